@@ -1,0 +1,106 @@
+/* Fills a PCMG with a Galerkin hierarchy for one definite block. */
+#include "coarsen/coarsen.h"
+
+PetscErrorCode BlockMGReset(BlockMG *hierarchy)
+{
+  PetscFunctionBegin;
+  for (PetscInt l = 0; l < MAX_LEVELS; l++) {
+    PetscCall(MatDestroy(&hierarchy->operators[l]));
+    PetscCall(MatDestroy(&hierarchy->transfers[l]));
+  }
+  PetscCall(MatDestroy(&hierarchy->coarsest));
+  hierarchy->levels = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetFinest(BlockMG *hierarchy, Mat matrix)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscObjectReference((PetscObject)matrix));
+  PetscCall(MatDestroy(&hierarchy->operators[0]));
+  hierarchy->operators[0] = matrix;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetOperators(BlockMG *hierarchy, PC mg)
+{
+  const PetscInt last = hierarchy->levels - 1;
+  KSP            ksp;
+
+  PetscFunctionBegin;
+  PetscCall(MatShiftDiagonal(hierarchy->operators[last], 1e4 * PETSC_MACHINE_EPSILON, &hierarchy->coarsest));
+  PetscCall(PCMGGetCoarseSolve(mg, &ksp));
+  PetscCall(KSPSetOperators(ksp, hierarchy->coarsest, hierarchy->coarsest));
+  for (PetscInt l = 0; l < last; l++) {
+    PetscCall(PCMGGetSmoother(mg, last - l, &ksp));
+    PetscCall(KSPSetOperators(ksp, hierarchy->operators[l], hierarchy->operators[l]));
+    PetscCall(PCMGSetResidual(mg, last - l, KernelResidual, hierarchy->operators[l]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Coarsen(BlockMG *hierarchy, const Unknowns *unknowns, PCGMESORCoarsening coarsening, PetscInt requested, PetscInt *rows)
+{
+  Coarsener *coarsener;
+
+  PetscFunctionBegin;
+  PetscCall(CoarsenerCreate(hierarchy->operators[0], unknowns, 1, coarsening, &coarsener));
+  hierarchy->algebraic = CoarsenerIsAlgebraic(coarsener);
+  for (PetscInt l = 0;; l++) {
+    Mat *transfer = &hierarchy->transfers[l];
+
+    hierarchy->levels = l + 1;
+    PetscCall(MatGetSize(hierarchy->operators[l], rows, NULL));
+    if (requested ? l + 1 == requested : (l > 0 && *rows <= COARSEST_ROWS) || l + 1 == MAX_LEVELS) break;
+    PetscCall(CoarsenerNext(coarsener, hierarchy->operators[l], NULL, transfer));
+    if (!*transfer) break;
+    PetscCall(GalerkinProduct(*transfer, hierarchy->operators[l], *transfer, PETSC_FALSE, &hierarchy->operators[l + 1]));
+  }
+  PetscCall(CoarsenerDestroy(&coarsener));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Leaves the PCMG alone, and `usable` false, when coarsening stalls at a level too large to factor on one rank. */
+PetscErrorCode BlockMGBuild(BlockMG *hierarchy, PC mg, Mat matrix, const Unknowns *unknowns, PCGMESORCoarsening coarsening, PCGMESORKernels kernels,
+                            PetscBool *usable)
+{
+  PetscInt requested, rows, last;
+
+  PetscFunctionBegin;
+  PetscCall(BlockMGReset(hierarchy));
+  PetscCall(SetFinest(hierarchy, matrix));
+  PetscCall(PCMGGetRequestedLevels(mg, &requested));
+  PetscCall(Coarsen(hierarchy, unknowns, coarsening, requested, &rows));
+  *usable = (PetscBool)(requested || rows <= COARSEST_ROWS_LIMIT);
+  if (!*usable) {
+    PetscCall(BlockMGReset(hierarchy));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  last = hierarchy->levels - 1;
+  PetscCall(PCMGResize(mg, hierarchy->levels));
+  PetscCall(PCMGSetCoarseLU(mg));
+  for (PetscInt l = 0; l < last; l++) {
+    KSP smoother;
+    PC  pc;
+
+    PetscCall(PCMGSetInterpolation(mg, last - l, hierarchy->transfers[l]));
+    PetscCall(PCMGGetSmoother(mg, last - l, &smoother));
+    PetscCall(KSPSetType(smoother, KSPRICHARDSON));
+    PetscCall(KSPSetTolerances(smoother, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, (PetscInt)(l ? TUNE("-t_nuc", 2) : TUNE("-t_nu", 1))));
+    PetscCall(KSPGetPC(smoother, &pc));
+    PetscCall(PCSetGaussSeidel(pc, kernels));
+  }
+  PetscCall(SetOperators(hierarchy, mg));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* New values on the old transfers. */
+PetscErrorCode BlockMGRefresh(BlockMG *hierarchy, PC mg, Mat matrix)
+{
+  PetscFunctionBegin;
+  PetscCall(SetFinest(hierarchy, matrix));
+  for (PetscInt l = 0; l + 1 < hierarchy->levels; l++)
+    PetscCall(GalerkinProduct(hierarchy->transfers[l], hierarchy->operators[l], hierarchy->transfers[l], PETSC_TRUE, &hierarchy->operators[l + 1]));
+  PetscCall(SetOperators(hierarchy, mg));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,105 @@
+/* What the hierarchy on one block and the hierarchy on the whole system have in common. */
+#include "coarsen/coarsen.h"
+
+/*
+  Creates or updates left^T matrix right. The symbolic data is as large as the product of the first two factors, so it is
+  kept only when the product is asked for `again`.
+*/
+PetscErrorCode GalerkinProduct(Mat left, Mat matrix, Mat right, PetscBool again, Mat *product)
+{
+  Mat fresh, partial, operand = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(logEvents.galerkin, matrix, 0, 0, 0));
+  if (TUNE("-t_own", 1)) {PetscCall(TripleProduct(left, matrix, right, product)); PetscCall(PetscLogEventEnd(logEvents.galerkin, matrix, 0, 0, 0)); PetscFunctionReturn(0);}
+  if (*product) PetscCall(PetscObjectQuery((PetscObject)*product, "GMESOR_operand", (PetscObject *)&operand));
+  if (operand == matrix) PetscCall(MatPtAP(matrix, right, MAT_REUSE_MATRIX, PETSC_DEFAULT, product));
+  else if (left == right) {
+    PetscCall(MatDestroy(product));
+    PetscCall(MatPtAP(matrix, right, MAT_INITIAL_MATRIX, 1, product));
+    if (again) PetscCall(PetscObjectCompose((PetscObject)*product, "GMESOR_operand", (PetscObject)matrix));
+    else PetscCall(MatProductClear(*product));
+  } else {
+    PetscCall(MatMatMult(matrix, right, MAT_INITIAL_MATRIX, 1, &partial));
+    PetscCall(MatTransposeMatMult(left, partial, MAT_INITIAL_MATRIX, 1, &fresh));
+    PetscCall(MatProductClear(fresh));
+    PetscCall(MatDestroy(&partial));
+    PetscCall(MatAdopt(&fresh, product));
+  }
+  PetscCall(PetscLogEventEnd(logEvents.galerkin, matrix, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Creates or updates a copy whose diagonal is larger by a relative amount, which makes a semidefinite matrix definite. */
+PetscErrorCode MatShiftDiagonal(Mat matrix, PetscReal relative, Mat *shifted)
+{
+  Mat fresh;
+  Vec diagonal;
+
+  PetscFunctionBegin;
+  PetscCall(MatDuplicate(matrix, MAT_COPY_VALUES, &fresh));
+  PetscCall(MatCreateBulkVecs(matrix, NULL, &diagonal));
+  PetscCall(MatGetDiagonal(matrix, diagonal));
+  PetscCall(VecScale(diagonal, 1 + relative));
+  PetscCall(MatDiagonalSet(fresh, diagonal, INSERT_VALUES));
+  PetscCall(VecDestroy(&diagonal));
+  PetscCall(MatAdopt(&fresh, shifted));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The value of -pc_mg_levels, or 0. */
+PetscErrorCode PCMGGetRequestedLevels(PC mg, PetscInt *levels)
+{
+  const PetscObject object = (PetscObject)mg;
+
+  PetscFunctionBegin;
+  *levels = 0;
+  PetscCall(PetscOptionsGetInt(object->options, object->prefix, "-pc_mg_levels", levels, NULL));
+  PetscCheck(*levels >= 0 && *levels <= MAX_LEVELS, CommOf(mg), PETSC_ERR_ARG_OUTOFRANGE, "-pc_mg_levels must be between 1 and %d", MAX_LEVELS);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCMGResize(PC mg, PetscInt levels)
+{
+  PetscInt requested;
+
+  PetscFunctionBegin;
+  PetscCall(PCMGGetRequestedLevels(mg, &requested));
+  PetscCheck(!requested || requested == levels, CommOf(mg), PETSC_ERR_ARG_OUTOFRANGE,
+             "This problem coarsens to only %" PetscInt_FMT " levels; lower or remove -pc_mg_levels %" PetscInt_FMT, levels, requested);
+  PetscCall(PCMGSetLevels(mg, levels, NULL));
+  PetscCall(PCMGSetGalerkin(mg, PC_MG_GALERKIN_EXTERNAL));
+  for (PetscInt l = 0; l < levels; l++) {
+    KSP smoother;
+    PC  pc;
+
+    PetscCall(PCMGGetSmoother(mg, l, &smoother));
+    PetscCall(KSPGetPC(smoother, &pc));
+    PetscCall(PetscObjectSetOptions((PetscObject)smoother, ((PetscObject)mg)->options));
+    PetscCall(PetscObjectSetOptions((PetscObject)pc, ((PetscObject)mg)->options));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The coarsest matrix has been regularised, and its units are the application's, so no pivot is too small. */
+PetscErrorCode PCMGSetCoarseLU(PC mg)
+{
+  KSP         ksp;
+  PC          pc;
+  PetscMPIInt size;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(CommOf(mg), &size));
+  PetscCall(PCMGGetCoarseSolve(mg, &ksp));
+  PetscCall(KSPSetType(ksp, KSPPREONLY));
+  PetscCall(KSPGetPC(ksp, &pc));
+  if (size > 1) {
+    PetscCall(PCSetType(pc, PCREDUNDANT));
+    PetscCall(PCRedundantGetKSP(pc, &ksp));
+    PetscCall(KSPGetPC(ksp, &pc));
+  }
+  PetscCall(PCSetType(pc, PCLU));
+  PetscCall(PCFactorSetShiftType(pc, MAT_SHIFT_NONE));
+  PetscCall(PCFactorSetZeroPivot(pc, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

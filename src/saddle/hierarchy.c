@@ -1,0 +1,248 @@
+#include "saddle/hierarchy.h"
+
+static const char levelKey[] = "GMESOR_level";
+
+PetscErrorCode MatGetLevel(Mat matrix, Level **level)
+{
+  PetscFunctionBegin;
+  PetscCall(ObjectGetAttached(matrix, levelKey, (void **)level));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LevelResidual(Mat matrix, Vec b, Vec x, Vec r)
+{
+  const PetscScalar *arrays[3];
+  PetscScalar       *residual;
+  PetscInt           primal;
+  Level             *level;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetLevel(matrix, &level));
+  PetscCall(MatGetLocalSize(level->system.A, &primal, NULL));
+  PetscCall(VecGetArrayRead(b, &arrays[0]));
+  PetscCall(VecGetArrayRead(x, &arrays[1]));
+  PetscCall(VecGetArrayWrite(r, &residual));
+  arrays[2] = residual;
+  for (int v = 0; v < 3; v++)
+    for (int f = 0; f < FIELD_COUNT; f++) PetscCall(VecPlaceArray(level->views[v][f], f && primal ? arrays[v] + primal : arrays[v]));
+  PetscCall(SystemResidual(&level->system, PETSC_FALSE, level->views[0], level->views[1], level->views[2]));
+  for (int v = 0; v < 3; v++)
+    for (int f = 0; f < FIELD_COUNT; f++) PetscCall(VecResetArray(level->views[v][f]));
+  PetscCall(VecRestoreArrayWrite(r, &residual));
+  PetscCall(VecRestoreArrayRead(x, &arrays[1]));
+  PetscCall(VecRestoreArrayRead(b, &arrays[0]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Share(Mat from, Mat *to)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscObjectReference((PetscObject)from));
+  PetscCall(MatDestroy(to));
+  *to = from;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetFinest(Hierarchy *hierarchy, const System *system)
+{
+  System *finest = &hierarchy->levels[0].system;
+  Vec    *active = &finest->fields.unknowns.active[MULTIPLIER];
+
+  PetscFunctionBegin;
+  finest->comm       = system->comm;
+  finest->assembled  = PETSC_TRUE;
+  finest->hermitianA = system->hermitianA;
+  finest->adjoint    = system->adjoint;
+  PetscCall(Share(system->A, &finest->A));
+  PetscCall(Share(system->B, &finest->B));
+  PetscCall(Share(system->D, &finest->D));
+  PetscCall(Share(system->C, &finest->C));
+  if (!*active) PetscCall(PetscObjectReference((PetscObject)(*active = system->fields.unknowns.active[MULTIPLIER])));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The mean of diag(C) / diag(B^T diag(A)^{-1} B). */
+static PetscErrorCode MeasureStabilisation(const System *system, PetscReal *share)
+{
+  Vec      stabilisation, coupling;
+  PetscInt size;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateBulkVecs(system->C, &stabilisation, &coupling));
+  PetscCall(MatGetDiagonal(system->C, stabilisation));
+  PetscCall(SystemSelfpDiagonal(system, PETSC_TRUE, coupling));
+  PetscCall(VecReciprocal(coupling));
+  PetscCall(VecPointwiseMult(coupling, coupling, stabilisation));
+  PetscCall(VecNorm(coupling, NORM_1, share));
+  PetscCall(VecGetSize(coupling, &size));
+  *share /= (PetscReal)size;
+  *share /= PetscMax(1 - *share, PETSC_SQRT_MACHINE_EPSILON);
+  PetscCall(VecDestroy(&stabilisation));
+  PetscCall(VecDestroy(&coupling));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A stabilisation term carries the squared mesh size, which a Galerkin product would leave at its fine value. */
+static PetscErrorCode RestoreStabilisation(const System *fine, System *coarse)
+{
+  PetscReal wanted, found;
+
+  PetscFunctionBegin;
+  PetscCall(MeasureStabilisation(fine, &wanted));
+  PetscCall(MeasureStabilisation(coarse, &found));
+  if (found > 0 && wanted > found) PetscCall(MatScale(coarse->C, PetscMin(wanted / found, TUNE("-t_cscale", 4))));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FormCoarseBlocks(Level *level, PetscBool again)
+{
+  const System *fine   = &level[0].system;
+  System       *coarse = &level[1].system;
+  const Mat    *P      = level->transfer;
+  Mat           adjoint;
+
+  PetscFunctionBegin;
+  coarse->comm       = fine->comm;
+  coarse->assembled  = PETSC_TRUE;
+  coarse->hermitianA = fine->hermitianA;
+  coarse->adjoint    = fine->adjoint;
+  PetscCall(GalerkinProduct(P[PRIMAL], fine->A, P[PRIMAL], again, &coarse->A));
+  PetscCall(GalerkinProduct(P[PRIMAL], fine->B, P[MULTIPLIER], again, &coarse->B));
+  if (fine->adjoint) {
+    PetscCall(MatHermitianTranspose(coarse->B, MAT_INITIAL_MATRIX, &adjoint));
+    PetscCall(MatScale(adjoint, -1));
+    PetscCall(MatAdopt(&adjoint, &coarse->D));
+  } else PetscCall(GalerkinProduct(P[MULTIPLIER], fine->D, P[PRIMAL], again, &coarse->D));
+  if (!fine->C) PetscCall(MatDestroy(&coarse->C));
+  else {
+    PetscCall(GalerkinProduct(P[MULTIPLIER], fine->C, P[MULTIPLIER], again, &coarse->C));
+    PetscCall(RestoreStabilisation(fine, coarse));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FormNest(Level *level)
+{
+  System  *system   = &level->system;
+  Mat      blocks[] = {system->A, system->B, system->D, system->C};
+  PetscInt count[FIELD_COUNT];
+
+  PetscFunctionBegin;
+  PetscCall(MatDestroy(&level->matrix));
+  PetscCall(MatCreateNest(system->comm, FIELD_COUNT, NULL, FIELD_COUNT, NULL, blocks, &level->matrix));
+  PetscCall(ObjectAttach(level->matrix, levelKey, level, NULL));
+  system->matches = PETSC_TRUE;
+  PetscCall(PetscObjectGetId((PetscObject)level->matrix, &system->comparedId));
+  PetscCall(MatGetDeepState(level->matrix, &system->comparedState));
+  PetscCall(MatGetLocalSize(system->B, &count[PRIMAL], &count[MULTIPLIER]));
+  for (int v = 0; v < 3; v++)
+    for (int f = 0; f < FIELD_COUNT; f++)
+      if (!level->views[v][f]) PetscCall(VecCreateMPIWithArray(system->comm, 1, count[f], PETSC_DETERMINE, NULL, &level->views[v][f]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A little of Q in the multiplier block removes any null space, and lets LU take the pivots in any order. */
+static PetscErrorCode FormCoarsest(Level *level)
+{
+  const System *system = &level->system;
+  Mat           A = NULL, C = NULL, joined;
+  Vec           diagonal;
+  PetscReal     largest;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateBulkVecs(system->B, &diagonal, NULL));
+  PetscCall(SystemSelfpDiagonal(system, PETSC_TRUE, diagonal));
+  PetscCall(VecNorm(diagonal, NORM_INFINITY, &largest));
+  PetscCall(VecShift(diagonal, largest > 0 ? PETSC_MACHINE_EPSILON * largest : 1));
+  PetscCall(VecScale(diagonal, TUNE("-t_shift", PETSC_SQRT_MACHINE_EPSILON)));
+  PetscCall(MatFromDiagonal(diagonal, &C));
+  if (system->C) {
+    Mat sum;
+
+    PetscCall(MatDuplicate(system->C, MAT_COPY_VALUES, &sum));
+    PetscCall(MatAXPY(sum, 1, C, DIFFERENT_NONZERO_PATTERN));
+    PetscCall(MatDestroy(&C));
+    C = sum;
+  }
+  PetscCall(MatShiftDiagonal(system->A, 1e4 * PETSC_MACHINE_EPSILON, &A));
+  PetscCall(MatJoinBlocks((const Mat[]){A, system->B, system->D, C}, &joined));
+  PetscCall(MatAdopt(&joined, &level->matrix));
+  PetscCall(MatDestroy(&A));
+  PetscCall(MatDestroy(&C));
+  PetscCall(VecDestroy(&diagonal));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FormMatrices(Hierarchy *hierarchy)
+{
+  PetscFunctionBegin;
+  for (PetscInt l = 0; l + 1 < hierarchy->count; l++) PetscCall(FormNest(&hierarchy->levels[l]));
+  PetscCall(FormCoarsest(&hierarchy->levels[hierarchy->count - 1]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* On a collocated grid without stabilisation, the grid's own coarse spaces are an unstable pair. */
+static PetscErrorCode ChooseCoarsening(const System *system, PCGMESORCoarsening *coarsening)
+{
+  PetscBool structured, staggered;
+
+  PetscFunctionBegin;
+  PetscCall(UnknownsOnGrid(&system->fields.unknowns, &structured, &staggered));
+  if (*coarsening == PC_GMESOR_COARSENING_AUTO && structured && !staggered && !system->C) *coarsening = PC_GMESOR_COARSENING_ALGEBRAIC;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* `usable` is false, and nothing is kept, when coarsening stalls at a level too large to factor on one rank. */
+PetscErrorCode HierarchyBuild(Hierarchy *hierarchy, const System *system, PCGMESORCoarsening coarsening, PetscInt requestedLevels, PetscBool *usable)
+{
+  Coarsener *coarsener;
+  Mat        graph = NULL;
+  PetscInt   primal, multipliers;
+
+  PetscFunctionBegin;
+  PetscCall(HierarchyReset(hierarchy));
+  PetscCall(SetFinest(hierarchy, system));
+  PetscCall(ChooseCoarsening(system, &coarsening));
+  PetscCall(CoarsenerCreate(system->A, &system->fields.unknowns, FIELD_COUNT, coarsening, &coarsener));
+  hierarchy->algebraic = CoarsenerIsAlgebraic(coarsener);
+  for (Level *level = hierarchy->levels;; level++) {
+    const PetscInt count = ++hierarchy->count;
+
+    PetscCall(MatGetSize(level->system.B, &primal, &multipliers));
+    if (requestedLevels ? count == requestedLevels : (count > 1 && primal + multipliers <= TUNE("-t_coarsest", COARSEST_ROWS)) || count == MAX_LEVELS) break;
+    if (!graph && CoarsenerIsAlgebraic(coarsener)) PetscCall(SystemFormSelfp(&level->system, &graph));
+    PetscCall(CoarsenerNext(coarsener, level->system.A, &graph, level->transfer));
+    if (!level->transfer[PRIMAL]) break;
+    PetscCall(FormCoarseBlocks(level, PETSC_FALSE));
+    PetscCall(MatJoinBlocks((const Mat[]){level->transfer[PRIMAL], NULL, NULL, level->transfer[MULTIPLIER]}, &level->interpolation));
+  }
+  PetscCall(MatDestroy(&graph));
+  PetscCall(CoarsenerDestroy(&coarsener));
+  *usable = (PetscBool)(requestedLevels || primal + multipliers <= COARSEST_ROWS_LIMIT);
+  PetscCall(*usable ? FormMatrices(hierarchy) : HierarchyReset(hierarchy));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* New values on the old transfers. */
+PetscErrorCode HierarchyRefresh(Hierarchy *hierarchy, const System *system)
+{
+  PetscFunctionBegin;
+  PetscCall(SetFinest(hierarchy, system));
+  for (PetscInt l = 0; l + 1 < hierarchy->count; l++) PetscCall(FormCoarseBlocks(&hierarchy->levels[l], PETSC_TRUE));
+  PetscCall(FormMatrices(hierarchy));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode HierarchyReset(Hierarchy *hierarchy)
+{
+  PetscFunctionBegin;
+  for (Level *level = hierarchy->levels; level < hierarchy->levels + MAX_LEVELS; level++) {
+    PetscCall(MatDestroy(&level->matrix));
+    PetscCall(MatDestroy(&level->interpolation));
+    for (int f = 0; f < FIELD_COUNT; f++) PetscCall(MatDestroy(&level->transfer[f]));
+    for (int v = 0; v < 3; v++) PetscCall(PairDestroy(level->views[v]));
+    PetscCall(SystemReset(&level->system));
+  }
+  hierarchy->count = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

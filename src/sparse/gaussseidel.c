@@ -1,0 +1,75 @@
+/* The Gauss-Seidel kernel as a PC, so that options can replace it and -ksp_view shows it. */
+#include "sparse/kernel.h"
+
+static const char            name[]  = "symmetric Gauss-Seidel";
+static const PCGMESORKernels types[] = {PC_GMESOR_KERNELS_AUTO, PC_GMESOR_KERNELS_GENERIC, PC_GMESOR_KERNELS_FULL, PC_GMESOR_KERNELS_SINGLE};
+
+static PetscErrorCode SetUp(PC pc)
+{
+  const PCGMESORKernels *type;
+  Mat                    matrix;
+
+  PetscFunctionBegin;
+  PetscCall(PCShellGetContext(pc, &type));
+  PetscCall(PCGetOperators(pc, NULL, &matrix));
+  PetscCall(KernelAttach(matrix, *type, KERNEL_RELAX));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Apply(PC pc, Vec b, Vec x)
+{
+  Mat matrix;
+
+  PetscFunctionBegin;
+  PetscCall(PCGetOperators(pc, NULL, &matrix));
+  PetscCall(KernelRelax(matrix, 1, PETSC_TRUE, b, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ApplyTranspose(PC pc, Vec b, Vec x)
+{
+  Mat matrix;
+
+  PetscFunctionBegin;
+  PetscCall(PCGetOperators(pc, NULL, &matrix));
+  PetscCall(KernelRelaxTranspose(matrix, 1, PETSC_TRUE, b, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Like PCSOR's, it takes all the steps that it is given. */
+static PetscErrorCode ApplyRichardson(PC pc, Vec b, Vec x, PETSC_UNUSED Vec work, PETSC_UNUSED PetscReal rtol, PETSC_UNUSED PetscReal atol,
+                                      PETSC_UNUSED PetscReal dtol, PetscInt steps, PetscBool zeroGuess, PetscInt *taken,
+                                      PCRichardsonConvergedReason *reason)
+{
+  Mat matrix;
+
+  PetscFunctionBegin;
+  PetscCall(PCGetOperators(pc, NULL, &matrix));
+  PetscCall(KernelRelax(matrix, steps, zeroGuess, b, x));
+  *taken  = steps;
+  *reason = PCRICHARDSON_CONVERGED_ITS;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCSetGaussSeidel(PC pc, PCGMESORKernels type)
+{
+  PetscFunctionBegin;
+  PetscCall(PCSetType(pc, PCSHELL));
+  PetscCall(PCShellSetName(pc, name));
+  PetscCall(PCShellSetContext(pc, (void *)&types[type]));
+  PetscCall(PCShellSetSetUp(pc, SetUp));
+  PetscCall(PCShellSetApply(pc, Apply));
+  PetscCall(PCShellSetApplyTranspose(pc, ApplyTranspose));
+  PetscCall(PCShellSetApplyRichardson(pc, ApplyRichardson));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCIsGaussSeidel(PC pc, PetscBool *match)
+{
+  const char *found = NULL;
+
+  PetscFunctionBegin;
+  if (HasType(pc, PCSHELL)) PetscCall(PCShellGetName(pc, &found));
+  PetscCall(PetscStrcmp(found, name, match));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,295 @@
+/*
+  left^T middle right, one row at a time. PETSc's products store the intermediate matrix and pass over it for structure
+  and again for values; this does neither. PETSc still moves the rows that cross ranks.
+*/
+#include "sparse/csr.h"
+
+/* Sums of entries by column, with a list of the columns that are in use. */
+typedef struct {
+  PetscScalar *sum;
+  PetscInt    *columns, count;
+  char        *listed;
+} Accumulator;
+
+typedef struct {
+  CsrView          middle;
+  CsrArrays        left;  /* transposed; rows for its ghost columns follow the owned ones */
+  CsrArrays        right; /* the rows for middle's owned columns, then for its ghosts; columns likewise owned, then ghosts */
+  PetscInt         firstColumn, ownedColumns, ghostCount, *ghostColumns; /* of right */
+  Accumulator      inner, outer;
+} Product;
+
+static PetscErrorCode AccumulatorCreate(PetscInt size, Accumulator *accumulator)
+{
+  PetscFunctionBegin;
+  accumulator->count = 0;
+  PetscCall(BulkCalloc(size, &accumulator->sum));
+  PetscCall(BulkCalloc(size, &accumulator->listed));
+  PetscCall(BulkMalloc(size, &accumulator->columns));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AccumulatorDestroy(Accumulator *accumulator)
+{
+  PetscFunctionBegin;
+  PetscCall(BulkFree(&accumulator->sum));
+  PetscCall(BulkFree(&accumulator->listed));
+  PetscCall(BulkFree(&accumulator->columns));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Without a branch: whether a column is new cannot be predicted. */
+static inline void Accumulate(Accumulator *accumulator, PetscScalar factor, const PetscInt *restrict column, const PetscScalar *restrict value, PetscInt k, PetscInt end, PetscInt offset)
+{
+  PetscScalar *restrict sum  = accumulator->sum + offset;
+  char *restrict listed      = accumulator->listed + offset;
+  PetscInt *restrict columns = accumulator->columns;
+  PetscInt count             = accumulator->count;
+
+  for (; k < end; k++) {
+    const PetscInt j = column[k];
+
+    columns[count] = j + offset;
+    count += !listed[j];
+    listed[j] = 1;
+    sum[j] += factor * value[k];
+  }
+  accumulator->count = count;
+}
+
+static inline PetscScalar Take(Accumulator *accumulator, PetscInt column)
+{
+  const PetscScalar value = accumulator->sum[column];
+
+  accumulator->sum[column]    = 0;
+  accumulator->listed[column] = 0;
+  return value;
+}
+
+static PetscErrorCode TransposeLocally(const CsrView *view, CsrArrays *transpose)
+{
+  const CsrPart *parts[] = {&view->owned, &view->ghost};
+  const PetscInt columns = view->columns + view->ghosts;
+  PetscInt      *next;
+
+  PetscFunctionBegin;
+  PetscCall(CsrArraysCreate(columns + 1, view->owned.start[view->rows] + view->ghost.start[view->rows], transpose));
+  PetscCall(PetscArrayzero(transpose->start, columns + 2));
+  next = transpose->start + 1;
+  for (int p = 0; p < 2; p++)
+    for (PetscInt k = 0; k < parts[p]->start[view->rows]; k++) next[p * view->columns + parts[p]->column[k] + 1]++;
+  for (PetscInt j = 0; j < columns; j++) next[j + 1] += next[j];
+  for (int p = 0; p < 2; p++) {
+    for (PetscInt i = 0; i < view->rows; i++) {
+      for (PetscInt k = parts[p]->start[i]; k < parts[p]->start[i + 1]; k++) {
+        const PetscInt place = next[p * view->columns + parts[p]->column[k]]++;
+
+        transpose->column[place] = i;
+        transpose->value[place]  = parts[p]->value[k];
+      }
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscInt LocalColumn(const Product *product, PetscInt global)
+{
+  PetscInt low = 0, high = product->ghostCount;
+
+  if (global >= product->firstColumn && global < product->firstColumn + product->ownedColumns) return global - product->firstColumn;
+  while (high - low > 1) {
+    const PetscInt middle = low + (high - low) / 2;
+
+    if (product->ghostColumns[middle] <= global) low = middle;
+    else high = middle;
+  }
+  return product->ownedColumns + low;
+}
+
+/* `fetched` holds the rows of right that belong to other ranks, with global columns. */
+static PetscErrorCode MergeRight(Product *product, const CsrView *right, const CsrPart *fetched)
+{
+  const PetscInt ghosts = product->middle.ghosts, remote = ghosts ? fetched->start[ghosts] : 0;
+  CsrArrays     *rows   = &product->right;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(right->ghosts + remote + 1, &product->ghostColumns));
+  for (PetscInt g = 0; g < right->ghosts; g++) product->ghostColumns[product->ghostCount++] = right->ghostColumns[g];
+  for (PetscInt k = 0; k < remote; k++) product->ghostColumns[product->ghostCount++] = fetched->column[k];
+  PetscCall(PetscSortRemoveDupsInt(&product->ghostCount, product->ghostColumns));
+  PetscCall(CsrArraysCreate(right->rows + ghosts, right->owned.start[right->rows] + right->ghost.start[right->rows] + remote, rows));
+  for (PetscInt i = 0; i < right->rows; i++) {
+    for (PetscInt k = right->owned.start[i]; k < right->owned.start[i + 1]; k++) CsrArraysAdd(rows, right->owned.column[k], right->owned.value[k]);
+    for (PetscInt k = right->ghost.start[i]; k < right->ghost.start[i + 1]; k++)
+      CsrArraysAdd(rows, LocalColumn(product, right->ghostColumns[right->ghost.column[k]]), right->ghost.value[k]);
+    rows->start[i + 1] = rows->count;
+  }
+  for (PetscInt g = 0; g < ghosts; g++) {
+    for (PetscInt k = fetched->start[g]; k < fetched->start[g + 1]; k++) CsrArraysAdd(rows, LocalColumn(product, fetched->column[k]), fetched->value[k]);
+    rows->start[right->rows + g + 1] = rows->count;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode GatherRight(Product *product, Mat right)
+{
+  CsrView  view, fetched = {.matrix = NULL};
+  PetscInt columns;
+  IS       rowSet, columnSet;
+  Mat     *remote = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(CsrViewOpen(right, &view));
+  PetscCall(MatGetOwnershipRangeColumn(right, &product->firstColumn, NULL));
+  product->ownedColumns = view.columns;
+  if (view.ghostBlock) {
+    PetscCall(MatGetSize(right, NULL, &columns));
+    PetscCall(ISCreateGeneral(PETSC_COMM_SELF, product->middle.ghosts, product->middle.ghostColumns, PETSC_USE_POINTER, &rowSet));
+    PetscCall(ISCreateStride(PETSC_COMM_SELF, columns, 0, 1, &columnSet));
+    PetscCall(MatCreateSubMatrices(right, 1, &rowSet, &columnSet, MAT_INITIAL_MATRIX, &remote));
+    PetscCall(ISDestroy(&rowSet));
+    PetscCall(ISDestroy(&columnSet));
+    PetscCall(CsrViewOpen(remote[0], &fetched));
+  }
+  PetscCall(MergeRight(product, &view, &fetched.owned));
+  if (remote) {
+    PetscCall(CsrViewClose(&fetched));
+    PetscCall(MatDestroySubMatrices(1, &remote));
+  }
+  PetscCall(CsrViewClose(&view));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Leaves this rank's share of one row in product->outer. */
+static void MultiplyRow(Product *product, PetscInt row)
+{
+  const CsrView   *middle = &product->middle;
+  const CsrArrays *left = &product->left, *right = &product->right;
+
+  product->inner.count = product->outer.count = 0;
+  for (PetscInt k = left->start[row]; k < left->start[row + 1]; k++) {
+    const PetscInt i = left->column[k];
+
+    Accumulate(&product->inner, left->value[k], middle->owned.column, middle->owned.value, middle->owned.start[i], middle->owned.start[i + 1], 0);
+    if (middle->ghosts) Accumulate(&product->inner, left->value[k], middle->ghost.column, middle->ghost.value, middle->ghost.start[i], middle->ghost.start[i + 1], middle->columns);
+  }
+  for (PetscInt k = 0; k < product->inner.count; k++) {
+    const PetscInt    j     = product->inner.columns[k];
+    const PetscScalar value = Take(&product->inner, j);
+
+    if (value != 0) Accumulate(&product->outer, value, right->column, right->value, right->start[j], right->start[j + 1], 0);
+  }
+}
+
+static PetscInt GlobalColumn(const Product *product, PetscInt local)
+{
+  return local < product->ownedColumns ? product->firstColumn + local : product->ghostColumns[local - product->ownedColumns];
+}
+
+/* This rank's shares of other ranks' rows, as a matrix whose row k belongs to ghost column k of left. */
+static PetscErrorCode MultiplyGhostRows(Product *product, const CsrView *left, Mat *shares)
+{
+  CsrBuilder builder;
+
+  PetscFunctionBegin;
+  PetscCall(CsrBuilderCreate(CommOf(left->matrix), left->ghosts, product->ownedColumns, 0, 0, &builder));
+  for (PetscInt g = 0; g < left->ghosts; g++) {
+    MultiplyRow(product, left->columns + g);
+    PetscCall(CsrBuilderReserve(&builder, product->outer.count));
+    for (PetscInt k = 0; k < product->outer.count; k++)
+      CsrBuilderAdd(&builder, GlobalColumn(product, product->outer.columns[k]), Take(&product->outer, product->outer.columns[k]));
+    PetscCall(CsrBuilderEndRow(&builder));
+  }
+  PetscCall(CsrBuilderFinish(&builder, shares));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sums those shares on the ranks that own the rows. */
+static PetscErrorCode ReceiveShares(Product *product, const CsrView *left, Mat *received)
+{
+  CsrBuilder builder;
+  Mat        shares, owners;
+
+  PetscFunctionBegin;
+  PetscCall(MultiplyGhostRows(product, left, &shares));
+  PetscCall(CsrBuilderCreate(CommOf(left->matrix), left->ghosts, left->columns, 0, left->ghosts, &builder));
+  for (PetscInt g = 0; g < left->ghosts; g++) {
+    CsrBuilderAdd(&builder, left->ghostColumns[g], 1);
+    PetscCall(CsrBuilderEndRow(&builder));
+  }
+  PetscCall(CsrBuilderFinish(&builder, &owners));
+  PetscCall(MatTransposeMatMult(owners, shares, MAT_INITIAL_MATRIX, 1, received));
+  PetscCall(MatProductClear(*received));
+  PetscCall(MatDestroy(&owners));
+  PetscCall(MatDestroy(&shares));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds what other ranks sent for this row, and leaves out what cancelled. */
+static PetscErrorCode EmitRow(Product *product, const CsrView *received, CsrBuilder *builder)
+{
+  Accumulator   *outer = &product->outer;
+  const PetscInt row   = builder->row;
+  PetscReal      largest = 0;
+
+  PetscFunctionBeginHot;
+  if (received->matrix) Accumulate(outer, 1, received->owned.column, received->owned.value, received->owned.start[row], received->owned.start[row + 1], 0);
+  const PetscInt firstGhost = received->matrix ? received->ghost.start[row] : 0, endGhost = received->matrix ? received->ghost.start[row + 1] : 0;
+
+  PetscCall(CsrBuilderReserve(builder, outer->count + endGhost - firstGhost));
+  for (PetscInt k = firstGhost; k < endGhost; k++) {
+    const PetscInt global = received->ghostColumns[received->ghost.column[k]], local = LocalColumn(product, global);
+
+    CsrArraysAdd(&builder->ghost, global, received->ghost.value[k] + (product->ghostCount && GlobalColumn(product, local) == global ? Take(outer, local) : 0));
+  }
+  PetscCall(PetscSortInt(outer->count, outer->columns));
+  for (PetscInt k = 0; k < outer->count; k++) largest = PetscMax(largest, PetscAbsScalar(outer->sum[outer->columns[k]]));
+  for (PetscInt k = 0; k < outer->count; k++) {
+    const PetscInt    column = GlobalColumn(product, outer->columns[k]);
+    const PetscScalar value  = Take(outer, outer->columns[k]);
+
+    if (!(PetscAbsScalar(value) <= 16 * PETSC_MACHINE_EPSILON * largest)) CsrBuilderAdd(builder, column, value);
+  }
+  PetscCall(CsrBuilderEndRow(builder));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Creates or updates *result. All three factors are AIJ. */
+PetscErrorCode TripleProduct(Mat left, Mat middle, Mat right, Mat *result)
+{
+  Product    product = {.ghostCount = 0};
+  CsrView    leftView, received = {.matrix = NULL};
+  CsrBuilder builder;
+  Mat        shares;
+  PetscBool  shared;
+
+  PetscFunctionBegin;
+  PetscCall(CsrViewOpen(left, &leftView));
+  PetscCall(CsrViewOpen(middle, &product.middle));
+  PetscCall(TransposeLocally(&leftView, &product.left));
+  PetscCall(GatherRight(&product, right));
+  PetscCall(AccumulatorCreate(product.middle.columns + product.middle.ghosts, &product.inner));
+  PetscCall(AccumulatorCreate(product.ownedColumns + product.ghostCount, &product.outer));
+  shared = (PetscBool)(leftView.ghosts > 0);
+  PetscCall(AnyRank(CommOf(left), &shared));
+  if (shared) {
+    PetscCall(ReceiveShares(&product, &leftView, &shares));
+    PetscCall(CsrViewOpen(shares, &received));
+    PetscCall(MatDestroy(&shares));
+  }
+  PetscCall(CsrBuilderCreate(CommOf(left), leftView.columns, product.ownedColumns, product.middle.owned.start[product.middle.rows], 0, &builder));
+  for (PetscInt row = 0; row < leftView.columns; row++) {
+    MultiplyRow(&product, row);
+    PetscCall(EmitRow(&product, &received, &builder));
+  }
+  if (shared) PetscCall(CsrViewClose(&received));
+  PetscCall(AccumulatorDestroy(&product.inner));
+  PetscCall(AccumulatorDestroy(&product.outer));
+  PetscCall(CsrArraysDestroy(&product.left));
+  PetscCall(CsrArraysDestroy(&product.right));
+  PetscCall(PetscFree(product.ghostColumns));
+  PetscCall(CsrViewClose(&product.middle));
+  PetscCall(CsrViewClose(&leftView));
+  PetscCall(CsrBuilderUpdate(&builder, result));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

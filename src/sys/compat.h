@@ -1,0 +1,34 @@
+/* Differences between PETSc releases. No other file tests a version. */
+#pragma once
+
+#include <petscksp.h>
+
+#if PETSC_VERSION_LT(3, 18, 0)
+  #error "gmesor needs PETSc 3.18 or later"
+#endif
+
+#if PETSC_VERSION_LT(3, 19, 0)
+  #define PETSC_SUCCESS 0
+#endif
+
+#if PETSC_VERSION_LT(3, 22, 0)
+  #define VecMarkFailed(v) VecSetInf(v)
+#else
+  #define VecMarkFailed(v) VecFlag(v, 1)
+#endif
+
+#if PETSC_VERSION_LT(3, 23, 0)
+typedef PetscOptionItems *OptionItems;
+  #define ContainerSetDestroy(container, destroy) PetscContainerSetUserDestroy(container, destroy)
+  #define ContainerPointer(argument)              (argument)
+#else
+typedef PetscOptionItems OptionItems;
+  #define ContainerSetDestroy(container, destroy) PetscContainerSetCtxDestroy(container, (PetscCtxDestroyFn *)(destroy))
+  #define ContainerPointer(argument)              (*(void **)(argument))
+#endif
+
+#if PETSC_VERSION_LT(3, 24, 0)
+  #define ShellOperation(f) ((void (*)(void))(f))
+#else
+  #define ShellOperation(f) ((PetscErrorCodeFn *)(void (*)(void))(f))
+#endif

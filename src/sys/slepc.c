@@ -1,0 +1,25 @@
+#include <slepcsys.h>
+#include "sys/sys.h"
+
+static PetscErrorCode SlepcStop(void)
+{
+  PetscBool running;
+
+  /* No PetscFunctionBegin: SlepcFinalize() edits PETSc's call stack. The program may have stopped SLEPc itself. */
+  if (SlepcInitialized(&running) || !running) return PETSC_SUCCESS;
+  return SlepcFinalize();
+}
+
+/* Called at first use: a library loaded by -dll_append registers itself inside PetscInitialize(), too early for SLEPc. */
+PetscErrorCode SlepcStart(void)
+{
+  PetscBool running;
+
+  PetscFunctionBegin;
+  PetscCall(SlepcInitialized(&running));
+  if (!running) {
+    PetscCall(SlepcInitialize(NULL, NULL, NULL, NULL));
+    PetscCall(PetscRegisterFinalize(SlepcStop));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
