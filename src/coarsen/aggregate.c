@@ -197,7 +197,7 @@ PetscErrorCode Aggregate(Mat matrix, PetscBool smooth, PetscInt **component, Mat
   PetscCall(BulkCalloc(graph.view.rows + graph.view.ghosts, &graph.component));
   PetscCall(BulkCalloc(graph.view.rows + graph.view.ghosts, &graph.aggregate));
   if (component) PetscCall(PetscArraycpy(graph.component, *component, graph.view.rows));
-  PetscCall(FindStrongCouplings(&graph, smooth ? TUNE("-t_theta", 0.25) : TUNE("-t_thetap", 0.25)));
+  PetscCall(FindStrongCouplings(&graph, smooth ? TUNE("-t_theta", 0.35) : TUNE("-t_thetap", 0.25)));
   PetscCall(FormAggregates(&graph));
   PetscCall(BulkFree(&graph.start));
   PetscCall(BulkFree(&graph.neighbour));

@@ -54,7 +54,7 @@ static PetscErrorCode Coarsen(BlockMG *hierarchy, const Unknowns *unknowns, PCGM
     if (requested ? l + 1 == requested : (l > 0 && *rows <= COARSEST_ROWS) || l + 1 == MAX_LEVELS) break;
     PetscCall(CoarsenerNext(coarsener, hierarchy->operators[l], NULL, transfer));
     if (!*transfer) break;
-    PetscCall(GalerkinProduct(*transfer, hierarchy->operators[l], *transfer, PETSC_FALSE, &hierarchy->operators[l + 1]));
+    PetscCall(GalerkinProduct(*transfer, hierarchy->operators[l], *transfer, &hierarchy->operators[l + 1]));
   }
   PetscCall(CoarsenerDestroy(&coarsener));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -83,7 +83,7 @@ PetscErrorCode BlockMGBuild(BlockMG *hierarchy, PC mg, Mat matrix, const Unknown
     KSP smoother;
     PC  pc;
 
-    PetscCall(PCMGSetInterpolation(mg, last - l, hierarchy->transfers[l]));
+    PetscCall(PCMGSetTransfer(mg, last - l, hierarchy->transfers[l]));
     PetscCall(PCMGGetSmoother(mg, last - l, &smoother));
     PetscCall(KSPSetType(smoother, KSPRICHARDSON));
     PetscCall(KSPSetTolerances(smoother, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, (PetscInt)(l ? TUNE("-t_nuc", 2) : TUNE("-t_nu", 1))));
@@ -100,7 +100,7 @@ PetscErrorCode BlockMGRefresh(BlockMG *hierarchy, PC mg, Mat matrix)
   PetscFunctionBegin;
   PetscCall(SetFinest(hierarchy, matrix));
   for (PetscInt l = 0; l + 1 < hierarchy->levels; l++)
-    PetscCall(GalerkinProduct(hierarchy->transfers[l], hierarchy->operators[l], hierarchy->transfers[l], PETSC_TRUE, &hierarchy->operators[l + 1]));
+    PetscCall(GalerkinProduct(hierarchy->transfers[l], hierarchy->operators[l], hierarchy->transfers[l], &hierarchy->operators[l + 1]));
   PetscCall(SetOperators(hierarchy, mg));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -57,10 +57,11 @@ PetscErrorCode UnknownsOnGrid(const Unknowns *unknowns, PetscBool *structured, P
 
 enum { MAX_LEVELS = 24, COARSEST_ROWS = 400, COARSEST_ROWS_LIMIT = 20000 };
 
-PetscErrorCode GalerkinProduct(Mat left, Mat matrix, Mat right, PetscBool again, Mat *product);
+PetscErrorCode GalerkinProduct(Mat left, Mat matrix, Mat right, Mat *product);
 PetscErrorCode MatShiftDiagonal(Mat matrix, PetscReal relative, Mat *shifted);
 PetscErrorCode PCMGResize(PC mg, PetscInt levels);
 PetscErrorCode PCMGGetRequestedLevels(PC mg, PetscInt *levels);
+PetscErrorCode PCMGSetTransfer(PC mg, PetscInt level, Mat interpolation);
 PetscErrorCode PCMGSetCoarseLU(PC mg);
 
 /* A PCMG on one block. Level 0 is the finest here, unlike in PCMG. */

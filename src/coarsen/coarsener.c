@@ -177,7 +177,7 @@ static PetscErrorCode AggregateGraph(Mat *graph, Mat *transfer)
 
   PetscFunctionBegin;
   PetscCall(Aggregate(*graph, PETSC_FALSE, NULL, transfer));
-  PetscCall(GalerkinProduct(*transfer, *graph, *transfer, PETSC_FALSE, &coarse));
+  PetscCall(GalerkinProduct(*transfer, *graph, *transfer, &coarse));
   PetscCall(MatDestroy(graph));
   *graph = coarse;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -198,7 +198,7 @@ static PetscErrorCode NextByAggregation(Coarsener *self, Mat A, Mat *graph, Mat 
   if (ratio[MULTIPLIER] <= TUNE("-t_again", 1.5) * ratio[PRIMAL]) PetscFunctionReturn(PETSC_SUCCESS);
   first = transfer[MULTIPLIER];
   PetscCall(AggregateGraph(graph, &second));
-  PetscCall(MatMatMult(first, second, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &transfer[MULTIPLIER]));
+  PetscCall(MatMatMult(first, second, MAT_INITIAL_MATRIX, 1, &transfer[MULTIPLIER]));
   PetscCall(MatProductClear(transfer[MULTIPLIER]));
   PetscCall(MatDestroy(&first));
   PetscCall(MatDestroy(&second));

@@ -1,31 +1,12 @@
 /* What the hierarchy on one block and the hierarchy on the whole system have in common. */
 #include "coarsen/coarsen.h"
 
-/*
-  Creates or updates left^T matrix right. The symbolic data is as large as the product of the first two factors, so it is
-  kept only when the product is asked for `again`.
-*/
-PetscErrorCode GalerkinProduct(Mat left, Mat matrix, Mat right, PetscBool again, Mat *product)
+/* Creates or updates left^T matrix right. */
+PetscErrorCode GalerkinProduct(Mat left, Mat matrix, Mat right, Mat *product)
 {
-  Mat fresh, partial, operand = NULL;
-
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(logEvents.galerkin, matrix, 0, 0, 0));
-  if (TUNE("-t_own", 1)) {PetscCall(TripleProduct(left, matrix, right, product)); PetscCall(PetscLogEventEnd(logEvents.galerkin, matrix, 0, 0, 0)); PetscFunctionReturn(0);}
-  if (*product) PetscCall(PetscObjectQuery((PetscObject)*product, "GMESOR_operand", (PetscObject *)&operand));
-  if (operand == matrix) PetscCall(MatPtAP(matrix, right, MAT_REUSE_MATRIX, PETSC_DEFAULT, product));
-  else if (left == right) {
-    PetscCall(MatDestroy(product));
-    PetscCall(MatPtAP(matrix, right, MAT_INITIAL_MATRIX, 1, product));
-    if (again) PetscCall(PetscObjectCompose((PetscObject)*product, "GMESOR_operand", (PetscObject)matrix));
-    else PetscCall(MatProductClear(*product));
-  } else {
-    PetscCall(MatMatMult(matrix, right, MAT_INITIAL_MATRIX, 1, &partial));
-    PetscCall(MatTransposeMatMult(left, partial, MAT_INITIAL_MATRIX, 1, &fresh));
-    PetscCall(MatProductClear(fresh));
-    PetscCall(MatDestroy(&partial));
-    PetscCall(MatAdopt(&fresh, product));
-  }
+  PetscCall(TripleProduct(left, matrix, right, product));
   PetscCall(PetscLogEventEnd(logEvents.galerkin, matrix, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -78,6 +59,24 @@ PetscErrorCode PCMGResize(PC mg, PetscInt levels)
     PetscCall(PetscObjectSetOptions((PetscObject)smoother, ((PetscObject)mg)->options));
     PetscCall(PetscObjectSetOptions((PetscObject)pc, ((PetscObject)mg)->options));
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sets the interpolation to a level, and the work vectors on both of its sides. */
+PetscErrorCode PCMGSetTransfer(PC mg, PetscInt level, Mat interpolation)
+{
+  Vec residual, rhs, solution;
+
+  PetscFunctionBegin;
+  PetscCall(PCMGSetInterpolation(mg, level, interpolation));
+  PetscCall(MatCreateBulkVecs(interpolation, &rhs, &residual));
+  PetscCall(VecDuplicateBulk(rhs, &solution));
+  PetscCall(PCMGSetR(mg, level, residual));
+  PetscCall(PCMGSetRhs(mg, level - 1, rhs));
+  PetscCall(PCMGSetX(mg, level - 1, solution));
+  PetscCall(VecDestroy(&residual));
+  PetscCall(VecDestroy(&rhs));
+  PetscCall(VecDestroy(&solution));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

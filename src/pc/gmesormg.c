@@ -13,11 +13,51 @@ PetscErrorCode MultigridReset(Multigrid *multigrid)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*
+  Central differences on a collocated grid split the multipliers into sub-grids that B never connects, and the modes that
+  alternate between them have no coarse counterpart. Two steps through B then miss most of an unknown's neighbours in A.
+*/
+static PetscErrorCode HasCheckerboards(const System *system, PetscBool *found)
+{
+  const PetscScalar *neighbour, *reached;
+  PetscScalar       *seed;
+  PetscInt           rows;
+  PetscReal          counts[2] = {0, 0};
+  Vec                pair[FIELD_COUNT], image;
+
+  PetscFunctionBegin;
+  PetscCall(SystemCreateVecs(system, pair));
+  PetscCall(VecDuplicateBulk(pair[PRIMAL], &image));
+  PetscCall(VecGetLocalSize(image, &rows));
+  PetscCall(VecSetNoise(pair[PRIMAL], 11));
+  PetscCall(VecPointwiseMult(pair[PRIMAL], pair[PRIMAL], system->fields.unknowns.active[PRIMAL]));
+  PetscCall(VecGetArray(pair[PRIMAL], &seed));
+  for (PetscInt i = 0; i < rows; i++)
+    if (PetscRealPart(seed[i]) < 0.995) seed[i] = 0;
+  PetscCall(VecRestoreArray(pair[PRIMAL], &seed));
+  PetscCall(MatMult(system->A, pair[PRIMAL], image));
+  for (int step = 0; step < 2; step++) {
+    PetscCall(MatMult(system->D, pair[PRIMAL], pair[MULTIPLIER]));
+    PetscCall(MatMult(system->B, pair[MULTIPLIER], pair[PRIMAL]));
+    PetscCall(VecNormalize(pair[PRIMAL], NULL));
+  }
+  PetscCall(VecGetArrayRead(image, &neighbour));
+  PetscCall(VecGetArrayRead(pair[PRIMAL], &reached));
+  for (PetscInt i = 0; i < rows; i++) counts[reached[i] != 0] += neighbour[i] != 0;
+  PetscCall(VecRestoreArrayRead(pair[PRIMAL], &reached));
+  PetscCall(VecRestoreArrayRead(image, &neighbour));
+  PetscCall(SumOverRanks(system->comm, 2, counts));
+  *found = (PetscBool)(counts[0] > counts[1]);
+  PetscCall(VecDestroy(&image));
+  PetscCall(PairDestroy(pair));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode FindRefusal(const System *system, const char **refusal)
 {
   PetscReal entries, primalEntries;
   PetscInt  primal, multipliers;
-  PetscBool massLike;
+  PetscBool massLike, structured, staggered, checkerboards = PETSC_FALSE;
 
   PetscFunctionBegin;
   *refusal = "the coupling blocks have no entries";
@@ -28,7 +68,11 @@ static PetscErrorCode FindRefusal(const System *system, const char **refusal)
   PetscCall(MatCountNonzeros(system->A, &primalEntries));
   if (massLike) *refusal = "A is mass-like";
   else if (primal > 50 * multipliers || entries / (PetscReal)multipliers > 20 * primalEntries / (PetscReal)primal) *refusal = "the multipliers are few or dense";
-  else *refusal = NULL;
+  else {
+    PetscCall(UnknownsOnGrid(&system->fields.unknowns, &structured, &staggered));
+    if (!system->C && !staggered) PetscCall(HasCheckerboards(system, &checkerboards));
+    *refusal = checkerboards ? "the multipliers have checkerboard modes" : NULL;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -69,13 +113,13 @@ static PetscErrorCode ConfigureCycle(PC_GMESOR *self)
     KSP smoother;
     PC  relaxation;
 
-    PetscCall(PCMGSetInterpolation(cycle, hierarchy->count - 1 - l, hierarchy->levels[l].interpolation));
+    PetscCall(PCMGSetTransfer(cycle, hierarchy->count - 1 - l, hierarchy->levels[l].interpolation));
     PetscCall(PCMGGetSmoother(cycle, hierarchy->count - 1 - l, &smoother));
     PetscCall(KSPGetPC(smoother, &relaxation));
     PetscCall(PCSetType(relaxation, PCGMPSD));
     PetscCall(PCGMESORSetKernels(relaxation, kernels == PC_GMESOR_KERNELS_AUTO ? PC_GMESOR_KERNELS_SINGLE : kernels));
     PetscCall(KSPSetType(smoother, KSPRICHARDSON));
-    PetscCall(KSPSetTolerances(smoother, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, (PetscInt)(l ? TUNE("-t_s1", 4) * PetscPowReal(TUNE("-t_grow", 2), PetscMin(l - 1, 3)) : TUNE("-t_s0", 2))));
+    PetscCall(KSPSetTolerances(smoother, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, (PetscInt)(l ? TUNE("-t_s1", 2) * PetscPowReal(TUNE("-t_grow", 2), PetscMin(l - 1, 3)) : TUNE("-t_s0", 1))));
   }
   PetscCall(ReadCycleOptions(cycle));
   PetscCall(MatCreateBulkVecs(hierarchy->levels[0].matrix, &self->multigrid->in, &self->multigrid->out));

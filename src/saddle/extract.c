@@ -90,6 +90,22 @@ static PetscErrorCode BuildersCreate(Pieces *pieces, const PetscInt count[], con
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* An optional block with no entries becomes NULL. */
+static PetscErrorCode Deliver(CsrBuilder *builder, PetscBool optional, Mat *block)
+{
+  PetscBool wanted = (PetscBool)(!optional || builder->owned.count || builder->ghost.count);
+
+  PetscFunctionBegin;
+  PetscCall(AnyRank(builder->comm, &wanted));
+  if (wanted) PetscCall(CsrBuilderUpdate(builder, block));
+  else {
+    PetscCall(CsrArraysDestroy(&builder->owned));
+    PetscCall(CsrArraysDestroy(&builder->ghost));
+    PetscCall(MatDestroy(block));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode PiecesExtract(Pieces *pieces, const PetscInt count[FIELD_COUNT], Extraction *extraction)
 {
   Builders   builders;
@@ -120,6 +136,10 @@ PetscErrorCode PiecesExtract(Pieces *pieces, const PetscInt count[FIELD_COUNT], 
       CsrBuilder *builder = builders.into[f][g];
 
       if (!builder) continue;
+      if (!decoupled && builder->owned.count == builder->owned.start[builder->row] && builder->ghost.count == builder->ghost.start[builder->row]) {
+        CsrBuilderCloseRow(builder);
+        continue;
+      }
       FinishRow(builder, g == f ? builder->row : -1, g == DECOUPLED ? 1 : extraction->scale[i], &total);
       if (decoupled && g == f && extraction->filler[f] != 0) CsrArraysAdd(&builder->owned, builder->row, extraction->filler[f]);
       PetscCall(CsrBuilderEndRow(builder));
@@ -128,8 +148,8 @@ PetscErrorCode PiecesExtract(Pieces *pieces, const PetscInt count[FIELD_COUNT], 
   extraction->finite = (PetscBool)!PetscIsInfOrNanReal(total);
   for (int f = 0; f < FIELD_COUNT; f++)
     for (int g = 0; g < FIELD_COUNT; g++)
-      if (extraction->block[f][g]) PetscCall(CsrBuilderUpdate(&builders.blocks[f][g], extraction->block[f][g]));
-  if (extraction->lift) PetscCall(CsrBuilderUpdate(&builders.lift, extraction->lift));
+      if (extraction->block[f][g]) PetscCall(Deliver(&builders.blocks[f][g], (PetscBool)(f == MULTIPLIER && g == MULTIPLIER), extraction->block[f][g]));
+  if (extraction->lift) PetscCall(Deliver(&builders.lift, PETSC_TRUE, extraction->lift));
   for (PetscInt p = 0; p < pieces->count; p++) PetscCall(BulkFree(&builders.destinations[p]));
   PetscCall(PetscFree(builders.destinations));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -47,6 +47,8 @@ static PetscErrorCode SetFinest(Hierarchy *hierarchy, const System *system)
 {
   System *finest = &hierarchy->levels[0].system;
   Vec    *active = &finest->fields.unknowns.active[MULTIPLIER];
+  Vec diagonal;
+  PetscReal softest, stiffest;
 
   PetscFunctionBegin;
   finest->comm       = system->comm;
@@ -58,6 +60,12 @@ static PetscErrorCode SetFinest(Hierarchy *hierarchy, const System *system)
   PetscCall(Share(system->D, &finest->D));
   PetscCall(Share(system->C, &finest->C));
   if (!*active) PetscCall(PetscObjectReference((PetscObject)(*active = system->fields.unknowns.active[MULTIPLIER])));
+  PetscCall(MatCreateBulkVecs(system->A, NULL, &diagonal));
+  PetscCall(MatGetDiagonal(system->A, diagonal));
+  PetscCall(VecMin(diagonal, NULL, &softest));
+  PetscCall(VecMax(diagonal, NULL, &stiffest));
+  PetscCall(VecDestroy(&diagonal));
+  hierarchy->contrast = (PetscBool)(!system->C && stiffest > 30 * softest);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -94,30 +102,61 @@ static PetscErrorCode RestoreStabilisation(const System *fine, System *coarse)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FormCoarseBlocks(Level *level, PetscBool again)
+static PetscErrorCode MatNegatedAdjoint(Mat matrix, Mat *result)
+{
+  Mat adjoint;
+
+  PetscFunctionBegin;
+  PetscCall(MatHermitianTranspose(matrix, MAT_INITIAL_MATRIX, &adjoint));
+  PetscCall(MatScale(adjoint, -1));
+  PetscCall(MatAdopt(&adjoint, result));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  The coarse Schur complement lacks what the primal unknowns left on the fine level contribute, which is a fraction of the
+  coarsened selfp. Without it, a multiplier that the coarse primal space barely sees gets a far too large correction.
+*/
+static PetscErrorCode CoarsenSelfp(const System *fine, Mat transfer, Mat selfp, Mat *coarseC)
+{
+  const PetscReal fraction = TUNE("-t_stab", 0.2);
+  Mat             own = NULL, term = NULL, inherited = NULL;
+
+  PetscFunctionBegin;
+  if (!selfp) PetscCall(SystemFormSelfp(fine, PETSC_FALSE, &own));
+  PetscCall(GalerkinProduct(transfer, selfp ? selfp : own, transfer, &term));
+  PetscCall(MatScale(term, fraction));
+  if (fine->C) {
+    PetscCall(GalerkinProduct(transfer, fine->C, transfer, &inherited));
+    PetscCall(MatAXPY(term, 1, inherited, DIFFERENT_NONZERO_PATTERN));
+  }
+  PetscCall(MatAdopt(&term, coarseC));
+  PetscCall(MatDestroy(&inherited));
+  PetscCall(MatDestroy(&own));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* `selfp` is the level's B^T diag(A)^{-1} B if that is at hand, else NULL. */
+static PetscErrorCode FormCoarseBlocks(const Hierarchy *hierarchy, Level *level, Mat selfp)
 {
   const System *fine   = &level[0].system;
   System       *coarse = &level[1].system;
   const Mat    *P      = level->transfer;
-  Mat           adjoint;
 
   PetscFunctionBegin;
   coarse->comm       = fine->comm;
   coarse->assembled  = PETSC_TRUE;
   coarse->hermitianA = fine->hermitianA;
   coarse->adjoint    = fine->adjoint;
-  PetscCall(GalerkinProduct(P[PRIMAL], fine->A, P[PRIMAL], again, &coarse->A));
-  PetscCall(GalerkinProduct(P[PRIMAL], fine->B, P[MULTIPLIER], again, &coarse->B));
-  if (fine->adjoint) {
-    PetscCall(MatHermitianTranspose(coarse->B, MAT_INITIAL_MATRIX, &adjoint));
-    PetscCall(MatScale(adjoint, -1));
-    PetscCall(MatAdopt(&adjoint, &coarse->D));
-  } else PetscCall(GalerkinProduct(P[MULTIPLIER], fine->D, P[PRIMAL], again, &coarse->D));
-  if (!fine->C) PetscCall(MatDestroy(&coarse->C));
-  else {
-    PetscCall(GalerkinProduct(P[MULTIPLIER], fine->C, P[MULTIPLIER], again, &coarse->C));
+  PetscCall(GalerkinProduct(P[PRIMAL], fine->A, P[PRIMAL], &coarse->A));
+  PetscCall(GalerkinProduct(P[MULTIPLIER], fine->D, P[PRIMAL], &coarse->D));
+  if (fine->adjoint) PetscCall(MatNegatedAdjoint(coarse->D, &coarse->B));
+  else PetscCall(GalerkinProduct(P[PRIMAL], fine->B, P[MULTIPLIER], &coarse->B));
+  if (hierarchy->algebraic || hierarchy->contrast) PetscCall(CoarsenSelfp(fine, P[MULTIPLIER], selfp, &coarse->C));
+  else if (fine->C) {
+    PetscCall(GalerkinProduct(P[MULTIPLIER], fine->C, P[MULTIPLIER], &coarse->C));
     PetscCall(RestoreStabilisation(fine, coarse));
-  }
+  } else PetscCall(MatDestroy(&coarse->C));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -196,7 +235,7 @@ static PetscErrorCode ChooseCoarsening(const System *system, PCGMESORCoarsening 
 PetscErrorCode HierarchyBuild(Hierarchy *hierarchy, const System *system, PCGMESORCoarsening coarsening, PetscInt requestedLevels, PetscBool *usable)
 {
   Coarsener *coarsener;
-  Mat        graph = NULL;
+  Mat        graph = NULL, selfp = NULL;
   PetscInt   primal, multipliers;
 
   PetscFunctionBegin;
@@ -210,13 +249,18 @@ PetscErrorCode HierarchyBuild(Hierarchy *hierarchy, const System *system, PCGMES
 
     PetscCall(MatGetSize(level->system.B, &primal, &multipliers));
     if (requestedLevels ? count == requestedLevels : (count > 1 && primal + multipliers <= TUNE("-t_coarsest", COARSEST_ROWS)) || count == MAX_LEVELS) break;
-    if (!graph && CoarsenerIsAlgebraic(coarsener)) PetscCall(SystemFormSelfp(&level->system, &graph));
+    if (!graph && CoarsenerIsAlgebraic(coarsener)) {
+      PetscCall(SystemFormSelfp(&level->system, PETSC_TRUE, &graph));
+      if (!level->system.C) PetscCall(Share(graph, &selfp));
+    }
     PetscCall(CoarsenerNext(coarsener, level->system.A, &graph, level->transfer));
     if (!level->transfer[PRIMAL]) break;
-    PetscCall(FormCoarseBlocks(level, PETSC_FALSE));
+    PetscCall(FormCoarseBlocks(hierarchy, level, selfp));
+    PetscCall(MatDestroy(&selfp));
     PetscCall(MatJoinBlocks((const Mat[]){level->transfer[PRIMAL], NULL, NULL, level->transfer[MULTIPLIER]}, &level->interpolation));
   }
   PetscCall(MatDestroy(&graph));
+  PetscCall(MatDestroy(&selfp));
   PetscCall(CoarsenerDestroy(&coarsener));
   *usable = (PetscBool)(requestedLevels || primal + multipliers <= COARSEST_ROWS_LIMIT);
   PetscCall(*usable ? FormMatrices(hierarchy) : HierarchyReset(hierarchy));
@@ -228,7 +272,7 @@ PetscErrorCode HierarchyRefresh(Hierarchy *hierarchy, const System *system)
 {
   PetscFunctionBegin;
   PetscCall(SetFinest(hierarchy, system));
-  for (PetscInt l = 0; l + 1 < hierarchy->count; l++) PetscCall(FormCoarseBlocks(&hierarchy->levels[l], PETSC_TRUE));
+  for (PetscInt l = 0; l + 1 < hierarchy->count; l++) PetscCall(FormCoarseBlocks(hierarchy, &hierarchy->levels[l], NULL));
   PetscCall(FormMatrices(hierarchy));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -169,7 +169,7 @@ static PetscErrorCode SetDefaults(Inner *inner, Mat matrix, PetscBool approximat
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SetOperators(Inner *inner, Mat matrix, Mat approximation, PetscBool shift, const InnerRequest *request)
+static PetscErrorCode SetOperators(Inner *inner, Mat matrix, Mat approximation, PetscBool shift)
 {
   PetscBool factored;
 
@@ -179,7 +179,6 @@ static PetscErrorCode SetOperators(Inner *inner, Mat matrix, Mat approximation, 
     PetscCall(MatShiftDiagonal(approximation, regularisation, &inner->shifted));
     approximation = inner->shifted;
   }
-  PetscCall(MatSetOption(approximation, PetscDefined(USE_COMPLEX) ? MAT_HERMITIAN : MAT_SYMMETRIC, request->hermitian));
   PetscCall(KSPSetOperators(inner->ksp, matrix, approximation));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -215,7 +214,7 @@ static PetscErrorCode Prepare(Inner *inner, Mat matrix, Mat approximation, Petsc
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &library, PCGAMG, PCHYPRE, PCML, PCHMG, PCPBJACOBI, ""));
   if (library) PetscCall(DescribeComponents(approximation, request));
-  PetscCall(SetOperators(inner, matrix, approximation, shift, request));
+  PetscCall(SetOperators(inner, matrix, approximation, shift));
   pc->failedreason = PC_NOERROR;
   PetscCall(KSPSetUp(inner->ksp));
   PetscCall(KSPSetUpOnBlocks(inner->ksp));

@@ -27,7 +27,7 @@ typedef struct {
 
 PetscErrorCode SchurSetUp(Schur *schur, const System *system, const Settings *settings, Need need, const char name[]);
 PetscErrorCode SchurReset(Schur *schur);
-PetscErrorCode SystemFormSelfp(const System *system, Mat *selfp);
+PetscErrorCode SystemFormSelfp(const System *system, PetscBool withC, Mat *selfp);
 PetscErrorCode SystemSelfpDiagonal(const System *system, PetscBool withC, Vec diagonal);
 PetscErrorCode SystemIsMassLike(const System *system, PetscBool *massLike);
 PetscErrorCode TridiagonalSchurCreate(const System *system, Mat *Q);

@@ -1,10 +1,9 @@
 /* Chooses and builds Q. */
 #include "saddle/relax.h"
 
-/* Creates C - D diag(A)^{-1} B. */
-PetscErrorCode SystemFormSelfp(const System *system, Mat *selfp)
+/* Creates -D diag(A)^{-1} B, and adds C if asked to. */
+PetscErrorCode SystemFormSelfp(const System *system, PetscBool withC, Mat *selfp)
 {
-  Mat scaled;
   Vec weights;
 
   PetscFunctionBegin;
@@ -12,12 +11,9 @@ PetscErrorCode SystemFormSelfp(const System *system, Mat *selfp)
   PetscCall(MatGetDiagonal(system->A, weights));
   PetscCall(VecReciprocal(weights));
   PetscCall(VecScale(weights, -1));
-  PetscCall(MatDuplicate(system->B, MAT_COPY_VALUES, &scaled));
-  PetscCall(MatDiagonalScale(scaled, weights, NULL));
-  PetscCall(MatMatMult(system->D, scaled, MAT_INITIAL_MATRIX, 2, selfp));
-  PetscCall(MatProductClear(*selfp));
-  if (system->C) PetscCall(MatAXPY(*selfp, 1, system->C, DIFFERENT_NONZERO_PATTERN));
-  PetscCall(MatDestroy(&scaled));
+  *selfp = NULL;
+  PetscCall(WeightedProduct(system->D, weights, system->B, selfp));
+  if (withC && system->C) PetscCall(MatAXPY(*selfp, 1, system->C, DIFFERENT_NONZERO_PATTERN));
   PetscCall(VecDestroy(&weights));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -219,7 +215,7 @@ static PetscErrorCode GetGivenMatrix(const System *system, const Settings *setti
     PetscCheck(*given, system->comm, PETSC_ERR_ARG_WRONG,
                "The multiplier block of the preconditioning matrix is zero, so it cannot be Q; use -pc_%s_schur_precondition auto", name);
     PetscCall(PetscObjectReference((PetscObject)*given));
-  } else if (type == PC_GMESOR_SCHUR_PRE_SELFP || type == PC_GMESOR_SCHUR_PRE_SELFP_TRIDIAG) PetscCall(SystemFormSelfp(system, given));
+  } else if (type == PC_GMESOR_SCHUR_PRE_SELFP || type == PC_GMESOR_SCHUR_PRE_SELFP_TRIDIAG) PetscCall(SystemFormSelfp(system, PETSC_TRUE, given));
   else {
     if (type == PC_GMESOR_SCHUR_PRE_SELFP_DIAG) PetscCall(SystemSelfpDiagonal(system, PETSC_TRUE, schur->inverseDiagonal));
     else PetscCall(VecSet(schur->inverseDiagonal, 1));

@@ -150,7 +150,6 @@ static PetscErrorCode FinishLift(System *system)
   PetscScalar *values;
 
   PetscFunctionBegin;
-  PetscCall(DropIfEmpty(&system->lift));
   if (!system->lift) PetscFunctionReturn(PETSC_SUCCESS);
   if (!system->lifted) PetscCall(MatCreateBulkVecs(system->lift, NULL, &system->lifted));
   PetscCall(VecZeroEntries(system->lifted));
@@ -177,8 +176,6 @@ static PetscErrorCode ExtractBlocks(System *system, Source *coupling, Source *pr
   if (pre != coupling) PetscCall(Extract(system, pre, name, &fromPre, finite));
   else PetscCall(MatDestroy(&system->P22));
   PetscCall(FinishLift(system));
-  PetscCall(DropIfEmpty(&system->C));
-  PetscCall(DropIfEmpty(&system->P22));
   system->assembled = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -197,7 +194,6 @@ static PetscErrorCode CompleteFromOperator(System *system, Source *pre, Mat amat
     for (PetscInt i = 0; i < pre->pieces.size; i++) pre->kind[i] = ROW_COUPLED;
     PetscCall(RecordRows(system, pre));
     PetscCall(Extract(system, pre, name, &diagonalBlocks, finite));
-    PetscCall(DropIfEmpty(&system->C));
     PetscCall(MatDestroy(&system->lift));
     PetscCall(SystemWrapOperator(system, amat, PRIMAL, MULTIPLIER, &system->B));
     PetscCall(SystemWrapOperator(system, amat, MULTIPLIER, PRIMAL, &system->D));

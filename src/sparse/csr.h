@@ -66,6 +66,14 @@ static inline void CsrArraysAdd(CsrArrays *arrays, PetscInt column, PetscScalar 
   arrays->value[arrays->count++] = value;
 }
 
+/* CsrBuilderEndRow() for a row that is known to be sorted. */
+static inline void CsrBuilderCloseRow(CsrBuilder *builder)
+{
+  builder->row++;
+  builder->owned.start[builder->row] = builder->owned.count;
+  builder->ghost.start[builder->row] = builder->ghost.count;
+}
+
 static inline void CsrBuilderAdd(CsrBuilder *builder, PetscInt globalColumn, PetscScalar value)
 {
   const PetscInt local = globalColumn - builder->firstColumn;
@@ -78,3 +86,4 @@ PetscErrorCode MatFromDiagonal(Vec diagonal, Mat *matrix);
 PetscErrorCode MatAdopt(Mat *fresh, Mat *matrix);
 PetscErrorCode MatJoinBlocks(const Mat blocks[4], Mat *joined);
 PetscErrorCode TripleProduct(Mat left, Mat middle, Mat right, Mat *result);
+PetscErrorCode WeightedProduct(Mat first, Vec weights, Mat second, Mat *result);

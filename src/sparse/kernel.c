@@ -1,3 +1,4 @@
+#include "sparse/band.h"
 #include "sparse/kernel.h"
 
 /* The loader picks the copy of each loop that suits the processor. */
@@ -44,6 +45,7 @@ typedef struct {
   PetscScalar     *damping; /* what the sweep adds to those rows' diagonals */
   PetscScalar     *ghosts, *borderProduct;
   PetscSF          halo;
+  Band *band;
   Mat              transpose;
 } Kernel;
 
@@ -75,6 +77,7 @@ static PetscErrorCode KernelDestroy(void *data)
   PetscCall(BulkFree(&kernel->upperProduct));
   PetscCall(PetscFree4(kernel->borderRows, kernel->damping, kernel->ghosts, kernel->borderProduct));
   PetscCall(PetscSFDestroy(&kernel->halo));
+  PetscCall(BandDestroy(&kernel->band));
   PetscCall(MatDestroy(&kernel->transpose));
   PetscCall(PetscFree(kernel));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -168,6 +171,7 @@ static PetscErrorCode CopyMatrix(Mat matrix, Kernel *kernel)
       PetscCall(RowsCreate(view.rows, view.owned.start[view.rows], valueSize, &kernel->forward));
       for (PetscInt i = 0; i < view.rows; i++) IN_PRECISION(kernel, Append, &kernel->forward, &view.owned, view.owned.start[i], view.owned.start[i + 1], 1);
     }
+    if (kernel->use == KERNEL_RELAX) PetscCall(BandCreate(&view, kernel->diagonal, &kernel->band));
     if (view.ghostBlock) PetscCall(CopyBorder(&view, kernel));
   }
   PetscCall(CsrViewClose(&view));
@@ -324,6 +328,10 @@ PetscErrorCode KernelRelax(Mat matrix, PetscInt sweeps, PetscBool zeroGuess, Vec
       PetscCall(AddBorder(kernel, values));
     }
     IN_PRECISION(kernel, HalfSweep, &kernel->forward, 0, 1, kernel->inverse, rhs, kernel->upperProduct, values);
+    if (kernel->band) {
+      PetscCall(BandCorrect(kernel->band, rhs, values));
+      IN_PRECISION(kernel, MultListed, &kernel->forward, kernel->band->touchedCount, kernel->band->touchedRows, values, kernel->upperProduct);
+    }
     PetscCall(HaloBegin(kernel, values));
     PetscCall(AddBorder(kernel, values));
     IN_PRECISION(kernel, HalfSweep, &kernel->backward, kernel->backward.count - 1, -1, kernel->inverse, rhs, kernel->upperProduct, values);

@@ -1,6 +1,6 @@
 /* The inner loops of kernel.c, included once for each type of stored value. Needs VALUE and NAME(). */
 
-/* Two sums hide the latency of the addition. The last entry joins last, since it may wait for the previous row's result. */
+/* Two sums hide the latency of the addition. */
 static inline PetscScalar NAME(RowProduct)(const int32_t *restrict column, const VALUE *restrict value, int32_t k, int32_t end, const PetscScalar *x)
 {
   PetscScalar even = 0, odd = 0;
@@ -38,11 +38,17 @@ DISPATCHED static void NAME(HalfSweep)(const Rows *rows, int32_t first, int32_t 
   const int32_t *start = rows->start, *column = rows->column, count = rows->count;
   const VALUE   *value = (const VALUE *)rows->value;
 
-  for (int32_t k = 0, i = first; k < count; k++, i += stride) {
-    const PetscScalar product = NAME(RowProduct)(column, value, start[k], start[k + 1], x);
+  PetscScalar last = 0, beforeLast = 0; /* reading these two results back from memory would stall each row */
 
-    x[i]     = (b[i] - other[i] - product) * inverse[i];
-    other[i] = product;
+  for (int32_t k = 0, i = first; k < count; k++, i += stride) {
+    int32_t           end    = start[k + 1];
+    const PetscScalar near   = end > start[k] && column[end - 1] == i - stride ? value[--end] : 0;
+    const PetscScalar second = end > start[k] && column[end - 1] == i - 2 * stride ? value[--end] : 0;
+    const PetscScalar rest   = NAME(RowProduct)(column, value, start[k], end, x) + second * beforeLast;
+
+    beforeLast = last;
+    x[i] = last = (b[i] - other[i] - rest) * inverse[i] - near * inverse[i] * beforeLast;
+    other[i]    = rest + near * beforeLast;
   }
 }
 
@@ -52,6 +58,11 @@ DISPATCHED static void NAME(MultBackward)(const Rows *rows, const PetscScalar *r
   const VALUE   *value = (const VALUE *)rows->value;
 
   for (int32_t k = 0; k < count; k++) z[count - 1 - k] = NAME(RowProduct)(column, value, start[k], start[k + 1], x);
+}
+
+DISPATCHED static void NAME(MultListed)(const Rows *rows, PetscInt count, const PetscInt list[], const PetscScalar *restrict x, PetscScalar *restrict z)
+{
+  for (PetscInt k = 0; k < count; k++) z[list[k]] = NAME(RowProduct)(rows->column, (const VALUE *)rows->value, rows->start[list[k]], rows->start[list[k] + 1], x);
 }
 
 /* Copies entries from `k` to `end`, which may lie before it, in that order. */

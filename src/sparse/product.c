@@ -254,22 +254,79 @@ static PetscErrorCode EmitRow(Product *product, const CsrView *received, CsrBuil
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Creates or updates *result. All three factors are AIJ. */
-PetscErrorCode TripleProduct(Mat left, Mat middle, Mat right, Mat *result)
+static PetscErrorCode ProductCreate(Mat middle, Mat right, Product *product)
 {
-  Product    product = {.ghostCount = 0};
-  CsrView    leftView, received = {.matrix = NULL};
-  CsrBuilder builder;
-  Mat        shares;
-  PetscBool  shared;
+  PetscFunctionBegin;
+  *product = (Product){.ghostCount = 0};
+  PetscCall(CsrViewOpen(middle, &product->middle));
+  PetscCall(GatherRight(product, right));
+  PetscCall(AccumulatorCreate(product->middle.columns + product->middle.ghosts, &product->inner));
+  PetscCall(AccumulatorCreate(product->ownedColumns + product->ghostCount, &product->outer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Takes the rows from product->left, and frees the product. */
+static PetscErrorCode ProductFinish(Product *product, PetscInt rows, const CsrView *received, Mat *result)
+{
+  const CsrView *middle = &product->middle;
+  CsrBuilder     builder;
 
   PetscFunctionBegin;
+  PetscCall(CsrBuilderCreate(CommOf(middle->matrix), rows, product->ownedColumns, middle->owned.start[middle->rows], 0, &builder));
+  for (PetscInt row = 0; row < rows; row++) {
+    MultiplyRow(product, row);
+    PetscCall(EmitRow(product, received, &builder));
+  }
+  PetscCall(AccumulatorDestroy(&product->inner));
+  PetscCall(AccumulatorDestroy(&product->outer));
+  PetscCall(CsrArraysDestroy(&product->left));
+  PetscCall(CsrArraysDestroy(&product->right));
+  PetscCall(PetscFree(product->ghostColumns));
+  PetscCall(CsrViewClose(&product->middle));
+  PetscCall(CsrBuilderUpdate(&builder, result));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Creates or updates first diag(weights) second. */
+PetscErrorCode WeightedProduct(Mat first, Vec weights, Mat second, Mat *result)
+{
+  const CsrView      nothing = {.matrix = NULL};
+  const PetscScalar *owned;
+  PetscScalar       *ghost;
+  Product            product;
+
+  PetscFunctionBegin;
+  PetscCall(ProductCreate(first, second, &product));
+  const PetscInt rows = product.middle.rows, columns = product.middle.columns;
+
+  PetscCall(PetscMalloc1(product.middle.ghosts + 1, &ghost));
+  PetscCall(VecGetArrayRead(weights, &owned));
+  PetscCall(CsrViewFetchGhosts(&product.middle, MPIU_SCALAR, owned, ghost));
+  for (PetscInt j = 0; j < columns + product.middle.ghosts; j++)
+    for (PetscInt k = product.right.start[j]; k < product.right.start[j + 1]; k++) product.right.value[k] *= j < columns ? owned[j] : ghost[j - columns];
+  PetscCall(VecRestoreArrayRead(weights, &owned));
+  PetscCall(PetscFree(ghost));
+  PetscCall(CsrArraysCreate(rows, rows, &product.left)); /* the identity */
+  for (PetscInt i = 0; i < rows; i++) {
+    CsrArraysAdd(&product.left, i, 1);
+    product.left.start[i + 1] = i + 1;
+  }
+  PetscCall(ProductFinish(&product, rows, &nothing, result));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Creates or updates left^T middle right. */
+PetscErrorCode TripleProduct(Mat left, Mat middle, Mat right, Mat *result)
+{
+  Product   product;
+  CsrView   leftView, received = {.matrix = NULL};
+  Mat       shares;
+  PetscBool shared;
+
+  PetscFunctionBegin;
+  PetscCall(ProductCreate(middle, right, &product));
   PetscCall(CsrViewOpen(left, &leftView));
-  PetscCall(CsrViewOpen(middle, &product.middle));
   PetscCall(TransposeLocally(&leftView, &product.left));
-  PetscCall(GatherRight(&product, right));
-  PetscCall(AccumulatorCreate(product.middle.columns + product.middle.ghosts, &product.inner));
-  PetscCall(AccumulatorCreate(product.ownedColumns + product.ghostCount, &product.outer));
   shared = (PetscBool)(leftView.ghosts > 0);
   PetscCall(AnyRank(CommOf(left), &shared));
   if (shared) {
@@ -277,19 +334,8 @@ PetscErrorCode TripleProduct(Mat left, Mat middle, Mat right, Mat *result)
     PetscCall(CsrViewOpen(shares, &received));
     PetscCall(MatDestroy(&shares));
   }
-  PetscCall(CsrBuilderCreate(CommOf(left), leftView.columns, product.ownedColumns, product.middle.owned.start[product.middle.rows], 0, &builder));
-  for (PetscInt row = 0; row < leftView.columns; row++) {
-    MultiplyRow(&product, row);
-    PetscCall(EmitRow(&product, &received, &builder));
-  }
+  PetscCall(ProductFinish(&product, leftView.columns, &received, result));
   if (shared) PetscCall(CsrViewClose(&received));
-  PetscCall(AccumulatorDestroy(&product.inner));
-  PetscCall(AccumulatorDestroy(&product.outer));
-  PetscCall(CsrArraysDestroy(&product.left));
-  PetscCall(CsrArraysDestroy(&product.right));
-  PetscCall(PetscFree(product.ghostColumns));
-  PetscCall(CsrViewClose(&product.middle));
   PetscCall(CsrViewClose(&leftView));
-  PetscCall(CsrBuilderUpdate(&builder, result));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,0 +1,20 @@
+/*
+  The stiff side of a jump in the coefficients. Unknowns there can move together at almost no energy, like hinged bars. Point
+  relaxation does not damp such modes and coarse levels cannot hold them, so each sweep also solves on this thin band.
+*/
+#pragma once
+
+#include "sparse/csr.h"
+
+typedef struct {
+  PetscInt  count, *rows;                /* local rows in the band */
+  PetscInt  touchedCount, *touchedRows;  /* those that have an entry in its columns */
+  Mat       equations;                   /* the band's rows of the matrix */
+  PC        solver;
+  Vec       whole, residual, correction; /* `whole` has no storage of its own */
+} Band;
+
+/* NULL when there is no jump, or so much of it that the band is not thin. */
+PetscErrorCode BandCreate(CsrView *view, const PetscScalar diagonal[], Band **band);
+PetscErrorCode BandCorrect(Band *band, const PetscScalar b[], PetscScalar x[]);
+PetscErrorCode BandDestroy(Band **band);
