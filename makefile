@@ -16,17 +16,131 @@ COMPILE = $(CC) -std=gnu11 $(CPPFLAGS) $(CFLAGS) $(WARNINGS) -Iinclude $(PETSC_C
 SOURCES := $(wildcard src/*/*.c)
 OBJECTS := $(SOURCES:%.c=$(BUILD)/%.o)
 
-all: $(LIBRARY)
+SOLVE := $(OUT)/bin/gmesor-solve
+TUTORIALS := $(patsubst %.c,$(BUILD)/%,$(wildcard tutorials/*.c))
+TESTS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/*.c))
+LINK = -L$(OUT)/lib -Wl,-rpath,$(abspath $(OUT)/lib) -lgmesor $(LDFLAGS) $(PETSC_LIBS)
+JOBS = $(if $(findstring jobserver,$(MAKEFLAGS)),,-j$(shell getconf _NPROCESSORS_ONLN))
+RUN_ENV = OUT='$(abspath $(OUT))' MPIEXEC='$(MPIEXEC)' PETSC_PREFIX='$(PETSC_PREFIX)' PETSC_DIR='$(PETSC_DIR)' CC='$(CC) $(LDFLAGS)' FC='$(FC)' \
+  APP_FLAGS='$(PETSC_CFLAGS) $(LDFLAGS) $(PETSC_LIBS)'
 
-$(BUILD)/src/%.o: src/%.c
+PACKAGES := build-essential pkg-config petsc-dev slepc-dev openmpi-bin
+EXAMPLES_PACKAGE := '^libpetsc[0-9.]+-dev-examples$$'
+PREFIX ?= /usr/local
+
+.PHONY: all programs demo test test-int64 test-complex test-sanitizers test-python fuzz lint bench install uninstall dist clean need-petsc
+
+all: $(LIBRARY) $(SOLVE)
+
+programs: all $(TUTORIALS) $(TESTS)
+
+need-petsc:
+ifneq ($(HAVE_PETSC),yes)
+	@echo "PETSc and SLEPc 3.18 or later were not found$(if $(PETSC_DIR)$(SLEPC_DIR), with PETSC_DIR=$(PETSC_DIR) PETSC_ARCH=$(PETSC_ARCH) SLEPC_DIR=$(SLEPC_DIR))." >&2
+	@echo "Set PETSC_DIR, PETSC_ARCH and SLEPC_DIR, or on Debian run: apt-get install $(PACKAGES)" >&2
+	@echo "'make demo' and 'make test' install those packages themselves." >&2
+	@exit 1
+endif
+
+$(BUILD)/src/%.o: src/%.c | need-petsc
 	@mkdir -p $(@D)
 	@echo CC $<
 	@$(COMPILE) -Isrc -fPIC -MMD -MP -c $< -o $@
 
-$(LIBRARY): $(OBJECTS)
+# nodelete: PetscFinalize() closes loaded libraries, and may call into this one afterwards.
+$(LIBRARY): $(OBJECTS) src/exports.map
 	@mkdir -p $(@D)
-	@$(CC) $(CFLAGS) $(LDFLAGS) -shared -Wl,-soname,libgmesor.so.$(MAJOR) -Wl,-z,nodelete -Wl,--version-script=src/exports.map $(OBJECTS) $(PETSC_LIBS) -o $@.$(VERSION)
+	@echo LD $@
+	@$(CC) -shared -Wl,-soname,libgmesor.so.$(MAJOR) -Wl,-z,nodelete -Wl,--version-script=src/exports.map $(OBJECTS) $(LDFLAGS) $(PETSC_LIBS) -o $@.$(VERSION)
 	@ln -sf libgmesor.so.$(VERSION) $@.$(MAJOR)
 	@ln -sf libgmesor.so.$(MAJOR) $@
+
+$(SOLVE): $(wildcard tools/*.[ch]) $(LIBRARY)
+	@mkdir -p $(@D)
+	@echo CC $@
+	@$(COMPILE) $(filter %.c,$^) -L$(OUT)/lib -Wl,-rpath,'$$ORIGIN/../lib' -lgmesor $(LDFLAGS) $(PETSC_LIBS) -o $@
+
+$(BUILD)/tests/support/%.o: tests/support/%.c $(wildcard tests/support/*.h) | need-petsc
+	@mkdir -p $(@D)
+	@$(COMPILE) -c $< -o $@
+
+$(TESTS): $(patsubst %.c,$(BUILD)/%.o,$(wildcard tests/support/*.c))
+$(BUILD)/tests/reader: tools/market.c
+
+$(BUILD)/%: %.c $(wildcard include/*.h tutorials/*.h benchmarks/*.h) | $(LIBRARY)
+	@mkdir -p $(@D)
+	@echo CC $<
+	@$(COMPILE) $(filter %.c %.o,$^) $(LINK) -o $@
+
+ifeq ($(HAVE_PETSC),yes)
+demo:
+	@$(MAKE) --no-print-directory $(JOBS) all $(BUILD)/tutorials/stokes
+	@$(RUN_ENV) scripts/demo
+
+test:
+	@$(MAKE) --no-print-directory $(JOBS) programs
+	@$(RUN_ENV) tests/run $(SUITES)
+else ifeq ($(PETSC_DIR)$(SLEPC_DIR)$(INSTALLED),)
+demo test:
+	@scripts/install-packages $(PACKAGES) $(EXAMPLES_PACKAGE)
+	@$(MAKE) --no-print-directory $@ INSTALLED=yes
+else
+demo test: need-petsc
+endif
+
+# Debian's other builds. $(1) names the packages' flavour, $(2) the infix of the directories, $(3) the scalars.
+define test_debian_build
+	@scripts/install-packages $(PACKAGES) '^libpetsc$(1)[0-9.]+-dev$$' '^libslepc$(1)[0-9.]+-dev$$'
+	@$(MAKE) --no-print-directory test OUT=build/$(@:test-%=%) PETSC_ARCH= \
+	  PETSC_DIR=$$(ls -d /usr/lib/petscdir/petsc$(2)3.*/*-$(3) | tail -1) SLEPC_DIR=$$(ls -d /usr/lib/slepcdir/slepc$(2)3.*/*-$(3) | tail -1)
+endef
+
+test-int64:
+	$(call test_debian_build,64-real,64-,real)
+
+test-complex:
+	$(call test_debian_build,-complex,,complex)
+
+SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all
+test-sanitizers:
+	@$(MAKE) --no-print-directory test OUT=build/sanitizers CFLAGS='-O1 -g $(SANITIZE)' LDFLAGS='$(SANITIZE)'
+
+test-python:
+	@scripts/install-packages python3-petsc4py python3-dolfinx
+	@$(MAKE) --no-print-directory test SUITES=python
+
+FUZZ_SECONDS ?= 60
+fuzz:
+	@mkdir -p $(BUILD)/fuzz/corpus
+	clang -g -O1 -fsanitize=fuzzer $(SANITIZE) tests/fuzz/market.c tools/market.c -o $(BUILD)/fuzz/market
+	$(BUILD)/fuzz/market -max_total_time=$(FUZZ_SECONDS) -max_len=2000 -artifact_prefix=$(BUILD)/fuzz/ $(BUILD)/fuzz/corpus tests/data
+
+lint: need-petsc
+	@CC='$(CC)' FC='$(FC)' FLAGS='-std=gnu11 $(WARNINGS) -Iinclude -Isrc $(PETSC_CFLAGS)' scripts/lint
+
+bench: all $(patsubst %.c,$(BUILD)/%,$(wildcard benchmarks/*.c))
+	@$(RUN_ENV) bash -c '. scripts/environment.sh && exec "$$PYTHON" benchmarks/run.py $(BENCH)'
+
+INSTALL_ROOT = $(DESTDIR)$(abspath $(PREFIX))
+install: all
+	install -d '$(INSTALL_ROOT)/bin' '$(INSTALL_ROOT)/include' '$(INSTALL_ROOT)/lib/pkgconfig'
+	install -m 755 $(SOLVE) '$(INSTALL_ROOT)/bin'
+	install -m 644 include/petscgmesor.h '$(INSTALL_ROOT)/include'
+	install -m 755 $(LIBRARY).$(VERSION) '$(INSTALL_ROOT)/lib'
+	ln -sf libgmesor.so.$(VERSION) '$(INSTALL_ROOT)/lib/libgmesor.so.$(MAJOR)'
+	ln -sf libgmesor.so.$(MAJOR) '$(INSTALL_ROOT)/lib/libgmesor.so'
+	sed -e 's|@PREFIX@|$(abspath $(PREFIX))|' -e 's|@VERSION@|$(VERSION)|' -e 's|@CFLAGS@|$(shell $(PKG_CONFIG) --cflags-only-I $(SLEPC_PC) $(PETSC_PC))|' \
+	  -e 's|@LIBS@|$(PETSC_LIBS)|' gmesor.pc.in > '$(INSTALL_ROOT)/lib/pkgconfig/gmesor.pc'
+
+uninstall:
+	for file in bin/gmesor-solve include/petscgmesor.h lib/pkgconfig/gmesor.pc $(addprefix lib/libgmesor.,so so.$(MAJOR) so.$(VERSION)); do \
+	  rm -f '$(INSTALL_ROOT)'/$$file; done
+
+DISTRIBUTED := $(wildcard .ci .clang-format .clang-tidy .gitignore LICENSE README.md benchmarks docs gmesor.pc.in include makefile petsc-config.mk scripts src tests tools tutorials)
+dist:
+	tar --transform 's|^|gmesor-$(VERSION)/|' --exclude __pycache__ --owner 0 --group 0 -czf $(OUT)/gmesor-$(VERSION).tar.gz $(DISTRIBUTED)
+
+clean:
+	rm -rf build lib bin gmesor-*.tar.gz
 
 -include $(OBJECTS:.o=.d)

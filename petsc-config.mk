@@ -1,6 +1,7 @@
 # Finds PETSc and SLEPc: under PETSC_DIR, PETSC_ARCH and SLEPC_DIR when they are set, else wherever pkg-config looks.
 # Sets HAVE_PETSC, PETSC_CFLAGS, PETSC_LIBS, CC, FC and MPIEXEC.
 
+comma := ,
 space := $(subst ,, )
 PC_DIRS := $(foreach root,$(PETSC_DIR) $(SLEPC_DIR),$(wildcard $(root)/$(PETSC_ARCH)/lib/pkgconfig $(root)/lib/pkgconfig))
 PKG_CONFIG := PKG_CONFIG_PATH='$(subst $(space),:,$(strip $(PC_DIRS) $(PKG_CONFIG_PATH)))' pkg-config
@@ -17,7 +18,7 @@ ifeq ($(HAVE_PETSC),yes)
   # As system headers, so that warnings and the linter see this project's code alone.
   PETSC_CFLAGS := $(patsubst -I%,-isystem %,$(shell $(PKG_CONFIG) --cflags-only-I $(SLEPC_PC) $(PETSC_PC)))
   PETSC_LIBS := $(shell $(PKG_CONFIG) --libs $(SLEPC_PC) $(PETSC_PC)) -lm
-  PETSC_LIBS += $(patsubst -L%,-Xlinker -rpath=%,$(filter -L%,$(PETSC_LIBS)))
+  PETSC_LIBS += $(patsubst -L%,-Wl$(comma)-rpath$(comma)%,$(filter -L%,$(PETSC_LIBS)))
   ifeq ($(origin CC),default)
     CC := $(call petsc_variable,ccompiler)
   endif

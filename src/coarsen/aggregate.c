@@ -1,6 +1,8 @@
 /* Aggregation within each rank and each component, and the prolongator built on it. */
 #include "coarsen/coarsen.h"
 
+static const PetscReal damping = 1.8, smallest = 0.08; /* of the smoothing step, and the smallest weight kept */
+
 enum { UNASSIGNED = -1, ISOLATED = -2 };
 
 typedef struct {
@@ -56,7 +58,8 @@ static PetscErrorCode FindStrongCouplings(Graph *graph, PetscReal share)
 
       if (strength > 0 && j != favourite[i] && strength * strength >= share * share * strongest[i] * strongest[j]) graph->neighbour[count++] = j;
     }
-    graph->aggregate[i] = part->start[i + 1] - part->start[i] + graph->view.ghost.start[i + 1] - graph->view.ghost.start[i] > 1 ? UNASSIGNED : ISOLATED;
+    graph->aggregate[i] =
+      part->start[i + 1] - part->start[i] + graph->view.ghost.start[i + 1] - graph->view.ghost.start[i] > 1 ? UNASSIGNED : ISOLATED;
   }
   graph->start[rows] = count;
   PetscCall(BulkFree(&scale));
@@ -113,7 +116,7 @@ static inline void RowAdd(Row *row, PetscInt column, PetscReal weight)
   One Jacobi step on the aggregates' indicator functions, with the row's own component of A. Damping by the row's
   absolute sum needs no eigenvalue estimate.
 */
-static void SmoothRow(const Graph *graph, PetscInt i, PetscReal damping, Row *row)
+static void SmoothRow(const Graph *graph, PetscInt i, Row *row)
 {
   const CsrPart *parts[] = {&graph->view.owned, &graph->view.ghost};
   PetscReal      norm    = 0;
@@ -136,7 +139,7 @@ static void SmoothRow(const Graph *graph, PetscInt i, PetscReal damping, Row *ro
 }
 
 /* Small weights cost more in the coarse operator than they give; the others take their share. */
-static void TruncateRow(Row *row, PetscReal smallest)
+static void TruncateRow(Row *row)
 {
   PetscReal before = 0, after = 0;
   PetscInt  kept = 0;
@@ -158,7 +161,6 @@ static PetscErrorCode BuildProlongator(Graph *graph, PetscBool smooth, Mat *tran
   CsrBuilder builder;
   Row        row;
   PetscInt   longest = 1;
-  PetscReal  damping = TUNE("-t_damp", 1.6), smallest = TUNE("-t_trunc", 0.04);
 
   PetscFunctionBegin;
   PetscCall(CsrBuilderCreate(CommOf(view->matrix), view->rows, graph->aggregates, view->rows + (smooth ? view->owned.start[view->rows] : 0),
@@ -175,8 +177,8 @@ static PetscErrorCode BuildProlongator(Graph *graph, PetscBool smooth, Mat *tran
   for (PetscInt i = 0; i < view->rows; i++) {
     row.count = 0;
     if (graph->aggregate[i] >= 0 && smooth) {
-      SmoothRow(graph, i, damping, &row);
-      TruncateRow(&row, smallest);
+      SmoothRow(graph, i, &row);
+      TruncateRow(&row);
     } else if (graph->aggregate[i] >= 0) RowAdd(&row, graph->aggregate[i], 1);
     for (PetscInt k = 0; k < row.count; k++) CsrBuilderAdd(&builder, row.column[k], row.weight[k]);
     PetscCall(CsrBuilderEndRow(&builder));
@@ -197,7 +199,7 @@ PetscErrorCode Aggregate(Mat matrix, PetscBool smooth, PetscInt **component, Mat
   PetscCall(BulkCalloc(graph.view.rows + graph.view.ghosts, &graph.component));
   PetscCall(BulkCalloc(graph.view.rows + graph.view.ghosts, &graph.aggregate));
   if (component) PetscCall(PetscArraycpy(graph.component, *component, graph.view.rows));
-  PetscCall(FindStrongCouplings(&graph, smooth ? TUNE("-t_theta", 0.35) : TUNE("-t_thetap", 0.25)));
+  PetscCall(FindStrongCouplings(&graph, smooth ? 0.35 : 0.25));
   PetscCall(FormAggregates(&graph));
   PetscCall(BulkFree(&graph.start));
   PetscCall(BulkFree(&graph.neighbour));

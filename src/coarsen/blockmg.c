@@ -86,7 +86,7 @@ PetscErrorCode BlockMGBuild(BlockMG *hierarchy, PC mg, Mat matrix, const Unknown
     PetscCall(PCMGSetTransfer(mg, last - l, hierarchy->transfers[l]));
     PetscCall(PCMGGetSmoother(mg, last - l, &smoother));
     PetscCall(KSPSetType(smoother, KSPRICHARDSON));
-    PetscCall(KSPSetTolerances(smoother, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, (PetscInt)(l ? TUNE("-t_nuc", 2) : TUNE("-t_nu", 1))));
+    PetscCall(KSPSetTolerances(smoother, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, l ? 2 : 1));
     PetscCall(KSPGetPC(smoother, &pc));
     PetscCall(PCSetGaussSeidel(pc, kernels));
   }

@@ -43,7 +43,8 @@ PetscErrorCode GridMeasureCoupling(Grid *grid, Mat A, const GridPoint points[]);
 PetscErrorCode GridCoarsen(const Grid *fine, Grid **coarse);
 PetscErrorCode GridInterpolate(const Grid *fine, const Grid *coarse, int field, PetscInt *count, GridPoint **points, Mat *transfer);
 
-PetscErrorCode TransferSelect(Mat full, PetscInt count, const PetscInt rows[], const PetscInt keep[], Mat *transfer, PetscInt *keptCount, PetscInt **kept);
+PetscErrorCode TransferSelect(Mat full, PetscInt count, const PetscInt rows[], const PetscInt keep[], Mat *transfer, PetscInt *keptCount,
+                              PetscInt **kept);
 PetscErrorCode FindComponents(Mat A, const Unknowns *unknowns, PetscInt **component);
 PetscErrorCode Aggregate(Mat matrix, PetscBool smooth, PetscInt **component, Mat *transfer);
 

@@ -81,7 +81,8 @@ PetscErrorCode CoarsenerCreate(Mat A, const Unknowns *unknowns, int fields, PCGM
   self->fields = fields;
   if (unknowns && wanted != PC_GMESOR_COARSENING_ALGEBRAIC) PetscCall(GridCreate(unknowns->dm, &self->grid));
   /* DMPlex takes longer to build its interpolation than aggregation takes to build and run a whole solve. */
-  if (unknowns && !self->grid && (wanted == PC_GMESOR_COARSENING_GEOMETRIC || (wanted == PC_GMESOR_COARSENING_AUTO && unknowns->dm && !HasType(unknowns->dm, DMPLEX))))
+  if (unknowns && !self->grid &&
+      (wanted == PC_GMESOR_COARSENING_GEOMETRIC || (wanted == PC_GMESOR_COARSENING_AUTO && unknowns->dm && !HasType(unknowns->dm, DMPLEX))))
     PetscCall(DMCanCoarsen(unknowns->dm, &hierarchy));
   PetscCheck(!unknowns || self->grid || hierarchy || wanted != PC_GMESOR_COARSENING_GEOMETRIC, CommOf(A), PETSC_ERR_ARG_WRONGSTATE,
              "Geometric coarsening needs a DMDA, a DMStag or a DM with coarser levels (-dm_refine_hierarchy); give one with KSPSetDM(), or "
@@ -195,7 +196,7 @@ static PetscErrorCode NextByAggregation(Coarsener *self, Mat A, Mat *graph, Mat 
   if (self->fields == 1) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(AggregateGraph(graph, &transfer[MULTIPLIER]));
   for (int f = 0; f < FIELD_COUNT; f++) PetscCall(TransferGetRatio(transfer[f], &ratio[f]));
-  if (ratio[MULTIPLIER] <= TUNE("-t_again", 1.5) * ratio[PRIMAL]) PetscFunctionReturn(PETSC_SUCCESS);
+  if (ratio[MULTIPLIER] <= 1.5 * ratio[PRIMAL]) PetscFunctionReturn(PETSC_SUCCESS);
   first = transfer[MULTIPLIER];
   PetscCall(AggregateGraph(graph, &second));
   PetscCall(MatMatMult(first, second, MAT_INITIAL_MATRIX, 1, &transfer[MULTIPLIER]));

@@ -109,7 +109,8 @@ PetscErrorCode GridInterpolate(const Grid *fine, const Grid *coarse, int field, 
 
     PetscCall(PetscMalloc1(2 * (end - first), &stencils[d]));
     for (PetscInt k = 0; k < 2 * (end - first); k++)
-      if (k % 2 == 0 || first + k / 2 < axis->cells) stencils[d][k] = AxisStencil(axis, &coarse->axis[d], first + k / 2, k % 2, (PetscBool)(field == PRIMAL && TUNE("-t_linear",1)));
+      if (k % 2 == 0 || first + k / 2 < axis->cells)
+        stencils[d][k] = AxisStencil(axis, &coarse->axis[d], first + k / 2, k % 2, (PetscBool)(field == PRIMAL));
   }
   PetscCallMPI(MPI_Comm_rank(fine->comm, &rank));
   PetscCall(NumberCoarsePoints(coarse, &offsets));
@@ -170,7 +171,8 @@ static PetscErrorCode MarkUsedColumns(CsrView *view, PetscInt count, const Petsc
   Takes the given local rows of an interpolation (all when rows is NULL; a negative one is left empty) and the columns to keep
   (those that the rows use when keep is NULL). Returns the local numbers of the kept columns too.
 */
-PetscErrorCode TransferSelect(Mat full, PetscInt count, const PetscInt rows[], const PetscInt keep[], Mat *transfer, PetscInt *keptCount, PetscInt **kept)
+PetscErrorCode TransferSelect(Mat full, PetscInt count, const PetscInt rows[], const PetscInt keep[], Mat *transfer, PetscInt *keptCount,
+                              PetscInt **kept)
 {
   CsrView        view;
   CsrBuilder     builder;

@@ -18,8 +18,9 @@ static PetscErrorCode GetRelaxation(KSP ksp, PC_GMESOR **family)
   PetscCall(KSPGetPC(ksp, &pc));
   if (!((PetscObject)pc)->type_name) PetscCall(PCSetType(pc, name));
   PetscCall(PCGetFamily(pc, family));
-  PetscCheck(*family && !(*family)->multigrid, CommOf(ksp), PETSC_ERR_ARG_INCOMP, "KSP %s runs the sweeps of PC gmesor or gmpsd, not of PC %s; use -%spc_type %s",
-             name, ((PetscObject)pc)->type_name, prefix ? prefix : "", name);
+  PetscCheck(*family && !(*family)->multigrid, CommOf(ksp), PETSC_ERR_ARG_INCOMP,
+             "KSP %s runs the sweeps of PC gmesor or gmpsd, not of PC %s; use -%spc_type %s", name, ((PetscObject)pc)->type_name,
+             prefix ? prefix : "", name);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -36,8 +37,9 @@ static PetscErrorCode KSPSetUp_GMESOR(KSP ksp)
 /* Other solvers take the null space out of each correction. Once for their sum has the same effect, and a smoother needs none. */
 static PetscErrorCode KSPSolve_GMESOR(KSP ksp)
 {
-  KSP_GMESOR  *self      = (KSP_GMESOR *)ksp->data;
-  Iteration    iteration = {.b = ksp->vec_rhs, .u = ksp->vec_sol, .zeroGuess = ksp->guess_zero, .transpose = ksp->transpose_solve, .maxSteps = ksp->max_it};
+  KSP_GMESOR *self      = (KSP_GMESOR *)ksp->data;
+  Iteration   iteration = {
+      .b = ksp->vec_rhs, .u = ksp->vec_sol, .zeroGuess = ksp->guess_zero, .transpose = ksp->transpose_solve, .maxSteps = ksp->max_it};
   PC_GMESOR   *family;
   MatNullSpace nullSpace = NULL;
 
@@ -47,10 +49,13 @@ static PetscErrorCode KSPSolve_GMESOR(KSP ksp)
   const PetscBool  *given      = relaxation->settings.given.given;
 
   PetscCheck(!self->chebyshev || relaxation->knowledge == SPECTRUM_BOTH_ENDS || PCHasFailed(family), CommOf(ksp), PETSC_ERR_ARG_INCOMP,
-             "Chebyshev steps need both extreme eigenvalues; use -pc_%s_tuning stationary, or give -pc_%s_eigenvalues", relaxation->name, relaxation->name);
+             "Chebyshev steps need both extreme eigenvalues; use -pc_%s_tuning stationary, or give -pc_%s_eigenvalues", relaxation->name,
+             relaxation->name);
   iteration.chebyshev = self->chebyshev;
-  iteration.adaptive  = (PetscBool)(self->chebyshev || (relaxation->rule == PC_GMESOR_TUNING_STATIONARY && !given[TAU1] && !given[TAU2] && !given[OMEGA1]));
-  if (family->use != PC_GMESOR_TUNING_SMOOTHER) PetscCall((ksp->transpose_solve ? MatGetTransposeNullSpace : MatGetNullSpace)(ksp->pc->mat, &nullSpace));
+  iteration.adaptive =
+    (PetscBool)(self->chebyshev || (relaxation->rule == PC_GMESOR_TUNING_STATIONARY && !given[TAU1] && !given[TAU2] && !given[OMEGA1]));
+  if (family->use != PC_GMESOR_TUNING_SMOOTHER)
+    PetscCall((ksp->transpose_solve ? MatGetTransposeNullSpace : MatGetNullSpace)(ksp->pc->mat, &nullSpace));
   if (nullSpace && !ksp->guess_zero) {
     if (!self->start) PetscCall(VecDuplicate(ksp->vec_sol, &self->start));
     PetscCall(VecCopy(ksp->vec_sol, self->start));
@@ -108,7 +113,8 @@ static PetscErrorCode KSPSetFromOptions_GMESOR(KSP ksp, OptionItems PetscOptions
 static PetscErrorCode KSPView_GMESOR(KSP ksp, PetscViewer viewer)
 {
   PetscFunctionBegin;
-  if (HasType(viewer, PETSCVIEWERASCII)) PetscCall(PetscViewerASCIIPrintf(viewer, "  %s steps\n", ((KSP_GMESOR *)ksp->data)->chebyshev ? "Chebyshev" : "stationary"));
+  if (HasType(viewer, PETSCVIEWERASCII))
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  %s steps\n", ((KSP_GMESOR *)ksp->data)->chebyshev ? "Chebyshev" : "stationary"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -10,7 +10,8 @@ static PetscErrorCode SetIS(PC pc, PETSC_UNUSED const char name[], IS is)
   if (self->splitsUsed && request->splitCount) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt s = 0; s < request->splitCount; s++)
     if (request->splits[s] == is) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCheck(request->splitCount < MAX_FIELDS, CommOf(pc), PETSC_ERR_SUP, "More than %d splits; give the two fields with PCGMESORSetIS()", MAX_FIELDS);
+  PetscCheck(request->splitCount < MAX_FIELDS, CommOf(pc), PETSC_ERR_SUP, "More than %d splits; give the two fields with PCGMESORSetIS()",
+             MAX_FIELDS);
   PetscCall(PetscObjectReference((PetscObject)is));
   request->splits[request->splitCount++] = is;
   self->splitsUsed                       = PETSC_FALSE;
@@ -18,7 +19,8 @@ static PetscErrorCode SetIS(PC pc, PETSC_UNUSED const char name[], IS is)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SetFields(PC pc, PETSC_UNUSED const char name[], PetscInt count, const PetscInt slots[], PETSC_UNUSED const PetscInt columnSlots[])
+static PetscErrorCode SetFields(PC pc, PETSC_UNUSED const char name[], PetscInt count, const PetscInt slots[],
+                                PETSC_UNUSED const PetscInt columnSlots[])
 {
   PC_GMESOR    *self    = (PC_GMESOR *)pc->data;
   FieldRequest *request = &self->request;
@@ -26,7 +28,8 @@ static PetscErrorCode SetFields(PC pc, PETSC_UNUSED const char name[], PetscInt 
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < count; k++) {
-    PetscCheck(slots[k] >= 0 && slots[k] < MAX_FIELDS, CommOf(pc), PETSC_ERR_ARG_OUTOFRANGE, "Field %" PetscInt_FMT " is not between 0 and %d", slots[k], MAX_FIELDS - 1);
+    PetscCheck(slots[k] >= 0 && slots[k] < MAX_FIELDS, CommOf(pc), PETSC_ERR_ARG_OUTOFRANGE, "Field %" PetscInt_FMT " is not between 0 and %d",
+               slots[k], MAX_FIELDS - 1);
     taken += request->groupOfSlot[slots[k]] != 0;
   }
   for (PetscInt slot = 0; slot < MAX_FIELDS && taken; slot++) members += request->groupOfSlot[slot] == request->groupOfSlot[slots[0]];

@@ -27,7 +27,8 @@ static PetscErrorCode RefreshSystem(PC pc, PetscBool *sameStructure)
   } else if (level) *sameStructure = PETSC_TRUE;
   relaxation->system = level ? &level->system : &self->system;
   if (level) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SystemSetUp(&self->system, &self->request, pc->dm, pc->mat, pc->pmat, pc->useAmat, (PetscBool)(self->stale < STALE_FIELDS), &relaxation->failure));
+  PetscCall(SystemSetUp(&self->system, &self->request, pc->dm, pc->mat, pc->pmat, pc->useAmat, (PetscBool)(self->stale < STALE_FIELDS),
+                        &relaxation->failure));
   self->splitsUsed = PETSC_TRUE;
   if (!self->system.sameStructure) *sameStructure = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -38,7 +39,7 @@ PetscErrorCode PCRefresh(PC pc)
 {
   PC_GMESOR           *self       = (PC_GMESOR *)pc->data;
   Relaxation          *relaxation = &self->relaxation;
-  const PCGMESORTuning use        = self->multigrid ? PC_GMESOR_TUNING_KRYLOV : self->use ? self->use : relaxation->use ? relaxation->use : PCGuessUse(pc);
+  const PCGMESORTuning use = self->multigrid ? PC_GMESOR_TUNING_KRYLOV : self->use ? self->use : relaxation->use ? relaxation->use : PCGuessUse(pc);
   PetscBool            sameStructure, matches;
 
   PetscFunctionBegin;
@@ -143,7 +144,8 @@ PetscErrorCode PCRequireFamily(PC pc, PC_GMESOR **self)
   PetscFunctionBegin;
   PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
   PetscCall(PCGetFamily(pc, self));
-  PetscCheck(*self, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG, "The PC must be of type %s, %s or %s; call PCSetType() first", PCGMESOR, PCGMPSD, PCGMESORMG);
+  PetscCheck(*self, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG, "The PC must be of type %s, %s or %s; call PCSetType() first", PCGMESOR, PCGMPSD,
+             PCGMESORMG);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -67,7 +67,8 @@ static PetscErrorCode FindRefusal(const System *system, const char **refusal)
   PetscCall(MatCountNonzeros(system->B, &entries));
   PetscCall(MatCountNonzeros(system->A, &primalEntries));
   if (massLike) *refusal = "A is mass-like";
-  else if (primal > 50 * multipliers || entries / (PetscReal)multipliers > 20 * primalEntries / (PetscReal)primal) *refusal = "the multipliers are few or dense";
+  else if (primal > 50 * multipliers || entries / (PetscReal)multipliers > 20 * primalEntries / (PetscReal)primal)
+    *refusal = "the multipliers are few or dense";
   else {
     PetscCall(UnknownsOnGrid(&system->fields.unknowns, &structured, &staggered));
     if (!system->C && !staggered) PetscCall(HasCheckerboards(system, &checkerboards));
@@ -119,7 +120,7 @@ static PetscErrorCode ConfigureCycle(PC_GMESOR *self)
     PetscCall(PCSetType(relaxation, PCGMPSD));
     PetscCall(PCGMESORSetKernels(relaxation, kernels == PC_GMESOR_KERNELS_AUTO ? PC_GMESOR_KERNELS_SINGLE : kernels));
     PetscCall(KSPSetType(smoother, KSPRICHARDSON));
-    PetscCall(KSPSetTolerances(smoother, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, (PetscInt)(l ? TUNE("-t_s1", 2) * PetscPowReal(TUNE("-t_grow", 2), PetscMin(l - 1, 3)) : TUNE("-t_s0", 1))));
+    PetscCall(KSPSetTolerances(smoother, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, l + (hierarchy->jump ? 2 : 1)));
   }
   PetscCall(ReadCycleOptions(cycle));
   PetscCall(MatCreateBulkVecs(hierarchy->levels[0].matrix, &self->multigrid->in, &self->multigrid->out));
@@ -151,13 +152,14 @@ static PetscErrorCode SetUpCycle(Multigrid *self)
 /* The sweeps are safe on a Hermitian system. With convection they can diverge on the coarse levels, which a few cycles reveal. */
 static PetscErrorCode TryCycle(Multigrid *self, const System *system)
 {
-  PetscBool failed = (PetscBool)(self->cycle->failedreason != PC_NOERROR);
+  PetscBool failed      = (PetscBool)(self->cycle->failedreason != PC_NOERROR);
   PetscReal contraction = 0;
 
   PetscFunctionBegin;
   PetscCall(AnyRank(system->comm, &failed));
   if (!failed && !system->hermitianA) PetscCall(MeasureContraction(self->hierarchy.levels[0].system.A, NULL, 3, &contraction));
-  if (!failed && !system->hermitianA && contraction < 1) PetscCall(MeasureContraction(self->hierarchy.levels[0].matrix, self->cycle, 3, &contraction));
+  if (!failed && !system->hermitianA && contraction < 1)
+    PetscCall(MeasureContraction(self->hierarchy.levels[0].matrix, self->cycle, 3, &contraction));
   if (failed) self->refusal = "a level could not be set up";
   else if (contraction > 1.5) self->refusal = "its cycle diverges on this nonsymmetric system";
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,9 +1,10 @@
 #include "pc/pc.h"
 
 const char *const PCGMESORTunings[]       = {"auto", "stationary", "krylov", "smoother", "none", "PCGMESORTuning", "PC_GMESOR_TUNING_", NULL};
-const char *const PCGMESORSchurPreTypes[] = {"auto", "user", "a11", "selfp", "selfp_tridiag", "selfp_diag", "identity", "PCGMESORSchurPreType", "PC_GMESOR_SCHUR_PRE_", NULL};
-const char *const PCGMESORCoarsenings[]   = {"auto", "geometric", "algebraic", "PCGMESORCoarsening", "PC_GMESOR_COARSENING_", NULL};
-const char *const PCGMESORKernelTypes[]   = {"auto", "generic", "full", "single", "PCGMESORKernels", "PC_GMESOR_KERNELS_", NULL};
+const char *const PCGMESORSchurPreTypes[] = {
+  "auto", "user", "a11", "selfp", "selfp_tridiag", "selfp_diag", "identity", "PCGMESORSchurPreType", "PC_GMESOR_SCHUR_PRE_", NULL};
+const char *const PCGMESORCoarsenings[] = {"auto", "geometric", "algebraic", "PCGMESORCoarsening", "PC_GMESOR_COARSENING_", NULL};
+const char *const PCGMESORKernelTypes[] = {"auto", "generic", "full", "single", "PCGMESORKernels", "PC_GMESOR_KERNELS_", NULL};
 
 typedef struct {
   char text[64];
@@ -26,16 +27,21 @@ static PetscErrorCode ReadStructure(PC pc, OptionItems PetscOptionsObject)
   PetscBool       given;
 
   PetscFunctionBegin;
-  PetscCall(PetscOptionsInt(Option(self, "block_size").text, "Number of interleaved fields", "PCGMESORSetBlockSize", self->request.blockSize, &blockSize, &given));
+  PetscCall(PetscOptionsInt(Option(self, "block_size").text, "Number of interleaved fields", "PCGMESORSetBlockSize", self->request.blockSize,
+                            &blockSize, &given));
   if (given) PetscCall(PCGMESORSetBlockSize(pc, blockSize));
   PetscCall(PetscArraycpy(fields, self->request.multipliers, MAX_FIELDS));
-  PetscCall(PetscOptionsIntArray(Option(self, "multiplier_fields").text, "Fields that form the second block", "PCGMESORSetMultiplierFields", fields, &count, &given));
+  PetscCall(PetscOptionsIntArray(Option(self, "multiplier_fields").text, "Fields that form the second block", "PCGMESORSetMultiplierFields", fields,
+                                 &count, &given));
   if (given) PetscCall(PCGMESORSetMultiplierFields(pc, count, fields));
-  PetscCall(PetscOptionsEnum(Option(self, "schur_precondition").text, "Approximation Q of the Schur complement", "PCGMESORSetSchurPre", PCGMESORSchurPreTypes, (PetscEnum)settings->schurType, &choice, &given));
+  PetscCall(PetscOptionsEnum(Option(self, "schur_precondition").text, "Approximation Q of the Schur complement", "PCGMESORSetSchurPre",
+                             PCGMESORSchurPreTypes, (PetscEnum)settings->schurType, &choice, &given));
   if (given) PetscCall(PCGMESORSetSchurPre(pc, (PCGMESORSchurPreType)choice, NULL));
-  PetscCall(PetscOptionsEnum(Option(self, "coarsening").text, "Source of multigrid transfers", "PCGMESORSetCoarsening", PCGMESORCoarsenings, (PetscEnum)settings->coarsening, &choice, &given));
+  PetscCall(PetscOptionsEnum(Option(self, "coarsening").text, "Source of multigrid transfers", "PCGMESORSetCoarsening", PCGMESORCoarsenings,
+                             (PetscEnum)settings->coarsening, &choice, &given));
   if (given) PetscCall(PCGMESORSetCoarsening(pc, (PCGMESORCoarsening)choice));
-  PetscCall(PetscOptionsEnum(Option(self, "kernels").text, "Storage that sweeps read", "PCGMESORSetKernels", PCGMESORKernelTypes, (PetscEnum)settings->kernels, &choice, &given));
+  PetscCall(PetscOptionsEnum(Option(self, "kernels").text, "Storage that sweeps read", "PCGMESORSetKernels", PCGMESORKernelTypes,
+                             (PetscEnum)settings->kernels, &choice, &given));
   if (given) PetscCall(PCGMESORSetKernels(pc, (PCGMESORKernels)choice));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -51,18 +57,23 @@ static PetscErrorCode ReadParameters(PC pc, OptionItems PetscOptionsObject)
   PetscBool                given;
 
   PetscFunctionBegin;
-  PetscCall(PetscOptionsEnum(Option(self, "variant").text, "Member of the family", "PCGMESORSetVariant", PCGMESORVariants, (PetscEnum)settings->variant, &choice, &given));
+  PetscCall(PetscOptionsEnum(Option(self, "variant").text, "Member of the family", "PCGMESORSetVariant", PCGMESORVariants,
+                             (PetscEnum)settings->variant, &choice, &given));
   if (given) PetscCall(PCGMESORSetVariant(pc, (PCGMESORVariant)choice));
-  PetscCall(PetscOptionsEnum(Option(self, "tuning").text, "Rule for the parameters", "PCGMESORSetTuning", PCGMESORTunings, (PetscEnum)settings->tuning, &choice, &given));
+  PetscCall(PetscOptionsEnum(Option(self, "tuning").text, "Rule for the parameters", "PCGMESORSetTuning", PCGMESORTunings,
+                             (PetscEnum)settings->tuning, &choice, &given));
   if (given) PetscCall(PCGMESORSetTuning(pc, (PCGMESORTuning)choice));
   for (int p = 0; p < PARAMETER_COUNT; p++) {
-    PetscCall(PetscOptionsReal(Option(self, stems[p]).text, "Parameter given by hand", "PCGMESORSetParameter", settings->given.value[p], &value, &given));
+    PetscCall(
+      PetscOptionsReal(Option(self, stems[p]).text, "Parameter given by hand", "PCGMESORSetParameter", settings->given.value[p], &value, &given));
     if (given) PetscCall(PCGMESORSetParameter(pc, (PCGMESORParameter)p, value));
   }
-  PetscCall(PetscOptionsRealArray(Option(self, "eigenvalues").text, "Known extreme eigenvalues, min,max", "PCGMESORSetEigenvalues", bounds, &count, &given));
+  PetscCall(
+    PetscOptionsRealArray(Option(self, "eigenvalues").text, "Known extreme eigenvalues, min,max", "PCGMESORSetEigenvalues", bounds, &count, &given));
   PetscCheck(!given || count == 2, CommOf(pc), PETSC_ERR_ARG_WRONG, "%s takes two numbers, min,max", Option(self, "eigenvalues").text);
   if (given) PetscCall(PCGMESORSetEigenvalues(pc, bounds[0], bounds[1]));
-  PetscCall(PetscOptionsReal(Option(self, "margin").text, "Relative widening of the interval", "PCGMESORSetMargin", settings->margin, &value, &given));
+  PetscCall(
+    PetscOptionsReal(Option(self, "margin").text, "Relative widening of the interval", "PCGMESORSetMargin", settings->margin, &value, &given));
   if (given) PetscCall(PCGMESORSetMargin(pc, value));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

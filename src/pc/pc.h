@@ -43,8 +43,8 @@ PetscErrorCode PCRefresh(PC pc);
 PetscErrorCode PCLearnUse(PC pc, KSP ksp);
 PetscErrorCode PCPreSolve_Family(PC pc, KSP ksp, Vec b, Vec x);
 PetscErrorCode PCPostSolve_Family(PC pc, KSP ksp, Vec b, Vec x);
-PetscErrorCode PCApplyRichardson_Family(PC pc, Vec b, Vec x, Vec work, PetscReal rtol, PetscReal atol, PetscReal dtol, PetscInt steps, PetscBool zeroGuess,
-                                        PetscInt *taken, PCRichardsonConvergedReason *reason);
+PetscErrorCode PCApplyRichardson_Family(PC pc, Vec b, Vec x, Vec work, PetscReal rtol, PetscReal atol, PetscReal dtol, PetscInt steps,
+                                        PetscBool zeroGuess, PetscInt *taken, PCRichardsonConvergedReason *reason);
 PetscErrorCode PCIterateForKSP(PC pc, KSP ksp, Iteration *iteration);
 PCGMESORTuning PCGuessUse(PC pc);
 PetscBool      PCHasFailed(const PC_GMESOR *self);

@@ -61,14 +61,16 @@ static PetscErrorCode RejectInconsistent(PC pc, KSP ksp, Vec b)
 
   PetscFunctionBegin;
   PetscCall(MatGetTransposeNullSpace(pc->pmat, &removed));
-  if (removed || ksp->transpose_solve || ksp->normtype == KSP_NORM_NONE || !self->relaxation.system->fields.source) PetscFunctionReturn(PETSC_SUCCESS);
+  if (removed || ksp->transpose_solve || ksp->normtype == KSP_NORM_NONE || !self->relaxation.system->fields.source)
+    PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SystemInconsistency(self->relaxation.system, b, self->relaxation.in, &distance));
   if (!(distance > ksp->abstol)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecNorm(b, NORM_2, &size));
   if (distance <= PetscMax(10 * ksp->rtol, 100 * PETSC_SQRT_MACHINE_EPSILON) * size) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(FailureSet(&self->rejection, PC_INCONSISTENT_RHS,
                        "The right-hand side is inconsistent: the matrix is singular, and no solution leaves a relative residual below %.1e. "
-                       "Correct it, or have KSP project it by calling MatSetTransposeNullSpace()", (double)(distance / size)));
+                       "Correct it, or have KSP project it by calling MatSetTransposeNullSpace()",
+                       (double)(distance / size)));
   PetscCall(PetscInfo(pc, "%s\n", self->rejection.cause));
   PetscCheck(!pc->erroriffailure, CommOf(pc), PETSC_ERR_NOT_CONVERGED, "%s", self->rejection.cause);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -97,11 +99,15 @@ static PetscErrorCode Warn(PC pc, KSP ksp)
   if (self->warned || !relaxation->rule || relaxation->failure.reason) PetscFunctionReturn(PETSC_SUCCESS);
   self->warned = PETSC_TRUE;
   if (!relaxation->estimator.converged)
-    PetscCall(PetscFPrintf(CommOf(pc), PETSC_STDERR, "PC %s: warning: the eigenvalue estimate did not converge, and was widened by its relative error of %.1e. "
-                           "Raise -%s_eps_max_it, or give -pc_%s_eigenvalues\n", name, (double)relaxation->estimator.error, name, name));
+    PetscCall(PetscFPrintf(CommOf(pc), PETSC_STDERR,
+                           "PC %s: warning: the eigenvalue estimate did not converge, and was widened by its relative error of %.1e. "
+                           "Raise -%s_eps_max_it, or give -pc_%s_eigenvalues\n",
+                           name, (double)relaxation->estimator.error, name, name));
   if (relaxation->use == PC_GMESOR_TUNING_STATIONARY && StepCannotConverge(relaxation))
-    PetscCall(PetscFPrintf(CommOf(pc), PETSC_STDERR, "PC %s: warning: these parameters cannot converge as a stationary iteration. Remove -pc_%s_tau1, "
-                           "_tau2, _omega1 and _omega2 to have them tuned\n", name, name));
+    PetscCall(PetscFPrintf(CommOf(pc), PETSC_STDERR,
+                           "PC %s: warning: these parameters cannot converge as a stationary iteration. Remove -pc_%s_tau1, "
+                           "_tau2, _omega1 and _omega2 to have them tuned\n",
+                           name, name));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -112,6 +118,7 @@ PetscErrorCode PCPreSolve_Family(PC pc, KSP ksp, Vec b, PETSC_UNUSED Vec x)
   PetscFunctionBegin;
   PetscCall(PCLearnUse(pc, ksp));
   if (self->use == PC_GMESOR_TUNING_SMOOTHER && !self->multigrid && HasType(ksp, KSPCHEBYSHEV)) PetscCall(ReplaceChebyshev(pc, ksp));
+  PetscCall(PCSetUp(pc)); /* KSPSetUp() does not notice a matrix that was changed in place */
   PetscCall(PCRefresh(pc));
   self->solver           = ksp;
   self->rejection.reason = PC_NOERROR;
@@ -168,7 +175,8 @@ static PetscErrorCode Iterate(PC pc, Iteration *iteration)
     PetscCall(VecMarkFailed(iteration->u));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  if (iteration->normType == KSP_NORM_NONE) self->relaxation.project = PETSC_FALSE; /* a drift along the null space is harmless, and a reduction is not */
+  if (iteration->normType == KSP_NORM_NONE)
+    self->relaxation.project = PETSC_FALSE; /* a drift along the null space is harmless, and a reduction is not */
   PetscCall(IterationRun(iteration));
   self->relaxation.project = project;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -22,7 +22,7 @@
 PetscErrorCode PCGMESORSetIS(PC pc, IS primal, IS multipliers)
 {
   PC_GMESOR *self;
-  const IS sets[FIELD_COUNT] = {primal, multipliers};
+  const IS   sets[FIELD_COUNT] = {primal, multipliers};
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
@@ -287,7 +287,8 @@ PetscErrorCode PCGMESORSetCoarsening(PC pc, PCGMESORCoarsening coarsening)
   PetscFunctionBegin;
   PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
   PetscValidLogicalCollectiveEnum(pc, coarsening, 2);
-  PetscCheck((unsigned)coarsening <= PC_GMESOR_COARSENING_ALGEBRAIC, CommOf(pc), PETSC_ERR_ARG_OUTOFRANGE, "Unknown PCGMESORCoarsening %d", (int)coarsening);
+  PetscCheck((unsigned)coarsening <= PC_GMESOR_COARSENING_ALGEBRAIC, CommOf(pc), PETSC_ERR_ARG_OUTOFRANGE, "Unknown PCGMESORCoarsening %d",
+             (int)coarsening);
   PetscCall(PCGetFamily(pc, &self));
   if (!self) PetscFunctionReturn(PETSC_SUCCESS);
   if (self->relaxation.settings.coarsening != coarsening) PCInvalidate(self, STALE_SOLVERS);

@@ -213,14 +213,15 @@ PetscErrorCode PCGMESORGetParameter(PC pc, PCGMESORParameter which, PetscReal *v
 @*/
 PetscErrorCode PCGMESORSetEigenvalues(PC pc, PetscReal min, PetscReal max)
 {
-  PC_GMESOR *self;
+  PC_GMESOR     *self;
   const Spectrum wanted = {max < 0 ? max : min, max < 0 ? min : max, PETSC_FALSE};
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
   PetscValidLogicalCollectiveReal(pc, min, 2);
   PetscValidLogicalCollectiveReal(pc, max, 3);
-  PetscCheck(min <= max && (min > 0 || max < 0 || min == max) && !PetscIsInfOrNanReal(max - min), CommOf(pc), PETSC_ERR_ARG_OUTOFRANGE, "The eigenvalues must be min,max, finite and of one sign, not %g,%g", (double)min, (double)max);
+  PetscCheck(min <= max && (min > 0 || max < 0 || min == max) && !PetscIsInfOrNanReal(max - min), CommOf(pc), PETSC_ERR_ARG_OUTOFRANGE,
+             "The eigenvalues must be min,max, finite and of one sign, not %g,%g", (double)min, (double)max);
   PetscCall(PCGetFamily(pc, &self));
   if (!self) PetscFunctionReturn(PETSC_SUCCESS);
   Spectrum *given = &self->relaxation.settings.eigenvalues;

@@ -1,17 +1,26 @@
 #include "pc/pc.h"
 
+/* -ksp_view ::ascii_info leaves out the inner solvers' own views. */
+static PetscBool IsBrief(PetscViewer viewer)
+{
+  PetscViewerFormat format;
+
+  return (PetscBool)(!PetscViewerGetFormat(viewer, &format) && format == PETSC_VIEWER_ASCII_INFO);
+}
+
 static PetscErrorCode ViewSystem(const System *system, PetscViewer viewer)
 {
   PetscInt primal, multipliers;
 
   PetscFunctionBegin;
   PetscCall(MatGetSize(system->B, &primal, &multipliers));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  fields: %" PetscInt_FMT " primal unknowns and %" PetscInt_FMT " multipliers, from %s\n", primal, multipliers,
-                                   system->fields.source ? system->fields.source : "the finer level"));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  blocks: A is %s, C is %s%s\n", system->hermitianA ? "symmetric" : "nonsymmetric", system->C ? "nonzero" : "zero",
-                                   system->assembled ? "" : ", the coupling is matrix-free"));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  fields: %" PetscInt_FMT " primal unknowns and %" PetscInt_FMT " multipliers, from %s\n", primal,
+                                   multipliers, system->fields.source ? system->fields.source : "the finer level"));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  blocks: A is %s, C is %s%s\n", system->hermitianA ? "symmetric" : "nonsymmetric",
+                                   system->C ? "nonzero" : "zero", system->assembled ? "" : ", the coupling is matrix-free"));
   if (system->nullCount)
-    PetscCall(PetscViewerASCIIPrintf(viewer, "  null space of the multipliers: dimension %" PetscInt_FMT ", %s\n", system->nullCount, system->nullDeclared ? "declared" : "detected"));
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  null space of the multipliers: dimension %" PetscInt_FMT ", %s\n", system->nullCount,
+                                     system->nullDeclared ? "declared" : "detected"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -24,12 +33,16 @@ static PetscErrorCode ViewSpectrum(const Relaxation *self, PetscViewer viewer)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  eigenvalues: not estimated\n"));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  eigenvalues of inv(Q) S: min %.9g, max %.9g%s; margin %g\n", PetscMin(nearest, farthest), PetscMax(nearest, farthest),
-                                   self->knowledge == SPECTRUM_FARTHEST ? " (the one nearer zero is only a bound, and is not used)" : "", (double)self->settings.margin));
+  PetscCall(PetscViewerASCIIPrintf(
+    viewer, "  eigenvalues of inv(Q) S: min %.9g, max %.9g%s; margin %g\n", PetscMin(nearest, farthest), PetscMax(nearest, farthest),
+    self->knowledge == SPECTRUM_FARTHEST ? " (the one nearer zero is only a bound, and is not used)" : "", (double)self->settings.margin));
   if (self->settings.eigenvalues.farthest != 0) PetscCall(PetscViewerASCIIPrintf(viewer, "    given by the user\n"));
   else PetscCall(PetscViewerASCIIPrintf(viewer, "    estimated by SLEPc in %" PetscInt_FMT " products\n", self->estimator.products));
-  if (!self->estimator.converged) PetscCall(PetscViewerASCIIPrintf(viewer, "    the estimate did not converge, and was widened by its relative error of %.1e\n", (double)self->estimator.error));
-  if (self->widenings) PetscCall(PetscViewerASCIIPrintf(viewer, "    widened %" PetscInt_FMT " times on the evidence of the residual\n", self->widenings));
+  if (!self->estimator.converged)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "    the estimate did not converge, and was widened by its relative error of %.1e\n",
+                                     (double)self->estimator.error));
+  if (self->widenings)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "    widened %" PetscInt_FMT " times on the evidence of the residual\n", self->widenings));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -39,22 +52,31 @@ static PetscErrorCode ViewParameters(const Relaxation *self, PetscViewer viewer)
   const PetscReal         *p        = self->parameters.value;
 
   PetscFunctionBegin;
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  parameters: tau1 %.9g, tau2 %.9g, omega1 %.9g, omega2 %.9g, a %.9g\n", (double)p[TAU1], (double)p[TAU2], (double)p[OMEGA1],
-                                   (double)p[OMEGA2], (double)p[SHIFT]));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  parameters: tau1 %.9g, tau2 %.9g, omega1 %.9g, omega2 %.9g, a %.9g\n", (double)p[TAU1], (double)p[TAU2],
+                                   (double)p[OMEGA1], (double)p[OMEGA2], (double)p[SHIFT]));
   if (self->qScale != 1) PetscCall(PetscViewerASCIIPrintf(viewer, "    with Q scaled by %g\n", (double)self->qScale));
   if (self->sweep) PetscCall(PetscViewerASCIIPrintf(viewer, "    as a sweep in place on %s\n", orders[self->sweep]));
   if (self->radius < 0) PetscCall(PetscViewerASCIIPrintf(viewer, "  predicted convergence factor: unknown\n"));
-  else PetscCall(PetscViewerASCIIPrintf(viewer, "  predicted convergence factor: %.6g%s\n", (double)self->radius, self->knowledge == SPECTRUM_FARTHEST ? " or more, as a stationary iteration" : ""));
+  else
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  predicted convergence factor: %.6g%s\n", (double)self->radius,
+                                     self->knowledge == SPECTRUM_FARTHEST ? " or more, as a stationary iteration" : ""));
   if (StepCannotConverge(self)) PetscCall(PetscViewerASCIIPrintf(viewer, "    these parameters cannot converge as a stationary iteration\n"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode ViewInner(const Inner *inner, const char block[], PetscViewer viewer)
 {
+  PetscBool kernel;
+
   PetscFunctionBegin;
   if (!inner->method) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  solver of %s%s:\n", block, !inner->hierarchy.levels ? "" : inner->hierarchy.algebraic ? ", with algebraic transfers" : ", with geometric transfers"));
-  PetscCall(KSPView(inner->ksp, viewer));
+  PetscCall(PCIsGaussSeidel(inner->ksp->pc, &kernel));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  solver of %s: %s + %s%s\n", block, ((PetscObject)inner->ksp)->type_name,
+                                   kernel ? "Gauss-Seidel" : ((PetscObject)inner->ksp->pc)->type_name,
+                                   !inner->hierarchy.levels     ? ""
+                                   : inner->hierarchy.algebraic ? ", with algebraic transfers"
+                                                                : ", with geometric transfers"));
+  if (!IsBrief(viewer)) PetscCall(KSPView(inner->ksp, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -78,14 +100,16 @@ static PetscErrorCode ViewRelaxation(const Relaxation *self, PetscViewer viewer)
 static PetscErrorCode ViewMultigrid(const Multigrid *self, PetscViewer viewer)
 {
   PetscFunctionBegin;
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  multigrid on the whole system: %" PetscInt_FMT " levels, %s transfers\n", self->hierarchy.count, self->hierarchy.algebraic ? "algebraic" : "geometric"));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  multigrid on the whole system: %" PetscInt_FMT " levels, %s transfers\n", self->hierarchy.count,
+                                   self->hierarchy.algebraic ? "algebraic" : "geometric"));
   for (PetscInt l = self->hierarchy.count - 1; l >= 0; l--) {
     PetscInt primal, multipliers;
 
     PetscCall(MatGetSize(self->hierarchy.levels[l].system.B, &primal, &multipliers));
-    PetscCall(PetscViewerASCIIPrintf(viewer, "    level %" PetscInt_FMT ": %" PetscInt_FMT " + %" PetscInt_FMT " unknowns\n", self->hierarchy.count - 1 - l, primal, multipliers));
+    PetscCall(PetscViewerASCIIPrintf(viewer, "    level %" PetscInt_FMT ": %" PetscInt_FMT " + %" PetscInt_FMT " unknowns\n",
+                                     self->hierarchy.count - 1 - l, primal, multipliers));
   }
-  PetscCall(PCView(self->cycle, viewer));
+  if (!IsBrief(viewer)) PetscCall(PCView(self->cycle, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -99,7 +123,8 @@ PetscErrorCode PCView_Family(PC pc, PetscViewer viewer)
   if (relaxation->failure.reason) PetscCall(PetscViewerASCIIPrintf(viewer, "  failed: %s\n", relaxation->failure.cause));
   if (relaxation->system && relaxation->system->B) PetscCall(ViewSystem(relaxation->system, viewer));
   if (self->multigrid && self->multigrid->refusal)
-    PetscCall(PetscViewerASCIIPrintf(viewer, "  not using multigrid on the whole system, because %s; using a block preconditioner\n", self->multigrid->refusal));
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  not using multigrid on the whole system, because %s; using a block preconditioner\n",
+                                     self->multigrid->refusal));
   if (self->multigrid && self->multigrid->cycle) PetscCall(ViewMultigrid(self->multigrid, viewer));
   else PetscCall(ViewRelaxation(relaxation, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);

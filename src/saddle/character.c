@@ -74,7 +74,7 @@ PetscErrorCode MeasureContraction(Mat matrix, PC pc, PetscInt steps, PetscReal *
   PetscCall(VecDuplicateBulk(error, &correction));
   PetscCall(VecSetNoise(error, 8));
   PetscCall(VecNormalize(error, factor));
-  for (PetscInt step = 0; step < steps && *factor > PETSC_SQRT_MACHINE_EPSILON && !PetscIsInfOrNanReal(*factor); step++) {
+  for (PetscInt step = 0; step<steps && * factor> PETSC_SQRT_MACHINE_EPSILON && !PetscIsInfOrNanReal(*factor); step++) {
     PetscCall(MatMult(matrix, error, residual));
     if (pc) PetscCall(PCApply(pc, residual, correction));
     else PetscCall(KernelRelax(matrix, 1, PETSC_TRUE, residual, correction));

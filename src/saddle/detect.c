@@ -7,8 +7,8 @@
 enum { UNLABELLED = -1 };
 
 typedef struct {
-  CsrView     view;
-  PetscInt   *label;    /* of the owned rows, then of the ghosts */
+  CsrView      view;
+  PetscInt    *label;    /* of the owned rows, then of the ghosts */
   signed char *relation; /* of each owned entry, then of each ghost entry: 1 alike, -1 opposite, 0 too weak to tell */
 } Relations;
 
@@ -32,7 +32,8 @@ static PetscErrorCode RelationsCreate(const Evidence *evidence, Relations *relat
   PetscCall(MatTranspose(matrix, MAT_INITIAL_MATRIX, &transposed));
   PetscCall(CsrViewOpen(matrix, view));
   PetscCall(CsrViewOpen(transposed, &transpose));
-  PetscCall(PetscCalloc2(view->rows + view->ghosts + 1, &relations->label, view->owned.start[view->rows] + view->ghost.start[view->rows] + 1, &relations->relation));
+  PetscCall(PetscCalloc2(view->rows + view->ghosts + 1, &relations->label, view->owned.start[view->rows] + view->ghost.start[view->rows] + 1,
+                         &relations->relation));
   PetscCall(PetscMalloc1(view->rows + view->ghosts + 1, &diagonal));
   PetscCall(PetscArraycpy(diagonal, evidence->diagonal, view->rows));
   PetscCall(CsrViewFetchGhosts(view, MPIU_SCALAR, diagonal, diagonal + view->rows));
@@ -44,7 +45,8 @@ static PetscErrorCode RelationsCreate(const Evidence *evidence, Relations *relat
 
         if (j == i || diagonal[i] == 0 || diagonal[j] == 0) continue;
         weight = PetscRealPart(parts[p]->value[k] / diagonal[i] * (TransposedEntry(view, &transpose, i, j) / diagonal[j]));
-        relations->relation[p * view->owned.start[view->rows] + k] = (signed char)((weight > PETSC_SQRT_MACHINE_EPSILON) - (weight < -PETSC_SQRT_MACHINE_EPSILON));
+        relations->relation[p * view->owned.start[view->rows] + k] =
+          (signed char)((weight > PETSC_SQRT_MACHINE_EPSILON) - (weight < -PETSC_SQRT_MACHINE_EPSILON));
       }
     }
   }
@@ -275,5 +277,33 @@ PetscErrorCode GroupBySigns(const Evidence *evidence, const Labelling *labelling
   PetscCall(VecDestroy(&image));
   PetscCall(VecDestroy(&part));
   PetscCall(VecDestroy(&echo));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The fields whose diagonal block of the hidden operator is zero. The preconditioning matrix may hold a mass matrix there. */
+PetscErrorCode FindZeroBlocks(const Evidence *evidence, const Labelling *labelling, PetscBool isZero[], PetscBool *found)
+{
+  PetscScalar *values;
+  Vec          probe, image;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(evidence->hidden, &probe, &image));
+  for (PetscInt f = 0; f < labelling->count; f++) {
+    PetscReal counts[2] = {0, 0}; /* zeros, others */
+
+    PetscCall(VecSetNoise(probe, 0));
+    PetscCall(VecGetArray(probe, &values));
+    for (PetscInt i = 0; i < evidence->pieces->size; i++) values[i] *= labelling->label[i] == f;
+    PetscCall(VecRestoreArray(probe, &values));
+    PetscCall(MatMult(evidence->hidden, probe, image));
+    PetscCall(VecGetArray(image, &values));
+    for (PetscInt i = 0; i < evidence->pieces->size; i++) counts[values[i] != 0] += labelling->label[i] == f;
+    PetscCall(VecRestoreArray(image, &values));
+    PetscCall(SumOverRanks(CommOf(probe), 2, counts));
+    isZero[f] = (PetscBool)(counts[0] > counts[1]);
+    if (isZero[f]) *found = PETSC_TRUE;
+  }
+  PetscCall(VecDestroy(&probe));
+  PetscCall(VecDestroy(&image));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -42,7 +42,7 @@ static void FinishRow(CsrBuilder *builder, PetscInt diagonal, PetscScalar scale,
       sum += p || parts[p]->column[k] != diagonal ? PetscAbsScalar(parts[p]->value[k]) : 0;
   }
   for (int p = 0; p < 2; p++) {
-    const PetscInt end  = parts[p]->count;
+    const PetscInt end    = parts[p]->count;
     PetscInt      *column = parts[p]->column, kept = parts[p]->start[builder->row];
     PetscScalar   *value = parts[p]->value;
 
@@ -148,7 +148,8 @@ PetscErrorCode PiecesExtract(Pieces *pieces, const PetscInt count[FIELD_COUNT], 
   extraction->finite = (PetscBool)!PetscIsInfOrNanReal(total);
   for (int f = 0; f < FIELD_COUNT; f++)
     for (int g = 0; g < FIELD_COUNT; g++)
-      if (extraction->block[f][g]) PetscCall(Deliver(&builders.blocks[f][g], (PetscBool)(f == MULTIPLIER && g == MULTIPLIER), extraction->block[f][g]));
+      if (extraction->block[f][g])
+        PetscCall(Deliver(&builders.blocks[f][g], (PetscBool)(f == MULTIPLIER && g == MULTIPLIER), extraction->block[f][g]));
   if (extraction->lift) PetscCall(Deliver(&builders.lift, PETSC_TRUE, extraction->lift));
   for (PetscInt p = 0; p < pieces->count; p++) PetscCall(BulkFree(&builders.destinations[p]));
   PetscCall(PetscFree(builders.destinations));

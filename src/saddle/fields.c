@@ -46,13 +46,15 @@ static PetscErrorCode MergeSlots(const FieldRequest *request, Mat matrix, Labell
   PetscFunctionBegin;
   for (PetscInt slot = 0; slot < MAX_FIELDS; slot++) {
     PetscCheck(slot < slots || !request->groupOfSlot[slot], CommOf(matrix), PETSC_ERR_ARG_OUTOFRANGE,
-               "PCFieldSplitSetFields() names field %" PetscInt_FMT " of %" PetscInt_FMT "; set the number with -pc_%s_block_size", slot, slots, request->name);
+               "PCFieldSplitSetFields() names field %" PetscInt_FMT " of %" PetscInt_FMT "; set the number with -pc_%s_block_size", slot, slots,
+               request->name);
     PetscCheck(slot >= slots || request->groupOfSlot[slot] || request->groupCount == 1, CommOf(matrix), PETSC_ERR_ARG_INCOMP,
                "The splits are incomplete: add field %" PetscInt_FMT " to one with PCFieldSplitSetFields()", slot);
   }
   PetscCall(LabellingClear(labelling));
   PetscCall(MatGetLocalSize(matrix, &size, NULL));
-  for (PetscInt i = 0; i < size; i++) labelling->label[i] = request->groupOfSlot[labelling->label[i]] ? request->groupOfSlot[labelling->label[i]] - 1 : 1;
+  for (PetscInt i = 0; i < size; i++)
+    labelling->label[i] = request->groupOfSlot[labelling->label[i]] ? request->groupOfSlot[labelling->label[i]] - 1 : 1;
   labelling->count  = PetscMax(request->groupCount, 2);
   labelling->source = "PCFieldSplitSetFields()";
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -107,7 +109,7 @@ static PetscErrorCode Label(const FieldRequest *request, Mat amat, Mat pmat, con
 /* Fields with a mostly zero diagonal are multipliers; failing that, the smaller of the two classes that the signs give. */
 static PetscErrorCode GuessMultipliers(const Evidence *evidence, const Labelling *labelling, PetscBool isMultiplier[])
 {
-  const PetscInt count = labelling->count;
+  const PetscInt count                 = labelling->count;
   PetscReal      tally[2 * MAX_FIELDS] = {0}, *coupled = tally, *zero = tally + count, balance = 0;
   PetscBool      opposite[MAX_FIELDS], found = PETSC_FALSE;
 
@@ -121,6 +123,7 @@ static PetscErrorCode GuessMultipliers(const Evidence *evidence, const Labelling
     isMultiplier[f] = (PetscBool)(2 * zero[f] > coupled[f]);
     if (isMultiplier[f]) found = PETSC_TRUE;
   }
+  if (!found && evidence->hidden) PetscCall(FindZeroBlocks(evidence, labelling, isMultiplier, &found));
   if (found) PetscFunctionReturn(PETSC_SUCCESS);
   if (count > 2) PetscCall(GroupBySigns(evidence, labelling, opposite, &found));
   for (PetscInt f = 0; f < count; f++) {
@@ -179,7 +182,7 @@ static PetscErrorCode ListField(Mat matrix, const Labelling *labelling, const Pe
 /* Without a DM, a block size is the best guess at the components: that of the whole system, or of the primal field. */
 static PetscErrorCode GuessComponents(const FieldRequest *request, Mat matrix, Fields *fields)
 {
-  Unknowns *unknowns = &fields->unknowns;
+  Unknowns *unknowns  = &fields->unknowns;
   PetscInt  blockSize = request->blockSize, primalBlockSize = 1, first;
 
   PetscFunctionBegin;
@@ -229,7 +232,8 @@ PetscErrorCode FieldsFind(const FieldRequest *request, DM dm, Mat amat, Mat pmat
   PetscCall(LabellingClear(&labelling));
   PetscCheck(sizes[PRIMAL] && sizes[MULTIPLIER], CommOf(pmat), PETSC_ERR_ARG_WRONG,
              "Found no second field: the matrix does not look like [A B; B^T -C]. Name the fields with PCGMESORSetIS(), or with "
-             "-pc_%s_block_size and -pc_%s_multiplier_fields", request->name, request->name);
+             "-pc_%s_block_size and -pc_%s_multiplier_fields",
+             request->name, request->name);
   PetscCall(GuessComponents(request, pmat, fields));
   fields->source = labelling.source;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -30,6 +30,7 @@ typedef struct {
   const Pieces      *pieces;
   const PetscScalar *diagonal;
   const RowKind     *kind;
+  Mat                hidden; /* the operator, when it has no entries and the pieces are the preconditioning matrix's */
 } Evidence;
 
 /* Any number of fields, before they are grouped into two. */
@@ -48,4 +49,5 @@ PetscErrorCode DMDescribes(DM dm, Mat matrix, PetscBool *describes);
 PetscErrorCode LabelFromDM(DM dm, Mat matrix, Labelling *labelling, PetscInt **component);
 PetscErrorCode LabelFromZeroDiagonal(const Evidence *evidence, Labelling *labelling);
 PetscErrorCode LabelFromSigns(const Evidence *evidence, Labelling *labelling);
+PetscErrorCode FindZeroBlocks(const Evidence *evidence, const Labelling *labelling, PetscBool isZero[], PetscBool *found);
 PetscErrorCode GroupBySigns(const Evidence *evidence, const Labelling *labelling, PetscBool opposite[], PetscBool *found);

@@ -1,4 +1,5 @@
 #include "saddle/hierarchy.h"
+#include "sparse/band.h"
 
 static const char levelKey[] = "GMESOR_level";
 
@@ -9,6 +10,7 @@ PetscErrorCode MatGetLevel(Mat matrix, Level **level)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Straight after smoothing, the kernel still holds half of A x for the smoother's own vectors. */
 PetscErrorCode LevelResidual(Mat matrix, Vec b, Vec x, Vec r)
 {
   const PetscScalar *arrays[3];
@@ -18,14 +20,18 @@ PetscErrorCode LevelResidual(Mat matrix, Vec b, Vec x, Vec r)
 
   PetscFunctionBegin;
   PetscCall(MatGetLevel(matrix, &level));
-  PetscCall(MatGetLocalSize(level->system.A, &primal, NULL));
+  const System   *system = &level->system;
+  const PetscBool justSmoothed =
+    (PetscBool)(system->joinedParts && system->joinedId == ((PetscObject)x)->id && system->joinedState == ((PetscObject)x)->state);
+
+  PetscCall(MatGetLocalSize(system->A, &primal, NULL));
   PetscCall(VecGetArrayRead(b, &arrays[0]));
   PetscCall(VecGetArrayRead(x, &arrays[1]));
   PetscCall(VecGetArrayWrite(r, &residual));
   arrays[2] = residual;
   for (int v = 0; v < 3; v++)
     for (int f = 0; f < FIELD_COUNT; f++) PetscCall(VecPlaceArray(level->views[v][f], f && primal ? arrays[v] + primal : arrays[v]));
-  PetscCall(SystemResidual(&level->system, PETSC_FALSE, level->views[0], level->views[1], level->views[2]));
+  PetscCall(SystemResidual(system, PETSC_FALSE, level->views[0], justSmoothed ? system->joinedParts : level->views[1], level->views[2]));
   for (int v = 0; v < 3; v++)
     for (int f = 0; f < FIELD_COUNT; f++) PetscCall(VecResetArray(level->views[v][f]));
   PetscCall(VecRestoreArrayWrite(r, &residual));
@@ -47,8 +53,6 @@ static PetscErrorCode SetFinest(Hierarchy *hierarchy, const System *system)
 {
   System *finest = &hierarchy->levels[0].system;
   Vec    *active = &finest->fields.unknowns.active[MULTIPLIER];
-  Vec diagonal;
-  PetscReal softest, stiffest;
 
   PetscFunctionBegin;
   finest->comm       = system->comm;
@@ -60,45 +64,8 @@ static PetscErrorCode SetFinest(Hierarchy *hierarchy, const System *system)
   PetscCall(Share(system->D, &finest->D));
   PetscCall(Share(system->C, &finest->C));
   if (!*active) PetscCall(PetscObjectReference((PetscObject)(*active = system->fields.unknowns.active[MULTIPLIER])));
-  PetscCall(MatCreateBulkVecs(system->A, NULL, &diagonal));
-  PetscCall(MatGetDiagonal(system->A, diagonal));
-  PetscCall(VecMin(diagonal, NULL, &softest));
-  PetscCall(VecMax(diagonal, NULL, &stiffest));
-  PetscCall(VecDestroy(&diagonal));
-  hierarchy->contrast = (PetscBool)(!system->C && stiffest > 30 * softest);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The mean of diag(C) / diag(B^T diag(A)^{-1} B). */
-static PetscErrorCode MeasureStabilisation(const System *system, PetscReal *share)
-{
-  Vec      stabilisation, coupling;
-  PetscInt size;
-
-  PetscFunctionBegin;
-  PetscCall(MatCreateBulkVecs(system->C, &stabilisation, &coupling));
-  PetscCall(MatGetDiagonal(system->C, stabilisation));
-  PetscCall(SystemSelfpDiagonal(system, PETSC_TRUE, coupling));
-  PetscCall(VecReciprocal(coupling));
-  PetscCall(VecPointwiseMult(coupling, coupling, stabilisation));
-  PetscCall(VecNorm(coupling, NORM_1, share));
-  PetscCall(VecGetSize(coupling, &size));
-  *share /= (PetscReal)size;
-  *share /= PetscMax(1 - *share, PETSC_SQRT_MACHINE_EPSILON);
-  PetscCall(VecDestroy(&stabilisation));
-  PetscCall(VecDestroy(&coupling));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A stabilisation term carries the squared mesh size, which a Galerkin product would leave at its fine value. */
-static PetscErrorCode RestoreStabilisation(const System *fine, System *coarse)
-{
-  PetscReal wanted, found;
-
-  PetscFunctionBegin;
-  PetscCall(MeasureStabilisation(fine, &wanted));
-  PetscCall(MeasureStabilisation(coarse, &found));
-  if (found > 0 && wanted > found) PetscCall(MatScale(coarse->C, PetscMin(wanted / found, TUNE("-t_cscale", 4))));
+  hierarchy->jump = PETSC_FALSE;
+  if (!system->C) PetscCall(MatHasJump(system->A, 10, &hierarchy->jump));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -119,7 +86,7 @@ static PetscErrorCode MatNegatedAdjoint(Mat matrix, Mat *result)
 */
 static PetscErrorCode CoarsenSelfp(const System *fine, Mat transfer, Mat selfp, Mat *coarseC)
 {
-  const PetscReal fraction = TUNE("-t_stab", 0.2);
+  const PetscReal fraction = 0.2;
   Mat             own = NULL, term = NULL, inherited = NULL;
 
   PetscFunctionBegin;
@@ -128,7 +95,7 @@ static PetscErrorCode CoarsenSelfp(const System *fine, Mat transfer, Mat selfp, 
   PetscCall(MatScale(term, fraction));
   if (fine->C) {
     PetscCall(GalerkinProduct(transfer, fine->C, transfer, &inherited));
-    PetscCall(MatAXPY(term, 1, inherited, DIFFERENT_NONZERO_PATTERN));
+    PetscCall(MatSum(inherited, &term));
   }
   PetscCall(MatAdopt(&term, coarseC));
   PetscCall(MatDestroy(&inherited));
@@ -152,11 +119,9 @@ static PetscErrorCode FormCoarseBlocks(const Hierarchy *hierarchy, Level *level,
   PetscCall(GalerkinProduct(P[MULTIPLIER], fine->D, P[PRIMAL], &coarse->D));
   if (fine->adjoint) PetscCall(MatNegatedAdjoint(coarse->D, &coarse->B));
   else PetscCall(GalerkinProduct(P[PRIMAL], fine->B, P[MULTIPLIER], &coarse->B));
-  if (hierarchy->algebraic || hierarchy->contrast) PetscCall(CoarsenSelfp(fine, P[MULTIPLIER], selfp, &coarse->C));
-  else if (fine->C) {
-    PetscCall(GalerkinProduct(P[MULTIPLIER], fine->C, P[MULTIPLIER], &coarse->C));
-    PetscCall(RestoreStabilisation(fine, coarse));
-  } else PetscCall(MatDestroy(&coarse->C));
+  if (hierarchy->algebraic || hierarchy->jump) PetscCall(CoarsenSelfp(fine, P[MULTIPLIER], selfp, &coarse->C));
+  else if (fine->C) PetscCall(GalerkinProduct(P[MULTIPLIER], fine->C, P[MULTIPLIER], &coarse->C));
+  else PetscCall(MatDestroy(&coarse->C));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -193,16 +158,9 @@ static PetscErrorCode FormCoarsest(Level *level)
   PetscCall(SystemSelfpDiagonal(system, PETSC_TRUE, diagonal));
   PetscCall(VecNorm(diagonal, NORM_INFINITY, &largest));
   PetscCall(VecShift(diagonal, largest > 0 ? PETSC_MACHINE_EPSILON * largest : 1));
-  PetscCall(VecScale(diagonal, TUNE("-t_shift", PETSC_SQRT_MACHINE_EPSILON)));
+  PetscCall(VecScale(diagonal, PETSC_SQRT_MACHINE_EPSILON));
   PetscCall(MatFromDiagonal(diagonal, &C));
-  if (system->C) {
-    Mat sum;
-
-    PetscCall(MatDuplicate(system->C, MAT_COPY_VALUES, &sum));
-    PetscCall(MatAXPY(sum, 1, C, DIFFERENT_NONZERO_PATTERN));
-    PetscCall(MatDestroy(&C));
-    C = sum;
-  }
+  if (system->C) PetscCall(MatSum(system->C, &C));
   PetscCall(MatShiftDiagonal(system->A, 1e4 * PETSC_MACHINE_EPSILON, &A));
   PetscCall(MatJoinBlocks((const Mat[]){A, system->B, system->D, C}, &joined));
   PetscCall(MatAdopt(&joined, &level->matrix));
@@ -248,7 +206,7 @@ PetscErrorCode HierarchyBuild(Hierarchy *hierarchy, const System *system, PCGMES
     const PetscInt count = ++hierarchy->count;
 
     PetscCall(MatGetSize(level->system.B, &primal, &multipliers));
-    if (requestedLevels ? count == requestedLevels : (count > 1 && primal + multipliers <= TUNE("-t_coarsest", COARSEST_ROWS)) || count == MAX_LEVELS) break;
+    if (requestedLevels ? count == requestedLevels : (count > 1 && primal + multipliers <= COARSEST_ROWS) || count == MAX_LEVELS) break;
     if (!graph && CoarsenerIsAlgebraic(coarsener)) {
       PetscCall(SystemFormSelfp(&level->system, PETSC_TRUE, &graph));
       if (!level->system.C) PetscCall(Share(graph, &selfp));

@@ -3,6 +3,7 @@
 #include "saddle/inner.h"
 
 static const PetscReal regularisation = 1e6 * PETSC_MACHINE_EPSILON;
+static const PetscReal fewNonzeros    = 5e4; /* below this, a factorisation costs less than the iterations it saves */
 
 PetscErrorCode InnerGetKSP(Inner *inner, KSP *ksp)
 {
@@ -35,18 +36,16 @@ PetscErrorCode InnerIsJust(const Inner *inner, Method method, PetscBool *is)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscBool HaveParallelDirectSolver(void)
-{
-  return PetscDefined(HAVE_MUMPS) ? PETSC_TRUE : PETSC_FALSE;
-}
-
-PetscErrorCode PCSetDirect(PC pc, Mat matrix, PetscBool cholesky)
+/* CHOLMOD answers an indefinite block with an error, not a failed reason, so it is used only where its speed matters. */
+static PetscErrorCode PCSetDirect(PC pc, Mat matrix, PetscBool cholesky)
 {
   MatSolverType package = MATSOLVERPETSC;
+  PetscReal     nonzeros;
 
   PetscFunctionBegin;
-  if (!HasType(matrix, MATSEQAIJ)) package = MATSOLVERMUMPS;
-  else if (PetscDefined(HAVE_SUITESPARSE) && cholesky) package = MATSOLVERCHOLMOD;
+  PetscCall(MatCountNonzeros(matrix, &nonzeros));
+  if (!HasType(matrix, MATSEQAIJ) || (PetscDefined(HAVE_MUMPS) && nonzeros > fewNonzeros)) package = MATSOLVERMUMPS;
+  if (HasType(matrix, MATSEQAIJ) && PetscDefined(HAVE_SUITESPARSE) && cholesky && nonzeros > fewNonzeros) package = MATSOLVERCHOLMOD;
   PetscCall(PCSetType(pc, cholesky ? PCCHOLESKY : PCLU));
   PetscCall(PCFactorSetMatSolverType(pc, package));
   PetscCall(PCFactorSetZeroPivot(pc, 0)); /* the units are the application's; a trial solve finds a singular block */
@@ -56,7 +55,7 @@ PetscErrorCode PCSetDirect(PC pc, Mat matrix, PetscBool cholesky)
 
 static PetscBool CanFactor(Mat matrix)
 {
-  return (PetscBool)(HasType(matrix, MATSEQAIJ) || HaveParallelDirectSolver());
+  return (PetscBool)(HasType(matrix, MATSEQAIJ) || PetscDefined(HAVE_MUMPS));
 }
 
 static Method DirectMethod(const InnerRequest *request)
@@ -79,15 +78,14 @@ static PetscErrorCode ChooseRobustMethod(Mat matrix, const InnerRequest *request
 
 static PetscErrorCode ChooseMethod(Mat matrix, const InnerRequest *request, Method *method)
 {
-  const PetscReal fewNonzeros = TUNE("-t_direct", 5e4); /* below this, a factorisation costs less than the iterations it saves */
-  Character       character;
-  PetscBool       flag;
-  PetscReal       contraction;
+  Character character;
+  PetscBool flag;
+  PetscReal contraction;
 
   PetscFunctionBegin;
   PetscCall(MatIsAIJ(matrix, &flag));
-  *method = METHOD_UNPRECONDITIONED;
-  if (!flag) PetscFunctionReturn(PETSC_SUCCESS);
+  *method = request->setInverse ? METHOD_INVERSE : METHOD_UNPRECONDITIONED;
+  if (!flag || request->setInverse) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatGetCharacter(matrix, &character));
   *method = character.diagonal ? METHOD_JACOBI : METHOD_GAUSS_SEIDEL;
   if (character.diagonal || request->need == NEED_SMOOTHING) PetscFunctionReturn(PETSC_SUCCESS);
@@ -119,7 +117,7 @@ static PetscErrorCode DescribeComponents(Mat matrix, const InnerRequest *request
   for (; count <= MAX_COMPONENTS; count++) { /* the distinct labels, in increasing order */
     labels[count] = PETSC_MAX_INT;
     for (PetscInt i = 0; i < rows; i++)
-      if (request->unknowns->size && (!count || component[i] > labels[count - 1])) labels[count] = PetscMin(labels[count], component[i]);
+      if (!count || component[i] > labels[count - 1]) labels[count] = PetscMin(labels[count], component[i]);
     PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &labels[count], 1, MPIU_INT, MPI_MIN, CommOf(matrix)));
     if (labels[count] == PETSC_MAX_INT) break;
   }
@@ -157,10 +155,12 @@ static PetscErrorCode SetDefaults(Inner *inner, Mat matrix, PetscBool approximat
   PetscFunctionBegin;
   PetscCall(KSPGetPC(inner->ksp, &pc));
   PetscCall(PCSetType(pc, PCNONE));
-  if (approximated || method == METHOD_UNPRECONDITIONED || (request->need == NEED_ACCURACY && !exact)) {
+  if (method == METHOD_INVERSE) PetscCall(KSPSetType(inner->ksp, KSPPREONLY));
+  else if (approximated || method == METHOD_UNPRECONDITIONED || (request->need == NEED_ACCURACY && !exact)) {
     PetscCall(KSPSetType(inner->ksp, request->hermitian ? KSPCG : KSPGMRES));
     PetscCall(KSPSetTolerances(inner->ksp, 1e3 * PETSC_MACHINE_EPSILON, 0, PETSC_DEFAULT, 2000));
   } else PetscCall(KSPSetType(inner->ksp, KSPPREONLY));
+  if (method == METHOD_INVERSE) PetscCall(request->setInverse(pc));
   if (method == METHOD_JACOBI) PetscCall(PCSetType(pc, PCJACOBI));
   if (method == METHOD_GAUSS_SEIDEL) PetscCall(PCSetGaussSeidel(pc, request->kernels));
   if (method == METHOD_CHOLESKY || method == METHOD_LU) PetscCall(PCSetDirect(pc, matrix, (PetscBool)(method == METHOD_CHOLESKY)));
@@ -198,7 +198,8 @@ static PetscErrorCode Configure(Inner *inner, Mat matrix, Mat approximation, con
   } else if (!((PetscObject)inner->ksp)->type_name) PetscCall(KSPSetType(inner->ksp, KSPPREONLY));
   PetscCall(KSPSetOperators(inner->ksp, matrix, approximation));
   if (HasType(pc, PCMG) && inner->method == METHOD_CUSTOM) PetscCall(PCMGGetLevels(pc, &levels));
-  if (HasType(pc, PCMG) && levels < 2) PetscCall(BlockMGBuild(&inner->hierarchy, pc, approximation, request->unknowns, request->coarsening, request->kernels, usable));
+  if (HasType(pc, PCMG) && levels < 2)
+    PetscCall(BlockMGBuild(&inner->hierarchy, pc, approximation, request->unknowns, request->coarsening, request->kernels, usable));
   if (!*usable) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(KSPSetFromOptions(inner->ksp));
   if (inner->hierarchy.levels) PetscCall(PCMGSetGalerkin(pc, PC_MG_GALERKIN_EXTERNAL));
@@ -227,7 +228,7 @@ static PetscErrorCode Prepare(Inner *inner, Mat matrix, Mat approximation, Petsc
 /* Factorisations differ in what they report, and some report nothing: an error that one step cannot remove gives a singular block away. */
 static PetscErrorCode PrepareAndTry(Inner *inner, Mat matrix, Mat approximation, const InnerRequest *request, PCFailedReason *reason)
 {
-  const PetscBool direct = (PetscBool)(inner->method == METHOD_CHOLESKY || inner->method == METHOD_LU);
+  const PetscBool direct      = (PetscBool)(inner->method == METHOD_CHOLESKY || inner->method == METHOD_LU);
   PetscReal       contraction = 0;
 
   PetscFunctionBegin;
@@ -250,7 +251,8 @@ static PetscErrorCode FindPreference(Inner *inner, Mat approximation, const Inne
   PetscFunctionBegin;
   PetscCall(KSPGetPC(inner->ksp, &pc));
   *preferred = METHOD_CUSTOM;
-  if (inner->method == METHOD_CUSTOM || InnerWasChanged(inner) || (!inner->method && ((PetscObject)pc)->type_name)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (inner->method == METHOD_CUSTOM || InnerWasChanged(inner) || (!inner->method && ((PetscObject)pc)->type_name))
+    PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscOptionsGetString(((PetscObject)pc)->options, ((PetscObject)pc)->prefix, "-pc_type", type, sizeof(type), &given));
   if (given) *preferred = strcmp(type, PCMG) ? METHOD_OPTIONS : METHOD_MULTIGRID;
   else PetscCall(ChooseMethod(approximation, request, preferred));
@@ -264,7 +266,7 @@ static PetscErrorCode FindPreference(Inner *inner, Mat approximation, const Inne
 */
 PetscErrorCode InnerSetUp(Inner *inner, Mat matrix, Mat approximation, const InnerRequest *request, PCFailedReason *reason)
 {
-  PetscBool usable = PETSC_TRUE, given;
+  PetscBool usable      = PETSC_TRUE, given;
   PetscReal contraction = 0;
   Method    preferred;
   KSP       ksp;
@@ -282,8 +284,10 @@ PetscErrorCode InnerSetUp(Inner *inner, Mat matrix, Mat approximation, const Inn
   inner->hermitian = request->hermitian;
   if (usable) PetscCall(PrepareAndTry(inner, matrix, approximation, request, reason));
   PetscCall(PetscOptionsHasName(((PetscObject)ksp)->options, ((PetscObject)ksp)->prefix, "-pc_type", &given));
-  PetscCheck(usable || (!given && preferred != METHOD_CUSTOM), CommOf(ksp), PETSC_ERR_SUP, "The block does not coarsen; choose another -%spc_type than mg", ((PetscObject)ksp)->prefix);
-  if (usable && !*reason && !given && inner->method == METHOD_MULTIGRID && !request->singular && (!request->hermitian || (request->nearNull && inner->hierarchy.algebraic)))
+  PetscCheck(usable || (!given && preferred != METHOD_CUSTOM), CommOf(ksp), PETSC_ERR_SUP,
+             "The block does not coarsen; choose another -%spc_type than mg", ((PetscObject)ksp)->prefix);
+  if (usable && !*reason && !given && inner->method == METHOD_MULTIGRID && !request->singular &&
+      (!request->hermitian || (request->nearNull && inner->hierarchy.algebraic)))
     PetscCall(MeasureContraction(approximation, ksp->pc, 4, &contraction));
   if (!usable || contraction > 0.8) {
     PetscCall(PetscInfo(inner->owner, "Gauss-Seidel multigrid does not suit the block of %s\n", inner->prefix));
@@ -314,7 +318,8 @@ static PetscErrorCode Solve(Inner *inner, PetscBool transpose, Vec b, Vec x)
 /* Not every factorisation has a transposed solve, and a Hermitian block needs none. */
 PetscErrorCode InnerSolve(Inner *inner, PetscBool transpose, Vec b, Vec x)
 {
-  const PetscBool mirror = (PetscBool)(transpose && inner->hermitian && inner->method != METHOD_CUSTOM && inner->method != METHOD_OPTIONS && inner->method != METHOD_MULTIGRID);
+  const PetscBool mirror = (PetscBool)(transpose && inner->hermitian && inner->method != METHOD_CUSTOM && inner->method != METHOD_OPTIONS &&
+                                       inner->method != METHOD_MULTIGRID);
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(inner->event, inner->ksp, b, x, 0));

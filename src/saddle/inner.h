@@ -24,13 +24,15 @@ typedef struct {
   MatNullSpace       nearNull;
   PCGMESORCoarsening coarsening;
   PCGMESORKernels    kernels;
+  PetscErrorCode (*setInverse)(PC); /* makes a PC the block's exact inverse, or NULL */
 } InnerRequest;
 
 typedef enum {
   METHOD_UNSET,
-  METHOD_CUSTOM, /* set up by the program */
+  METHOD_CUSTOM,  /* set up by the program */
   METHOD_OPTIONS, /* a PC type from the options */
   METHOD_UNPRECONDITIONED,
+  METHOD_INVERSE,
   METHOD_JACOBI,
   METHOD_GAUSS_SEIDEL,
   METHOD_CHOLESKY,
@@ -60,6 +62,3 @@ PetscErrorCode InnerIsJust(const Inner *inner, Method method, PetscBool *is);
 PetscBool      InnerWasChanged(const Inner *inner);
 PetscErrorCode InnerReset(Inner *inner);
 PetscErrorCode InnerDestroy(Inner *inner);
-
-PetscErrorCode PCSetDirect(PC pc, Mat matrix, PetscBool cholesky);
-PetscBool      HaveParallelDirectSolver(void);

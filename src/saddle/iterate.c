@@ -11,8 +11,8 @@ typedef struct {
   PetscBool  haveResidual, haveCorrection; /* of the current iterate, in relaxation->in and ->out */
   PetscBool  zero;                         /* the iterate */
   Chebyshev  chebyshev;
-  PetscInt   age;                /* steps since the parameters were last set */
-  PetscReal  norms[2];           /* of the previous two residuals, the latest first */
+  PetscInt   age;      /* steps since the parameters were last set */
+  PetscReal  norms[2]; /* of the previous two residuals, the latest first */
   PetscReal  normAtWidening;
 } State;
 
@@ -190,7 +190,8 @@ static PetscErrorCode Test(State *state, PetscReal norm, PetscBool again)
   iteration->reason = KSP_CONVERGED_ITERATING;
   PetscCall(iteration->test(iteration, norm, again));
   if (shared->state != before) state->haveResidual = state->haveCorrection = PETSC_FALSE;
-  if (iteration->reason == KSP_DIVERGED_DTOL && iteration->adaptive && norm <= 1e4 * state->normAtWidening) iteration->reason = KSP_CONVERGED_ITERATING;
+  if (iteration->reason == KSP_DIVERGED_DTOL && iteration->adaptive && norm <= 1e4 * state->normAtWidening)
+    iteration->reason = KSP_CONVERGED_ITERATING;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -241,7 +242,10 @@ PetscErrorCode IterationRun(Iteration *iteration)
     PetscCall(Advance(&state, iteration->observed ? 1 : iteration->maxSteps - iteration->steps));
     SetInPlace(&state, matches);
   }
+  self->system->joinedParts = iteration->split ? self->solution : NULL;
   PetscCall(EnsureJoined(&state));
+  self->system->joinedId    = ((PetscObject)iteration->u)->id;
+  self->system->joinedState = ((PetscObject)iteration->u)->state;
   if (!iteration->reason) iteration->reason = iteration->normType == KSP_NORM_NONE ? KSP_CONVERGED_ITS : KSP_DIVERGED_ITS;
   if (self->owner->failedreason) iteration->reason = KSP_DIVERGED_PC_FAILED;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -47,7 +47,9 @@ PetscErrorCode LabelFromSets(Mat matrix, PetscInt count, const IS sets[], const 
     PetscCall(ISGetMinMax(sets[s], &lowest, &highest));
     outside = (PetscBool)(lowest <= highest && (lowest < 0 || highest >= globalSize));
     PetscCall(AnyRank(comm, &outside));
-    PetscCheck(!outside, comm, PETSC_ERR_ARG_OUTOFRANGE, "An index set from %s lists rows outside the matrix, which has %" PetscInt_FMT "; correct it, or call PCGMESORSetIS()", source, globalSize);
+    PetscCheck(!outside, comm, PETSC_ERR_ARG_OUTOFRANGE,
+               "An index set from %s lists rows outside the matrix, which has %" PetscInt_FMT "; correct it, or call PCGMESORSetIS()", source,
+               globalSize);
   }
   PetscCall(BulkCalloc(size, &hits));
   for (PetscInt i = 0; i < size; i++) labelling->label[i] = count;
@@ -62,8 +64,11 @@ PetscErrorCode LabelFromSets(Mat matrix, PetscInt count, const IS sets[], const 
   }
   PetscCall(BulkFree(&hits));
   PetscCall(SumOverRanks(comm, 2, faults));
-  PetscCheck(faults[0] == 0, comm, PETSC_ERR_ARG_INCOMP, "The index sets from %s overlap in %.0f rows; list each row once, there or in PCGMESORSetIS()", source, (double)faults[0]);
-  PetscCheck(faults[1] == 0, comm, PETSC_ERR_ARG_INCOMP, "The index sets from %s are incomplete: %.0f rows are in none; list each row once, there or in PCGMESORSetIS()", source, (double)faults[1]);
+  PetscCheck(faults[0] == 0, comm, PETSC_ERR_ARG_INCOMP,
+             "The index sets from %s overlap in %.0f rows; list each row once, there or in PCGMESORSetIS()", source, (double)faults[0]);
+  PetscCheck(faults[1] == 0, comm, PETSC_ERR_ARG_INCOMP,
+             "The index sets from %s are incomplete: %.0f rows are in none; list each row once, there or in PCGMESORSetIS()", source,
+             (double)faults[1]);
   for (PetscInt s = 0; s < count; s++) {
     PetscCall(PetscObjectReference((PetscObject)sets[s]));
     labelling->sets[s] = sets[s];

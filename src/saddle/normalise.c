@@ -72,7 +72,7 @@ static PetscErrorCode FindRowFactors(System *system, Vec x, PetscScalar common, 
 {
   const PetscScalar *have[2], *want[2];
   PetscScalar       *factor;
-  Vec images[4];
+  Vec                images[4];
   PetscInt           rows;
   PetscBool          differs = PETSC_FALSE;
 

@@ -96,7 +96,7 @@ static PetscErrorCode ConsiderDeclared(System *system, MatNullSpace space, Petsc
 /* Looks where PCFIELDSPLIT does: on the primal index set, on a nest's block and on the DM's field; and on the whole matrix. */
 static PetscErrorCode LocateNearNull(const System *system, Mat pmat, MatNullSpace *space, PetscBool *whole)
 {
-  const DM dm = system->fields.unknowns.dm;
+  const DM dm     = system->fields.unknowns.dm;
   PetscInt blocks = 0, fields = 0;
 
   PetscFunctionBegin;
@@ -216,7 +216,8 @@ PetscErrorCode SystemInconsistency(System *system, Vec b, Vec rhs[FIELD_COUNT], 
   for (PetscInt k = 0; k < system->decoupledCount; k++)
     if (system->decoupledInverse[k] == 0) largest[0] = PetscMax(largest[0], PetscAbsScalar(values[system->decoupledRows[k]]));
   PetscCall(VecRestoreArrayRead(b, &values));
-  for (PetscInt k = 0; k < system->fields.unknowns.count[MULTIPLIER]; k++) largest[1] = PetscMax(largest[1], PetscAbsScalar(system->scale[MULTIPLIER][k]));
+  for (PetscInt k = 0; k < system->fields.unknowns.count[MULTIPLIER]; k++)
+    largest[1] = PetscMax(largest[1], PetscAbsScalar(system->scale[MULTIPLIER][k]));
   PetscCall(MaxOverRanks(system->comm, 2, largest));
   *distance = largest[0];
   if (!system->nullCount || !system->nullOnBothSides) PetscFunctionReturn(PETSC_SUCCESS);

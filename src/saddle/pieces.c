@@ -77,7 +77,9 @@ static PetscErrorCode AddPieces(Pieces *pieces, Mat matrix, PetscInt *rowAt, Pet
       misfit = (PetscBool)(shape[0] != room[0] || shape[1] != room[1]);
       PetscCall(AnyRank(CommOf(matrix), &misfit));
       PetscCheck(!misfit, CommOf(matrix), PETSC_ERR_ARG_SIZ,
-                 "Block (%" PetscInt_FMT ",%" PetscInt_FMT ") of the MATNEST does not fit its block row and column; give it their local sizes with MatSetSizes()", i, j);
+                 "Block (%" PetscInt_FMT ",%" PetscInt_FMT
+                 ") of the MATNEST does not fit its block row and column; give it their local sizes with MatSetSizes()",
+                 i, j);
       PetscCall(MapToBlock(pieces->size, rowAt, rowSets[i], firstRow, endRow, &blockRowAt));
       PetscCall(MapToBlock(pieces->size, columnAt, columnSets[j], firstColumn, endColumn, &blockColumnAt));
       PetscCall(AddPieces(pieces, blocks[i][j], blockRowAt, blockColumnAt));

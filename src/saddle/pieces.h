@@ -25,13 +25,13 @@ typedef struct {
 } Destination;
 
 typedef struct {
-  const Destination *destination; /* of each local column, and so of each row */
-  const PetscInt    *field;       /* of each local row */
-  const PetscScalar *scale;       /* of each local row, for the two fields' blocks */
-  PetscScalar        filler[FIELD_COUNT];               /* the diagonal entry that stands in for a decoupled row; none if zero */
-  Mat               *block[FIELD_COUNT][FIELD_COUNT];   /* created or updated where not NULL; an empty multiplier block, or lift, is NULL */
-  Mat               *lift;                              /* the decoupled columns, in the numbering of the whole */
-  PetscBool          finite;                            /* on return, on this rank */
+  const Destination *destination;                     /* of each local column, and so of each row */
+  const PetscInt    *field;                           /* of each local row */
+  const PetscScalar *scale;                           /* of each local row, for the two fields' blocks */
+  PetscScalar        filler[FIELD_COUNT];             /* the diagonal entry that stands in for a decoupled row; none if zero */
+  Mat               *block[FIELD_COUNT][FIELD_COUNT]; /* created or updated where not NULL; an empty multiplier block, or lift, is NULL */
+  Mat               *lift;                            /* the decoupled columns, in the numbering of the whole */
+  PetscBool          finite;                          /* on return, on this rank */
 } Extraction;
 
 PetscErrorCode PiecesOpen(Mat matrix, Pieces *pieces);

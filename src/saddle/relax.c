@@ -39,23 +39,39 @@ static PetscErrorCode SetUpInnerSolvers(Relaxation *self, PetscBool sameStructur
 
   PetscFunctionBegin;
   if (kernels == PC_GMESOR_KERNELS_AUTO) kernels = need == NEED_SMOOTHING ? PC_GMESOR_KERNELS_FULL : PC_GMESOR_KERNELS_SINGLE;
-  const InnerRequest forA = {need, system->hermitianA, system->singularA, sameStructure, PETSC_FALSE, system->fields.source ? &system->fields.unknowns : NULL, system->nearNull, self->settings.coarsening, kernels};
+  const InnerRequest forA = {.need          = need,
+                             .hermitian     = system->hermitianA,
+                             .singular      = system->singularA,
+                             .sameStructure = sameStructure,
+                             .unknowns      = system->fields.source ? &system->fields.unknowns : NULL,
+                             .nearNull      = system->nearNull,
+                             .coarsening    = self->settings.coarsening,
+                             .kernels       = kernels};
 
   PetscCall(InnerSetUp(&self->a, system->A, system->A, &forA, &reason));
-  if (reason) PetscCall(FailureSet(&self->failure, reason, "The solver of A failed (%s): A is singular or indefinite. Declare its null space with MatSetNullSpace(), give a "
-                                   "preconditioning matrix with a definite A, or choose another -%s_a_pc_type", PCFailedReasons[reason], self->name));
+  if (reason)
+    PetscCall(FailureSet(&self->failure, reason,
+                         "The solver of A failed (%s): A is singular or indefinite. Declare its null space with MatSetNullSpace(), give a "
+                         "preconditioning matrix with a definite A, or choose another -%s_a_pc_type",
+                         PCFailedReasons[reason], self->name));
   if (reason) PetscFunctionReturn(PETSC_SUCCESS);
 
-  const Mat       previousQ = self->schur.entries;
-  const PetscBool hadEntries = (PetscBool)(self->schur.Q == self->schur.entries);
+  const PCGMESORSchurPreType previous = self->schur.Q ? self->schur.type : PC_GMESOR_SCHUR_PRE_AUTO;
 
   PetscCall(SchurSetUp(&self->schur, system, &self->settings, need, self->name));
-  const PetscBool    sameQ = (PetscBool)(sameStructure && previousQ && hadEntries == (self->schur.Q == self->schur.entries));
-  const InnerRequest forQ  = {need, self->schur.hermitian, self->schur.singular, sameQ, PETSC_TRUE, NULL, NULL, PC_GMESOR_COARSENING_AUTO, kernels};
+  const InnerRequest forQ = {.need          = need,
+                             .hermitian     = self->schur.hermitian,
+                             .singular      = self->schur.singular,
+                             .sameStructure = (PetscBool)(sameStructure && previous == self->schur.type),
+                             .mayShift      = PETSC_TRUE,
+                             .kernels       = kernels,
+                             .setInverse    = self->schur.setInverse};
 
   PetscCall(InnerSetUp(&self->q, self->schur.Q, self->schur.entries, &forQ, &reason));
-  if (reason) PetscCall(FailureSet(&self->failure, reason, "The solver of Q failed (%s): Q is singular or indefinite. Choose another -pc_%s_schur_precondition or -%s_q_pc_type",
-                                   PCFailedReasons[reason], self->name, self->name));
+  if (reason)
+    PetscCall(FailureSet(&self->failure, reason,
+                         "The solver of Q failed (%s): Q is singular or indefinite. Choose another -pc_%s_schur_precondition or -%s_q_pc_type",
+                         PCFailedReasons[reason], self->name, self->name));
   if (need != NEED_SMOOTHING) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(KernelAttach(system->B, kernels, KERNEL_MULTIPLY));
   PetscCall(KernelAttach(system->D, kernels, KERNEL_MULTIPLY));
@@ -91,9 +107,11 @@ static PetscErrorCode FindSpectrum(Relaxation *self)
 static PetscErrorCode ApplyScalingRule(Relaxation *self)
 {
   const PCGMESORVariant variant = self->settings.variant;
-  const PetscReal       g       = self->interval.farthest / (self->rule == PC_GMESOR_TUNING_SMOOTHER ? TUNE("-t_omega", 1.2) : 1);
+  const PetscReal       g       = self->interval.farthest / (self->rule == PC_GMESOR_TUNING_SMOOTHER ? 1.1 : 1);
   const PetscReal       shift   = self->parameters.value[SHIFT];
-  const PetscReal       easy    = variant == PC_GMESOR_VARIANT_SORLIKE ? 1 - shift : (variant == PC_GMESOR_VARIANT_GPSD || variant == PC_GMESOR_VARIANT_GSSOR) ? 0.25 : 1;
+  const PetscReal       easy    = variant == PC_GMESOR_VARIANT_SORLIKE                                        ? 1 - shift
+                                  : (variant == PC_GMESOR_VARIANT_GPSD || variant == PC_GMESOR_VARIANT_GSSOR) ? 0.25
+                                                                                                              : 1;
 
   PetscFunctionBegin;
   if (variant != PC_GMESOR_VARIANT_SORLIKE && VariantReach(variant, (Target){1, g}, &self->parameters)) PetscFunctionReturn(PETSC_SUCCESS);

@@ -23,6 +23,7 @@ typedef struct {
   PetscReal            sign;    /* of the Q that was given */
   PetscBool            hermitian, singular;
   Vec                  inverseDiagonal;
+  PetscErrorCode (*setInverse)(PC); /* for a Q that comes with its own solver */
 } Schur;
 
 PetscErrorCode SchurSetUp(Schur *schur, const System *system, const Settings *settings, Need need, const char name[]);
@@ -30,7 +31,7 @@ PetscErrorCode SchurReset(Schur *schur);
 PetscErrorCode SystemFormSelfp(const System *system, PetscBool withC, Mat *selfp);
 PetscErrorCode SystemSelfpDiagonal(const System *system, PetscBool withC, Vec diagonal);
 PetscErrorCode SystemIsMassLike(const System *system, PetscBool *massLike);
-PetscErrorCode TridiagonalSchurCreate(const System *system, Mat *Q);
+PetscErrorCode TridiagonalSchurCreate(const System *system, Schur *schur);
 
 typedef struct {
   struct _p_EPS *eps;
@@ -60,10 +61,10 @@ typedef struct {
   Spectrum   spectrum, interval; /* as found, and with the margin; signed like the given Q */
   PetscInt   widenings;
   Parameters parameters;
-  PetscReal  qScale; /* applied to Q when the variant has no parameter for it */
-  PetscReal  radius; /* predicted, or -1 */
-  Step       step;   /* for the positive Q */
-  SweepOrder sweep;  /* the in-place form of the step, if the inner solves are smoothers and it has one */
+  PetscReal  qScale;  /* applied to Q when the variant has no parameter for it */
+  PetscReal  radius;  /* predicted, or -1 */
+  Step       step;    /* for the positive Q */
+  SweepOrder sweep;   /* the in-place form of the step, if the inner solves are smoothers and it has one */
   PetscBool  project; /* the null space out of each Q solve, which takes a reduction */
 
   Vec in[FIELD_COUNT], out[FIELD_COUNT];       /* of one application */

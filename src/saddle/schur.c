@@ -13,7 +13,7 @@ PetscErrorCode SystemFormSelfp(const System *system, PetscBool withC, Mat *selfp
   PetscCall(VecScale(weights, -1));
   *selfp = NULL;
   PetscCall(WeightedProduct(system->D, weights, system->B, selfp));
-  if (withC && system->C) PetscCall(MatAXPY(*selfp, 1, system->C, DIFFERENT_NONZERO_PATTERN));
+  if (withC && system->C) PetscCall(MatSum(system->C, selfp));
   PetscCall(VecDestroy(&weights));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -64,7 +64,7 @@ PetscErrorCode SystemIsMassLike(const System *system, PetscBool *massLike)
   PetscFunctionBegin;
   PetscCall(MatGetCharacter(system->A, &character));
   PetscCall(MatGetSize(system->B, NULL, &multipliers));
-  *massLike = (PetscBool)(character.diagonal || character.excess > PetscMin(0.1, TUNE("-t_mass", 2) / PetscSqrtReal((PetscReal)multipliers)));
+  *massLike = (PetscBool)(character.diagonal || character.excess > PetscMin(0.1, 2 / PetscSqrtReal((PetscReal)multipliers)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -129,7 +129,7 @@ static PetscErrorCode WrapWithoutEntries(Mat given, Schur *schur)
 /* Copies `given` with a positive diagonal. Decoupled multipliers, and those that it says nothing about, get a typical diagonal entry. */
 static PetscErrorCode Compact(const System *system, Mat given, const char name[], Schur *schur)
 {
-  const PetscScalar *active = system->scale[MULTIPLIER];
+  const PetscScalar *active     = system->scale[MULTIPLIER];
   Extraction         extraction = {.block = {{NULL, NULL}, {NULL, &schur->entries}}};
   Pieces             pieces;
   Destination       *destination;
@@ -190,11 +190,14 @@ static PetscErrorCode GetUserMatrix(const System *system, Mat user, const char n
   PetscCall(MatGetLocalSize(user, &localRows, &localColumns));
   PetscCall(MatGetSize(system->B, NULL, &multipliers));
   PetscCall(MatGetLocalSize(system->B, NULL, &localMultipliers));
-  misfit = (PetscBool)(rows != multipliers || columns != multipliers || (!order && (localRows != localMultipliers || localColumns != localMultipliers)));
+  misfit =
+    (PetscBool)(rows != multipliers || columns != multipliers || (!order && (localRows != localMultipliers || localColumns != localMultipliers)));
   PetscCall(AnyRank(system->comm, &misfit));
   PetscCheck(!misfit, system->comm, PETSC_ERR_ARG_SIZ,
-             "The user's Q, %" PetscInt_FMT " by %" PetscInt_FMT ", does not fit the %" PetscInt_FMT " multipliers or their distribution; correct its sizes, or use "
-             "-pc_%s_schur_precondition selfp_diag", rows, columns, multipliers, name);
+             "The user's Q, %" PetscInt_FMT " by %" PetscInt_FMT ", does not fit the %" PetscInt_FMT
+             " multipliers or their distribution; correct its sizes, or use "
+             "-pc_%s_schur_precondition selfp_diag",
+             rows, columns, multipliers, name);
   if (order) PetscCall(MatCreateSubMatrix(user, order, order, MAT_INITIAL_MATRIX, given));
   else PetscCall(PetscObjectReference((PetscObject)(*given = user)));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -265,7 +268,8 @@ PetscErrorCode SchurSetUp(Schur *schur, const System *system, const Settings *se
   PetscCall(MatDestroy(&given));
   PetscCall(Examine(system, schur));
   PetscCall(MatDestroy(&schur->Q));
-  if (schur->type == PC_GMESOR_SCHUR_PRE_SELFP_TRIDIAG) PetscCall(TridiagonalSchurCreate(system, &schur->Q));
+  schur->setInverse = NULL;
+  if (schur->type == PC_GMESOR_SCHUR_PRE_SELFP_TRIDIAG) PetscCall(TridiagonalSchurCreate(system, schur));
   else PetscCall(PetscObjectReference((PetscObject)(schur->Q = schur->entries)));
   PetscCall(PetscLogEventEnd(logEvents.schur, system->A, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);

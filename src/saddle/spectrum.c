@@ -7,8 +7,8 @@ typedef enum { END_FARTHEST, END_NEAREST } End;
 
 typedef struct {
   Relaxation *relaxation;
-  Vec         balance;     /* diag(Q)^{-1/2}: in this similarity the operator is Hermitian when Q is diagonal */
-  PetscReal   negligible;  /* eigenvalues below this belong to a null space */
+  Vec         balance;                /* diag(Q)^{-1/2}: in this similarity the operator is Hermitian when Q is diagonal */
+  PetscReal   negligible;             /* eigenvalues below this belong to a null space */
   PetscReal   value, error, opposite; /* the leading Ritz value, its relative residual, and the smallest one */
   PetscBool   broken;
 } Search;
@@ -68,8 +68,8 @@ static PetscErrorCode MatMult_Schur(Mat shell, Vec v, Vec image)
 }
 
 /* SLEPc returns converged values only, and the others are needed to say how far off an estimate is. */
-static PetscErrorCode RecordRitzValues(EPS eps, PETSC_UNUSED PetscInt step, PETSC_UNUSED PetscInt converged, PetscScalar real[], PetscScalar imaginary[],
-                                       PetscReal errors[], PetscInt count, PETSC_UNUSED void *context)
+static PetscErrorCode RecordRitzValues(EPS eps, PETSC_UNUSED PetscInt step, PETSC_UNUSED PetscInt converged, PetscScalar real[],
+                                       PetscScalar imaginary[], PetscReal errors[], PetscInt count, PETSC_UNUSED void *context)
 {
   Search *search;
   Mat     shell;
@@ -85,12 +85,12 @@ static PetscErrorCode RecordRitzValues(EPS eps, PETSC_UNUSED PetscInt step, PETS
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PreferSmallNonzero(PetscScalar a, PETSC_UNUSED PetscScalar aImaginary, PetscScalar b, PETSC_UNUSED PetscScalar bImaginary, PetscInt *order,
-                                         void *context)
+static PetscErrorCode PreferSmallNonzero(PetscScalar a, PETSC_UNUSED PetscScalar aImaginary, PetscScalar b, PETSC_UNUSED PetscScalar bImaginary,
+                                         PetscInt *order, void *context)
 {
   const PetscReal negligible = ((const Search *)context)->negligible;
-  const PetscReal first = PetscRealPart(a) > negligible ? PetscRealPart(a) : PETSC_MAX_REAL;
-  const PetscReal second = PetscRealPart(b) > negligible ? PetscRealPart(b) : PETSC_MAX_REAL;
+  const PetscReal first      = PetscRealPart(a) > negligible ? PetscRealPart(a) : PETSC_MAX_REAL;
+  const PetscReal second     = PetscRealPart(b) > negligible ? PetscRealPart(b) : PETSC_MAX_REAL;
 
   PetscFunctionBegin;
   *order = (first > second) - (first < second);
@@ -113,8 +113,8 @@ static PetscErrorCode SetAccuracy(Relaxation *relaxation, EPS eps)
     tolerance = PetscClipInterval(margin / 2, 1e-6, 0.05);
     basisSize = 24;
   } else {
-    tolerance = relaxation->rule == PC_GMESOR_TUNING_SMOOTHER ? TUNE("-t_stol", 0.2) : TUNE("-t_ktol", 0.5);
-    basisSize = relaxation->rule == PC_GMESOR_TUNING_SMOOTHER ? TUNE("-t_sncv", 8) : TUNE("-t_kncv", 3);
+    tolerance = relaxation->rule == PC_GMESOR_TUNING_SMOOTHER ? 0.2 : 0.5;
+    basisSize = relaxation->rule == PC_GMESOR_TUNING_SMOOTHER ? 8 : 3;
   }
   if (!self->basisSize) PetscCall(EPSMonitorSet(eps, RecordRitzValues, NULL, NULL));
   PetscCall(EPSGetTolerances(eps, &current, &limit));
@@ -130,8 +130,8 @@ static PetscErrorCode SetAccuracy(Relaxation *relaxation, EPS eps)
 /* The last eigenvector, with enough noise that a new extreme mode is found too. */
 static PetscErrorCode SetStart(Search *search, End end, Vec start)
 {
-  Relaxation     *self   = search->relaxation;
-  const Vec       active = self->system->fields.unknowns.active[MULTIPLIER];
+  Relaxation *self   = search->relaxation;
+  const Vec   active = self->system->fields.unknowns.active[MULTIPLIER];
 
   PetscFunctionBegin;
   PetscCall(VecSetNoise(start, 10));
@@ -212,12 +212,18 @@ PetscErrorCode EstimateSpectrum(Relaxation *relaxation)
   PetscCall(FindEnd(&search, eps, END_FARTHEST, &spectrum->farthest));
   spectrum->nearest = PetscMin(search.opposite, spectrum->farthest);
   search.negligible = PETSC_SQRT_MACHINE_EPSILON * spectrum->farthest;
-  if (relaxation->rule == PC_GMESOR_TUNING_STATIONARY && spectrum->farthest > 0 && !search.broken) PetscCall(FindEnd(&search, eps, END_NEAREST, &spectrum->nearest));
+  if (relaxation->rule == PC_GMESOR_TUNING_STATIONARY && spectrum->farthest > 0 && !search.broken)
+    PetscCall(FindEnd(&search, eps, END_NEAREST, &spectrum->nearest));
   spectrum->nearest = PetscClipInterval(spectrum->nearest, search.negligible, spectrum->farthest);
-  if (search.broken) PetscCall(FailureSet(&relaxation->failure, PC_SUBPC_ERROR, "An inner solve failed or gave a NaN; see -%s_a_ksp_converged_reason and -%s_q_ksp_converged_reason", relaxation->name, relaxation->name));
+  if (search.broken)
+    PetscCall(FailureSet(&relaxation->failure, PC_SUBPC_ERROR,
+                         "An inner solve failed or gave a NaN; see -%s_a_ksp_converged_reason and -%s_q_ksp_converged_reason", relaxation->name,
+                         relaxation->name));
   else if (!(spectrum->farthest > 0))
-    PetscCall(FailureSet(&relaxation->failure, PC_SETUP_ERROR, "The Schur complement has the eigenvalue %g: A is indefinite, or C has the sign of A, or B is zero. "
-                         "Check the fields and the signs of the blocks", (double)spectrum->farthest));
+    PetscCall(FailureSet(&relaxation->failure, PC_SETUP_ERROR,
+                         "The Schur complement has the eigenvalue %g: A is indefinite, or C has the sign of A, or B is zero. "
+                         "Check the fields and the signs of the blocks",
+                         (double)spectrum->farthest));
   PetscCall(EPSReset(eps));
   PetscCall(MatDestroy(&shell));
   PetscCall(VecDestroy(&search.balance));

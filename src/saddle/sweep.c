@@ -69,8 +69,7 @@ static PetscErrorCode RelaxPrimal(Relaxation *self, PetscBool zero, Vec load, Ve
   PetscCall(InnerIsJust(&self->a, METHOD_GAUSS_SEIDEL, &kernel));
   if (kernel) PetscCall(KernelRelax(self->system->A, 1, zero, load, x));
   else if (zero) PetscCall(InnerSolve(&self->a, PETSC_FALSE, load, x));
-  else { /* overwrites the load when that is the work vector */
-    PetscCall(KernelMultAdd(self->system->A, -1, x, load, self->work[PRIMAL]));
+  else { /* overwrites the load when that is the work vector */ PetscCall(KernelMultAdd(self->system->A, -1, x, load, self->work[PRIMAL]));
     PetscCall(InnerSolve(&self->a, PETSC_FALSE, self->work[PRIMAL], self->spare[PRIMAL]));
     PetscCall(VecAXPY(x, 1, self->spare[PRIMAL]));
   }

@@ -167,7 +167,7 @@ static PetscErrorCode FinishLift(System *system)
 static PetscErrorCode ExtractBlocks(System *system, Source *coupling, Source *pre, PetscBool useAmat, const char name[], PetscBool *finite)
 {
   Extraction fromCoupling = {.block = {{&system->A, &system->B}, {&system->D, &system->C}}, .lift = &system->lift};
-  Extraction fromPre  = {.block = {{&system->A, NULL}, {NULL, &system->P22}}};
+  Extraction fromPre      = {.block = {{&system->A, NULL}, {NULL, &system->P22}}};
 
   PetscFunctionBegin;
   PetscCall(RecordRows(system, coupling));
@@ -215,7 +215,8 @@ static PetscErrorCode CompleteFromOperator(System *system, Source *pre, Mat amat
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SystemSetUp(System *system, const FieldRequest *request, DM dm, Mat amat, Mat pmat, PetscBool useAmat, PetscBool samePattern, Failure *failure)
+PetscErrorCode SystemSetUp(System *system, const FieldRequest *request, DM dm, Mat amat, Mat pmat, PetscBool useAmat, PetscBool samePattern,
+                           Failure *failure)
 {
   Source    pre, fromAmat, *coupling = &pre;
   PetscBool finite = PETSC_TRUE, operatorReadable, flag;
@@ -241,7 +242,7 @@ PetscErrorCode SystemSetUp(System *system, const FieldRequest *request, DM dm, M
     if (operatorReadable) coupling = &fromAmat;
   }
   if (!system->fields.source) {
-    const Evidence evidence = {&coupling->pieces, coupling->diagonal, coupling->kind};
+    const Evidence evidence = {&coupling->pieces, coupling->diagonal, coupling->kind, operatorReadable ? NULL : amat};
 
     PetscCall(FieldsFind(request, dm, amat, pmat, &evidence, &system->fields));
   }

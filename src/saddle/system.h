@@ -19,10 +19,10 @@ PetscErrorCode FailureSet(Failure *failure, PCFailedReason reason, const char fo
 
 typedef struct {
   MPI_Comm     comm;
-  Fields       fields; /* empty on a multigrid level, whose vectors are the two fields end to end */
-  Mat          A, B, D, C;    /* C is NULL when zero */
-  Mat          P22;           /* the multiplier block of the preconditioning matrix, where that is not C */
-  PetscBool    assembled;     /* false when B, D and C only apply the operator */
+  Fields       fields;              /* empty on a multigrid level, whose vectors are the two fields end to end */
+  Mat          A, B, D, C;          /* C is NULL when zero */
+  Mat          P22;                 /* the multiplier block of the preconditioning matrix, where that is not C */
+  PetscBool    assembled;           /* false when B, D and C only apply the operator */
   PetscBool    hermitianA, adjoint; /* adjoint: D = -B^H */
   PetscScalar *scale[FIELD_COUNT];  /* of each field's rows; 0 on decoupled ones */
   PetscInt     decoupledCount, *decoupledRows;
@@ -41,9 +41,14 @@ typedef struct {
   PetscObjectId    comparedId; /* the last operator compared with the blocks, and the result */
   PetscObjectState comparedState;
   PetscBool        matches;
+
+  PetscObjectId    joinedId; /* the vector that an iteration last returned, and its two parts while it is unchanged */
+  PetscObjectState joinedState;
+  Vec             *joinedParts;
 } System;
 
-PetscErrorCode SystemSetUp(System *system, const FieldRequest *request, DM dm, Mat amat, Mat pmat, PetscBool useAmat, PetscBool samePattern, Failure *failure);
+PetscErrorCode SystemSetUp(System *system, const FieldRequest *request, DM dm, Mat amat, Mat pmat, PetscBool useAmat, PetscBool samePattern,
+                           Failure *failure);
 PetscErrorCode SystemReset(System *system);
 PetscErrorCode SystemNormalise(System *system);
 PetscErrorCode SystemWrapOperator(System *system, Mat amat, int row, int column, Mat *block);
@@ -57,7 +62,8 @@ PetscErrorCode SystemSplitRhs(System *system, Vec b, Vec rhs[FIELD_COUNT]);
 PetscErrorCode SystemSplitSolution(const System *system, Vec u, Vec solution[FIELD_COUNT]);
 PetscErrorCode SystemJoinSolution(const System *system, Vec b, Vec const solution[FIELD_COUNT], Vec u);
 PetscErrorCode SystemJoinTransposed(System *system, Vec b, Vec const solution[FIELD_COUNT], Vec u);
-PetscErrorCode SystemResidual(const System *system, PetscBool exactly, Vec const rhs[FIELD_COUNT], Vec const solution[FIELD_COUNT], Vec residual[FIELD_COUNT]);
+PetscErrorCode SystemResidual(const System *system, PetscBool exactly, Vec const rhs[FIELD_COUNT], Vec const solution[FIELD_COUNT],
+                              Vec residual[FIELD_COUNT]);
 PetscErrorCode SystemNorm(const System *system, PetscBool unscale, Vec const pair[FIELD_COUNT], PetscReal *norm);
 
 PetscErrorCode SystemFindNullSpaces(System *system, Mat amat, Mat pmat);

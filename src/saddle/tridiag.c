@@ -1,6 +1,7 @@
 /*
   Q = C - D T^{-1} B with T the tridiagonal part of A, by global index, so the same on any number of ranks. Q is dense and is
-  never formed: it is applied through T, and selfp, which differs from it by a bounded factor, preconditions its solver.
+  never formed. It is inverted by factoring the sparse [T B; D C], which takes MUMPS's pivoting; without that, by CG
+  preconditioned with selfp, which differs from Q by a bounded factor.
 */
 #include "saddle/relax.h"
 
@@ -8,6 +9,8 @@ typedef struct {
   const System *system;
   KSP           ksp; /* on T */
   Vec           load, response;
+  KSP           whole; /* on [T B; D C] */
+  Vec           wholeLoad, wholeResponse;
 } Tridiagonal;
 
 static PetscErrorCode TridiagonalDestroy(void *data)
@@ -18,6 +21,9 @@ static PetscErrorCode TridiagonalDestroy(void *data)
   PetscCall(KSPDestroy(&self->ksp));
   PetscCall(VecDestroy(&self->load));
   PetscCall(VecDestroy(&self->response));
+  PetscCall(KSPDestroy(&self->whole));
+  PetscCall(VecDestroy(&self->wholeLoad));
+  PetscCall(VecDestroy(&self->wholeResponse));
   PetscCall(PetscFree(self));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -71,9 +77,93 @@ static PetscErrorCode MatMultTranspose_Tridiagonal(Mat Q, Vec y, Vec image)
   return Multiply(Q, PETSC_TRUE, y, image);
 }
 
-/* ILU(0) is exact on each rank's band, and the cuts between ranks are of low rank, so GMRES ends in a few steps. */
-PetscErrorCode TridiagonalSchurCreate(const System *system, Mat *Q)
+/* Decoupled multipliers have empty rows, and get a 1. A null space gets a small shift. */
+static PetscErrorCode FactorWhole(Tridiagonal *self, const Schur *schur, Mat band, PetscBool *factored)
 {
+  PCFailedReason reason;
+  const System  *system = self->system;
+  const Vec      active = system->fields.unknowns.active[MULTIPLIER];
+  Mat            corner = NULL, joined;
+  Vec            diagonal;
+  PC             pc;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicateBulk(schur->inverseDiagonal, &diagonal));
+  PetscCall(VecSet(diagonal, active ? 1 : 0));
+  if (active) PetscCall(VecAXPY(diagonal, -1, active));
+  if (schur->singular) PetscCall(VecShift(diagonal, 1e6 * PETSC_MACHINE_EPSILON));
+  PetscCall(VecPointwiseDivide(diagonal, diagonal, schur->inverseDiagonal));
+  PetscCall(MatFromDiagonal(diagonal, &corner));
+  if (system->C) PetscCall(MatSum(system->C, &corner));
+  PetscCall(MatJoinBlocks((const Mat[]){band, system->B, system->D, corner}, &joined));
+  PetscCall(MatCreateBulkVecs(joined, &self->wholeResponse, &self->wholeLoad));
+  PetscCall(KSPCreate(system->comm, &self->whole));
+  PetscCall(KSPSetOptionsPrefix(self->whole, "gmesor_tridiagonal_"));
+  PetscCall(KSPSetOperators(self->whole, joined, joined));
+  PetscCall(KSPSetType(self->whole, KSPPREONLY));
+  PetscCall(KSPGetPC(self->whole, &pc));
+  PetscCall(PCSetType(pc, PCLU));
+  PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERMUMPS));
+  PetscCall(KSPSetUp(self->whole));
+  PetscCall(PCGetFailedReason(pc, &reason));
+  *factored = (PetscBool)(reason == PC_NOERROR);
+  PetscCall(MatDestroy(&joined));
+  PetscCall(MatDestroy(&corner));
+  PetscCall(VecDestroy(&diagonal));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Invert(PC pc, PetscBool transpose, Vec b, Vec y)
+{
+  const PetscScalar *source;
+  PetscScalar       *target;
+  PetscInt           primal, multipliers;
+  Tridiagonal       *self;
+  Mat                Q;
+
+  PetscFunctionBegin;
+  PetscCall(PCGetOperators(pc, &Q, NULL));
+  PetscCall(MatShellGetContext(Q, &self));
+  PetscCall(MatGetLocalSize(self->system->B, &primal, &multipliers));
+  PetscCall(VecGetArrayRead(b, &source));
+  PetscCall(VecGetArray(self->wholeLoad, &target));
+  for (PetscInt k = 0; k < multipliers; k++) target[primal + k] = source[k];
+  PetscCall(VecRestoreArray(self->wholeLoad, &target));
+  PetscCall(VecRestoreArrayRead(b, &source));
+  PetscCall((transpose ? KSPSolveTranspose : KSPSolve)(self->whole, self->wholeLoad, self->wholeResponse));
+  PetscCall(VecGetArrayRead(self->wholeResponse, &source));
+  PetscCall(VecGetArrayWrite(y, &target));
+  for (PetscInt k = 0; k < multipliers; k++) target[k] = source[primal + k];
+  PetscCall(VecRestoreArrayWrite(y, &target));
+  PetscCall(VecRestoreArrayRead(self->wholeResponse, &source));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCApply_Tridiagonal(PC pc, Vec b, Vec y)
+{
+  return Invert(pc, PETSC_FALSE, b, y);
+}
+
+static PetscErrorCode PCApplyTranspose_Tridiagonal(PC pc, Vec b, Vec y)
+{
+  return Invert(pc, PETSC_TRUE, b, y);
+}
+
+static PetscErrorCode PCSetTridiagonalInverse(PC pc)
+{
+  PetscFunctionBegin;
+  PetscCall(PCSetType(pc, PCSHELL));
+  PetscCall(PCShellSetName(pc, "LU of [tridiag(A) B; B^T -C]"));
+  PetscCall(PCShellSetApply(pc, PCApply_Tridiagonal));
+  PetscCall(PCShellSetApplyTranspose(pc, PCApplyTranspose_Tridiagonal));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* ILU(0) is exact on each rank's band, and the cuts between ranks are of low rank, so GMRES ends in a few steps. */
+PetscErrorCode TridiagonalSchurCreate(const System *system, Schur *schur)
+{
+  Mat         *Q        = &schur->Q;
+  PetscBool    factored = PETSC_FALSE;
   Tridiagonal *self;
   PetscInt     rows;
   Mat          band;
@@ -91,6 +181,8 @@ PetscErrorCode TridiagonalSchurCreate(const System *system, Mat *Q)
   PetscCall(KSPSetTolerances(self->ksp, 50 * PETSC_MACHINE_EPSILON, 0, PETSC_DEFAULT, 100));
   PetscCall(KSPGetPC(self->ksp, &pc));
   PetscCall(PCSetType(pc, HasType(band, MATSEQAIJ) ? PCILU : PCBJACOBI));
+  if (PetscDefined(HAVE_MUMPS)) PetscCall(FactorWhole(self, schur, band, &factored));
+  schur->setInverse = factored ? PCSetTridiagonalInverse : NULL;
   PetscCall(MatDestroy(&band));
   PetscCall(MatGetLocalSize(system->B, NULL, &rows));
   PetscCall(MatCreateShell(system->comm, rows, rows, PETSC_DETERMINE, PETSC_DETERMINE, self, Q));

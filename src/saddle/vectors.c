@@ -66,7 +66,8 @@ static PetscErrorCode SolveDecoupledRows(const System *system, Vec b, Vec u)
   PetscFunctionBegin;
   PetscCall(VecGetArrayRead(b, &rhs));
   PetscCall(VecGetArray(u, &solution));
-  for (PetscInt k = 0; k < system->decoupledCount; k++) solution[system->decoupledRows[k]] = system->decoupledInverse[k] * rhs[system->decoupledRows[k]];
+  for (PetscInt k = 0; k < system->decoupledCount; k++)
+    solution[system->decoupledRows[k]] = system->decoupledInverse[k] * rhs[system->decoupledRows[k]];
   PetscCall(VecRestoreArray(u, &solution));
   PetscCall(VecRestoreArrayRead(b, &rhs));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -108,7 +109,8 @@ PetscErrorCode SystemJoinTransposed(System *system, Vec b, Vec const solution[FI
 }
 
 /* `exactly` passes over the kernels, whose copies may be rounded. */
-PetscErrorCode SystemResidual(const System *system, PetscBool exactly, Vec const rhs[FIELD_COUNT], Vec const solution[FIELD_COUNT], Vec residual[FIELD_COUNT])
+PetscErrorCode SystemResidual(const System *system, PetscBool exactly, Vec const rhs[FIELD_COUNT], Vec const solution[FIELD_COUNT],
+                              Vec residual[FIELD_COUNT])
 {
   const Mat blocks[FIELD_COUNT][FIELD_COUNT] = {{system->A, system->B}, {system->D, system->C}};
 

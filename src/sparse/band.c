@@ -10,37 +10,59 @@ static PetscBool AnyNeighbour(const CsrView *view, PetscInt i, const PetscReal v
   return PETSC_FALSE;
 }
 
-/* Marks the band's rows with -1. Rows beside a far softer one start it, and it takes in their stiff neighbours. */
-static PetscErrorCode MarkBand(CsrView *view, const PetscScalar diagonal[], PetscReal marks[], PetscBool *found)
+/* Marks with -1 the rows beside one that is softer by the factor. `stiffness` holds the diagonal's sizes, and gains the ghosts'. */
+static PetscErrorCode MarkJumps(CsrView *view, PetscReal factor, PetscReal stiffness[], PetscReal marks[], PetscBool *found)
 {
-  const PetscReal jump = TUNE("-t_jump", 200);
-  PetscReal      *stiffness, extremes[2] = {0, -PETSC_MAX_REAL};
+  PetscReal extremes[2] = {0, -PETSC_MAX_REAL};
 
   PetscFunctionBegin;
-  PetscCall(BulkMalloc(view->rows + view->ghosts, &stiffness));
   for (PetscInt i = 0; i < view->rows; i++) {
-    stiffness[i] = PetscAbsScalar(diagonal[i]);
-    extremes[0]  = PetscMax(extremes[0], stiffness[i]);
-    extremes[1]  = PetscMax(extremes[1], -stiffness[i]);
+    extremes[0] = PetscMax(extremes[0], stiffness[i]);
+    extremes[1] = PetscMax(extremes[1], -stiffness[i]);
   }
   PetscCall(MaxOverRanks(CommOf(view->matrix), 2, extremes));
   *found = PETSC_FALSE;
-  if (extremes[0] > -jump * extremes[1]) {
-    PetscCall(CsrViewFetchGhosts(view, MPIU_REAL, stiffness, stiffness + view->rows));
-    for (PetscInt i = 0; i < view->rows; i++) {
-      marks[i] = stiffness[i] > -jump * extremes[1] && AnyNeighbour(view, i, stiffness, stiffness[i] / jump) ? -1 : 0;
-      if (marks[i] < 0) *found = PETSC_TRUE;
-    }
-    PetscCall(AnyRank(CommOf(view->matrix), found));
+  if (extremes[0] <= -factor * extremes[1]) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CsrViewFetchGhosts(view, MPIU_REAL, stiffness, stiffness + view->rows));
+  for (PetscInt i = 0; i < view->rows; i++) {
+    marks[i] = stiffness[i] > -factor * extremes[1] && AnyNeighbour(view, i, stiffness, stiffness[i] / factor) ? -1 : 0;
+    if (marks[i] < 0) *found = PETSC_TRUE;
   }
+  PetscCall(AnyRank(CommOf(view->matrix), found));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MatHasJump(Mat matrix, PetscReal factor, PetscBool *found)
+{
+  PetscReal *stiffness, *marks;
+  CsrView    view;
+
+  PetscFunctionBegin;
+  PetscCall(CsrViewOpen(matrix, &view));
+  PetscCall(BulkMalloc(view.rows + view.ghosts, &stiffness));
+  PetscCall(BulkMalloc(view.rows, &marks));
+  for (PetscInt i = 0; i < view.rows; i++) stiffness[i] = PetscAbsScalar(CsrPartEntry(&view.owned, i, i));
+  PetscCall(MarkJumps(&view, factor, stiffness, marks, found));
+  PetscCall(BulkFree(&stiffness));
+  PetscCall(BulkFree(&marks));
+  PetscCall(CsrViewClose(&view));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The band is the rows on a jump and their stiff neighbours. Below a jump of a few hundred, it costs more than it saves. */
+static PetscErrorCode MarkBand(CsrView *view, const PetscScalar diagonal[], PetscReal marks[], PetscBool *found)
+{
+  PetscReal *stiffness;
+
+  PetscFunctionBegin;
+  PetscCall(BulkMalloc(view->rows + view->ghosts, &stiffness));
+  for (PetscInt i = 0; i < view->rows; i++) stiffness[i] = PetscAbsScalar(diagonal[i]);
+  PetscCall(MarkJumps(view, 200, stiffness, marks, found));
   if (*found) {
     PetscCall(CsrViewFetchGhosts(view, MPIU_REAL, marks, marks + view->rows));
     for (PetscInt j = 0; j < view->rows + view->ghosts; j++) marks[j] = marks[j] < 0 ? stiffness[j] : PETSC_MAX_REAL;
-    for (PetscInt i = 0; i < view->rows; i++) stiffness[i] *= AnyNeighbour(view, i, marks, 10 * stiffness[i]) ? -1 : 1;
-    for (PetscInt i = 0; i < view->rows; i++) {
-      marks[i]     = stiffness[i] < 0 ? -1 : 0;
-      stiffness[i] = PetscAbsReal(stiffness[i]);
-    }
+    for (PetscInt i = 0; i < view->rows; i++) stiffness[i] = AnyNeighbour(view, i, marks, 10 * stiffness[i]) ? -1 : 0;
+    PetscCall(PetscArraycpy(marks, stiffness, view->rows));
   }
   PetscCall(BulkFree(&stiffness));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -7,12 +7,15 @@
 #include "sparse/csr.h"
 
 typedef struct {
-  PetscInt  count, *rows;                /* local rows in the band */
-  PetscInt  touchedCount, *touchedRows;  /* those that have an entry in its columns */
-  Mat       equations;                   /* the band's rows of the matrix */
-  PC        solver;
-  Vec       whole, residual, correction; /* `whole` has no storage of its own */
+  PetscInt count, *rows;               /* local rows in the band */
+  PetscInt touchedCount, *touchedRows; /* those that have an entry in its columns */
+  Mat      equations;                  /* the band's rows of the matrix */
+  PC       solver;
+  Vec      whole, residual, correction; /* `whole` has no storage of its own */
 } Band;
+
+/* Whether the diagonal entries of some two neighbours differ by more than the factor. */
+PetscErrorCode MatHasJump(Mat matrix, PetscReal factor, PetscBool *found);
 
 /* NULL when there is no jump, or so much of it that the band is not thin. */
 PetscErrorCode BandCreate(CsrView *view, const PetscScalar diagonal[], Band **band);

@@ -87,3 +87,4 @@ PetscErrorCode MatAdopt(Mat *fresh, Mat *matrix);
 PetscErrorCode MatJoinBlocks(const Mat blocks[4], Mat *joined);
 PetscErrorCode TripleProduct(Mat left, Mat middle, Mat right, Mat *result);
 PetscErrorCode WeightedProduct(Mat first, Vec weights, Mat second, Mat *result);
+PetscErrorCode MatSum(Mat addend, Mat *sum);

@@ -45,7 +45,7 @@ typedef struct {
   PetscScalar     *damping; /* what the sweep adds to those rows' diagonals */
   PetscScalar     *ghosts, *borderProduct;
   PetscSF          halo;
-  Band *band;
+  Band            *band;
   Mat              transpose;
 } Kernel;
 
@@ -169,7 +169,8 @@ static PetscErrorCode CopyMatrix(Mat matrix, Kernel *kernel)
     if (kernel->use == KERNEL_RELAX) PetscCall(CopyTriangles(&view, valueSize, kernel));
     else {
       PetscCall(RowsCreate(view.rows, view.owned.start[view.rows], valueSize, &kernel->forward));
-      for (PetscInt i = 0; i < view.rows; i++) IN_PRECISION(kernel, Append, &kernel->forward, &view.owned, view.owned.start[i], view.owned.start[i + 1], 1);
+      for (PetscInt i = 0; i < view.rows; i++)
+        IN_PRECISION(kernel, Append, &kernel->forward, &view.owned, view.owned.start[i], view.owned.start[i + 1], 1);
     }
     if (kernel->use == KERNEL_RELAX) PetscCall(BandCreate(&view, kernel->diagonal, &kernel->band));
     if (view.ghostBlock) PetscCall(CopyBorder(&view, kernel));

@@ -60,9 +60,11 @@ DISPATCHED static void NAME(MultBackward)(const Rows *rows, const PetscScalar *r
   for (int32_t k = 0; k < count; k++) z[count - 1 - k] = NAME(RowProduct)(column, value, start[k], start[k + 1], x);
 }
 
-DISPATCHED static void NAME(MultListed)(const Rows *rows, PetscInt count, const PetscInt list[], const PetscScalar *restrict x, PetscScalar *restrict z)
+DISPATCHED static void NAME(MultListed)(const Rows *rows, PetscInt count, const PetscInt list[], const PetscScalar *restrict x,
+                                        PetscScalar *restrict z)
 {
-  for (PetscInt k = 0; k < count; k++) z[list[k]] = NAME(RowProduct)(rows->column, (const VALUE *)rows->value, rows->start[list[k]], rows->start[list[k] + 1], x);
+  for (PetscInt k = 0; k < count; k++)
+    z[list[k]] = NAME(RowProduct)(rows->column, (const VALUE *)rows->value, rows->start[list[k]], rows->start[list[k] + 1], x);
 }
 
 /* Copies entries from `k` to `end`, which may lie before it, in that order. */

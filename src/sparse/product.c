@@ -12,11 +12,11 @@ typedef struct {
 } Accumulator;
 
 typedef struct {
-  CsrView          middle;
-  CsrArrays        left;  /* transposed; rows for its ghost columns follow the owned ones */
-  CsrArrays        right; /* the rows for middle's owned columns, then for its ghosts; columns likewise owned, then ghosts */
-  PetscInt         firstColumn, ownedColumns, ghostCount, *ghostColumns; /* of right */
-  Accumulator      inner, outer;
+  CsrView     middle;
+  CsrArrays   left;  /* transposed; rows for its ghost columns follow the owned ones */
+  CsrArrays   right; /* the rows for middle's owned columns, then for its ghosts; columns likewise owned, then ghosts */
+  PetscInt    firstColumn, ownedColumns, ghostCount, *ghostColumns; /* of right */
+  Accumulator inner, outer;
 } Product;
 
 static PetscErrorCode AccumulatorCreate(PetscInt size, Accumulator *accumulator)
@@ -39,7 +39,8 @@ static PetscErrorCode AccumulatorDestroy(Accumulator *accumulator)
 }
 
 /* Without a branch: whether a column is new cannot be predicted. */
-static inline void Accumulate(Accumulator *accumulator, PetscScalar factor, const PetscInt *restrict column, const PetscScalar *restrict value, PetscInt k, PetscInt end, PetscInt offset)
+static inline void Accumulate(Accumulator *accumulator, PetscScalar factor, const PetscInt *restrict column, const PetscScalar *restrict value,
+                              PetscInt k, PetscInt end, PetscInt offset)
 {
   PetscScalar *restrict sum  = accumulator->sum + offset;
   char *restrict listed      = accumulator->listed + offset;
@@ -110,7 +111,7 @@ static PetscInt LocalColumn(const Product *product, PetscInt global)
 static PetscErrorCode MergeRight(Product *product, const CsrView *right, const CsrPart *fetched)
 {
   const PetscInt ghosts = product->middle.ghosts, remote = ghosts ? fetched->start[ghosts] : 0;
-  CsrArrays     *rows   = &product->right;
+  CsrArrays     *rows = &product->right;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(right->ghosts + remote + 1, &product->ghostColumns));
@@ -125,7 +126,8 @@ static PetscErrorCode MergeRight(Product *product, const CsrView *right, const C
     rows->start[i + 1] = rows->count;
   }
   for (PetscInt g = 0; g < ghosts; g++) {
-    for (PetscInt k = fetched->start[g]; k < fetched->start[g + 1]; k++) CsrArraysAdd(rows, LocalColumn(product, fetched->column[k]), fetched->value[k]);
+    for (PetscInt k = fetched->start[g]; k < fetched->start[g + 1]; k++)
+      CsrArraysAdd(rows, LocalColumn(product, fetched->column[k]), fetched->value[k]);
     rows->start[right->rows + g + 1] = rows->count;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -171,7 +173,9 @@ static void MultiplyRow(Product *product, PetscInt row)
     const PetscInt i = left->column[k];
 
     Accumulate(&product->inner, left->value[k], middle->owned.column, middle->owned.value, middle->owned.start[i], middle->owned.start[i + 1], 0);
-    if (middle->ghosts) Accumulate(&product->inner, left->value[k], middle->ghost.column, middle->ghost.value, middle->ghost.start[i], middle->ghost.start[i + 1], middle->columns);
+    if (middle->ghosts)
+      Accumulate(&product->inner, left->value[k], middle->ghost.column, middle->ghost.value, middle->ghost.start[i], middle->ghost.start[i + 1],
+                 middle->columns);
   }
   for (PetscInt k = 0; k < product->inner.count; k++) {
     const PetscInt    j     = product->inner.columns[k];
@@ -228,19 +232,21 @@ static PetscErrorCode ReceiveShares(Product *product, const CsrView *left, Mat *
 /* Adds what other ranks sent for this row, and leaves out what cancelled. */
 static PetscErrorCode EmitRow(Product *product, const CsrView *received, CsrBuilder *builder)
 {
-  Accumulator   *outer = &product->outer;
-  const PetscInt row   = builder->row;
+  Accumulator   *outer   = &product->outer;
+  const PetscInt row     = builder->row;
   PetscReal      largest = 0;
 
   PetscFunctionBeginHot;
-  if (received->matrix) Accumulate(outer, 1, received->owned.column, received->owned.value, received->owned.start[row], received->owned.start[row + 1], 0);
+  if (received->matrix)
+    Accumulate(outer, 1, received->owned.column, received->owned.value, received->owned.start[row], received->owned.start[row + 1], 0);
   const PetscInt firstGhost = received->matrix ? received->ghost.start[row] : 0, endGhost = received->matrix ? received->ghost.start[row + 1] : 0;
 
   PetscCall(CsrBuilderReserve(builder, outer->count + endGhost - firstGhost));
   for (PetscInt k = firstGhost; k < endGhost; k++) {
     const PetscInt global = received->ghostColumns[received->ghost.column[k]], local = LocalColumn(product, global);
 
-    CsrArraysAdd(&builder->ghost, global, received->ghost.value[k] + (product->ghostCount && GlobalColumn(product, local) == global ? Take(outer, local) : 0));
+    CsrArraysAdd(&builder->ghost, global,
+                 received->ghost.value[k] + (product->ghostCount && GlobalColumn(product, local) == global ? Take(outer, local) : 0));
   }
   PetscCall(PetscSortInt(outer->count, outer->columns));
   for (PetscInt k = 0; k < outer->count; k++) largest = PetscMax(largest, PetscAbsScalar(outer->sum[outer->columns[k]]));
@@ -303,7 +309,8 @@ PetscErrorCode WeightedProduct(Mat first, Vec weights, Mat second, Mat *result)
   PetscCall(VecGetArrayRead(weights, &owned));
   PetscCall(CsrViewFetchGhosts(&product.middle, MPIU_SCALAR, owned, ghost));
   for (PetscInt j = 0; j < columns + product.middle.ghosts; j++)
-    for (PetscInt k = product.right.start[j]; k < product.right.start[j + 1]; k++) product.right.value[k] *= j < columns ? owned[j] : ghost[j - columns];
+    for (PetscInt k = product.right.start[j]; k < product.right.start[j + 1]; k++)
+      product.right.value[k] *= j < columns ? owned[j] : ghost[j - columns];
   PetscCall(VecRestoreArrayRead(weights, &owned));
   PetscCall(PetscFree(ghost));
   PetscCall(CsrArraysCreate(rows, rows, &product.left)); /* the identity */

@@ -12,7 +12,8 @@ PetscErrorCode BulkFree(void *pointer);
 
 /* Each takes the address of the pointer. Capacity that is never written costs no memory. */
 #define BulkMalloc(count, pointer) BulkAllocate(((size_t)(count) + 1) * sizeof(**(pointer)), pointer)
-#define BulkCalloc(count, pointer) ((PetscErrorCode)(BulkMalloc(count, pointer) || PetscMemzero(*(pointer), ((size_t)(count) + 1) * sizeof(**(pointer)))))
+#define BulkCalloc(count, pointer) \
+  ((PetscErrorCode)(BulkMalloc(count, pointer) || PetscMemzero(*(pointer), ((size_t)(count) + 1) * sizeof(**(pointer)))))
 
 /* Zeroed vectors in such memory. */
 PetscErrorCode VecCreateBulk(MPI_Comm comm, PetscInt rows, Vec *v);

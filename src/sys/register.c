@@ -41,7 +41,7 @@ PetscErrorCode GMESORInitializePackage(void)
 
 /* PETSc looks this name up when it loads the library. */
 PETSC_EXTERN PetscErrorCode PetscDLLibraryRegister_gmesor(void);
-PetscErrorCode PetscDLLibraryRegister_gmesor(void)
+PetscErrorCode              PetscDLLibraryRegister_gmesor(void)
 {
   PetscFunctionBegin;
   PetscCall(GMESORInitializePackage());

@@ -34,4 +34,3 @@ static inline PetscBool HasType(void *object, const char type[])
 
   return (PetscBool)(name && !strcmp(name, type));
 }
-static inline PetscReal TUNE(const char *n, PetscReal v){PetscOptionsGetReal(NULL,NULL,n,&v,NULL);return v;}

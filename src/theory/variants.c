@@ -101,9 +101,9 @@ static const struct {
   [PC_GMESOR_VARIANT_GSSOR]      = {SPLITTING_PRODUCT, EQUAL_TAUS | EQUAL_OMEGAS | SSOR_TAU, ReachGPSD},
 };
 
-const char *const PCGMESORVariants[] = {"gmesor", "gesor",  "gsor",  "sorlike",    "uzawa",  "gmebsor",
-                                        "gebsor", "gbsor",  "gmpsd", "simplified", "gmpsd3", "gmssor",
-                                        "gpsd",   "gssor",  "PCGMESORVariant", "PC_GMESOR_VARIANT_", NULL};
+const char *const PCGMESORVariants[] = {"gmesor", "gesor",      "gsor",   "sorlike", "uzawa", "gmebsor", "gebsor",          "gbsor",
+                                        "gmpsd",  "simplified", "gmpsd3", "gmssor",  "gpsd",  "gssor",   "PCGMESORVariant", "PC_GMESOR_VARIANT_",
+                                        NULL};
 
 Splitting VariantSplitting(PCGMESORVariant variant)
 {
@@ -210,12 +210,12 @@ PetscBool VariantOverride(PCGMESORVariant variant, const Parameters *given, Para
 /* Values for the parameters that were not given when nothing is tuned: a plain block Gauss-Seidel step. */
 void VariantDefaults(PCGMESORVariant variant, const Parameters *given, Parameters *parameters)
 {
-  const unsigned  ties = variants[variant].ties;
+  const unsigned  ties  = variants[variant].ties;
   const PetscBool lower = (PetscBool)(variants[variant].splitting == SPLITTING_LOWER);
-  PetscReal      *p    = parameters->value;
+  PetscReal      *p     = parameters->value;
 
   *parameters = (Parameters){{1, 1, 1, 0, 0}, {PETSC_FALSE}};
   (void)VariantOverride(variant, given, parameters);
-  p[OMEGA1] = lower ? 0 : p[TAU1];
-  p[OMEGA2] = lower || (ties & (OMEGA2_IS_TAU2 | EQUAL_OMEGAS)) ? p[TAU2] : 0;
+  if (!parameters->given[OMEGA1]) p[OMEGA1] = lower ? 0 : p[TAU1];
+  if (!parameters->given[OMEGA2]) p[OMEGA2] = lower || (ties & (OMEGA2_IS_TAU2 | EQUAL_OMEGAS)) ? p[TAU2] : 0;
 }

@@ -1,0 +1,90 @@
+/* The Matrix Market reader: one matrix in many spellings, malformed files, and seeded mutations. */
+#include "../tools/market.h"
+#include "support/model.h"
+
+#define GENERAL "%%MatrixMarket matrix coordinate real general\n"
+
+/* Returns the error, which is empty on success. Entries outside the matrix abort. */
+static const char *Read(const char *text, size_t length, double dense[3][3])
+{
+  static MarketReader reader;
+  MarketEntry         entry;
+  FILE               *file = fmemopen((void *)text, length, "r");
+
+  memset(dense, 0, 9 * sizeof(double));
+  if (MarketOpen(file, &reader)) {
+    while (MarketNext(&reader, &entry)) {
+      if (entry.row < 0 || entry.row >= reader.rows || entry.column < 0 || entry.column >= reader.columns) abort();
+      if (entry.row < 3 && entry.column < 3) dense[entry.row][entry.column] += entry.real;
+    }
+  }
+  (void)fclose(file);
+  return reader.error;
+}
+
+static const char *const spellings[] = {
+  GENERAL "3 3 6\n1 1 4\n2 2 20\n3 1 -1\n1 3 -1\n3 2 2\n2 3 2\n",
+  "%%MatrixMarket matrix coordinate integer symmetric\n3 3 4\n1 1 4\n2 2 20\n3 1 -1\n3 2 2",
+  "%%MATRIXMARKET MATRIX COORDINATE REAL SYMMETRIC\r\n% upper triangle\r\n\r\n 3\t3  4 \r\n1 1 4.\r\n\r\n2 2 2.0D+01\r\n% note\r\n1 3 -.1d1\r\n2 3 "
+  "+2e0 % why\r\n\r\n",
+  "\xEF\xBB\xBF%%matrixmarket matrix coordinate real symmetric\r3 3 5\r1 1 3\r1 1 1\r2 2 0.2+002\r3 1 -1\r3 2 2\r",
+  "%%MatrixMarket matrix array real general\n3 3\n4\n0\n-1\n0\n20\n2\n-1\n2\n0\n",
+  "%%MatrixMarket matrix array real symmetric\n3 3\n4\n0\n-1\n20\n2\n0\n",
+  "%%MatrixMarket matrix coordinate complex hermitian\n3 3 4\n1 1 4 0\n2 2 20 0\n3 1 -1 0\n3 2 2 0\n"};
+
+static const char *const malformed[][2] = {
+  {"3 3 1\n1 1 1\n", "line 1: this is not a Matrix Market file"},
+  {"%%MatrixMarket matrix coordinate pattern general\n2 2 1\n1 1\n", "line 1: the field"},
+  {GENERAL "% only a comment\n", "line 2: the file ends before"},
+  {GENERAL "2 2 3\n1 1 1\n2 2 1\n", "line 4: the file ends after 2 of its 3"},
+  {GENERAL "2 2 2\n1 1 1\n2 2", "line 4: expected 3 numbers"},
+  {GENERAL "2 2 1\n1 1 1\n2 2 1\n", "line 4: more than the 1 entries"},
+  {GENERAL "2 2 1\n0 1 1\n", "line 3: the row 0"},
+  {GENERAL "2 2 1\n\n1 3 1\n", "line 4: the column 3"},
+  {GENERAL "2 2 1\n1 1 1,5\n", "line 3: '1,5' is not a number"},
+  {GENERAL "2 2 1\n1 1 nan\n", "line 3: the value 'nan' is not finite"},
+  {GENERAL "2 2 999999999999\n1 1 1\n", "line 2: the header claims"},
+  {GENERAL "-2 2 1\n1 1 1\n", "line 2: the number of rows"},
+  {"%%MatrixMarket matrix array real general\n4000000000 4000000000\n1\n", "line 2: the header claims"},
+  {"%%MatrixMarket matrix coordinate real symmetric\n2 2 2\n1 2 1\n2 1 1\n", "line 4: entries on both sides"}};
+
+static int IsExpected(double dense[3][3])
+{
+  const double expected[3][3] = {{4, 0, -1}, {0, 20, 2}, {-1, 2, 0}};
+
+  for (int k = 0; k < 9; k++)
+    if (dense[k / 3][k % 3] != expected[k / 3][k % 3]) return 0;
+  return 1;
+}
+
+int main(int argc, char **argv)
+{
+  const size_t count = PETSC_STATIC_ARRAY_LENGTH(spellings);
+  double       dense[3][3];
+  char         text[512] = "\xFF\xFE";
+  unsigned     seed      = 1;
+  int          numbered  = 1;
+
+  PetscCall(StartTests(&argc, &argv));
+  for (size_t k = 0; k < count; k++) PetscCall(Check(!*Read(spellings[k], strlen(spellings[k]), dense) && IsExpected(dense), "spelling %zu", k));
+  for (size_t i = 0; spellings[0][i]; i++) text[2 + 2 * i] = spellings[0][i];
+  PetscCall(Check(!*Read(text, 2 + 2 * strlen(spellings[0]), dense) && IsExpected(dense), "UTF-16"));
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(malformed); k++) {
+    const char *error = Read(malformed[k][0], strlen(malformed[k][0]), dense);
+
+    PetscCall(Check(strstr(error, malformed[k][1]) != NULL, "malformed file %zu: %s", k, error));
+  }
+  for (size_t trial = 0; trial < 50000; trial++) {
+    const size_t length = (size_t)snprintf(text, sizeof(text), "%s", spellings[trial % count]);
+
+    for (int k = 0; k < 2; k++)
+      text[(size_t)(Uniform(&seed) * (double)length)] =
+        trial % 2 ? "0123456789-+.eD \n\r%"[(int)(Uniform(&seed) * 19)] : (char)(Uniform(&seed) * 128);
+    const char *error = Read(text, trial % 5 ? length : 1 + (size_t)(Uniform(&seed) * (double)length), dense);
+
+    numbered &= !*error || !strncmp(error, "line ", 5);
+  }
+  PetscCall(Check(numbered, "mutated files are read within bounds, or refused with a line number"));
+  PetscCall(PetscFinalize());
+  return 0;
+}

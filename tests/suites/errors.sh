@@ -1,0 +1,28 @@
+# shellcheck shell=bash
+for ranks in 1 3; do
+  checks $ranks errors one-field -pc_gmesor_block_size
+  checks $ranks errors overlap "overlap in 36 rows"
+  checks $ranks errors incomplete "30 rows are in none"
+  checks $ranks errors swapped "zero diagonal entry in 36 rows"
+  checks $ranks errors misfit "does not fit the 36 multipliers"
+  checks $ranks errors matrix-free "assembled preconditioning matrix"
+  checks $ranks errors inconsistent MatSetTransposeNullSpace -ksp_error_if_not_converged
+  checks $ranks errors options "a omega2 = 1" -pc_gmesor_a 2 -pc_gmesor_omega2 0.5
+  checks $ranks errors options "(1 - a) omega2 = 1" -pc_type gmpsd -pc_gmpsd_omega2 1 -pc_gmpsd_tau2 1
+  checks $ranks errors options "use -pc_type gmesor" -ksp_type gmesor -pc_type jacobi
+done
+checks 2 errors options "must not be zero" -pc_gmesor_tau1 0
+checks 2 errors options "contradict the constraints" -pc_gmesor_variant gsor -pc_gmesor_tau2 1 -pc_gmesor_omega2 0.5
+checks 2 errors options "no real optimum" -ksp_type richardson -pc_gmesor_variant gpsd -pc_gmesor_eigenvalues 5,50
+checks 2 errors options "of one sign" -pc_gmesor_eigenvalues 0,1
+checks 2 errors options "the sign of Q" -pc_gmesor_eigenvalues -2,-1
+checks 2 errors options "needs a matrix" -pc_gmesor_schur_precondition user
+checks 2 errors options "cannot be Q" -pc_gmesor_schur_precondition a11
+checks 2 errors options "names field 5" -pc_gmesor_multiplier_fields 5
+checks 2 errors options "Geometric coarsening needs" -pc_type gmesormg -pc_gmesormg_coarsening geometric
+checks 2 errors options "coarsens to only" -pc_type gmesormg -pc_mg_levels 12
+checks 2 errors options "both extreme eigenvalues" -ksp_type gmesor -ksp_gmesor_chebyshev -pc_gmesor_tuning none
+
+stokes=("$PROGRAMS/tutorials/stokes" -n 16 -pc_type gmesor)
+prints 1 "warning: these parameters cannot converge" 2 "${stokes[@]}" -ksp_type richardson -pc_gmesor_tau2 50
+prints 0 "warning: the eigenvalue estimate did not converge" 2 "${stokes[@]}" -gmesor_eps_max_it 1 -gmesor_eps_tol 1e-14

@@ -1,0 +1,17 @@
+# shellcheck shell=bash
+# A string held at its middle puts half its load on that support.
+for ranks in 1 3; do prints 0 "carries 0.5000" $ranks "$PROGRAMS/tutorials/link" -malloc_dump; done
+converges 10 2 "$PROGRAMS/tutorials/stokes" -malloc_dump
+converges 10 2 "$PROGRAMS/tutorials/stokes" -dim 3
+prints 0 '^PHSS +29 \( +29\) +43 \( +43\)' 2 "$PROGRAMS/tutorials/paper" -p_max 16 -malloc_dump
+grep -q '0.757767 (0.757767)   1.950825 (1.950825)   0.492171 (0.492171)' <<<"$output"
+verdict $? "the paper's first table"
+
+if [[ -z $FC ]] || ! command -v "${FC%% *}" >/dev/null; then
+  skip "the Fortran tutorial, because this PETSc has no Fortran"
+else
+  # shellcheck disable=SC2086 # lists of flags
+  output=$($FC -ffree-line-length-none "$ROOT/tutorials/fortran.F90" -L"$OUT/lib" -Wl,-rpath,"$OUT/lib" -lgmesor ${APP_FLAGS//-isystem /-I} -o fortran 2>&1)
+  verdict $? "the Fortran tutorial builds"
+  prints 0 "carries 0.5000" 2 ./fortran
+fi

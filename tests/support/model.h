@@ -1,0 +1,55 @@
+/* Test systems as lists of entries that every rank holds whole, so that they are easy to bend before they are assembled. */
+#pragma once
+
+#include "check.h"
+
+enum { U, V, P };
+
+typedef struct {
+  int         row, column;
+  PetscScalar value;
+} Entry;
+
+typedef struct {
+  int    size, count, *field; /* U, V or P for each row */
+  Entry *entries;             /* repeated ones add up */
+} Model;
+
+/* A staggered grid of n by n cells with walls, as [A B; B^T -C]. Unknowns are interleaved cell by cell. */
+typedef struct {
+  int    n;
+  double mass, wind, stabilisation; /* relative to the diffusion */
+  double contrast;                  /* of a viscous square in the middle; 0 for none */
+  int    inviscid, open;            /* `open` frees one wall, which fixes the pressure */
+  int    wallRows;                  /* keeps the walls' velocities as rows with a diagonal of 1, and keeps their columns */
+} Grid;
+
+Model ModelStokes(Grid grid);
+
+/* Sparse and random, with a definite (in complex builds Hermitian) A and a B of full rank. Multipliers come last. */
+Model  ModelRandom(unsigned *seed, int primal, int multipliers, double stabilisation);
+double Uniform(unsigned *seed);
+
+Model ModelCopy(const Model *model);
+void  ModelFree(Model *model);
+void  ModelAdd(Model *model, int row, int column, PetscScalar value);
+void  ModelScaleBlock(Model *model, int multiplierRows, int multiplierColumns, PetscScalar factor);
+void  ModelScaleRow(Model *model, int row, PetscScalar factor);
+void  ModelAddToMultipliers(Model *model, PetscScalar diagonal);
+void  ModelShuffle(Model *model, unsigned seed);
+void  ModelSortFields(Model *model, const int rankOfField[3]);
+int   ModelFirstRow(const Model *model, int field);
+
+/* localRows may be PETSC_DECIDE. */
+PetscErrorCode ModelAssemble(const Model *model, PetscInt localRows, Mat *K);
+PetscErrorCode ModelRefill(const Model *model, Mat K);
+
+/* The locally owned rows of the fields in a bit mask. */
+PetscErrorCode ModelCreateIS(const Model *model, Mat K, int fieldMask, IS *is);
+PetscErrorCode ModelCreateNest(const Model *model, Mat K, int count, const int fieldMasks[], Mat *nest);
+
+/* K times a fixed rough vector, so always consistent. */
+PetscErrorCode CreateRhs(Mat K, Vec *b);
+PetscErrorCode CreateDiagonal(IS is, PetscScalar value, Mat *matrix);
+
+enum { VELOCITY = 1 << U | 1 << V, PRESSURE = 1 << P };

@@ -1,0 +1,46 @@
+"""The problem of link.c from petsc4py.
+
+    python3 tutorials/supported_string.py -dll_append lib/libgmesor.so
+"""
+import sys
+
+import petsc4py
+
+petsc4py.init(sys.argv)  # -dll_append takes effect here
+from petsc4py import PETSc  # noqa: E402
+
+
+def assemble(n: int) -> tuple[PETSc.Mat, PETSc.Vec]:
+    matrix = PETSc.Mat().createAIJ(n + 1, nnz=(4, 4))
+    load = matrix.createVecLeft()
+    for i in range(*matrix.getOwnershipRange()):
+        if i == n:
+            matrix[n, n // 2] = 1
+            continue
+        for j in range(max(i - 1, 0), min(i + 2, n)):
+            matrix[i, j] = 200 if i == j else -100
+        if i == n // 2:
+            matrix[i, n] = 1
+        load[i] = 0.01
+    matrix.assemble()
+    load.assemble()
+    return matrix, load
+
+
+def main() -> None:
+    n = 99
+    matrix, load = assemble(n)
+    solver = PETSc.KSP().create()
+    solver.setOperators(matrix)
+    solver.setType("fgmres")
+    solver.setTolerances(rtol=1e-10)
+    solver.getPC().setType("gmesor")
+    solver.setFromOptions()
+    solution = matrix.createVecRight()
+    solver.solve(load, solution)
+    if n in range(*solution.getOwnershipRange()):
+        print(f"The support carries {solution[n].real:.4f} of the load")
+
+
+if __name__ == "__main__":
+    main()
