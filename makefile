@@ -19,6 +19,7 @@ OBJECTS := $(SOURCES:%.c=$(BUILD)/%.o)
 SOLVE := $(OUT)/bin/gmesor-solve
 TUTORIALS := $(patsubst %.c,$(BUILD)/%,$(wildcard tutorials/*.c))
 TESTS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/*.c))
+BENCHMARKS := $(patsubst %.c,$(BUILD)/%,$(wildcard benchmarks/*.c))
 LINK = -L$(OUT)/lib -Wl,-rpath,$(abspath $(OUT)/lib) -lgmesor $(LDFLAGS) $(PETSC_LIBS)
 JOBS = $(if $(findstring jobserver,$(MAKEFLAGS)),,-j$(shell getconf _NPROCESSORS_ONLN))
 RUN_ENV = OUT='$(abspath $(OUT))' MPIEXEC='$(MPIEXEC)' PETSC_PREFIX='$(PETSC_PREFIX)' PETSC_DIR='$(PETSC_DIR)' CC='$(CC) $(LDFLAGS)' FC='$(FC)' \
@@ -32,7 +33,7 @@ PREFIX ?= /usr/local
 
 all: $(LIBRARY) $(SOLVE)
 
-programs: all $(TUTORIALS) $(TESTS)
+programs: all $(TUTORIALS) $(TESTS) $(BENCHMARKS)
 
 need-petsc:
 ifneq ($(HAVE_PETSC),yes)
@@ -118,7 +119,7 @@ fuzz:
 lint: need-petsc
 	@CC='$(CC)' FC='$(FC)' FLAGS='-std=gnu11 $(WARNINGS) -Iinclude -Isrc $(PETSC_CFLAGS)' scripts/lint
 
-bench: all $(patsubst %.c,$(BUILD)/%,$(wildcard benchmarks/*.c))
+bench: all $(BENCHMARKS)
 	@$(RUN_ENV) bash -c '. scripts/environment.sh && exec "$$PYTHON" benchmarks/run.py $(BENCH)'
 
 INSTALL_ROOT = $(DESTDIR)$(abspath $(PREFIX))

@@ -62,11 +62,16 @@ static Model WithLoweredDiagonal(double shift)
 
 int main(int argc, char **argv)
 {
-  const char *const options[] = {"-pc_type gmesor",  "-ksp_type gmres -pc_type gmpsd",       "-pc_type gmesormg",
-                                 "-ksp_type gmesor", "-ksp_type richardson -pc_type gmesor", "-pc_type gmesor -pc_gmesor_coarsening algebraic"};
+  const char *const options[] = {"-pc_type gmesor",
+                                 "-ksp_type gmres -pc_type gmpsd",
+                                 "-pc_type gmesormg",
+                                 "-ksp_type gmesor",
+                                 "-ksp_type richardson -pc_type gmesor",
+                                 "-pc_type gmesor -pc_gmesor_coarsening algebraic",
+                                 "-ksp_type gmres -pc_type gmpsd -pc_gmpsd_coarsening algebraic"};
 
   PetscCall(StartTests(&argc, &argv));
-  for (int k = 0; k < 6; k++) {
+  for (int k = 0; k < 7; k++) {
     PetscCall(Expect("NaN in the matrix", options[k], WithEntry(41, NAN), 0, KSP_DIVERGED_PC_FAILED, "NaN or an Inf"));
     PetscCall(Expect("Inf in the matrix", options[k], WithEntry(1000, INFINITY), 0, 0, "NaN or an Inf"));
     PetscCall(Expect("NaN on the right", options[k], ModelStokes(grid), NAN, 0, NULL));

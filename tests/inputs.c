@@ -150,11 +150,7 @@ static Model Pinned(Grid grid)
 
 static PetscErrorCode TestBoundaryRows(void)
 {
-  Model model = Scaled(walled, -1, 1, 1, 1);
-
-  for (Entry *e = model.entries; e < model.entries + model.count; e++)
-    if (e->row == e->column && e->value == -1 && (e + 1 == model.entries + model.count || e[1].row != e->row)) e->value = 1;
-  PetscCall(Try("boundary rows of the other sign", model, NULL, "A is symmetric", 30));
+  PetscCall(Try("boundary rows of the other sign", Scaled((Grid){.n = 12, .wallRows = -1}, -1, 1, 1, 1), NULL, "A is symmetric", 30));
   PetscCall(Try("rows zeroed, columns kept", ModelStokes(walled), NULL, "A is symmetric", 30));
   PetscCall(Try("pinned pressure", Pinned(walled), NULL, NULL, 45));
   PetscCall(Try("identity row in K22 but not in Q", Pinned(plain), GivePositiveQ, NULL, 45));

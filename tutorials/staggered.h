@@ -52,11 +52,14 @@ static inline DMStagStencil Unknown(Place place)
   return (DMStagStencil){location, place.at[0] / 2, place.at[1] / 2, place.at[2] / 2, 0};
 }
 
-static inline PetscErrorCode AddEntry(DM dm, Mat K, Place row, Place column, PetscScalar value)
+/* Velocities on the walls are zero, so their columns are left out and the matrix stays symmetric. */
+static inline PetscErrorCode AddEntry(const Flow *flow, DM dm, Mat K, Place row, Place column, PetscScalar value)
 {
   const DMStagStencil i = Unknown(row), j = Unknown(column);
 
   PetscFunctionBeginUser;
+  for (PetscInt d = 0; d < flow->dim; d++)
+    if (OnWall(flow, column, d) && memcmp(&row, &column, sizeof(row)) != 0) PetscFunctionReturn(0);
   PetscCall(DMStagMatSetValuesStencil(dm, K, 1, &i, 1, &j, &value, ADD_VALUES));
   PetscFunctionReturn(0);
 }
@@ -66,22 +69,22 @@ static inline PetscErrorCode AddMomentum(const Flow *flow, DM dm, Mat K, Place f
 {
   PetscFunctionBeginUser;
   for (PetscInt side = -1; side <= 1; side += 2) {
-    PetscCall(AddEntry(dm, K, face, Moved(face, axis, side), (PetscReal)side));
+    PetscCall(AddEntry(flow, dm, K, face, Moved(face, axis, side), (PetscReal)side));
     for (PetscInt d = 0; d < flow->dim; d++) {
       const Place     stress = Moved(face, d, side);
       const PetscReal eta    = Viscosity(flow, stress) * (d == axis ? 2 : 1);
 
       if (OnWall(flow, stress, d)) continue;
-      PetscCall(AddEntry(dm, K, face, face, eta));
-      PetscCall(AddEntry(dm, K, face, Moved(stress, d, side), -eta));
+      PetscCall(AddEntry(flow, dm, K, face, face, eta));
+      PetscCall(AddEntry(flow, dm, K, face, Moved(stress, d, side), -eta));
       for (PetscInt end = -1; end <= 1 && d != axis; end += 2)
-        PetscCall(AddEntry(dm, K, face, Moved(stress, axis, end), -eta * (PetscReal)(side * end)));
+        PetscCall(AddEntry(flow, dm, K, face, Moved(stress, axis, end), -eta * (PetscReal)(side * end)));
     }
   }
   PetscFunctionReturn(0);
 }
 
-/* The rows of one cell's pressure and lower faces. A wall's row says u = 0; its column stays in the other rows. */
+/* The rows of one cell's pressure and lower faces. A wall's row says u = 0. */
 static inline PetscErrorCode AddCell(const Flow *flow, DM dm, Mat K, Vec b, Place cell)
 {
   PetscFunctionBeginUser;
@@ -90,13 +93,13 @@ static inline PetscErrorCode AddCell(const Flow *flow, DM dm, Mat K, Vec b, Plac
     const DMStagStencil row    = Unknown(face);
     const PetscScalar   weight = d == 1 && InBall(flow, face) && !OnWall(flow, face, d) ? -1.0 / (PetscReal)(flow->cells * flow->cells) : 0;
 
-    PetscCall(OnWall(flow, face, d) ? AddEntry(dm, K, face, face, 1) : AddMomentum(flow, dm, K, face, d));
-    if (OnWall(flow, opposite, d)) PetscCall(AddEntry(dm, K, opposite, opposite, 1));
+    PetscCall(OnWall(flow, face, d) ? AddEntry(flow, dm, K, face, face, 1) : AddMomentum(flow, dm, K, face, d));
+    if (OnWall(flow, opposite, d)) PetscCall(AddEntry(flow, dm, K, opposite, opposite, 1));
     PetscCall(DMStagVecSetValuesStencil(dm, b, 1, &row, &weight, INSERT_VALUES));
-    PetscCall(AddEntry(dm, K, cell, face, 1));
-    PetscCall(AddEntry(dm, K, cell, opposite, -1));
+    PetscCall(AddEntry(flow, dm, K, cell, face, 1));
+    PetscCall(AddEntry(flow, dm, K, cell, opposite, -1));
   }
-  PetscCall(AddEntry(dm, K, cell, cell, 0));
+  PetscCall(AddEntry(flow, dm, K, cell, cell, 0));
   PetscFunctionReturn(0);
 }
 

@@ -22,13 +22,14 @@ static PetscErrorCode SetFinest(BlockMG *hierarchy, Mat matrix)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A known null space gets a shift large enough not to magnify the rounding errors of single-precision residuals. */
 static PetscErrorCode SetOperators(BlockMG *hierarchy, PC mg)
 {
   const PetscInt last = hierarchy->levels - 1;
   KSP            ksp;
 
   PetscFunctionBegin;
-  PetscCall(MatShiftDiagonal(hierarchy->operators[last], 1e4 * PETSC_MACHINE_EPSILON, &hierarchy->coarsest));
+  PetscCall(MatShiftDiagonal(hierarchy->operators[last], hierarchy->singular ? 1e-6 : 1e4 * PETSC_MACHINE_EPSILON, &hierarchy->coarsest));
   PetscCall(PCMGGetCoarseSolve(mg, &ksp));
   PetscCall(KSPSetOperators(ksp, hierarchy->coarsest, hierarchy->coarsest));
   for (PetscInt l = 0; l < last; l++) {

@@ -70,6 +70,7 @@ typedef struct {
   PetscInt  levels;
   Mat       operators[MAX_LEVELS], transfers[MAX_LEVELS], coarsest;
   PetscBool algebraic;
+  PetscBool singular; /* set by the caller */
 } BlockMG;
 
 PetscErrorCode BlockMGBuild(BlockMG *hierarchy, PC mg, Mat matrix, const Unknowns *unknowns, PCGMESORCoarsening coarsening, PCGMESORKernels kernels,

@@ -100,7 +100,7 @@ static PetscErrorCode ReadCycleOptions(PC cycle)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* More sweeps on each coarser level make a V-cycle independent of the mesh at little cost. */
+/* More sweeps on each coarser level make a V-cycle independent of the mesh at little cost. A jump needs one more on all. */
 static PetscErrorCode ConfigureCycle(PC_GMESOR *self)
 {
   const Hierarchy      *hierarchy = &self->multigrid->hierarchy;

@@ -71,8 +71,16 @@ static PetscErrorCode RejectInconsistent(PC pc, KSP ksp, Vec b)
                        "The right-hand side is inconsistent: the matrix is singular, and no solution leaves a relative residual below %.1e. "
                        "Correct it, or have KSP project it by calling MatSetTransposeNullSpace()",
                        (double)(distance / size)));
-  PetscCall(PetscInfo(pc, "%s\n", self->rejection.cause));
-  PetscCheck(!pc->erroriffailure, CommOf(pc), PETSC_ERR_NOT_CONVERGED, "%s", self->rejection.cause);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A regularised solve magnifies the residual along a null space so much that the rest of it would go unseen. */
+static PetscErrorCode RejectPreconditionedNorm(PC_GMESOR *self)
+{
+  PetscFunctionBegin;
+  PetscCall(FailureSet(
+    &self->rejection, PC_FACTOR_NUMERIC_ZEROPIVOT,
+    "A is singular, so a preconditioned residual norm would mislead. Use -ksp_type fgmres, or declare the null space with MatSetNullSpace()"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -123,6 +131,10 @@ PetscErrorCode PCPreSolve_Family(PC pc, KSP ksp, Vec b, PETSC_UNUSED Vec x)
   self->solver           = ksp;
   self->rejection.reason = PC_NOERROR;
   if (!PCHasFailed(self) && self->use != PC_GMESOR_TUNING_SMOOTHER && b) PetscCall(RejectInconsistent(pc, ksp, b));
+  if (self->relaxation.rule && self->relaxation.a.provedSingular && ksp->normtype == KSP_NORM_PRECONDITIONED)
+    PetscCall(RejectPreconditionedNorm(self));
+  if (self->rejection.reason) PetscCall(PetscInfo(pc, "%s\n", self->rejection.cause));
+  PetscCheck(!self->rejection.reason || !pc->erroriffailure, CommOf(pc), PETSC_ERR_NOT_CONVERGED, "%s", self->rejection.cause);
   pc->failedreason = self->rejection.reason ? self->rejection.reason : self->relaxation.failure.reason; /* an earlier solve's fault is over */
   if (!pc->failedreason && ksp->reason == KSP_DIVERGED_PC_FAILED) ksp->reason = KSP_CONVERGED_ITERATING;
   PetscCall(Warn(pc, ksp));

@@ -88,3 +88,19 @@ PetscErrorCode MeasureContraction(Mat matrix, PC pc, PetscInt steps, PetscReal *
   PetscCall(VecDestroy(&correction));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+/* The coarsest factorisation is regularised, so it leaves an error along a null space as it was. */
+PetscErrorCode BlockMGIsSingular(const BlockMG *hierarchy, PC mg, PetscBool *singular)
+{
+  PetscReal contraction = 0;
+  KSP       solver;
+  PC        coarse;
+
+  PetscFunctionBegin;
+  PetscCall(PCMGGetCoarseSolve(mg, &solver));
+  PetscCall(KSPGetPC(solver, &coarse));
+  if (HasType(coarse, PCLU) || HasType(coarse, PCREDUNDANT))
+    PetscCall(MeasureContraction(hierarchy->operators[hierarchy->levels - 1], coarse, 2, &contraction));
+  *singular = (PetscBool)(contraction > 0.5);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

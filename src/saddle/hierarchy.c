@@ -64,8 +64,7 @@ static PetscErrorCode SetFinest(Hierarchy *hierarchy, const System *system)
   PetscCall(Share(system->D, &finest->D));
   PetscCall(Share(system->C, &finest->C));
   if (!*active) PetscCall(PetscObjectReference((PetscObject)(*active = system->fields.unknowns.active[MULTIPLIER])));
-  hierarchy->jump = PETSC_FALSE;
-  if (!system->C) PetscCall(MatHasJump(system->A, 10, &hierarchy->jump));
+  PetscCall(MatHasJump(system->A, 10, &hierarchy->jump));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -119,7 +118,7 @@ static PetscErrorCode FormCoarseBlocks(const Hierarchy *hierarchy, Level *level,
   PetscCall(GalerkinProduct(P[MULTIPLIER], fine->D, P[PRIMAL], &coarse->D));
   if (fine->adjoint) PetscCall(MatNegatedAdjoint(coarse->D, &coarse->B));
   else PetscCall(GalerkinProduct(P[PRIMAL], fine->B, P[MULTIPLIER], &coarse->B));
-  if (hierarchy->algebraic || hierarchy->jump) PetscCall(CoarsenSelfp(fine, P[MULTIPLIER], selfp, &coarse->C));
+  if (hierarchy->algebraic || (hierarchy->jump && !hierarchy->levels[0].system.C)) PetscCall(CoarsenSelfp(fine, P[MULTIPLIER], selfp, &coarse->C));
   else if (fine->C) PetscCall(GalerkinProduct(P[MULTIPLIER], fine->C, P[MULTIPLIER], &coarse->C));
   else PetscCall(MatDestroy(&coarse->C));
   PetscFunctionReturn(PETSC_SUCCESS);

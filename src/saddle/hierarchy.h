@@ -15,7 +15,7 @@ typedef struct {
   PetscInt  count;
   Level     levels[MAX_LEVELS];
   PetscBool algebraic;
-  PetscBool jump; /* in the coefficients of A, with no C to steady the multipliers there */
+  PetscBool jump; /* in the coefficients of A */
 } Hierarchy;
 
 PetscErrorCode HierarchyBuild(Hierarchy *hierarchy, const System *system, PCGMESORCoarsening coarsening, PetscInt requestedLevels, PetscBool *usable);

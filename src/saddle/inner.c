@@ -72,7 +72,8 @@ static PetscErrorCode ChooseRobustMethod(Mat matrix, const InnerRequest *request
   PetscFunctionBegin;
   PetscCall(MatGetCharacter(matrix, &character));
   PetscCall(MatFactorIsAffordable(matrix, &character, &affordable));
-  *method = affordable && CanFactor(matrix) ? DirectMethod(request) : METHOD_LIBRARY_AMG;
+  if (affordable && CanFactor(matrix)) *method = DirectMethod(request);
+  else *method = affordable && !request->hermitian ? METHOD_SCHWARZ : METHOD_LIBRARY_AMG;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -158,12 +159,13 @@ static PetscErrorCode SetDefaults(Inner *inner, Mat matrix, PetscBool approximat
   if (method == METHOD_INVERSE) PetscCall(KSPSetType(inner->ksp, KSPPREONLY));
   else if (approximated || method == METHOD_UNPRECONDITIONED || (request->need == NEED_ACCURACY && !exact)) {
     PetscCall(KSPSetType(inner->ksp, request->hermitian ? KSPCG : KSPGMRES));
-    PetscCall(KSPSetTolerances(inner->ksp, 1e3 * PETSC_MACHINE_EPSILON, 0, PETSC_DEFAULT, 2000));
+    PetscCall(KSPSetTolerances(inner->ksp, request->singular ? regularisation : 1e3 * PETSC_MACHINE_EPSILON, 0, PETSC_DEFAULT, 2000));
   } else PetscCall(KSPSetType(inner->ksp, KSPPREONLY));
   if (method == METHOD_INVERSE) PetscCall(request->setInverse(pc));
   if (method == METHOD_JACOBI) PetscCall(PCSetType(pc, PCJACOBI));
   if (method == METHOD_GAUSS_SEIDEL) PetscCall(PCSetGaussSeidel(pc, request->kernels));
   if (method == METHOD_CHOLESKY || method == METHOD_LU) PetscCall(PCSetDirect(pc, matrix, (PetscBool)(method == METHOD_CHOLESKY)));
+  if (method == METHOD_SCHWARZ) PetscCall(PCSetType(pc, PCASM));
   if (method == METHOD_MULTIGRID) PetscCall(PCSetType(pc, PCMG));
   if (method == METHOD_LIBRARY_AMG) PetscCall(PCSetType(pc, PetscDefined(HAVE_HYPRE) && !request->nearNull ? PCHYPRE : PCGAMG));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -206,6 +208,24 @@ static PetscErrorCode Configure(Inner *inner, Mat matrix, Mat approximation, con
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The subdomain solvers exist only after the set-up, and are factored later. */
+static PetscErrorCode FactorSubdomains(PC pc)
+{
+  PetscInt count;
+  KSP     *solvers;
+  PC       local;
+
+  PetscFunctionBegin;
+  PetscCall(PCASMGetSubKSP(pc, &count, NULL, &solvers));
+  for (PetscInt k = 0; k < count; k++) {
+    PetscCall(KSPGetPC(solvers[k], &local));
+    PetscCall(PCSetType(local, PCLU));
+    PetscCall(PCFactorSetZeroPivot(local, 0));
+    PetscCall(PCSetFromOptions(local));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Prepare(Inner *inner, Mat matrix, Mat approximation, PetscBool shift, const InnerRequest *request, PCFailedReason *reason)
 {
   PetscReal worst;
@@ -218,6 +238,7 @@ static PetscErrorCode Prepare(Inner *inner, Mat matrix, Mat approximation, Petsc
   PetscCall(SetOperators(inner, matrix, approximation, shift));
   pc->failedreason = PC_NOERROR;
   PetscCall(KSPSetUp(inner->ksp));
+  if (inner->method == METHOD_SCHWARZ) PetscCall(FactorSubdomains(pc));
   PetscCall(KSPSetUpOnBlocks(inner->ksp));
   worst = pc->failedreason == PC_SETUP_ERROR ? PC_SUBPC_ERROR : pc->failedreason;
   PetscCall(MaxOverRanks(CommOf(pc), 1, &worst));
@@ -235,6 +256,9 @@ static PetscErrorCode PrepareAndTry(Inner *inner, Mat matrix, Mat approximation,
   PetscCall(Prepare(inner, matrix, approximation, request->singular, request, reason));
   if (direct && !*reason && !request->singular) PetscCall(MeasureContraction(approximation, inner->ksp->pc, 1, &contraction));
   if (contraction > 1e-4) *reason = PC_FACTOR_NUMERIC_ZEROPIVOT;
+  inner->provedSingular = PETSC_FALSE;
+  if (inner->hierarchy.levels && !*reason && !request->singular)
+    PetscCall(BlockMGIsSingular(&inner->hierarchy, inner->ksp->pc, &inner->provedSingular));
   if (*reason && direct && request->mayShift && !request->singular) {
     PetscCall(PetscInfo(inner->owner, "Regularising the singular block of %s\n", inner->prefix));
     PetscCall(Prepare(inner, matrix, approximation, PETSC_TRUE, request, reason));
@@ -274,6 +298,7 @@ PetscErrorCode InnerSetUp(Inner *inner, Mat matrix, Mat approximation, const Inn
   PetscFunctionBegin;
   PetscCall(InnerGetKSP(inner, &ksp));
   PetscCall(FindPreference(inner, approximation, request, &preferred));
+  inner->hierarchy.singular = request->singular;
   if (preferred != inner->preferred || request->need != inner->need || !request->sameStructure || request->hermitian != inner->hermitian) {
     if (inner->hierarchy.levels && preferred == METHOD_CUSTOM && HasType(ksp->pc, PCMG)) PetscCall(PCMGSetLevels(ksp->pc, 1, NULL));
     PetscCall(BlockMGReset(&inner->hierarchy));

@@ -14,6 +14,7 @@ typedef struct {
 
 PetscErrorCode MatGetCharacter(Mat matrix, Character *character);
 PetscErrorCode MatFactorIsAffordable(Mat matrix, const Character *character, PetscBool *affordable);
+PetscErrorCode BlockMGIsSingular(const BlockMG *hierarchy, PC mg, PetscBool *singular);
 PetscErrorCode MeasureContraction(Mat matrix, PC pc, PetscInt steps, PetscReal *factor);
 
 typedef struct {
@@ -38,6 +39,7 @@ typedef enum {
   METHOD_CHOLESKY,
   METHOD_LU,
   METHOD_MULTIGRID,
+  METHOD_SCHWARZ,
   METHOD_LIBRARY_AMG
 } Method;
 
@@ -50,6 +52,7 @@ typedef struct {
   Need          need;
   PetscBool     hermitian;
   char          kspType[64], pcType[64]; /* as this file left them */
+  PetscBool     provedSingular;          /* on its coarsest level, with no null space declared */
   Mat           shifted;
   BlockMG       hierarchy;
   Vec           conjugate;

@@ -159,6 +159,20 @@ static PetscErrorCode FindNearNull(System *system, Mat pmat, Vec pair[FIELD_COUN
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* With no wall, as on a periodic domain, a uniform flow is in the null space of the whole system and does no harm. */
+static PetscErrorCode DetectUniformFlow(System *system, Vec x)
+{
+  PetscBool null;
+
+  PetscFunctionBegin;
+  PetscCall(VecCopy(system->fields.unknowns.active[PRIMAL], x));
+  PetscCall(VecNormalize(x, NULL));
+  PetscCall(Annihilates(system->D, PETSC_FALSE, x, &null));
+  if (null) PetscCall(Annihilates(system->A, PETSC_FALSE, x, &null));
+  if (null) system->singularA = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SystemFindNullSpaces(System *system, Mat amat, Mat pmat)
 {
   Vec          pair[FIELD_COUNT];
@@ -178,6 +192,7 @@ PetscErrorCode SystemFindNullSpaces(System *system, Mat amat, Mat pmat)
   PetscCall(ConsiderDeclared(system, onSet, PETSC_FALSE, pair));
   PetscCall(QuerySet(system, PRIMAL, "nullspace", &onSet));
   if (onSet) system->singularA = PETSC_TRUE;
+  if (!system->singularA) PetscCall(DetectUniformFlow(system, pair[PRIMAL]));
   PetscCall(FindNearNull(system, pmat, pair));
   PetscCall(PairDestroy(pair));
   PetscFunctionReturn(PETSC_SUCCESS);

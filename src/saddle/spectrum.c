@@ -120,7 +120,7 @@ static PetscErrorCode SetAccuracy(Relaxation *relaxation, EPS eps)
   PetscCall(EPSGetTolerances(eps, &current, &limit));
   if (current <= 0 || current == self->tolerance) PetscCall(EPSSetTolerances(eps, tolerance, limit > 0 ? limit : 2000));
   PetscCall(EPSGetDimensions(eps, NULL, &size, NULL));
-  if (size <= 0 || size == self->basisSize) PetscCall(EPSSetDimensions(eps, 1, basisSize, PETSC_DEFAULT));
+  if (size <= 0 || size == self->basisSize) PetscCall(EPSSetDimensions(eps, 1, basisSize, PETSC_DECIDE));
   self->tolerance = tolerance;
   PetscCall(VecGetSize(relaxation->in[MULTIPLIER], &size));
   self->basisSize = PetscMin(basisSize, size);

@@ -35,7 +35,7 @@ typedef struct {
   Vec         *nullVectors;
   PetscScalar *nullWork;
   PetscBool    nullDeclared, nullOnBothSides;
-  PetscBool    singularA; /* by a declared null space */
+  PetscBool    singularA; /* along a null space of the whole system */
   MatNullSpace nearNull;  /* of A */
 
   PetscObjectId    comparedId; /* the last operator compared with the blocks, and the result */

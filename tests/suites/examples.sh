@@ -17,7 +17,7 @@ try() {
   done
 }
 
-if grep -qs "define PETSC_USE_COMPLEX" "$PETSC_PREFIX/include/petscconf.h"; then
+if petsc_has USE_COMPLEX; then
   skip "PETSc's examples, which are written for real scalars"
 else
   # ex70 has checkerboard pressure modes, which cost any block preconditioner many iterations.

@@ -2,6 +2,8 @@
 for ranks in 1 2 3; do
   for program in algebra inputs reuse solvers failures property; do checks $ranks $program; done
 done
-checks 1 counts
-checks 2 counts -p_max "${PAPER_MAX:-48}"
+# The paper's larger grids are slow without MUMPS, and the other builds need not repeat them.
+largest=$(petsc_has HAVE_MUMPS && [[ $OUT == "$ROOT" ]] && echo 48 || echo 16)
+checks 1 counts -p_max "$largest"
+checks 2 counts -p_max "$largest"
 checks 3 counts -p_max 8

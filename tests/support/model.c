@@ -49,7 +49,7 @@ static void AddRows(const Numbering *numbering, int field, const int at[2], Mode
   const int  row  = Row(numbering, field, at);
 
   if (row < 0) return;
-  ModelAdd(model, row, row, field == P ? 0 : IsWall(grid, field, at) ? 1 : grid.mass);
+  ModelAdd(model, row, row, field == P ? 0 : IsWall(grid, field, at) ? grid.wallRows : grid.mass);
   for (int k = 0; k < 4 && !IsWall(grid, field, at); k++) {
     const int axis = k / 2, side = k % 2 ? 1 : -1, next[2] = {at[0] + side * !axis, at[1] + side * axis};
     const int neighbour = Row(numbering, field, next);

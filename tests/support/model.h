@@ -21,7 +21,7 @@ typedef struct {
   double mass, wind, stabilisation; /* relative to the diffusion */
   double contrast;                  /* of a viscous square in the middle; 0 for none */
   int    inviscid, open;            /* `open` frees one wall, which fixes the pressure */
-  int    wallRows;                  /* keeps the walls' velocities as rows with a diagonal of 1, and keeps their columns */
+  int    wallRows;                  /* keeps the walls' velocities as rows with this diagonal, and keeps their columns */
 } Grid;
 
 Model ModelStokes(Grid grid);
