@@ -117,7 +117,7 @@ fuzz:
 	$(BUILD)/fuzz/market -max_total_time=$(FUZZ_SECONDS) -max_len=2000 -artifact_prefix=$(BUILD)/fuzz/ $(BUILD)/fuzz/corpus tests/data
 
 lint: need-petsc
-	@CC='$(CC)' FC='$(FC)' FLAGS='-std=gnu11 $(WARNINGS) -Iinclude -Isrc $(PETSC_CFLAGS)' scripts/lint
+	@CC='$(CC)' FC='$(FC)' LINT_FLAGS='-std=gnu11 $(WARNINGS) -Iinclude -Isrc $(PETSC_CFLAGS)' scripts/lint
 
 bench: all $(BENCHMARKS)
 	@$(RUN_ENV) bash -c '. scripts/environment.sh && exec "$$PYTHON" benchmarks/run.py $(BENCH)'

@@ -42,7 +42,7 @@ def solve(case: Case, options: str, ranks: int, repeat: int, limit: float = 300)
         if not result or result["residual"] > 1e-7:
             break
         runs.append(result)
-    return min(runs, key=total, default=None)
+    return min(runs, key=total) if runs else None
 
 
 def row(*cells: object) -> str:

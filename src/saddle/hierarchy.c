@@ -68,6 +68,39 @@ static PetscErrorCode SetFinest(Hierarchy *hierarchy, const System *system)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A typical value of diag(C) / diag(B^T diag(A)^{-1} B). */
+static PetscErrorCode MeasureStabilisation(const System *system, PetscReal *share)
+{
+  Vec      stabilisation, coupling;
+  PetscInt size;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateBulkVecs(system->C, &stabilisation, &coupling));
+  PetscCall(MatGetDiagonal(system->C, stabilisation));
+  PetscCall(SystemSelfpDiagonal(system, PETSC_TRUE, coupling));
+  PetscCall(VecReciprocal(coupling));
+  PetscCall(VecPointwiseMult(coupling, coupling, stabilisation));
+  PetscCall(VecNorm(coupling, NORM_1, share));
+  PetscCall(VecGetSize(coupling, &size));
+  *share /= (PetscReal)size;
+  *share /= PetscMax(1 - *share, PETSC_SQRT_MACHINE_EPSILON);
+  PetscCall(VecDestroy(&stabilisation));
+  PetscCall(VecDestroy(&coupling));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A stabilisation term carries the squared mesh size, which a Galerkin product would leave at its fine value. At a jump that matters. */
+static PetscErrorCode RestoreStabilisation(const System *fine, System *coarse)
+{
+  PetscReal wanted, found;
+
+  PetscFunctionBegin;
+  PetscCall(MeasureStabilisation(fine, &wanted));
+  PetscCall(MeasureStabilisation(coarse, &found));
+  if (found > 0 && wanted > found) PetscCall(MatScale(coarse->C, PetscMin(wanted / found, 4)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode MatNegatedAdjoint(Mat matrix, Mat *result)
 {
   Mat adjoint;
@@ -119,8 +152,10 @@ static PetscErrorCode FormCoarseBlocks(const Hierarchy *hierarchy, Level *level,
   if (fine->adjoint) PetscCall(MatNegatedAdjoint(coarse->D, &coarse->B));
   else PetscCall(GalerkinProduct(P[PRIMAL], fine->B, P[MULTIPLIER], &coarse->B));
   if (hierarchy->algebraic || (hierarchy->jump && !hierarchy->levels[0].system.C)) PetscCall(CoarsenSelfp(fine, P[MULTIPLIER], selfp, &coarse->C));
-  else if (fine->C) PetscCall(GalerkinProduct(P[MULTIPLIER], fine->C, P[MULTIPLIER], &coarse->C));
-  else PetscCall(MatDestroy(&coarse->C));
+  else if (fine->C) {
+    PetscCall(GalerkinProduct(P[MULTIPLIER], fine->C, P[MULTIPLIER], &coarse->C));
+    if (hierarchy->jump) PetscCall(RestoreStabilisation(fine, coarse));
+  } else PetscCall(MatDestroy(&coarse->C));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

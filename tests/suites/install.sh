@@ -1,4 +1,5 @@
 # shellcheck shell=bash
+# shellcheck disable=SC2034,SC2154 # tests/run shares `output` and `steps` with its suites
 # From the source archive to an installation that works with the source gone. MAKEFLAGS carries the choice of PETSc and flags.
 prefix=$SCRATCH/prefix
 output=$({ make -C "$ROOT" dist OUT="$SCRATCH" && tar xzf gmesor-*.tar.gz && rm gmesor-*.tar.gz &&

@@ -1,4 +1,5 @@
 # shellcheck shell=bash
+# shellcheck disable=SC2034,SC2154 # tests/run shares `output` and `steps` with its suites
 # Optional, for its heavy packages: `make test-python`.
 export XDG_CACHE_HOME=$SCRATCH
 for ranks in 1 2; do

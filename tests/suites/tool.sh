@@ -1,4 +1,5 @@
 # shellcheck shell=bash
+# shellcheck disable=SC2034,SC2154 # tests/run shares `output` and `steps` with its suites
 solve=$OUT/bin/gmesor-solve data=$ROOT/tests/data
 checks 1 reader
 
