@@ -143,7 +143,8 @@ PETSC_EXTERN const char *const PCGMESORSchurPreTypes[];
 PETSC_EXTERN const char *const PCGMESORCoarsenings[];
 PETSC_EXTERN const char *const PCGMESORKernelTypes[];
 
-struct _p_EPS; /* SLEPc's EPS, so that callers need no SLEPc header */
+/* SLEPc's EPS, so that callers need no SLEPc header. NOLINTNEXTLINE(bugprone-reserved-identifier) */
+struct _p_EPS;
 
 PETSC_EXTERN PetscErrorCode GMESORInitializePackage(void);
 

@@ -25,8 +25,7 @@ static const char *Read(const char *text, size_t length, double dense[3][3])
 static const char *const spellings[] = {
   GENERAL "3 3 6\n1 1 4\n2 2 20\n3 1 -1\n1 3 -1\n3 2 2\n2 3 2\n",
   "%%MatrixMarket matrix coordinate integer symmetric\n3 3 4\n1 1 4\n2 2 20\n3 1 -1\n3 2 2",
-  "%%MATRIXMARKET MATRIX COORDINATE REAL SYMMETRIC\r\n% upper triangle\r\n\r\n 3\t3  4 \r\n1 1 4.\r\n\r\n2 2 2.0D+01\r\n% note\r\n1 3 -.1d1\r\n2 3 "
-  "+2e0 % why\r\n\r\n",
+  "%%MATRIXMARKET MATRIX COORDINATE REAL SYMMETRIC\r\n% up\r\n\r\n 3\t3  4 \r\n1 1 4.\r\n\r\n2 2 2.0D+01\r\n%\r\n1 3 -.1d1\r\n2 3 +2e0 % z\r\n",
   "\xEF\xBB\xBF%%matrixmarket matrix coordinate real symmetric\r3 3 5\r1 1 3\r1 1 1\r2 2 0.2+002\r3 1 -1\r3 2 2\r",
   "%%MatrixMarket matrix array real general\n3 3\n4\n0\n-1\n0\n20\n2\n-1\n2\n0\n",
   "%%MatrixMarket matrix array real symmetric\n3 3\n4\n0\n-1\n20\n2\n0\n",
@@ -79,7 +78,7 @@ int main(int argc, char **argv)
 
     for (int k = 0; k < 2; k++)
       text[(size_t)(Uniform(&seed) * (double)length)] =
-        trial % 2 ? "0123456789-+.eD \n\r%"[(int)(Uniform(&seed) * 19)] : (char)(Uniform(&seed) * 128);
+        (char)(trial % 2 ? "0123456789-+.eD \n\r%"[(int)(Uniform(&seed) * 19)] : (int)(Uniform(&seed) * 128));
     const char *error = Read(text, trial % 5 ? length : 1 + (size_t)(Uniform(&seed) * (double)length), dense);
 
     numbered &= !*error || !strncmp(error, "line ", 5);

@@ -69,7 +69,7 @@ static bool ReadLine(MarketReader *reader, bool banner, Line *line)
         return Fail(reader, banner ? "this is not a Matrix Market file" : "too much text for one entry");
       else {
         line->count += !length;
-        line->word[line->count - 1][length++] = c > ' ' && c < 127 ? (char)c : '?';
+        line->word[line->count - 1][length++] = (char)(c > ' ' && c < 127 ? c : '?');
         line->word[line->count - 1][length]   = '\0';
       }
     }
@@ -97,7 +97,7 @@ static bool ParseValue(MarketReader *reader, const char *word, double *value)
 
   for (const char *c = word; *c; c++) {
     if ((*c == '+' || *c == '-') && c > word && isdigit((unsigned char)c[-1]) && strchr(word, '.') && strlen(c) == 4) *end++ = 'e';
-    *end++ = *c == 'D' || *c == 'd' ? 'e' : *c;
+    *end++ = (char)(*c == 'D' || *c == 'd' ? 'e' : *c);
   }
   *end   = '\0';
   *value = strtod(text, &end);
@@ -207,6 +207,7 @@ bool MarketNext(MarketReader *reader, MarketEntry *entry)
   const int first = reader->isArray ? 0 : 2, words = first + 1 + reader->isComplex;
   Line      line;
 
+  for (int w = 0; w < MAX_WORDS; w++) line.word[w][0] = '\0';
   if (reader->hasMirror) {
     *entry            = reader->mirror;
     reader->hasMirror = false;

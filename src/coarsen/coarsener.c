@@ -54,11 +54,11 @@ static PetscErrorCode ListRows(Coarsener *coarsener, const Unknowns *unknowns)
     const PetscScalar *active;
 
     coarsener->count[f] = unknowns->count[f];
-    if (coarsener->grid) PetscCall(BulkMalloc(unknowns->count[f], &coarsener->points[f]));
+    if (all) PetscCall(BulkMalloc(unknowns->count[f], &coarsener->points[f]));
     else PetscCall(BulkMalloc(unknowns->count[f], &coarsener->rows[f]));
     PetscCall(VecGetArrayRead(unknowns->active[f], &active));
     for (PetscInt i = 0; i < unknowns->count[f]; i++) {
-      if (coarsener->grid) coarsener->points[f][i] = active[i] != 0 ? all[unknowns->rows[f][i]] : (GridPoint){.variable = -1};
+      if (all) coarsener->points[f][i] = active[i] != 0 ? all[unknowns->rows[f][i]] : (GridPoint){.variable = -1};
       else coarsener->rows[f][i] = active[i] != 0 ? unknowns->rows[f][i] : -1;
     }
     PetscCall(VecRestoreArrayRead(unknowns->active[f], &active));
@@ -87,7 +87,7 @@ PetscErrorCode CoarsenerCreate(Mat A, const Unknowns *unknowns, int fields, PCGM
   PetscCheck(!unknowns || self->grid || hierarchy || wanted != PC_GMESOR_COARSENING_GEOMETRIC, CommOf(A), PETSC_ERR_ARG_WRONGSTATE,
              "Geometric coarsening needs a DMDA, a DMStag or a DM with coarser levels (-dm_refine_hierarchy); give one with KSPSetDM(), or "
              "choose the coarsening auto");
-  if (self->grid || hierarchy) PetscCall(ListRows(self, unknowns));
+  if (unknowns && (self->grid || hierarchy)) PetscCall(ListRows(self, unknowns));
   if (self->grid) {
     PetscCall(GridMeasureCoupling(self->grid, A, self->points[PRIMAL]));
     PetscCall(GridCoarsen(self->grid, &self->coarseGrid));

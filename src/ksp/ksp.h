@@ -1,3 +1,4 @@
+/* The KSP types' constructors. */
 #pragma once
 
 #include <petscksp.h>

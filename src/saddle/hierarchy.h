@@ -18,6 +18,7 @@ typedef struct {
   PetscBool jump; /* in the coefficients of A */
 } Hierarchy;
 
+PetscErrorCode HierarchyFindRefusal(const System *system, const char **refusal);
 PetscErrorCode HierarchyBuild(Hierarchy *hierarchy, const System *system, PCGMESORCoarsening coarsening, PetscInt requestedLevels, PetscBool *usable);
 PetscErrorCode HierarchyRefresh(Hierarchy *hierarchy, const System *system);
 PetscErrorCode HierarchyReset(Hierarchy *hierarchy);

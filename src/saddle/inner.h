@@ -58,6 +58,14 @@ typedef struct {
   Vec           conjugate;
 } Inner;
 
+/* The relative shift that makes a singular block definite. */
+#define REGULARISATION (1e6 * PETSC_MACHINE_EPSILON)
+
+PetscErrorCode ChooseMethod(Mat matrix, const InnerRequest *request, Method *method);
+PetscErrorCode ChooseRobustMethod(Mat matrix, const InnerRequest *request, Method *method);
+PetscErrorCode DescribeComponents(Mat matrix, const InnerRequest *request);
+PetscErrorCode InnerSetDefaults(Inner *inner, Mat matrix, PetscBool approximated, const InnerRequest *request);
+
 PetscErrorCode InnerGetKSP(Inner *inner, KSP *ksp);
 PetscErrorCode InnerSetUp(Inner *inner, Mat matrix, Mat approximation, const InnerRequest *request, PCFailedReason *reason);
 PetscErrorCode InnerSolve(Inner *inner, PetscBool transpose, Vec b, Vec x);

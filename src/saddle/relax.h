@@ -75,19 +75,19 @@ typedef struct {
 } Relaxation;
 
 PetscErrorCode RelaxationInitialise(Relaxation *relaxation, PC owner, const char name[], PCGMESORVariant variant);
-PetscErrorCode RelaxationSetUp(Relaxation *relaxation, PCGMESORTuning use, PetscBool sameStructure);
-PetscErrorCode RelaxationTune(Relaxation *relaxation);
-PetscErrorCode RelaxationReset(Relaxation *relaxation);
-PetscErrorCode RelaxationDestroy(Relaxation *relaxation);
+PetscErrorCode RelaxationSetUp(Relaxation *self, PCGMESORTuning use, PetscBool sameStructure);
+PetscErrorCode RelaxationTune(Relaxation *self);
+PetscErrorCode RelaxationReset(Relaxation *self);
+PetscErrorCode RelaxationDestroy(Relaxation *self);
 
 PetscErrorCode EstimatorGetEPS(Relaxation *relaxation, struct _p_EPS **eps);
 PetscErrorCode EstimateSpectrum(Relaxation *relaxation);
 PetscErrorCode EstimatorDestroy(Estimator *estimator);
 
-PetscErrorCode RelaxationSolveQ(Relaxation *relaxation, PetscBool transpose, Vec b, Vec y);
-PetscErrorCode RelaxationStep(Relaxation *relaxation, Step step, Vec const residual[FIELD_COUNT], Vec correction[FIELD_COUNT]);
-PetscErrorCode RelaxationSweep(Relaxation *relaxation, PetscInt sweeps, PetscBool zeroGuess, Vec const rhs[FIELD_COUNT], Vec solution[FIELD_COUNT]);
-PetscErrorCode RelaxationApply(Relaxation *relaxation, PetscBool transpose, Vec b, Vec u);
+PetscErrorCode RelaxationSolveQ(Relaxation *self, PetscBool transpose, Vec b, Vec y);
+PetscErrorCode RelaxationStep(Relaxation *self, Step step, Vec const residual[FIELD_COUNT], Vec correction[FIELD_COUNT]);
+PetscErrorCode RelaxationSweep(Relaxation *self, PetscInt sweeps, PetscBool zeroGuess, Vec const rhs[FIELD_COUNT], Vec solution[FIELD_COUNT]);
+PetscErrorCode RelaxationApply(Relaxation *self, PetscBool transpose, Vec b, Vec u);
 
 /* The stationary iteration, for the KSP types and for PCApplyRichardson(). */
 typedef struct Iteration Iteration;

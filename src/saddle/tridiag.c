@@ -91,7 +91,7 @@ static PetscErrorCode FactorWhole(Tridiagonal *self, const Schur *schur, Mat ban
   PetscCall(VecDuplicateBulk(schur->inverseDiagonal, &diagonal));
   PetscCall(VecSet(diagonal, active ? 1 : 0));
   if (active) PetscCall(VecAXPY(diagonal, -1, active));
-  if (schur->singular) PetscCall(VecShift(diagonal, 1e6 * PETSC_MACHINE_EPSILON));
+  if (schur->singular) PetscCall(VecShift(diagonal, REGULARISATION));
   PetscCall(VecPointwiseDivide(diagonal, diagonal, schur->inverseDiagonal));
   PetscCall(MatFromDiagonal(diagonal, &corner));
   if (system->C) PetscCall(MatSum(system->C, &corner));

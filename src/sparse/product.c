@@ -110,7 +110,7 @@ static PetscInt LocalColumn(const Product *product, PetscInt global)
 /* `fetched` holds the rows of right that belong to other ranks, with global columns. */
 static PetscErrorCode MergeRight(Product *product, const CsrView *right, const CsrPart *fetched)
 {
-  const PetscInt ghosts = product->middle.ghosts, remote = ghosts ? fetched->start[ghosts] : 0;
+  const PetscInt ghosts = fetched->start ? product->middle.ghosts : 0, remote = ghosts ? fetched->start[ghosts] : 0;
   CsrArrays     *rows = &product->right;
 
   PetscFunctionBegin;

@@ -189,7 +189,7 @@ static PetscBool TieSSOR(unsigned ties, Parameters *parameters)
 PetscBool VariantOverride(PCGMESORVariant variant, const Parameters *given, Parameters *parameters)
 {
   const unsigned ties       = variants[variant].ties;
-  int            consistent = 1;
+  unsigned       consistent = 1;
 
   for (int i = 0; i < PARAMETER_COUNT; i++) {
     parameters->given[i] = given->given[i];

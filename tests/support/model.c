@@ -241,7 +241,7 @@ PetscErrorCode ModelCreateIS(const Model *model, Mat K, int fieldMask, IS *is)
 PetscErrorCode ModelCreateNest(const Model *model, Mat K, int count, const int fieldMasks[], Mat *nest)
 {
   Mat       blocks[9] = {NULL};
-  IS        sets[3];
+  IS        sets[3]   = {NULL};
   PetscReal size;
 
   for (int f = 0; f < count; f++) PetscCall(ModelCreateIS(model, K, fieldMasks[f], &sets[f]));
