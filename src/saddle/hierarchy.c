@@ -68,36 +68,17 @@ static PetscErrorCode SetFinest(Hierarchy *hierarchy, const System *system)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A typical value of diag(C) / diag(B^T diag(A)^{-1} B). */
-static PetscErrorCode MeasureStabilisation(const System *system, PetscReal *share)
+/*
+  A stabilisation, which unlike a mass term vanishes on constants, carries the squared mesh size. A Galerkin product leaves
+  that at its fine value, and at a jump the coarse pair is then too unstable.
+*/
+static PetscErrorCode RestoreStabilisation(Mat coarseC)
 {
-  Vec      stabilisation, coupling;
-  PetscInt size;
+  Character character;
 
   PetscFunctionBegin;
-  PetscCall(MatCreateBulkVecs(system->C, &stabilisation, &coupling));
-  PetscCall(MatGetDiagonal(system->C, stabilisation));
-  PetscCall(SystemSelfpDiagonal(system, PETSC_TRUE, coupling));
-  PetscCall(VecReciprocal(coupling));
-  PetscCall(VecPointwiseMult(coupling, coupling, stabilisation));
-  PetscCall(VecNorm(coupling, NORM_1, share));
-  PetscCall(VecGetSize(coupling, &size));
-  *share /= (PetscReal)size;
-  *share /= PetscMax(1 - *share, PETSC_SQRT_MACHINE_EPSILON);
-  PetscCall(VecDestroy(&stabilisation));
-  PetscCall(VecDestroy(&coupling));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A stabilisation term carries the squared mesh size, which a Galerkin product would leave at its fine value. At a jump that matters. */
-static PetscErrorCode RestoreStabilisation(const System *fine, System *coarse)
-{
-  PetscReal wanted, found;
-
-  PetscFunctionBegin;
-  PetscCall(MeasureStabilisation(fine, &wanted));
-  PetscCall(MeasureStabilisation(coarse, &found));
-  if (found > 0 && wanted > found) PetscCall(MatScale(coarse->C, PetscMin(wanted / found, 4)));
+  PetscCall(MatGetCharacter(coarseC, &character));
+  if (character.excess < 0.01) PetscCall(MatScale(coarseC, 4));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -154,7 +135,7 @@ static PetscErrorCode FormCoarseBlocks(const Hierarchy *hierarchy, Level *level,
   if (hierarchy->algebraic || (hierarchy->jump && !hierarchy->levels[0].system.C)) PetscCall(CoarsenSelfp(fine, P[MULTIPLIER], selfp, &coarse->C));
   else if (fine->C) {
     PetscCall(GalerkinProduct(P[MULTIPLIER], fine->C, P[MULTIPLIER], &coarse->C));
-    if (hierarchy->jump) PetscCall(RestoreStabilisation(fine, coarse));
+    if (hierarchy->jump) PetscCall(RestoreStabilisation(coarse->C));
   } else PetscCall(MatDestroy(&coarse->C));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
