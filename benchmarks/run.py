@@ -56,7 +56,10 @@ def header(*cells: str) -> str:
 def race(case: Case, ranks: int, arguments: argparse.Namespace) -> dict[str, Optional[Result]]:
     """Every peer runs once, and the fastest is repeated as ours are."""
     rivals = peers(case)
-    results = {name: solve(case, options, ranks, 1, arguments.limit) for name, options in rivals.items()}
+    results: dict[str, Optional[Result]] = {}
+    for name, options in rivals.items():
+        fastest = min((total(result) for result in results.values() if result), default=30.0)
+        results[name] = solve(case, options, ranks, 1, max(arguments.limit, fastest + 2))
     finished = {name: result for name, result in results.items() if result}
     if finished:
         best = min(finished, key=lambda name: total(finished[name]))
@@ -123,7 +126,7 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)}; default: all")
     parser.add_argument("--repeat", type=int, default=3)
     parser.add_argument("--ranks", type=int, nargs="+", default=[1, 2])
-    parser.add_argument("--limit", type=float, default=8, help="seconds after which a peer's run is stopped")
+    parser.add_argument("--limit", type=float, default=5, help="seconds after which a peer is stopped, if another was faster")
     arguments = parser.parse_args()
     if set(arguments.parts) - set(parts):
         parser.error(f"the parts are {', '.join(parts)}")

@@ -49,7 +49,7 @@ PetscErrorCode MatHasJump(Mat matrix, PetscReal factor, PetscBool *found)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The band is the rows on a jump and their stiff neighbours. Up to a jump of about 100, it costs more than it saves. */
+/* The band is the rows on a jump and their stiff neighbours. Unless some jump exceeds 1000, it costs more than it saves. */
 static PetscErrorCode MarkBand(CsrView *view, const PetscScalar diagonal[], PetscReal marks[], PetscBool *found)
 {
   PetscReal *stiffness;
@@ -57,7 +57,8 @@ static PetscErrorCode MarkBand(CsrView *view, const PetscScalar diagonal[], Pets
   PetscFunctionBegin;
   PetscCall(BulkMalloc(view->rows + view->ghosts, &stiffness));
   for (PetscInt i = 0; i < view->rows; i++) stiffness[i] = PetscAbsScalar(diagonal[i]);
-  PetscCall(MarkJumps(view, 110, stiffness, marks, found));
+  PetscCall(MarkJumps(view, 1100, stiffness, marks, found));
+  if (*found) PetscCall(MarkJumps(view, 100, stiffness, marks, found));
   if (*found) {
     PetscCall(CsrViewFetchGhosts(view, MPIU_REAL, marks, marks + view->rows));
     for (PetscInt j = 0; j < view->rows + view->ghosts; j++) marks[j] = marks[j] < 0 ? stiffness[j] : PETSC_MAX_REAL;
