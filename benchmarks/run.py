@@ -99,13 +99,13 @@ def sweep(arguments: argparse.Namespace) -> Iterator[str]:
 
 def scaling(arguments: argparse.Namespace) -> Iterator[str]:
     yield header("Problem", "Solver", "Unknowns", "Iterations", "Time", "Peak memory", "Estimate's share")
-    for small, cells in ((Case("staggered", 2, 256), 810), (Case("staggered", 3, 32), 69)):
-        for name, options in OURS.items():
-            a, b = (solve(case, options, 1, arguments.repeat) for case in (small, small._replace(cells=cells)))
-            if a and b:
-                yield row(small.name(), name, f"x{b['size'] / a['size']:.1f}", f"{a['steps']}, {b['steps']}",
-                          f"x{total(b) / total(a):.1f}", f"x{b['megabytes'] / a['megabytes']:.1f}",
-                          ", ".join(f"{r['estimate'] / total(r):.0%}" for r in (a, b)))
+    small, large = Case("staggered", 2, 256), Case("staggered", 2, 810)
+    for name, options in OURS.items():
+        a, b = (solve(case, options, 1, arguments.repeat) for case in (small, large))
+        if a and b:
+            yield row(small.name(), name, f"x{b['size'] / a['size']:.1f}", f"{a['steps']}, {b['steps']}",
+                      f"x{total(b) / total(a):.1f}", f"x{b['megabytes'] / a['megabytes']:.1f}",
+                      ", ".join(f"{r['estimate'] / total(r):.0%}" for r in (a, b)))
 
 
 def cluster(_: argparse.Namespace) -> Iterator[str]:
