@@ -23,7 +23,7 @@ static const char *Read(const char *text, size_t length, double dense[3][3])
 }
 
 static const char *const spellings[] = {
-  GENERAL "3 3 6\n1 1 4\n2 2 20\n3 1 -1\n1 3 -1\n3 2 2\n2 3 2\n",
+  "%%MatrixMarket matrix coordinate real general\n3 3 6\n1 1 4\n2 2 20\n3 1 -1\n1 3 -1\n3 2 2\n2 3 2\n",
   "%%MatrixMarket matrix coordinate integer symmetric\n3 3 4\n1 1 4\n2 2 20\n3 1 -1\n3 2 2",
   "%%MATRIXMARKET MATRIX COORDINATE REAL SYMMETRIC\r\n% up\r\n\r\n 3\t3  4 \r\n1 1 4.\r\n\r\n2 2 2.0D+01\r\n%\r\n1 3 -.1d1\r\n2 3 +2e0 % z\r\n",
   "\xEF\xBB\xBF%%matrixmarket matrix coordinate real symmetric\r3 3 5\r1 1 3\r1 1 1\r2 2 0.2+002\r3 1 -1\r3 2 2\r",
