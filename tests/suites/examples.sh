@@ -13,7 +13,7 @@ try() {
     options="-ksp_type fgmres -ksp_rtol 1e-8 -ksp_converged_reason -pc_type $type"
     [[ $type != mg ]] || options+=" -mg_levels_ksp_type gmesor -mg_levels_pc_type gmesor -mg_levels_ksp_max_it 3 -mg_coarse_pc_type svd $smoothing"
     read -ra options <<<"$(sed -E "s/(^| )-([a-z])/\1-$prefix\2/g" <<<"$options")"
-    converges "$([[ $type == mg ]] && echo 15 || echo "${limit:-40}")" 2 "$program" "$@" "${options[@]}" -dll_append "$PLUGIN"
+    converges "$([[ $type == mg ]] && echo 15 || echo "${example_limit:-40}")" 2 "$program" "$@" "${options[@]}" -dll_append "$PLUGIN"
   done
 }
 
@@ -22,7 +22,7 @@ if petsc_has USE_COMPLEX; then
 else
   # ex70 has checkerboard pressure modes, which cost any block preconditioner many iterations.
   galerkin="-pc_mg_galerkin both -pc_mg_levels 4"
-  limit=400 try snes/tutorials/ex70 "" "" -nx 48 -ny 48 -malloc_dump
+  example_limit=400 try snes/tutorials/ex70 "" "" -nx 48 -ny 48 -malloc_dump
   try dm/impls/stag/tutorials/ex4 "" "$galerkin" -dim 2 -s 64 -nondimensional -isoviscous -coefficients layers -build_auxiliary_operator
   try dm/impls/stag/tests/ex15 "" "$galerkin" -dim 2 -stag_grid_x 64 -stag_grid_y 64
   try ksp/ksp/tutorials/ex43 stokes_ "$galerkin" -mx 64 -my 64
