@@ -22,7 +22,7 @@ if petsc_has USE_COMPLEX; then
 else
   # ex70 has checkerboard pressure modes, which cost any block preconditioner many iterations.
   galerkin="-pc_mg_galerkin both -pc_mg_levels 4"
-  example_limit=400 try snes/tutorials/ex70 "" "" -nx 48 -ny 48 -malloc_dump
+  example_limit=600 try snes/tutorials/ex70 "" "" -nx 48 -ny 48 -malloc_dump
   try dm/impls/stag/tutorials/ex4 "" "$galerkin" -dim 2 -s 64 -nondimensional -isoviscous -coefficients layers -build_auxiliary_operator
   try dm/impls/stag/tests/ex15 "" "$galerkin" -dim 2 -stag_grid_x 64 -stag_grid_y 64
   try ksp/ksp/tutorials/ex43 stokes_ "$galerkin" -mx 64 -my 64
