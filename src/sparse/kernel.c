@@ -207,16 +207,6 @@ static PetscErrorCode KernelFind(Mat matrix, Kernel **kernel)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode KernelGetType(Mat matrix, PCGMESORKernels *type)
-{
-  Kernel *kernel;
-
-  PetscFunctionBegin;
-  PetscCall(KernelFind(matrix, &kernel));
-  *type = kernel ? kernel->type : PC_GMESOR_KERNELS_GENERIC;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode HaloBegin(Kernel *kernel, const PetscScalar x[])
 {
   PetscFunctionBegin;

@@ -10,7 +10,6 @@ typedef enum { KERNEL_MULTIPLY, KERNEL_RELAX } KernelUse;
 
 /* Attaches or refreshes the copy. Call it again after the values change. */
 PetscErrorCode KernelAttach(Mat matrix, PCGMESORKernels type, KernelUse use);
-PetscErrorCode KernelGetType(Mat matrix, PCGMESORKernels *type);
 
 /* z = y + alpha matrix x, where y may be NULL or z. */
 PetscErrorCode KernelMultAdd(Mat matrix, PetscReal alpha, Vec x, Vec y, Vec z);
