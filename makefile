@@ -17,10 +17,6 @@ SOURCES := $(wildcard src/*/*.c)
 OBJECTS := $(SOURCES:%.c=$(BUILD)/%.o)
 
 SOLVE := $(OUT)/bin/gmesor-solve
-TUTORIALS := $(patsubst %.c,$(BUILD)/%,$(wildcard tutorials/*.c))
-TESTS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/*.c))
-BENCHMARKS := $(patsubst %.c,$(BUILD)/%,$(wildcard benchmarks/*.c))
-LINK = -L$(OUT)/lib -Wl,-rpath,$(abspath $(OUT)/lib) -lgmesor $(LDFLAGS) $(PETSC_LIBS)
 JOBS = $(if $(findstring jobserver,$(MAKEFLAGS)),,-j$(shell getconf _NPROCESSORS_ONLN))
 RUN_ENV = OUT='$(abspath $(OUT))' MPIEXEC='$(MPIEXEC)' PETSC_PREFIX='$(PETSC_PREFIX)' PETSC_DIR='$(PETSC_DIR)' CC='$(CC) $(LDFLAGS)' FC='$(FC)' \
   APP_FLAGS='$(PETSC_CFLAGS) $(LDFLAGS) $(PETSC_LIBS)'
@@ -29,11 +25,9 @@ PACKAGES := build-essential pkg-config petsc-dev slepc-dev openmpi-bin
 EXAMPLES_PACKAGE := '^libpetsc[0-9.]+-dev-examples$$'
 PREFIX ?= /usr/local
 
-.PHONY: all programs demo test test-int64 test-complex test-sanitizers test-python fuzz lint bench install uninstall dist clean need-petsc
+.PHONY: all demo test test-int64 test-complex test-sanitizers test-python fuzz lint install uninstall dist clean need-petsc
 
 all: $(LIBRARY) $(SOLVE)
-
-programs: all $(TUTORIALS) $(TESTS) $(BENCHMARKS)
 
 need-petsc:
 ifneq ($(HAVE_PETSC),yes)
@@ -61,17 +55,9 @@ $(SOLVE): $(wildcard tools/*.[ch]) $(LIBRARY)
 	@echo CC $@
 	@$(COMPILE) $(filter %.c,$^) -L$(OUT)/lib -Wl,-rpath,'$$ORIGIN/../lib' -lgmesor $(LDFLAGS) $(PETSC_LIBS) -o $@
 
-$(BUILD)/tests/support/%.o: tests/support/%.c $(wildcard tests/support/*.h) | need-petsc
-	@mkdir -p $(@D)
-	@$(COMPILE) -c $< -o $@
+include programs.mk
 
-$(TESTS): $(patsubst %.c,$(BUILD)/%.o,$(wildcard tests/support/*.c))
 $(BUILD)/tests/reader: tools/market.c
-
-$(BUILD)/%: %.c $(wildcard include/*.h tutorials/*.h benchmarks/*.h) | $(LIBRARY)
-	@mkdir -p $(@D)
-	@echo CC $<
-	@$(COMPILE) $(filter %.c %.o,$^) $(LINK) -o $@
 
 ifeq ($(HAVE_PETSC),yes)
 demo:
@@ -119,9 +105,6 @@ fuzz:
 lint: need-petsc
 	@CC='$(CC)' FC='$(FC)' LINT_FLAGS='-std=gnu11 $(WARNINGS) -Iinclude -Isrc $(PETSC_CFLAGS)' scripts/lint
 
-bench: all $(BENCHMARKS)
-	@$(RUN_ENV) bash -c '. scripts/environment.sh && exec "$$PYTHON" benchmarks/run.py $(BENCH)'
-
 INSTALL_ROOT = $(DESTDIR)$(abspath $(PREFIX))
 install: all
 	install -d '$(INSTALL_ROOT)/bin' '$(INSTALL_ROOT)/include' '$(INSTALL_ROOT)/lib/pkgconfig'
@@ -137,7 +120,7 @@ uninstall:
 	for file in bin/gmesor-solve include/petscgmesor.h lib/pkgconfig/gmesor.pc $(addprefix lib/libgmesor.,so so.$(MAJOR) so.$(VERSION)); do \
 	  rm -f '$(INSTALL_ROOT)'/$$file; done
 
-DISTRIBUTED := $(wildcard .ci .clang-format .clang-tidy .gitignore LICENSE README.md benchmarks docs gmesor.pc.in include makefile petsc-config.mk scripts src tests tools tutorials)
+DISTRIBUTED := $(wildcard .ci .clang-format .clang-tidy .gitignore LICENSE README.md benchmarks docs gmesor.pc.in include makefile petsc-config.mk programs.mk scripts src tests tools tutorials)
 dist:
 	tar --transform 's|^|gmesor-$(VERSION)/|' --exclude __pycache__ --owner 0 --group 0 -czf $(OUT)/gmesor-$(VERSION).tar.gz $(DISTRIBUTED)
 
