@@ -1,5 +1,10 @@
-/* Receives the PCFieldSplit calls that a program already makes. */
-#include "pc/pc.h"
+#include "fields/fields.h"
+#include "fields/labelling.h"
+#include "fields/unknowns.h"
+#include "pc/family.h"
+#include "pc/fieldsplit.h"
+#include "plan/settings.h"
+#include "sys/object.h"
 
 static PetscErrorCode SetIS(PC pc, PETSC_UNUSED const char name[], IS is)
 {
@@ -15,7 +20,7 @@ static PetscErrorCode SetIS(PC pc, PETSC_UNUSED const char name[], IS is)
   PetscCall(PetscObjectReference((PetscObject)is));
   request->splits[request->splitCount++] = is;
   self->splitsUsed                       = PETSC_FALSE;
-  PCInvalidate(self, STALE_FIELDS);
+  FamilyInvalidate(self, STALE_FIELDS);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -37,7 +42,7 @@ static PetscErrorCode SetFields(PC pc, PETSC_UNUSED const char name[], PetscInt 
   PetscCheck(!taken, CommOf(pc), PETSC_ERR_ARG_INCOMP, "The splits overlap; give each field to PCFieldSplitSetFields() once");
   request->groupCount++;
   for (PetscInt k = 0; k < count; k++) request->groupOfSlot[slots[k]] = request->groupCount;
-  PCInvalidate(self, STALE_FIELDS);
+  FamilyInvalidate(self, STALE_FIELDS);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -50,7 +55,7 @@ static PetscErrorCode SetSchurPre(PC pc, PCFieldSplitSchurPreType type, Mat matr
 
   PetscFunctionBegin;
   if (type != PC_FIELDSPLIT_SCHUR_PRE_USER) matrix = NULL;
-  if (hint != settings->schurHint || matrix != settings->schurMatrix) PCInvalidate(self, STALE_SOLVERS);
+  if (hint != settings->schurHint || matrix != settings->schurMatrix) FamilyInvalidate(self, STALE_SOLVERS);
   PetscCall(PetscObjectReference((PetscObject)matrix));
   PetscCall(MatDestroy(&settings->schurMatrix));
   settings->schurMatrix = matrix;
@@ -68,7 +73,7 @@ static PetscErrorCode GetSubKSP(PC pc, PetscInt *count, KSP **solvers)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PCComposeFieldSplit(PC pc, PetscBool compose)
+PetscErrorCode ComposeFieldSplitCalls(PC pc, PetscBool compose)
 {
   const PetscObject object = (PetscObject)pc;
 

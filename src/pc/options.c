@@ -1,10 +1,9 @@
-#include "pc/pc.h"
-
-const char *const PCGMESORTunings[]       = {"auto", "stationary", "krylov", "smoother", "none", "PCGMESORTuning", "PC_GMESOR_TUNING_", NULL};
-const char *const PCGMESORSchurPreTypes[] = {
-  "auto", "user", "a11", "selfp", "selfp_tridiag", "selfp_diag", "identity", "PCGMESORSchurPreType", "PC_GMESOR_SCHUR_PRE_", NULL};
-const char *const PCGMESORCoarsenings[] = {"auto", "geometric", "algebraic", "PCGMESORCoarsening", "PC_GMESOR_COARSENING_", NULL};
-const char *const PCGMESORKernelTypes[] = {"auto", "generic", "full", "single", "PCGMESORKernels", "PC_GMESOR_KERNELS_", NULL};
+#include "fields/labelling.h"
+#include "pc/family.h"
+#include "pc/options.h"
+#include "plan/settings.h"
+#include "sys/object.h"
+#include "theory/step.h"
 
 typedef struct {
   char text[64];

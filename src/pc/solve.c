@@ -1,39 +1,13 @@
-/* What the PC learns from the KSP around a solve, and the stationary iteration that it runs for one. */
-#include "pc/pc.h"
-
-static PetscBool IsLevelPrefix(const char prefix[])
-{
-  return (PetscBool)(prefix && strstr(prefix, "mg_levels_"));
-}
-
-static PetscBool IsStationaryType(const char type[])
-{
-  return (PetscBool)(type && (!strcmp(type, KSPRICHARDSON) || !strcmp(type, KSPGMESOR) || !strcmp(type, KSPGMPSD)));
-}
-
-/* A PC is set up before it meets its KSP, so it first goes by the options. A wrong guess is mended at the first solve. */
-PCGMESORTuning PCGuessUse(PC pc)
-{
-  const PetscObject object   = (PetscObject)pc;
-  char              type[64] = "";
-
-  if (IsLevelPrefix(object->prefix)) return PC_GMESOR_TUNING_SMOOTHER;
-  if (PetscOptionsGetString(object->options, object->prefix, "-ksp_type", type, sizeof(type), NULL)) return PC_GMESOR_TUNING_KRYLOV;
-  return IsStationaryType(type) ? PC_GMESOR_TUNING_STATIONARY : PC_GMESOR_TUNING_KRYLOV;
-}
-
-PetscErrorCode PCLearnUse(PC pc, KSP ksp)
-{
-  PC_GMESOR *self  = (PC_GMESOR *)pc->data;
-  PetscInt   level = 0;
-  PetscBool  known;
-
-  PetscFunctionBegin;
-  PetscCall(PetscObjectComposedDataGetInt((PetscObject)ksp, PetscMGLevelId, level, known));
-  if ((known && level > 0) || IsLevelPrefix(((PetscObject)pc)->prefix)) self->use = PC_GMESOR_TUNING_SMOOTHER;
-  else self->use = IsStationaryType(((PetscObject)ksp)->type_name) ? PC_GMESOR_TUNING_STATIONARY : PC_GMESOR_TUNING_KRYLOV;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+#include "pc/family.h"
+#include "pc/refresh.h"
+#include "pc/solve.h"
+#include "pc/use.h"
+#include "relax/parameters.h"
+#include "relax/relaxation.h"
+#include "sys/failure.h"
+#include "sys/object.h"
+#include "sys/reduce.h"
+#include "system/nullspace.h"
 
 /* Chebyshev smoothing assumes a real spectrum, which these sweeps lack. Where it is only PCMG's default, it gives way. */
 static PetscErrorCode ReplaceChebyshev(PC pc, KSP ksp)
@@ -63,7 +37,7 @@ static PetscErrorCode RejectInconsistent(PC pc, KSP ksp, Vec b)
   PetscCall(MatGetTransposeNullSpace(pc->pmat, &removed));
   if (removed || ksp->transpose_solve || ksp->normtype == KSP_NORM_NONE || !self->relaxation.system->fields.source)
     PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SystemInconsistency(self->relaxation.system, b, self->relaxation.in, &distance));
+  PetscCall(SystemInconsistency(self->relaxation.system, b, self->multigrid.cycle ? self->multigrid.pair : self->relaxation.in, &distance));
   if (!(distance > ksp->abstol)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecNorm(b, NORM_2, &size));
   if (distance <= PetscMax(10 * ksp->rtol, 100 * PETSC_SQRT_MACHINE_EPSILON) * size) PetscFunctionReturn(PETSC_SUCCESS);
@@ -84,14 +58,6 @@ static PetscErrorCode RejectPreconditionedNorm(PC_GMESOR *self)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Without eigenvalues, the test is the one that holds for any of them: 0 < tau1 < 2 and a step in the right direction. */
-PetscBool StepCannotConverge(const Relaxation *relaxation)
-{
-  const Step step = relaxation->step;
-
-  return (PetscBool)(relaxation->radius >= 1 || step.tau <= 0 || step.tau >= 2 || step.alpha <= 0);
-}
-
 static PetscErrorCode Warn(PC pc, KSP ksp)
 {
   PC_GMESOR        *self       = (PC_GMESOR *)pc->data;
@@ -100,7 +66,7 @@ static PetscErrorCode Warn(PC pc, KSP ksp)
   PetscBool         asked;
 
   PetscFunctionBegin;
-  if (PCHasFailed(self)) {
+  if (FamilyHasFailed(self)) {
     PetscCall(PetscOptionsHasName(((PetscObject)ksp)->options, ((PetscObject)ksp)->prefix, "-ksp_converged_reason", &asked));
     if (asked) PetscCall(PetscPrintf(CommOf(pc), "PC %s: %s\n", name, self->rejection.reason ? self->rejection.cause : relaxation->failure.cause));
   }
@@ -124,13 +90,14 @@ PetscErrorCode PCPreSolve_Family(PC pc, KSP ksp, Vec b, PETSC_UNUSED Vec x)
   PC_GMESOR *self = (PC_GMESOR *)pc->data;
 
   PetscFunctionBegin;
-  PetscCall(PCLearnUse(pc, ksp));
-  if (self->use == PC_GMESOR_TUNING_SMOOTHER && !self->multigrid && HasType(ksp, KSPCHEBYSHEV)) PetscCall(ReplaceChebyshev(pc, ksp));
+  PetscCall(LearnUse(pc, ksp));
+  if (self->use == PC_GMESOR_TUNING_SMOOTHER && !self->relaxation.settings.multigrid && HasType(ksp, KSPCHEBYSHEV))
+    PetscCall(ReplaceChebyshev(pc, ksp));
   PetscCall(PCSetUp(pc)); /* KSPSetUp() does not notice a matrix that was changed in place */
-  PetscCall(PCRefresh(pc));
+  PetscCall(FamilyRefresh(pc));
   self->solver           = ksp;
   self->rejection.reason = PC_NOERROR;
-  if (!PCHasFailed(self) && self->use != PC_GMESOR_TUNING_SMOOTHER && b) PetscCall(RejectInconsistent(pc, ksp, b));
+  if (!FamilyHasFailed(self) && self->use != PC_GMESOR_TUNING_SMOOTHER && b) PetscCall(RejectInconsistent(pc, ksp, b));
   if (self->relaxation.rule && self->relaxation.a.provedSingular && ksp->normtype == KSP_NORM_PRECONDITIONED)
     PetscCall(RejectPreconditionedNorm(self));
   if (self->rejection.reason) PetscCall(PetscInfo(pc, "%s\n", self->rejection.cause));
@@ -182,9 +149,9 @@ static PetscErrorCode Iterate(PC pc, Iteration *iteration)
   PetscFunctionBegin;
   iteration->relaxation = &self->relaxation;
   iteration->matrix     = pc->mat;
-  if (PCHasFailed(self)) {
+  if (FamilyHasFailed(self)) {
     iteration->reason = KSP_DIVERGED_PC_FAILED;
-    PetscCall(VecMarkFailed(iteration->u));
+    PetscCall(MarkAsFailed(iteration->u));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   if (iteration->normType == KSP_NORM_NONE)
@@ -195,7 +162,7 @@ static PetscErrorCode Iterate(PC pc, Iteration *iteration)
 }
 
 /* Runs the iteration with the KSP's norm, monitors and convergence test. The caller sets the vectors and the kind of step. */
-PetscErrorCode PCIterateForKSP(PC pc, KSP ksp, Iteration *iteration)
+PetscErrorCode IterateForKSP(PC pc, KSP ksp, Iteration *iteration)
 {
   const PetscBool plainTest = (PetscBool)(ksp->converged == KSPConvergedSkip || ksp->converged == KSPConvergedDefault);
 
@@ -234,10 +201,10 @@ PetscErrorCode PCApplyRichardson_Family(PC pc, Vec b, Vec x, PETSC_UNUSED Vec wo
   Tolerances limits    = {rtol, atol, dtol, 0};
 
   PetscFunctionBegin;
-  if (self->solver && HasType(self->solver, KSPRICHARDSON)) PetscCall(PCIterateForKSP(pc, self->solver, &iteration));
+  if (self->solver && HasType(self->solver, KSPRICHARDSON)) PetscCall(IterateForKSP(pc, self->solver, &iteration));
   else {
     if (!self->use && self->relaxation.use == PC_GMESOR_TUNING_KRYLOV) self->use = PC_GMESOR_TUNING_STATIONARY;
-    PetscCall(PCRefresh(pc));
+    PetscCall(FamilyRefresh(pc));
     iteration.observed = (PetscBool)(rtol > 0 || atol > 0);
     iteration.normType = iteration.observed ? KSP_NORM_UNPRECONDITIONED : KSP_NORM_NONE;
     iteration.test     = TestWithTolerances;

@@ -1,4 +1,16 @@
-#include "pc/pc.h"
+#include "blocks/inner.h"
+#include "fields/components.h"
+#include "multigrid/cycle.h"
+#include "pc/family.h"
+#include "pc/view.h"
+#include "plan/describe.h"
+#include "plan/plan.h"
+#include "relax/parameters.h"
+#include "relax/relaxation.h"
+#include "sparse/gaussseidel.h"
+#include "sys/object.h"
+#include "system/system.h"
+#include "theory/step.h"
 
 /* -ksp_view ::ascii_info leaves out the inner solvers' own views. */
 static PetscBool IsBrief(PetscViewer viewer)
@@ -70,7 +82,7 @@ static PetscErrorCode ViewInner(const Inner *inner, const char block[], PetscVie
 
   PetscFunctionBegin;
   if (!inner->method) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PCIsGaussSeidel(inner->ksp->pc, &kernel));
+  PetscCall(UsesGaussSeidel(inner->ksp->pc, &kernel));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  solver of %s: %s + %s%s\n", block, ((PetscObject)inner->ksp)->type_name,
                                    kernel ? "Gauss-Seidel" : ((PetscObject)inner->ksp->pc)->type_name,
                                    !inner->hierarchy.levels     ? ""
@@ -94,6 +106,22 @@ static PetscErrorCode ViewRelaxation(const Relaxation *self, PetscViewer viewer)
   }
   PetscCall(ViewInner(&self->a, "A", viewer));
   PetscCall(ViewInner(&self->q, "Q", viewer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ViewPlan(const Plan *plan, System *system, PetscViewer viewer)
+{
+  const Components *components;
+
+  PetscFunctionBegin;
+  PetscCall(SystemGetComponents(system, &components));
+  PetscCall(
+    PetscViewerASCIIPrintf(viewer, "  components of the primal field: %" PetscInt_FMT ", from %s\n  plan:\n", components->count, components->source));
+  for (int part = 0; part < PLAN_PARTS; part++) {
+    const char *reason, *choice = PlanDescribe(plan, (PlanPart)part, &reason);
+
+    if (reason) PetscCall(PetscViewerASCIIPrintf(viewer, "    %-8s  %s, because %s\n", planParts[part], choice, reason));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -122,10 +150,8 @@ PetscErrorCode PCView_Family(PC pc, PetscViewer viewer)
   if (!HasType(viewer, PETSCVIEWERASCII)) PetscFunctionReturn(PETSC_SUCCESS);
   if (relaxation->failure.reason) PetscCall(PetscViewerASCIIPrintf(viewer, "  failed: %s\n", relaxation->failure.cause));
   if (relaxation->system && relaxation->system->B) PetscCall(ViewSystem(relaxation->system, viewer));
-  if (self->multigrid && self->multigrid->refusal)
-    PetscCall(PetscViewerASCIIPrintf(viewer, "  not using multigrid on the whole system, because %s; using a block preconditioner\n",
-                                     self->multigrid->refusal));
-  if (self->multigrid && self->multigrid->cycle) PetscCall(ViewMultigrid(self->multigrid, viewer));
+  if (self->plan.methodReason && !relaxation->failure.reason && relaxation->system) PetscCall(ViewPlan(&self->plan, relaxation->system, viewer));
+  if (self->multigrid.cycle) PetscCall(ViewMultigrid(&self->multigrid, viewer));
   else PetscCall(ViewRelaxation(relaxation, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

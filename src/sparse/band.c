@@ -1,5 +1,8 @@
 #include <petsc/private/pcimpl.h>
 #include "sparse/band.h"
+#include "sys/bulk.h"
+#include "sys/object.h"
+#include "sys/reduce.h"
 
 static PetscBool AnyNeighbour(const CsrView *view, PetscInt i, const PetscReal values[], PetscReal below)
 {
@@ -32,7 +35,8 @@ static PetscErrorCode MarkJumps(CsrView *view, PetscReal factor, PetscReal stiff
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode MatHasJump(Mat matrix, PetscReal factor, PetscBool *found)
+/* Whether the diagonal entries of some two neighbours differ by more than the factor. */
+PetscErrorCode HasJump(Mat matrix, PetscReal factor, PetscBool *found)
 {
   PetscReal *stiffness, *marks;
   CsrView    view;
@@ -43,8 +47,8 @@ PetscErrorCode MatHasJump(Mat matrix, PetscReal factor, PetscBool *found)
   PetscCall(BulkMalloc(view.rows, &marks));
   for (PetscInt i = 0; i < view.rows; i++) stiffness[i] = PetscAbsScalar(CsrPartEntry(&view.owned, i, i));
   PetscCall(MarkJumps(&view, factor, stiffness, marks, found));
-  PetscCall(BulkFree(&stiffness));
-  PetscCall(BulkFree(&marks));
+  PetscCall(PetscFree(stiffness));
+  PetscCall(PetscFree(marks));
   PetscCall(CsrViewClose(&view));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -65,7 +69,7 @@ static PetscErrorCode MarkBand(CsrView *view, const PetscScalar diagonal[], Pets
     for (PetscInt i = 0; i < view->rows; i++) stiffness[i] = AnyNeighbour(view, i, marks, 10 * stiffness[i]) ? -1 : 0;
     PetscCall(PetscArraycpy(marks, stiffness, view->rows));
   }
-  PetscCall(BulkFree(&stiffness));
+  PetscCall(PetscFree(stiffness));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -124,6 +128,7 @@ static PetscErrorCode BandSetUp(CsrView *view, const PetscReal marks[], Band *ba
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* NULL when there is no jump, or so much of it that the band is not thin. */
 PetscErrorCode BandCreate(CsrView *view, const PetscScalar diagonal[], Band **band)
 {
   PetscReal *marks, counts[2] = {0, (PetscReal)view->rows};
@@ -145,7 +150,7 @@ PetscErrorCode BandCreate(CsrView *view, const PetscScalar diagonal[], Band **ba
     PetscCall(AnyRank(CommOf(view->matrix), &flag));
     if (flag) PetscCall(BandDestroy(band));
   }
-  PetscCall(BulkFree(&marks));
+  PetscCall(PetscFree(marks));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -173,7 +178,7 @@ PetscErrorCode BandDestroy(Band **band)
   PetscFunctionBegin;
   if (!*band) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscFree((*band)->rows));
-  PetscCall(BulkFree(&(*band)->touchedRows));
+  PetscCall(PetscFree((*band)->touchedRows));
   PetscCall(MatDestroy(&(*band)->equations));
   PetscCall(PCDestroy(&(*band)->solver));
   PetscCall(VecDestroy(&(*band)->whole));

@@ -4,7 +4,7 @@
 */
 #pragma once
 
-#include "sparse/csr.h"
+#include "sparse/view.h"
 
 typedef struct {
   PetscInt count, *rows;               /* local rows in the band */
@@ -14,10 +14,7 @@ typedef struct {
   Vec      whole, residual, correction; /* `whole` has no storage of its own */
 } Band;
 
-/* Whether the diagonal entries of some two neighbours differ by more than the factor. */
-PetscErrorCode MatHasJump(Mat matrix, PetscReal factor, PetscBool *found);
-
-/* NULL when there is no jump, or so much of it that the band is not thin. */
+PetscErrorCode HasJump(Mat matrix, PetscReal factor, PetscBool *found);
 PetscErrorCode BandCreate(CsrView *view, const PetscScalar diagonal[], Band **band);
 PetscErrorCode BandCorrect(Band *band, const PetscScalar b[], PetscScalar x[]);
 PetscErrorCode BandDestroy(Band **band);

@@ -1,4 +1,8 @@
-#include "sparse/csr.h"
+#include "sparse/adopt.h"
+#include "sparse/builder.h"
+#include "sys/bulk.h"
+#include "sys/object.h"
+#include "sys/reduce.h"
 
 PetscErrorCode CsrArraysCreate(PetscInt rows, PetscInt capacity, CsrArrays *arrays)
 {
@@ -14,17 +18,17 @@ PetscErrorCode CsrArraysCreate(PetscInt rows, PetscInt capacity, CsrArrays *arra
 static PetscErrorCode ArraysTrim(CsrArrays *arrays)
 {
   PetscFunctionBegin;
-  PetscCall(BulkShrink(((size_t)arrays->count + 1) * sizeof(PetscInt), &arrays->column));
-  PetscCall(BulkShrink(((size_t)arrays->count + 1) * sizeof(PetscScalar), &arrays->value));
+  PetscCall(PetscRealloc(((size_t)arrays->count + 1) * sizeof(PetscInt), &arrays->column));
+  PetscCall(PetscRealloc(((size_t)arrays->count + 1) * sizeof(PetscScalar), &arrays->value));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode CsrArraysDestroy(CsrArrays *arrays)
 {
   PetscFunctionBegin;
-  PetscCall(BulkFree(&arrays->start));
-  PetscCall(BulkFree(&arrays->column));
-  PetscCall(BulkFree(&arrays->value));
+  PetscCall(PetscFree(arrays->start));
+  PetscCall(PetscFree(arrays->column));
+  PetscCall(PetscFree(arrays->value));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -61,8 +65,8 @@ static PetscErrorCode ArraysGrow(CsrArrays *arrays, PetscInt entries)
   PetscCall(BulkMalloc(arrays->capacity, &arrays->value));
   PetscCall(PetscArraycpy(arrays->column, old.column, old.count));
   PetscCall(PetscArraycpy(arrays->value, old.value, old.count));
-  PetscCall(BulkFree(&old.column));
-  PetscCall(BulkFree(&old.value));
+  PetscCall(PetscFree(old.column));
+  PetscCall(PetscFree(old.value));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -125,6 +129,6 @@ PetscErrorCode CsrBuilderUpdate(CsrBuilder *builder, Mat *matrix)
 
   PetscFunctionBegin;
   PetscCall(CsrBuilderFinish(builder, &fresh));
-  PetscCall(MatAdopt(&fresh, matrix));
+  PetscCall(AdoptValues(&fresh, matrix));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,74 +1,12 @@
-/* AIJ matrices made from others. */
-#include "sparse/csr.h"
-
-/* Whether every entry of `from` has a place in `to`; with `values`, writes them there and zeros elsewhere. */
-static PetscBool PartFit(PetscInt rows, const CsrPart *from, const PetscInt fromNames[], const CsrPart *to, const PetscInt toNames[],
-                         PetscScalar values[])
-{
-  for (PetscInt row = 0; row < rows; row++) {
-    PetscInt next = from->start[row];
-
-    for (PetscInt k = to->start[row]; k < to->start[row + 1]; k++) {
-      const PetscBool match = (PetscBool)(next < from->start[row + 1] && (fromNames ? fromNames[from->column[next]] : from->column[next]) ==
-                                                                           (toNames ? toNames[to->column[k]] : to->column[k]));
-
-      if (values) values[k] = match ? from->value[next] : 0;
-      if (match) next++;
-    }
-    if (next < from->start[row + 1]) return PETSC_FALSE;
-  }
-  return PETSC_TRUE;
-}
-
-static PetscErrorCode PartCopy(PetscInt rows, const CsrPart *from, const PetscInt fromNames[], const CsrPart *to, const PetscInt toNames[], Mat block)
-{
-  PetscScalar *values;
-
-  PetscFunctionBegin;
-  PetscCall(MatSeqAIJGetArray(block, &values));
-  (void)PartFit(rows, from, fromNames, to, toNames, values);
-  PetscCall(MatSeqAIJRestoreArray(block, &values));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/*
-  Moves a fresh AIJ matrix into *matrix. An old matrix with room for its entries is kept and given the new values,
-  so that factorisations and products keep their symbolic work.
-*/
-PetscErrorCode MatAdopt(Mat *fresh, Mat *matrix)
-{
-  PetscBool reusable = PETSC_FALSE, outgrown = PETSC_TRUE;
-  CsrView   from, to;
-
-  PetscFunctionBegin;
-  if (*fresh && *matrix) PetscCall(MatIsAIJ(*matrix, &reusable));
-  if (reusable) PetscCall(MatIsAIJ(*fresh, &reusable));
-  if (reusable) {
-    PetscCall(CsrViewOpen(*fresh, &from));
-    PetscCall(CsrViewOpen(*matrix, &to));
-    outgrown = (PetscBool)(from.rows != to.rows || from.columns != to.columns || !PartFit(to.rows, &from.owned, NULL, &to.owned, NULL, NULL) ||
-                           !PartFit(to.rows, &from.ghost, from.ghostColumns, &to.ghost, to.ghostColumns, NULL));
-    PetscCall(AnyRank(CommOf(*matrix), &outgrown));
-    if (!outgrown) {
-      PetscCall(PartCopy(to.rows, &from.owned, NULL, &to.owned, NULL, to.ownedBlock));
-      if (to.ghostBlock) PetscCall(PartCopy(to.rows, &from.ghost, from.ghostColumns, &to.ghost, to.ghostColumns, to.ghostBlock));
-    }
-    PetscCall(CsrViewClose(&from));
-    PetscCall(CsrViewClose(&to));
-  }
-  if (outgrown) {
-    PetscCall(MatDestroy(matrix));
-    *matrix = *fresh;
-    *fresh  = NULL;
-  } else {
-    PetscCall(PetscObjectStateIncrease((PetscObject)*matrix));
-    PetscCall(MatDestroy(fresh));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+#include "sparse/adopt.h"
+#include "sparse/builder.h"
+#include "sparse/combine.h"
+#include "sparse/view.h"
+#include "sys/bulk.h"
+#include "sys/object.h"
 
 /* Replaces *sum by *sum + addend. A built matrix cannot grow in place, as it does not own its arrays. */
-PetscErrorCode MatSum(Mat addend, Mat *sum)
+PetscErrorCode AddInto(Mat addend, Mat *sum)
 {
   Mat copy;
 
@@ -81,7 +19,7 @@ PetscErrorCode MatSum(Mat addend, Mat *sum)
 }
 
 /* Creates or updates *matrix. */
-PetscErrorCode MatFromDiagonal(Vec diagonal, Mat *matrix)
+PetscErrorCode DiagonalMatrix(Vec diagonal, Mat *matrix)
 {
   const PetscScalar *values;
   CsrBuilder         builder;
@@ -101,7 +39,7 @@ PetscErrorCode MatFromDiagonal(Vec diagonal, Mat *matrix)
 }
 
 /* One AIJ matrix from four AIJ blocks in row order; the two off the diagonal may be NULL. Each rank's share holds the first block, then the second. */
-PetscErrorCode MatJoinBlocks(const Mat blocks[4], Mat *joined)
+PetscErrorCode JoinBlocks(const Mat blocks[4], Mat *joined)
 {
   CsrView    views[4];
   CsrBuilder builder;
@@ -138,8 +76,25 @@ PetscErrorCode MatJoinBlocks(const Mat blocks[4], Mat *joined)
   }
   for (int b = 0; b < 4; b++) {
     if (blocks[b]) PetscCall(CsrViewClose(&views[b]));
-    PetscCall(BulkFree(&columns[b]));
+    PetscCall(PetscFree(columns[b]));
   }
   PetscCall(CsrBuilderFinish(&builder, joined));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Creates or updates a copy whose diagonal is larger by a relative amount, which makes a semidefinite matrix definite. */
+PetscErrorCode ShiftedCopy(Mat matrix, PetscReal relative, Mat *shifted)
+{
+  Mat fresh;
+  Vec diagonal;
+
+  PetscFunctionBegin;
+  PetscCall(MatDuplicate(matrix, MAT_COPY_VALUES, &fresh));
+  PetscCall(BulkVecsFor(matrix, NULL, &diagonal));
+  PetscCall(MatGetDiagonal(matrix, diagonal));
+  PetscCall(VecScale(diagonal, 1 + relative));
+  PetscCall(MatDiagonalSet(fresh, diagonal, INSERT_VALUES));
+  PetscCall(VecDestroy(&diagonal));
+  PetscCall(AdoptValues(&fresh, shifted));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,5 +1,6 @@
-/* The Gauss-Seidel kernel as a PC, so that options can replace it and -ksp_view shows it. */
+#include "sparse/gaussseidel.h"
 #include "sparse/kernel.h"
+#include "sys/object.h"
 
 static const char            name[]  = "symmetric Gauss-Seidel";
 static const PCGMESORKernels types[] = {PC_GMESOR_KERNELS_AUTO, PC_GMESOR_KERNELS_GENERIC, PC_GMESOR_KERNELS_FULL, PC_GMESOR_KERNELS_SINGLE};
@@ -51,7 +52,7 @@ static PetscErrorCode ApplyRichardson(PC pc, Vec b, Vec x, PETSC_UNUSED Vec work
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PCSetGaussSeidel(PC pc, PCGMESORKernels type)
+PetscErrorCode UseGaussSeidel(PC pc, PCGMESORKernels type)
 {
   PetscFunctionBegin;
   PetscCall(PCSetType(pc, PCSHELL));
@@ -64,7 +65,7 @@ PetscErrorCode PCSetGaussSeidel(PC pc, PCGMESORKernels type)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PCIsGaussSeidel(PC pc, PetscBool *match)
+PetscErrorCode UsesGaussSeidel(PC pc, PetscBool *match)
 {
   const char *found = NULL;
 

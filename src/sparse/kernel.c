@@ -1,5 +1,9 @@
 #include "sparse/band.h"
 #include "sparse/kernel.h"
+#include "sparse/view.h"
+#include "sys/bulk.h"
+#include "sys/object.h"
+#include "sys/reduce.h"
 
 /* The loader picks the copy of each loop that suits the processor. */
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
@@ -68,13 +72,13 @@ static PetscErrorCode KernelDestroy(void *data)
 
   PetscFunctionBegin;
   for (int i = 0; i < 3; i++) {
-    PetscCall(BulkFree(&parts[i]->start));
-    PetscCall(BulkFree(&parts[i]->column));
-    PetscCall(BulkFree(&parts[i]->value));
+    PetscCall(PetscFree(parts[i]->start));
+    PetscCall(PetscFree(parts[i]->column));
+    PetscCall(PetscFree(parts[i]->value));
   }
-  PetscCall(BulkFree(&kernel->diagonal));
-  PetscCall(BulkFree(&kernel->inverse));
-  PetscCall(BulkFree(&kernel->upperProduct));
+  PetscCall(PetscFree(kernel->diagonal));
+  PetscCall(PetscFree(kernel->inverse));
+  PetscCall(PetscFree(kernel->upperProduct));
   PetscCall(PetscFree4(kernel->borderRows, kernel->damping, kernel->ghosts, kernel->borderProduct));
   PetscCall(PetscSFDestroy(&kernel->halo));
   PetscCall(BandDestroy(&kernel->band));
@@ -120,7 +124,7 @@ static PetscErrorCode CopyTriangles(const CsrView *view, size_t valueSize, Kerne
     kernel->inverse[i]  = kernel->diagonal[i] != 0 ? 1 / kernel->diagonal[i] : 0;
     IN_PRECISION(kernel, Append, &kernel->backward, part, part->start[i + 1] - 1, stored ? split[i] : split[i] - 1, -1);
   }
-  PetscCall(BulkFree(&split));
+  PetscCall(PetscFree(split));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -179,6 +183,7 @@ static PetscErrorCode CopyMatrix(Mat matrix, Kernel *kernel)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Attaches or refreshes the copy. Call it again after the values change. */
 PetscErrorCode KernelAttach(Mat matrix, PCGMESORKernels type, KernelUse use)
 {
   Kernel          *kernel;
@@ -189,7 +194,7 @@ PetscErrorCode KernelAttach(Mat matrix, PCGMESORKernels type, KernelUse use)
   PetscCall(ObjectGetAttached(matrix, kernelKey, (void **)&kernel));
   PetscCall(PetscObjectStateGet((PetscObject)matrix, &state));
   if (kernel && kernel->state == state && kernel->requested == type && kernel->use == use) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatIsAIJ(matrix, &aij));
+  PetscCall(IsAIJ(matrix, &aij));
   PetscCall(PetscNew(&kernel));
   *kernel = (Kernel){.requested = type, .type = aij ? type : PC_GMESOR_KERNELS_GENERIC, .use = use, .state = state};
   PetscCall(ObjectAttach(matrix, kernelKey, kernel, KernelDestroy));
@@ -225,6 +230,10 @@ static PetscErrorCode HaloEnd(Kernel *kernel, PetscReal alpha, const PetscScalar
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*
+  A sweep leaves the upper triangle's product with its result behind, and the residual or the sweep that follows reuses it:
+  docs/performance.md has the gain. PETSc raises a vector's state at every write access, as its own cached norms rely on.
+*/
 static PetscErrorCode RefreshUpperProduct(Kernel *kernel, Vec x, const PetscScalar values[])
 {
   const PetscObject object = (PetscObject)x;
@@ -249,6 +258,7 @@ static PetscErrorCode GenericMultAdd(Mat matrix, PetscReal alpha, Vec x, Vec y, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* z = y + alpha matrix x, where y may be NULL or z. */
 PetscErrorCode KernelMultAdd(Mat matrix, PetscReal alpha, Vec x, Vec y, Vec z)
 {
   const PetscScalar *in, *addend = NULL;
@@ -279,6 +289,7 @@ PetscErrorCode KernelMultAdd(Mat matrix, PetscReal alpha, Vec x, Vec y, Vec z)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* r = b - matrix x, in the form that PCMGSetResidual() takes. */
 PetscErrorCode KernelResidual(Mat matrix, Vec b, Vec x, Vec r)
 {
   PetscFunctionBegin;
@@ -295,6 +306,7 @@ static PetscErrorCode AddBorder(Kernel *kernel, const PetscScalar x[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Symmetric Gauss-Seidel sweeps on matrix x = b, with a halo update before each half. */
 PetscErrorCode KernelRelax(Mat matrix, PetscInt sweeps, PetscBool zeroGuess, Vec b, Vec x)
 {
   const PetscScalar *rhs;

@@ -1,8 +1,10 @@
-/*
-  left^T middle right, one row at a time. PETSc's products store the intermediate matrix and pass over it for structure
-  and again for values; this does neither. PETSc still moves the rows that cross ranks.
-*/
-#include "sparse/csr.h"
+#include "sparse/builder.h"
+#include "sparse/product.h"
+#include "sparse/view.h"
+#include "sys/bulk.h"
+#include "sys/log.h"
+#include "sys/object.h"
+#include "sys/reduce.h"
 
 /* Sums of entries by column, with a list of the columns that are in use. */
 typedef struct {
@@ -32,9 +34,9 @@ static PetscErrorCode AccumulatorCreate(PetscInt size, Accumulator *accumulator)
 static PetscErrorCode AccumulatorDestroy(Accumulator *accumulator)
 {
   PetscFunctionBegin;
-  PetscCall(BulkFree(&accumulator->sum));
-  PetscCall(BulkFree(&accumulator->listed));
-  PetscCall(BulkFree(&accumulator->columns));
+  PetscCall(PetscFree(accumulator->sum));
+  PetscCall(PetscFree(accumulator->listed));
+  PetscCall(PetscFree(accumulator->columns));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -323,7 +325,7 @@ PetscErrorCode WeightedProduct(Mat first, Vec weights, Mat second, Mat *result)
 }
 
 /* Creates or updates left^T middle right. */
-PetscErrorCode TripleProduct(Mat left, Mat middle, Mat right, Mat *result)
+static PetscErrorCode TripleProduct(Mat left, Mat middle, Mat right, Mat *result)
 {
   Product   product;
   CsrView   leftView, received = {.matrix = NULL};
@@ -344,5 +346,14 @@ PetscErrorCode TripleProduct(Mat left, Mat middle, Mat right, Mat *result)
   PetscCall(ProductFinish(&product, leftView.columns, &received, result));
   if (shared) PetscCall(CsrViewClose(&received));
   PetscCall(CsrViewClose(&leftView));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode GalerkinProduct(Mat left, Mat matrix, Mat right, Mat *product)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(logEvents.galerkin, matrix, 0, 0, 0));
+  PetscCall(TripleProduct(left, matrix, right, product));
+  PetscCall(PetscLogEventEnd(logEvents.galerkin, matrix, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,13 +1,15 @@
-#include "sparse/csr.h"
+#include "sparse/view.h"
+#include "sys/bulk.h"
+#include "sys/object.h"
 
-PetscErrorCode MatIsAIJ(Mat matrix, PetscBool *aij)
+PetscErrorCode IsAIJ(Mat matrix, PetscBool *aij)
 {
   PetscFunctionBegin;
   PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)matrix, aij, MATSEQAIJ, MATMPIAIJ, ""));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode MatCountNonzeros(Mat matrix, PetscReal *count)
+PetscErrorCode CountEntries(Mat matrix, PetscReal *count)
 {
   MatInfo info;
 
@@ -66,7 +68,7 @@ PetscErrorCode CsrViewClose(CsrView *view)
   PetscFunctionBegin;
   PetscCall(PartClose(view->ownedBlock, &view->owned));
   if (view->ghostBlock) PetscCall(PartClose(view->ghostBlock, &view->ghost));
-  PetscCall(BulkFree(&view->zeros));
+  PetscCall(PetscFree(view->zeros));
   PetscCall(PetscSFDestroy(&view->halo));
   PetscCall(MatDestroy(&view->matrix));
   PetscFunctionReturn(PETSC_SUCCESS);

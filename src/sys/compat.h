@@ -1,7 +1,7 @@
 /* Differences between PETSc releases. No other file tests a version. */
 #pragma once
 
-#include <petscksp.h>
+#include <petscgmesor.h>
 
 #if PETSC_VERSION_LT(3, 18, 0)
   #error "gmesor needs PETSc 3.18 or later"
@@ -12,9 +12,9 @@
 #endif
 
 #if PETSC_VERSION_LT(3, 22, 0)
-  #define VecMarkFailed(v) VecSetInf(v)
+  #define MarkAsFailed(v) VecSetInf(v)
 #else
-  #define VecMarkFailed(v) VecFlag(v, 1)
+  #define MarkAsFailed(v) VecFlag(v, 1)
 #endif
 
 #if PETSC_VERSION_LT(3, 23, 0)

@@ -1,7 +1,7 @@
 #include <slepcsys.h>
-#include "sys/sys.h"
+#include "sys/slepc.h"
 
-static PetscErrorCode SlepcStop(void)
+static PetscErrorCode StopSlepc(void)
 {
   PetscBool running;
 
@@ -11,7 +11,7 @@ static PetscErrorCode SlepcStop(void)
 }
 
 /* Called at first use: a library loaded by -dll_append registers itself inside PetscInitialize(), too early for SLEPc. */
-PetscErrorCode SlepcStart(void)
+PetscErrorCode StartSlepc(void)
 {
   PetscBool running;
 
@@ -19,7 +19,7 @@ PetscErrorCode SlepcStart(void)
   PetscCall(SlepcInitialized(&running));
   if (!running) {
     PetscCall(SlepcInitialize(NULL, NULL, NULL, NULL));
-    PetscCall(PetscRegisterFinalize(SlepcStop));
+    PetscCall(PetscRegisterFinalize(StopSlepc));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

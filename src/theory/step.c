@@ -1,5 +1,4 @@
-/* One step in its common form, and what it does to an eigenvector of Q^{-1} S. */
-#include "theory/theory.h"
+#include "theory/step.h"
 
 /* Returns why the parameters are singular, or NULL. */
 const char *StepFromParameters(Splitting splitting, const Parameters *parameters, Step *step)

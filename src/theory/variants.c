@@ -1,5 +1,4 @@
-/* The named variants: a splitting, ties between parameters, and the parameters that reach a target. */
-#include "theory/theory.h"
+#include "theory/variants.h"
 
 enum {
   EQUAL_TAUS     = 1 << 0,

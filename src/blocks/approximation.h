@@ -1,0 +1,17 @@
+/* Q, the approximation of the Schur complement. */
+#pragma once
+
+#include "sys/compat.h"
+
+typedef struct {
+  PCGMESORSchurPreType type;
+  Mat                  Q;       /* positive definite; a shell for selfp_tridiag */
+  Mat                  entries; /* Q, or what stands in for one that has none */
+  PetscReal            sign;    /* of the Q that was given */
+  PetscBool            hermitian, singular;
+  Vec                  inverseDiagonal;
+  PetscErrorCode (*setInverse)(PC); /* for a Q that comes with its own solver */
+} Schur;
+
+/* The relative shift that makes a singular block definite. */
+#define REGULARISATION (1e6 * PETSC_MACHINE_EPSILON)

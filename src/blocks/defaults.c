@@ -1,0 +1,101 @@
+#include "blocks/approximation.h"
+#include "blocks/defaults.h"
+#include "fields/components.h"
+#include "plan/thresholds.h"
+#include "sparse/gaussseidel.h"
+#include "sparse/view.h"
+#include "sys/bulk.h"
+#include "sys/object.h"
+#include "sys/reduce.h"
+#include "system/system.h"
+
+/* CHOLMOD answers an indefinite block with an error, not a failed reason, so it is used only where its speed matters. */
+static PetscErrorCode UseFactorisation(PC pc, Mat matrix, PetscBool cholesky)
+{
+  MatSolverType package = MATSOLVERPETSC;
+  PetscReal     nonzeros;
+
+  PetscFunctionBegin;
+  PetscCall(CountEntries(matrix, &nonzeros));
+  if (!HasType(matrix, MATSEQAIJ) || (PetscDefined(HAVE_MUMPS) && nonzeros > fewEntries)) package = MATSOLVERMUMPS;
+  if (HasType(matrix, MATSEQAIJ) && PetscDefined(HAVE_SUITESPARSE) && cholesky && nonzeros > fewEntries) package = MATSOLVERCHOLMOD;
+  PetscCall(PCSetType(pc, cholesky ? PCCHOLESKY : PCLU));
+  PetscCall(PCFactorSetMatSolverType(pc, package));
+  PetscCall(PCFactorSetZeroPivot(pc, 0)); /* the units are the application's; a trial solve finds a singular block */
+  if (!strcmp(package, MATSOLVERPETSC)) PetscCall(PCFactorSetMatOrderingType(pc, MATORDERINGND));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* What PETSc's and hypre's multigrid need to know: a block size where the components interleave, and the near-null space. */
+PetscErrorCode DescribeComponents(Mat matrix, const InnerRequest *request)
+{
+  enum { MAX_COMPONENTS = 6 };
+  const Components *components;
+  PetscInt          rows, labels[MAX_COMPONENTS + 1], count = 0;
+  PetscBool         irregular = PETSC_FALSE;
+  Vec               indicators[MAX_COMPONENTS];
+  MatNullSpace      translations;
+
+  PetscFunctionBegin;
+  if (!request->system) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatGetLocalSize(matrix, &rows, NULL));
+  PetscCall(SystemGetComponents(request->system, &components));
+  const PetscInt    *component = components->label;
+  const MatNullSpace nearNull  = request->system->nearNull;
+
+  for (; count <= MAX_COMPONENTS; count++) { /* the distinct labels, in increasing order */
+    labels[count] = PETSC_MAX_INT;
+    for (PetscInt i = 0; i < rows; i++)
+      if (!count || component[i] > labels[count - 1]) labels[count] = PetscMin(labels[count], component[i]);
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &labels[count], 1, MPIU_INT, MPI_MIN, CommOf(matrix)));
+    if (labels[count] == PETSC_MAX_INT) break;
+  }
+  if (count < 2 || count > MAX_COMPONENTS) count = 0;
+  for (PetscInt i = 0; count && i < rows; i++)
+    if (rows % count || component[i] != labels[i % count]) irregular = PETSC_TRUE;
+  PetscCall(AnyRank(CommOf(matrix), &irregular));
+  if (count && !irregular) PetscCall(MatSetBlockSize(matrix, count));
+  if (nearNull) PetscCall(MatSetNearNullSpace(matrix, nearNull));
+  else if (irregular) {
+    for (PetscInt c = 0; c < count; c++) {
+      PetscScalar *values;
+
+      PetscCall(BulkVecsFor(matrix, &indicators[c], NULL));
+      PetscCall(VecGetArrayWrite(indicators[c], &values));
+      for (PetscInt i = 0; i < rows; i++) values[i] = component[i] == labels[c];
+      PetscCall(VecRestoreArrayWrite(indicators[c], &values));
+      PetscCall(VecNormalize(indicators[c], NULL));
+    }
+    PetscCall(MatNullSpaceCreate(CommOf(matrix), PETSC_FALSE, count, indicators, &translations));
+    PetscCall(MatSetNearNullSpace(matrix, translations));
+    PetscCall(MatNullSpaceDestroy(&translations));
+    for (PetscInt c = 0; c < count; c++) PetscCall(VecDestroy(&indicators[c]));
+  }
+
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ApplyDefaults(KSP ksp, Solver method, Mat matrix, PetscBool approximated, const InnerRequest *request)
+{
+
+  const PetscBool    exact    = (PetscBool)(method == SOLVER_JACOBI || method == SOLVER_CHOLESKY || method == SOLVER_LU || method == SOLVER_OPTIONS);
+  const MatNullSpace nearNull = request->system ? request->system->nearNull : NULL;
+  PC                 pc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PCSetType(pc, PCNONE));
+  if (method == SOLVER_INVERSE) PetscCall(KSPSetType(ksp, KSPPREONLY));
+  else if (approximated || method == SOLVER_UNPRECONDITIONED || (request->need == NEED_ACCURACY && !exact)) {
+    PetscCall(KSPSetType(ksp, request->hermitian ? KSPCG : KSPGMRES));
+    PetscCall(KSPSetTolerances(ksp, request->singular ? REGULARISATION : 1e3 * PETSC_MACHINE_EPSILON, 0, PETSC_DEFAULT, 2000));
+  } else PetscCall(KSPSetType(ksp, KSPPREONLY));
+  if (method == SOLVER_INVERSE) PetscCall(request->setInverse(pc));
+  if (method == SOLVER_JACOBI) PetscCall(PCSetType(pc, PCJACOBI));
+  if (method == SOLVER_GAUSS_SEIDEL) PetscCall(UseGaussSeidel(pc, request->kernels));
+  if (method == SOLVER_CHOLESKY || method == SOLVER_LU) PetscCall(UseFactorisation(pc, matrix, (PetscBool)(method == SOLVER_CHOLESKY)));
+  if (method == SOLVER_SCHWARZ) PetscCall(PCSetType(pc, PCASM));
+  if (method == SOLVER_MULTIGRID) PetscCall(PCSetType(pc, PCMG));
+  if (method == SOLVER_LIBRARY_AMG) PetscCall(PCSetType(pc, PetscDefined(HAVE_HYPRE) && !nearNull ? PCHYPRE : PCGAMG));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,191 @@
+#include "blocks/schur.h"
+#include "blocks/tridiag.h"
+#include "fields/unknowns.h"
+#include "sparse/combine.h"
+#include "sparse/pieces.h"
+#include "sparse/probe.h"
+#include "sparse/view.h"
+#include "sys/bulk.h"
+#include "sys/log.h"
+#include "sys/noise.h"
+#include "sys/object.h"
+#include "sys/reduce.h"
+#include "system/extract.h"
+#include "system/selfp.h"
+
+/* A matrix without entries is only given a positive sign. */
+static PetscErrorCode WrapWithoutEntries(Mat given, Schur *schur)
+{
+  Vec probe, image;
+
+  PetscFunctionBegin;
+  PetscCall(BulkVecsFor(given, &probe, &image));
+  PetscCall(FillWithNoise(probe, 9));
+  PetscCall(MatMult(given, probe, image));
+  PetscCall(VecDotRealPart(image, probe, &schur->sign));
+  schur->sign = schur->sign < 0 ? -1 : 1;
+  PetscCall(MatDestroy(&schur->entries));
+  PetscCall(MatCreateComposite(CommOf(given), 1, &given, &schur->entries));
+  PetscCall(MatScale(schur->entries, schur->sign));
+  PetscCall(VecDestroy(&probe));
+  PetscCall(VecDestroy(&image));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Copies `given` with a positive diagonal. Decoupled multipliers, and those that it says nothing about, get a typical diagonal entry. */
+static PetscErrorCode Compact(const System *system, Mat given, const char name[], Schur *schur)
+{
+  const PetscScalar *active     = system->scale[MULTIPLIER];
+  Extraction         extraction = {.block = {{NULL, NULL}, {NULL, &schur->entries}}};
+  Pieces             pieces;
+  Destination       *destination;
+  PetscScalar       *diagonal;
+  RowKind           *kind;
+  PetscInt          *field, count[FIELD_COUNT] = {0, 0};
+  PetscReal          tally[4] = {0, 0, 0, 0}; /* positive entries, negative ones, the sum of their sizes, active rows */
+
+  PetscFunctionBegin;
+  PetscCall(PiecesOpen(given, &pieces));
+  count[MULTIPLIER] = pieces.size;
+  PetscCall(BulkMalloc(pieces.size, &destination));
+  PetscCall(BulkMalloc(pieces.size, &diagonal));
+  PetscCall(BulkMalloc(pieces.size, &kind));
+  PetscCall(BulkMalloc(pieces.size, &field));
+  PetscCall(PiecesScanRows(&pieces, diagonal, kind));
+  for (PetscInt i = 0; i < pieces.size; i++) {
+    const PetscBool coupled = (PetscBool)(!active || active[i] != 0), used = (PetscBool)(coupled && diagonal[i] != 0);
+    const int       negative = PetscRealPart(diagonal[i]) < 0;
+
+    tally[negative] += used;
+    tally[2] += used ? PetscAbsScalar(diagonal[i]) : 0;
+    tally[3] += coupled;
+    destination[i] = (Destination){used ? MULTIPLIER : DECOUPLED, i};
+    field[i]       = MULTIPLIER;
+    diagonal[i]    = negative ? -1 : 1;
+  }
+  PetscCall(SumOverRanks(system->comm, 4, tally));
+  schur->sign                   = tally[1] > tally[0] ? -1 : 1;
+  extraction.filler[MULTIPLIER] = tally[2] > 0 ? tally[2] / (tally[0] + tally[1]) : 1;
+  extraction.destination        = destination;
+  extraction.field              = field;
+  extraction.scale              = diagonal;
+  if (pieces.complete) PetscCall(PiecesExtract(&pieces, count, &extraction));
+  else PetscCall(WrapWithoutEntries(given, schur));
+  PetscCall(PetscFree(destination));
+  PetscCall(PetscFree(diagonal));
+  PetscCall(PetscFree(kind));
+  PetscCall(PetscFree(field));
+  PetscCall(PiecesClose(&pieces));
+  PetscCheck(!pieces.complete || tally[2] != 0 || tally[3] == 0, system->comm, PETSC_ERR_ARG_WRONG,
+             "Q (%s) has a zero diagonal, so it is singular; check the coupling blocks, or choose another with -pc_%s_schur_precondition",
+             PCGMESORSchurPreTypes[schur->type], name);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The user's matrix follows the user's index set. */
+static PetscErrorCode GetUserMatrix(const System *system, Mat user, const char name[], Mat *given)
+{
+  const IS  order = system->fields.order[MULTIPLIER];
+  PetscInt  rows, columns, localRows, localColumns, multipliers, localMultipliers;
+  PetscBool misfit;
+
+  PetscFunctionBegin;
+  PetscCheck(user, system->comm, PETSC_ERR_ARG_WRONGSTATE,
+             "-pc_%s_schur_precondition user needs a matrix from PCGMESORSetSchurPre() or PCFieldSplitSetSchurPre()", name);
+  PetscCall(MatGetSize(user, &rows, &columns));
+  PetscCall(MatGetLocalSize(user, &localRows, &localColumns));
+  PetscCall(MatGetSize(system->B, NULL, &multipliers));
+  PetscCall(MatGetLocalSize(system->B, NULL, &localMultipliers));
+  misfit =
+    (PetscBool)(rows != multipliers || columns != multipliers || (!order && (localRows != localMultipliers || localColumns != localMultipliers)));
+  PetscCall(AnyRank(system->comm, &misfit));
+  PetscCheck(!misfit, system->comm, PETSC_ERR_ARG_SIZ,
+             "The user's Q, %" PetscInt_FMT " by %" PetscInt_FMT ", does not fit the %" PetscInt_FMT
+             " multipliers or their distribution; correct its sizes, or use "
+             "-pc_%s_schur_precondition selfp_diag",
+             rows, columns, multipliers, name);
+  if (order) PetscCall(MatCreateSubMatrix(user, order, order, MAT_INITIAL_MATRIX, given));
+  else PetscCall(PetscObjectReference((PetscObject)(*given = user)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode GetGivenMatrix(const System *system, const Settings *settings, const char name[], Schur *schur, Mat *given)
+{
+  const PCGMESORSchurPreType type = schur->type;
+
+  PetscFunctionBegin;
+  *given = NULL;
+  PetscCheck(system->assembled || type == PC_GMESOR_SCHUR_PRE_USER || type == PC_GMESOR_SCHUR_PRE_A11 || type == PC_GMESOR_SCHUR_PRE_IDENTITY,
+             system->comm, PETSC_ERR_SUP, "Q (%s) needs the entries of B; assemble them, or use -pc_%s_schur_precondition a11, user or identity",
+             PCGMESORSchurPreTypes[type], name);
+  if (type == PC_GMESOR_SCHUR_PRE_USER) PetscCall(GetUserMatrix(system, settings->schurMatrix, name, given));
+  else if (type == PC_GMESOR_SCHUR_PRE_A11) {
+    *given = system->P22 ? system->P22 : system->C;
+    PetscCheck(*given, system->comm, PETSC_ERR_ARG_WRONG,
+               "The multiplier block of the preconditioning matrix is zero, so it cannot be Q; use -pc_%s_schur_precondition auto", name);
+    PetscCall(PetscObjectReference((PetscObject)*given));
+  } else if (type == PC_GMESOR_SCHUR_PRE_SELFP || type == PC_GMESOR_SCHUR_PRE_SELFP_TRIDIAG) PetscCall(SystemFormSelfp(system, PETSC_TRUE, given));
+  else {
+    if (type == PC_GMESOR_SCHUR_PRE_SELFP_DIAG) PetscCall(SystemSelfpDiagonal(system, PETSC_TRUE, schur->inverseDiagonal));
+    else PetscCall(VecSet(schur->inverseDiagonal, 1));
+    PetscCall(DiagonalMatrix(schur->inverseDiagonal, given));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A Laplacian-like Q shares the system's null space. */
+static PetscErrorCode Examine(const System *system, Schur *schur)
+{
+  PetscBool aij;
+  PetscReal energy, typical;
+  Vec       image;
+
+  PetscFunctionBegin;
+  schur->hermitian = PETSC_TRUE;
+  schur->singular  = PETSC_FALSE;
+  PetscCall(IsAIJ(schur->entries, &aij));
+  if (!aij) PetscCall(VecSet(schur->inverseDiagonal, 1));
+  if (!aij) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatGetDiagonal(schur->entries, schur->inverseDiagonal));
+  if (schur->type != PC_GMESOR_SCHUR_PRE_SELFP_DIAG) PetscCall(IsHermitianOnProbe(schur->entries, &schur->hermitian));
+  for (PetscInt v = 0; v < system->nullCount && schur->type != PC_GMESOR_SCHUR_PRE_SELFP_DIAG; v++) {
+    PetscCall(BulkVecLike(system->nullVectors[v], &image));
+    PetscCall(MatMult(schur->entries, system->nullVectors[v], image));
+    PetscCall(VecDotRealPart(image, system->nullVectors[v], &energy));
+    PetscCall(VecPointwiseMult(image, schur->inverseDiagonal, system->nullVectors[v]));
+    PetscCall(VecDotRealPart(image, system->nullVectors[v], &typical));
+    if (energy <= PETSC_SQRT_MACHINE_EPSILON * typical) schur->singular = PETSC_TRUE;
+    PetscCall(VecDestroy(&image));
+  }
+  PetscCall(VecReciprocal(schur->inverseDiagonal));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SchurSetUp(Schur *schur, const System *system, const Settings *settings, PCGMESORSchurPreType type, const char name[])
+{
+  Mat given;
+
+  PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(logEvents.schur, system->A, 0, 0, 0));
+  if (!schur->inverseDiagonal) PetscCall(BulkVecsFor(system->B, &schur->inverseDiagonal, NULL));
+  schur->type = type;
+  PetscCall(GetGivenMatrix(system, settings, name, schur, &given));
+  PetscCall(Compact(system, given, name, schur));
+  PetscCall(MatDestroy(&given));
+  PetscCall(Examine(system, schur));
+  PetscCall(MatDestroy(&schur->Q));
+  schur->setInverse = NULL;
+  if (schur->type == PC_GMESOR_SCHUR_PRE_SELFP_TRIDIAG) PetscCall(TridiagonalSchurCreate(system, schur));
+  else PetscCall(PetscObjectReference((PetscObject)(schur->Q = schur->entries)));
+  PetscCall(PetscLogEventEnd(logEvents.schur, system->A, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SchurReset(Schur *schur)
+{
+  PetscFunctionBegin;
+  PetscCall(MatDestroy(&schur->Q));
+  PetscCall(MatDestroy(&schur->entries));
+  PetscCall(VecDestroy(&schur->inverseDiagonal));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,207 @@
+#include "fields/components.h"
+#include "sparse/view.h"
+#include "sys/bulk.h"
+#include "sys/object.h"
+#include "sys/reduce.h"
+
+typedef struct {
+  PetscInt  from, to;
+  PetscReal attraction, magnitude; /* sums of -a_ij / a_ii and of its absolute value */
+} Link;
+
+static const PetscReal cancellation = 0.25;
+
+static PetscErrorCode GuessHolds(CsrView *view, const PetscInt component[], PetscBool *holds)
+{
+  PetscReal sums[2] = {0, 0};
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < view->rows; i += 5) {
+    const PetscReal diagonal = PetscAbsScalar(CsrPartEntry(&view->owned, i, i));
+    PetscScalar     across   = 0;
+
+    if (view->ghost.start[i] < view->ghost.start[i + 1]) continue;
+    for (PetscInt k = view->owned.start[i]; k < view->owned.start[i + 1]; k++) {
+      if (component[view->owned.column[k]] == component[i]) continue;
+      across += view->owned.value[k];
+      sums[1] += PetscAbsScalar(view->owned.value[k]) / diagonal;
+    }
+    sums[0] += PetscAbsScalar(across) / diagonal;
+  }
+  PetscCall(SumOverRanks(CommOf(view->matrix), 2, sums));
+  *holds = (PetscBool)(sums[0] <= cancellation * sums[1]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscInt Root(PetscInt parent[], PetscInt i)
+{
+  while (parent[i] != i) i = parent[i] = parent[parent[i]];
+  return i;
+}
+
+/* Sums the entries of one part from each patch to each other patch. Links come out ordered by `from`. */
+static PetscErrorCode LinkPatches(const CsrView *view, const CsrPart *part, const PetscInt patch[], const PetscInt columnPatch[], PetscInt patches,
+                                  Link links[], PetscInt *count)
+{
+  PetscInt *head, *next, *slot;
+
+  PetscFunctionBegin;
+  PetscCall(BulkMalloc(view->rows, &head));
+  PetscCall(BulkMalloc(view->rows, &next));
+  PetscCall(BulkMalloc(patches, &slot));
+  for (PetscInt p = 0; p < patches; p++) slot[p] = -1;
+  for (PetscInt i = 0; i < view->rows; i++) head[i] = -1;
+  for (PetscInt i = view->rows - 1; i >= 0; i--) {
+    next[i]        = head[patch[i]];
+    head[patch[i]] = i;
+  }
+  *count = 0;
+  for (PetscInt p = 0; p < view->rows; p++) {
+    const PetscInt first = *count;
+
+    for (PetscInt i = head[p]; i >= 0; i = next[i]) {
+      const PetscReal scale = 1 / PetscAbsScalar(CsrPartEntry(&view->owned, i, i));
+
+      for (PetscInt k = part->start[i]; k < part->start[i + 1]; k++) {
+        const PetscInt other = columnPatch[part->column[k]];
+
+        if (columnPatch == patch && other == p) continue;
+        if (slot[other] < first) links[slot[other] = (*count)++] = (Link){p, other, 0, 0};
+        links[slot[other]].attraction -= scale * PetscRealPart(part->value[k]);
+        links[slot[other]].magnitude += scale * PetscAbsScalar(part->value[k]);
+      }
+    }
+  }
+  PetscCall(PetscFree(head));
+  PetscCall(PetscFree(next));
+  PetscCall(PetscFree(slot));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Keeps the links that do not cancel and are at least `share` of their patch's strongest. */
+static PetscInt KeepStrongLinks(PetscInt count, Link links[], PetscReal share)
+{
+  PetscInt kept = 0;
+
+  for (PetscInt first = 0, end = 0; first < count; first = end) {
+    PetscReal strongest = 0;
+
+    for (; end < count && links[end].from == links[first].from; end++) strongest = PetscMax(strongest, links[end].attraction);
+    for (PetscInt k = first; k < end; k++)
+      if (links[k].attraction > cancellation * links[k].magnitude && links[k].attraction >= share * strongest) links[kept++] = links[k];
+  }
+  return kept;
+}
+
+/* Every patch joins its strongest neighbour, until none is left: patches at least double in each round. */
+static PetscErrorCode GrowPatches(const CsrView *view, Link links[], PetscInt patch[])
+{
+  PetscInt count = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < view->rows; i++) patch[i] = i;
+  for (PetscInt i = 0; i < view->rows; i++) { /* the first round needs no sums */
+    PetscReal lowest = 0;
+    PetscInt  best   = i;
+
+    for (PetscInt k = view->owned.start[i]; k < view->owned.start[i + 1]; k++) {
+      if (PetscRealPart(view->owned.value[k]) >= lowest) continue;
+      lowest = PetscRealPart(view->owned.value[k]);
+      best   = view->owned.column[k];
+    }
+    links[count++] = (Link){i, best, 0, 0};
+  }
+  while (count) {
+    for (PetscInt k = 0; k < count; k++) {
+      const PetscInt a = Root(patch, links[k].from), b = Root(patch, links[k].to);
+
+      patch[PetscMax(a, b)] = PetscMin(a, b);
+    }
+    for (PetscInt i = 0; i < view->rows; i++) patch[i] = Root(patch, i);
+    PetscCall(LinkPatches(view, &view->owned, patch, patch, view->rows, links, &count));
+    count = KeepStrongLinks(count, links, 0.9);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Gives patches that continue across ranks the lowest of their global numbers. */
+static PetscErrorCode JoinAcrossRanks(CsrView *view, Link links[], PetscInt patch[])
+{
+  PetscInt *label, *ghostLabel, *ghostPatch, *order, first, count;
+  PetscBool changed = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetOwnershipRange(view->matrix, &first, NULL));
+  PetscCall(BulkMalloc(view->rows, &label));
+  PetscCall(BulkMalloc(view->ghosts, &ghostLabel));
+  PetscCall(BulkMalloc(view->ghosts, &ghostPatch));
+  PetscCall(BulkMalloc(view->ghosts, &order));
+  for (PetscInt i = 0; i < view->rows; i++) label[i] = first + patch[i];
+  PetscCall(CsrViewFetchGhosts(view, MPIU_INT, label, ghostLabel));
+  for (PetscInt g = 0; g < view->ghosts; g++) order[g] = g;
+  PetscCall(PetscSortIntWithArray(view->ghosts, ghostLabel, order));
+  for (PetscInt g = 0; g < view->ghosts; g++) ghostPatch[order[g]] = g && ghostLabel[g] == ghostLabel[g - 1] ? ghostPatch[order[g - 1]] : order[g];
+  PetscCall(LinkPatches(view, &view->ghost, patch, ghostPatch, view->ghosts, links, &count));
+  count = KeepStrongLinks(count, links, 0.1);
+  while (changed) {
+    changed = PETSC_FALSE;
+    PetscCall(CsrViewFetchGhosts(view, MPIU_INT, label, ghostLabel));
+    for (PetscInt k = 0; k < count; k++) {
+      if (ghostLabel[links[k].to] >= label[links[k].from]) continue;
+      label[links[k].from] = ghostLabel[links[k].to];
+      changed              = PETSC_TRUE;
+    }
+    for (PetscInt i = 0; i < view->rows; i++) label[i] = label[patch[i]];
+    PetscCall(AnyRank(CommOf(view->matrix), &changed));
+  }
+  PetscCall(PetscArraycpy(patch, label, view->rows));
+  PetscCall(PetscFree(label));
+  PetscCall(PetscFree(ghostLabel));
+  PetscCall(PetscFree(ghostPatch));
+  PetscCall(PetscFree(order));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The labels that coupled rows carry, up to a limit. */
+static PetscErrorCode CountLabels(const CsrView *view, const PetscInt label[], PetscInt *count)
+{
+  const PetscInt limit = 32;
+
+  PetscFunctionBegin;
+  *count = 0;
+  for (PetscInt last = -1; *count < limit; ++*count) {
+    PetscInt next = PETSC_MAX_INT;
+
+    for (PetscInt i = 0; i < view->rows; i++)
+      if (label[i] > last && label[i] < next && CsrViewRowLength(view, i) > 1) next = label[i];
+    PetscCallMPI(MPI_Allreduce(&next, &last, 1, MPIU_INT, MPI_MIN, CommOf(view->matrix)));
+    if (last == PETSC_MAX_INT) break;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Takes the guess in `unknowns`, which may be NULL, if A bears it out. The caller frees the labels. */
+PetscErrorCode FindComponents(Mat A, const Unknowns *unknowns, Components *components)
+{
+  CsrView   view;
+  PetscBool known = PETSC_FALSE;
+  Link     *links;
+
+  PetscFunctionBegin;
+  PetscCall(CsrViewOpen(A, &view));
+  PetscCall(BulkMalloc(view.rows, &components->label));
+  if (unknowns && unknowns->component) {
+    for (PetscInt i = 0; i < view.rows; i++) components->label[i] = unknowns->component[unknowns->rows[PRIMAL][i]];
+    PetscCall(GuessHolds(&view, components->label, &known));
+  }
+  if (!known) {
+    PetscCall(BulkMalloc((size_t)view.owned.start[view.rows] + view.ghost.start[view.rows] + view.rows, &links));
+    PetscCall(GrowPatches(&view, links, components->label));
+    PetscCall(JoinAcrossRanks(&view, links, components->label));
+    PetscCall(PetscFree(links));
+  }
+  components->source = !known ? "the matrix entries" : unknowns->dm ? "the DM" : "the block size";
+  PetscCall(CountLabels(&view, components->label, &components->count));
+  PetscCall(CsrViewClose(&view));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,311 @@
+#include "fields/detect.h"
+#include "fields/unknowns.h"
+#include "sparse/pieces.h"
+#include "sparse/view.h"
+#include "sys/noise.h"
+#include "sys/object.h"
+#include "sys/reduce.h"
+
+enum { UNLABELLED = -1 };
+
+typedef struct {
+  CsrView      view;
+  PetscInt    *label;    /* of the owned rows, then of the ghosts */
+  signed char *relation; /* of each owned entry, then of each ghost entry: 1 alike, -1 opposite, 0 too weak to tell */
+} Relations;
+
+static PetscScalar TransposedEntry(const CsrView *view, const CsrView *transpose, PetscInt row, PetscInt column)
+{
+  PetscInt ghost = -1;
+
+  if (column < view->rows) return CsrPartEntry(&transpose->owned, row, column);
+  if (PetscFindInt(view->ghostColumns[column - view->rows], transpose->ghosts, transpose->ghostColumns, &ghost) || ghost < 0) return 0;
+  return CsrPartEntry(&transpose->ghost, row, ghost);
+}
+
+static PetscErrorCode RelationsCreate(const Evidence *evidence, Relations *relations)
+{
+  CsrView       *view    = &relations->view, transpose;
+  const CsrPart *parts[] = {&view->owned, &view->ghost};
+  PetscScalar   *diagonal;
+  Mat            matrix = evidence->pieces->piece[0].csr.matrix, transposed;
+
+  PetscFunctionBegin;
+  PetscCall(MatTranspose(matrix, MAT_INITIAL_MATRIX, &transposed));
+  PetscCall(CsrViewOpen(matrix, view));
+  PetscCall(CsrViewOpen(transposed, &transpose));
+  PetscCall(PetscCalloc2(view->rows + view->ghosts + 1, &relations->label, view->owned.start[view->rows] + view->ghost.start[view->rows] + 1,
+                         &relations->relation));
+  PetscCall(PetscMalloc1(view->rows + view->ghosts + 1, &diagonal));
+  PetscCall(PetscArraycpy(diagonal, evidence->diagonal, view->rows));
+  PetscCall(CsrViewFetchGhosts(view, MPIU_SCALAR, diagonal, diagonal + view->rows));
+  for (int p = 0; p < 2; p++) {
+    for (PetscInt i = 0; i < view->rows; i++) {
+      for (PetscInt k = parts[p]->start[i]; k < parts[p]->start[i + 1]; k++) {
+        const PetscInt j = p * view->rows + parts[p]->column[k];
+        PetscReal      weight;
+
+        if (j == i || diagonal[i] == 0 || diagonal[j] == 0) continue;
+        weight = PetscRealPart(parts[p]->value[k] / diagonal[i] * (TransposedEntry(view, &transpose, i, j) / diagonal[j]));
+        relations->relation[p * view->owned.start[view->rows] + k] =
+          (signed char)((weight > PETSC_SQRT_MACHINE_EPSILON) - (weight < -PETSC_SQRT_MACHINE_EPSILON));
+      }
+    }
+  }
+  PetscCall(PetscFree(diagonal));
+  PetscCall(CsrViewClose(&transpose));
+  PetscCall(MatDestroy(&transposed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode RelationsDestroy(Relations *relations)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree2(relations->label, relations->relation));
+  PetscCall(CsrViewClose(&relations->view));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* How many labelled neighbours would put row i in each field. */
+static void CountVotes(const Relations *relations, PetscInt i, PetscInt votes[FIELD_COUNT])
+{
+  const CsrView *view    = &relations->view;
+  const CsrPart *parts[] = {&view->owned, &view->ghost};
+
+  votes[PRIMAL] = votes[MULTIPLIER] = 0;
+  for (int p = 0; p < 2; p++) {
+    for (PetscInt k = parts[p]->start[i]; k < parts[p]->start[i + 1]; k++) {
+      const PetscInt label    = relations->label[p * view->rows + parts[p]->column[k]];
+      const int      relation = (int)relations->relation[p * view->owned.start[view->rows] + k];
+
+      if (relation && label != UNLABELLED) votes[relation > 0 ? label : 1 - label]++;
+    }
+  }
+}
+
+/* Marks as primal the rows that a multiplier constrains, and as unlabelled the other coupled rows with a diagonal. */
+static PetscErrorCode MarkConstrainedRows(const Evidence *evidence, PetscInt label[], PetscBool *doubtful)
+{
+  CsrView       *view    = &evidence->pieces->piece[0].csr;
+  const CsrPart *parts[] = {&view->owned, &view->ghost};
+  PetscInt      *zero;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(view->rows + view->ghosts + 1, &zero));
+  for (PetscInt i = 0; i < view->rows; i++) zero[i] = label[i] == MULTIPLIER;
+  PetscCall(CsrViewFetchGhosts(view, MPIU_INT, zero, zero + view->rows));
+  *doubtful = PETSC_FALSE;
+  for (PetscInt i = 0; i < view->rows; i++) {
+    if (zero[i] || evidence->kind[i] != ROW_COUPLED) continue;
+    label[i] = UNLABELLED;
+    for (int p = 0; p < 2; p++)
+      for (PetscInt k = parts[p]->start[i]; k < parts[p]->start[i + 1] && label[i] == UNLABELLED; k++)
+        if (parts[p]->value[k] != 0 && zero[p * view->rows + parts[p]->column[k]]) label[i] = PRIMAL;
+    if (label[i] == UNLABELLED) *doubtful = PETSC_TRUE;
+  }
+  PetscCall(PetscFree(zero));
+  PetscCall(AnyRank(CommOf(view->matrix), doubtful));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A few multipliers may have a diagonal all the same, as a pinned pressure does on a Galerkin level. */
+PetscErrorCode LabelFromZeroDiagonal(const Evidence *evidence, Labelling *labelling)
+{
+  const PetscInt size  = evidence->pieces->size;
+  PetscBool      found = PETSC_FALSE, doubtful;
+  Relations      relations;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < size; i++) {
+    labelling->label[i] = evidence->diagonal[i] == 0 ? MULTIPLIER : PRIMAL;
+    if (evidence->diagonal[i] == 0 && evidence->kind[i] == ROW_COUPLED) found = PETSC_TRUE;
+  }
+  PetscCall(AnyRank(CommOf(evidence->pieces->matrix), &found));
+  if (!found) PetscFunctionReturn(PETSC_SUCCESS);
+  labelling->count  = FIELD_COUNT;
+  labelling->source = "zero diagonal entries";
+  PetscCall(MarkConstrainedRows(evidence, labelling->label, &doubtful));
+  if (!doubtful) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(RelationsCreate(evidence, &relations));
+  PetscCall(PetscArraycpy(relations.label, labelling->label, size));
+  PetscCall(CsrViewFetchGhosts(&relations.view, MPIU_INT, relations.label, relations.label + size));
+  for (PetscInt i = 0; i < size; i++) {
+    PetscInt votes[FIELD_COUNT];
+
+    if (labelling->label[i] != UNLABELLED) continue;
+    CountVotes(&relations, i, votes);
+    labelling->label[i] = votes[MULTIPLIER] > 1 && !votes[PRIMAL] ? MULTIPLIER : PRIMAL;
+  }
+  PetscCall(RelationsDestroy(&relations));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Spreads labels breadth first on each rank, with a halo update between rounds. Returns how many rows it queued. */
+static PetscErrorCode Spread(Relations *relations, PetscInt queue[], PetscInt *queued)
+{
+  CsrView  *view     = &relations->view;
+  PetscInt *label    = relations->label, votes[FIELD_COUNT];
+  PetscBool progress = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  for (PetscInt done = 0; progress;) {
+    for (; done < *queued; done++) {
+      for (PetscInt k = view->owned.start[queue[done]]; k < view->owned.start[queue[done] + 1]; k++) {
+        const PetscInt j = view->owned.column[k];
+
+        if (label[j] != UNLABELLED || !relations->relation[k]) continue;
+        CountVotes(relations, j, votes);
+        label[j]           = votes[MULTIPLIER] > votes[PRIMAL] ? MULTIPLIER : PRIMAL;
+        queue[(*queued)++] = j;
+      }
+    }
+    PetscCall(CsrViewFetchGhosts(view, MPIU_INT, label, label + view->rows));
+    for (PetscInt i = 0; i < view->rows; i++) {
+      if (label[i] != UNLABELLED || view->ghost.start[i] == view->ghost.start[i + 1]) continue;
+      CountVotes(relations, i, votes);
+      if (!votes[PRIMAL] && !votes[MULTIPLIER]) continue;
+      label[i]           = votes[MULTIPLIER] > votes[PRIMAL] ? MULTIPLIER : PRIMAL;
+      queue[(*queued)++] = i;
+    }
+    progress = (PetscBool)(done < *queued);
+    PetscCall(AnyRank(CommOf(view->matrix), &progress));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Two-colours the connected part around the last unlabelled row, with the smaller colour as the multipliers. */
+static PetscErrorCode ColourNextPart(Relations *relations, const RowKind kind[], PetscInt queue[], PetscBool *found)
+{
+  const MPI_Comm comm = CommOf(relations->view.matrix);
+  PetscInt       first, seed = -1, queued = 0;
+  PetscReal      sizes[FIELD_COUNT] = {0, 0};
+
+  PetscFunctionBegin;
+  PetscCall(MatGetOwnershipRange(relations->view.matrix, &first, NULL));
+  for (PetscInt i = relations->view.rows - 1; i >= 0 && seed < 0; i--)
+    if (relations->label[i] == UNLABELLED && kind[i] == ROW_COUPLED) seed = first + i;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &seed, 1, MPIU_INT, MPI_MAX, comm));
+  *found = (PetscBool)(seed >= 0);
+  if (!*found) PetscFunctionReturn(PETSC_SUCCESS);
+  if (seed >= first && seed < first + relations->view.rows) relations->label[queue[queued++] = seed - first] = MULTIPLIER;
+  PetscCall(Spread(relations, queue, &queued));
+  for (PetscInt k = 0; k < queued; k++) sizes[relations->label[queue[k]]]++;
+  PetscCall(SumOverRanks(comm, FIELD_COUNT, sizes));
+  for (PetscInt k = 0; k < queued && sizes[MULTIPLIER] > sizes[PRIMAL]; k++) relations->label[queue[k]] = 1 - relations->label[queue[k]];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Accepts the colouring only if nearly all pairs of entries agree with it. */
+PetscErrorCode LabelFromSigns(const Evidence *evidence, Labelling *labelling)
+{
+  const PetscInt size = evidence->pieces->size, maxParts = 256;
+  Relations      relations;
+  PetscInt      *queue, votes[FIELD_COUNT];
+  PetscBool      found    = PETSC_TRUE;
+  PetscReal      tally[3] = {0, 0, 0}; /* multipliers, votes for the labels, votes against */
+
+  PetscFunctionBegin;
+  PetscCall(RelationsCreate(evidence, &relations));
+  PetscCall(PetscMalloc1(size, &queue));
+  for (PetscInt i = 0; i < size + relations.view.ghosts; i++) relations.label[i] = UNLABELLED;
+  for (PetscInt part = 0; part < maxParts && found; part++) PetscCall(ColourNextPart(&relations, evidence->kind, queue, &found));
+  PetscCall(CsrViewFetchGhosts(&relations.view, MPIU_INT, relations.label, relations.label + size));
+  for (PetscInt i = 0; i < size; i++) {
+    labelling->label[i] = relations.label[i] == MULTIPLIER ? MULTIPLIER : PRIMAL;
+    CountVotes(&relations, i, votes);
+    tally[0] += (PetscReal)labelling->label[i];
+    tally[1] += (PetscReal)votes[labelling->label[i]];
+    tally[2] += (PetscReal)votes[1 - labelling->label[i]];
+  }
+  PetscCall(SumOverRanks(CommOf(evidence->pieces->matrix), 3, tally));
+  if (!found && tally[0] > 0 && tally[2] <= 0.1 * tally[1]) {
+    labelling->count  = FIELD_COUNT;
+    labelling->source = "the signs of the entries";
+  }
+  PetscCall(PetscFree(queue));
+  PetscCall(RelationsDestroy(&relations));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Keeps the coupled rows of one field, divided by their diagonal entries; `from` may be NULL for plain noise. */
+static PetscErrorCode RestrictToField(const Evidence *evidence, const PetscInt label[], PetscInt field, Vec from, Vec to)
+{
+  PetscScalar *values;
+
+  PetscFunctionBegin;
+  if (from) PetscCall(VecCopy(from, to));
+  else PetscCall(FillWithNoise(to, 0));
+  PetscCall(VecGetArray(to, &values));
+  for (PetscInt i = 0; i < evidence->pieces->size; i++) {
+    if (label[i] != field || evidence->kind[i] != ROW_COUPLED) values[i] = 0;
+    else if (from && evidence->diagonal[i] != 0) values[i] /= evidence->diagonal[i];
+  }
+  PetscCall(VecRestoreArray(to, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The same sign test between whole fields: which of them are opposite to the last one. */
+PetscErrorCode GroupBySigns(const Evidence *evidence, const Labelling *labelling, PetscBool opposite[], PetscBool *found)
+{
+  const Mat matrix = evidence->pieces->matrix;
+  PetscInt  queue[MAX_FIELDS], queued = 1;
+  PetscBool placed[MAX_FIELDS] = {PETSC_FALSE};
+  Vec       probe, image, part, echo;
+
+  PetscFunctionBegin;
+  *found = PETSC_FALSE;
+  for (PetscInt f = 0; f < labelling->count; f++) opposite[f] = PETSC_FALSE;
+  placed[queue[0] = labelling->count - 1] = PETSC_TRUE;
+  PetscCall(MatCreateVecs(matrix, &probe, &image));
+  PetscCall(MatCreateVecs(matrix, &part, &echo));
+  for (PetscInt done = 0; done < queued && queued < labelling->count; done++) {
+    PetscCall(RestrictToField(evidence, labelling->label, queue[done], NULL, probe));
+    PetscCall(MatMult(matrix, probe, image));
+    for (PetscInt f = 0; f < labelling->count; f++) {
+      PetscReal agreement;
+
+      if (placed[f]) continue;
+      PetscCall(RestrictToField(evidence, labelling->label, f, image, part));
+      PetscCall(MatMult(matrix, part, echo));
+      PetscCall(RestrictToField(evidence, labelling->label, queue[done], echo, part));
+      PetscCall(VecDotRealPart(part, probe, &agreement));
+      if (agreement == 0) continue;
+      opposite[f]                 = (PetscBool)(opposite[queue[done]] != (agreement < 0));
+      placed[queue[queued++] = f] = PETSC_TRUE;
+      if (opposite[f]) *found = PETSC_TRUE;
+    }
+  }
+  PetscCall(VecDestroy(&probe));
+  PetscCall(VecDestroy(&image));
+  PetscCall(VecDestroy(&part));
+  PetscCall(VecDestroy(&echo));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The fields whose diagonal block of the hidden operator is zero. The preconditioning matrix may hold a mass matrix there. */
+PetscErrorCode FindZeroBlocks(const Evidence *evidence, const Labelling *labelling, PetscBool isZero[], PetscBool *found)
+{
+  PetscScalar *values;
+  Vec          probe, image;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(evidence->hidden, &probe, &image));
+  for (PetscInt f = 0; f < labelling->count; f++) {
+    PetscReal counts[2] = {0, 0}; /* zeros, others */
+
+    PetscCall(FillWithNoise(probe, 0));
+    PetscCall(VecGetArray(probe, &values));
+    for (PetscInt i = 0; i < evidence->pieces->size; i++) values[i] *= labelling->label[i] == f;
+    PetscCall(VecRestoreArray(probe, &values));
+    PetscCall(MatMult(evidence->hidden, probe, image));
+    PetscCall(VecGetArray(image, &values));
+    for (PetscInt i = 0; i < evidence->pieces->size; i++) counts[values[i] != 0] += labelling->label[i] == f;
+    PetscCall(VecRestoreArray(image, &values));
+    PetscCall(SumOverRanks(CommOf(probe), 2, counts));
+    isZero[f] = (PetscBool)(counts[0] > counts[1]);
+    if (isZero[f]) *found = PETSC_TRUE;
+  }
+  PetscCall(VecDestroy(&probe));
+  PetscCall(VecDestroy(&image));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

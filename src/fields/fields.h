@@ -1,0 +1,28 @@
+/* Finds the primal unknowns and the multipliers. */
+#pragma once
+
+#include "fields/labelling.h"
+#include "fields/unknowns.h"
+
+/* What the program has said about its fields. */
+typedef struct {
+  const char *name;              /* of the PC type, for messages */
+  IS          sets[FIELD_COUNT]; /* from PCGMESORSetIS() */
+  PetscInt    splitCount;        /* from PCFieldSplitSetIS() */
+  IS          splits[MAX_FIELDS];
+  PetscInt    groupCount, groupOfSlot[MAX_FIELDS]; /* from PCFieldSplitSetFields(); groups count from 1 */
+  PetscInt    blockSize;
+  PetscInt    multiplierCount, multipliers[MAX_FIELDS];
+} FieldRequest;
+
+typedef struct {
+  Unknowns    unknowns;
+  PetscInt   *field;  /* of each local row */
+  const char *source; /* for the viewer */
+  IS          sets[FIELD_COUNT];
+  IS          origin[FIELD_COUNT]; /* the program's own index set, where a field is exactly one */
+  IS          order[FIELD_COUNT];  /* each unknown's position in `origin`; NULL when the order is ours */
+} Fields;
+
+PetscErrorCode FieldsFind(const FieldRequest *request, DM dm, Mat amat, Mat pmat, const Evidence *evidence, Fields *fields);
+PetscErrorCode FieldsReset(Fields *fields);

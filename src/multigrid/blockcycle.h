@@ -1,0 +1,19 @@
+/* Fills a PCMG with a Galerkin hierarchy for one definite block. */
+#pragma once
+
+#include "multigrid/pcmg.h"
+#include "plan/plan.h"
+#include "system/system.h"
+
+/* A PCMG on one block. Level 0 is the finest here, unlike in PCMG. */
+typedef struct {
+  PetscInt  levels;
+  Mat       operators[MAX_LEVELS], transfers[MAX_LEVELS], coarsest;
+  PetscBool algebraic;
+  PetscBool singular; /* set by the caller */
+} BlockMG;
+
+PetscErrorCode BlockMGReset(BlockMG *hierarchy);
+PetscErrorCode BlockMGBuild(BlockMG *hierarchy, PC mg, Mat matrix, System *system, Transfers transfers, PCGMESORKernels kernels, PetscBool *usable);
+PetscErrorCode BlockMGRefresh(BlockMG *hierarchy, PC mg, Mat matrix);
+PetscErrorCode BlockMGIsSingular(const BlockMG *hierarchy, PC mg, PetscBool *singular);

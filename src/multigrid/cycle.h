@@ -1,0 +1,17 @@
+/* A PCMG on the whole system in normal form. */
+#pragma once
+
+#include "fields/unknowns.h"
+#include "multigrid/hierarchy.h"
+#include "plan/plan.h"
+#include "system/system.h"
+
+typedef struct {
+  Hierarchy hierarchy;
+  PC        cycle; /* NULL unless it is in use */
+  Vec       in, out, pair[FIELD_COUNT];
+} Multigrid;
+
+PetscErrorCode MultigridReset(Multigrid *multigrid);
+PetscErrorCode MultigridSetUp(Multigrid *self, PC owner, System *system, const Plan *plan, PetscBool sameStructure, const char **refusal);
+PetscErrorCode MultigridApply(Multigrid *self, System *system, PetscBool transpose, Vec b, Vec u);

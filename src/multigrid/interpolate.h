@@ -1,0 +1,6 @@
+/* Interpolation between two tensor grids. */
+#pragma once
+
+#include "fields/grid.h"
+
+PetscErrorCode GridInterpolate(const Grid *fine, const Grid *coarse, int field, PetscInt *count, GridPoint **points, Mat *transfer);

@@ -1,0 +1,6 @@
+/* The options database. */
+#pragma once
+
+#include "sys/compat.h"
+
+PetscErrorCode PCSetFromOptions_Family(PC pc, OptionItems PetscOptionsObject);

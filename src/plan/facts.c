@@ -1,0 +1,172 @@
+#include "fields/declared.h"
+#include "fields/grid.h"
+#include "fields/unknowns.h"
+#include "plan/facts.h"
+#include "sparse/band.h"
+#include "sparse/view.h"
+#include "sys/bulk.h"
+#include "sys/noise.h"
+#include "sys/object.h"
+#include "sys/reduce.h"
+#include "system/vectors.h"
+
+PetscErrorCode MeasureBlock(Mat matrix, BlockFacts *facts)
+{
+  enum { BINS = 48, BINS_PER_OCTAVE = 2 }; /* bin b holds excesses down to 2^(-b / BINS_PER_OCTAVE) */
+  PetscReal      histogram[BINS] = {0}, rows = 0, below = 0;
+  PetscInt       size, bin = BINS - 1;
+  CsrView        view;
+  const CsrPart *parts[] = {&view.owned, &view.ghost};
+
+  PetscFunctionBegin;
+  *facts = (BlockFacts){.canFactor = (PetscBool)(HasType(matrix, MATSEQAIJ) || PetscDefined(HAVE_MUMPS))};
+  PetscCall(IsAIJ(matrix, &facts->hasEntries));
+  if (!facts->hasEntries) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CsrViewOpen(matrix, &view));
+  for (PetscInt i = 0, stride = view.rows > 20000 ? 11 : 1; i < view.rows; i += stride) {
+    PetscScalar sum     = 0;
+    PetscInt    entries = 0;
+    PetscReal   excess;
+
+    for (int p = 0; p < 2; p++)
+      for (PetscInt k = parts[p]->start[i]; k < parts[p]->start[i + 1]; k++, entries++) sum += parts[p]->value[k];
+    if (entries < 2) continue;
+    excess = PetscAbsScalar(sum) / PetscAbsScalar(CsrPartEntry(&view.owned, i, i));
+    histogram[excess >= 1 ? 0 : excess > 0 ? (int)PetscMin(BINS - 1, 1 - BINS_PER_OCTAVE * PetscLog2Real(excess)) : BINS - 1] += (PetscReal)stride;
+  }
+  PetscCall(CsrViewClose(&view));
+  PetscCall(SumOverRanks(CommOf(matrix), BINS, histogram));
+  for (int b = 0; b < BINS; b++) rows += histogram[b];
+  for (; bin > 0 && below + histogram[bin] <= 0.1 * rows; bin--) below += histogram[bin];
+  facts->excess = PetscPowReal(2, -(PetscReal)bin / BINS_PER_OCTAVE);
+  PetscCall(CountEntries(matrix, &facts->entries));
+  PetscCall(MatGetSize(matrix, &size, NULL));
+  facts->diagonal = (PetscBool)(facts->entries <= (PetscReal)size);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The widest level of a breadth-first search is about the size of the largest separator, whose cube a factorisation costs. */
+PetscErrorCode MeasureWidth(Mat matrix, BlockFacts *facts)
+{
+  CsrView     view;
+  PetscInt   *queue, queued = 0;
+  char       *seen;
+  PetscReal   width = 0;
+  PetscMPIInt ranks;
+
+  PetscFunctionBegin;
+  PetscCall(CsrViewOpen(matrix, &view));
+  PetscCall(PetscCalloc2(view.rows, &queue, view.rows, &seen));
+  for (PetscInt root = 0, done = 0; root < view.rows; root++) {
+    if (seen[root]) continue;
+    seen[queue[queued++] = root] = 1;
+    while (done < queued) {
+      width = PetscMax(width, (PetscReal)(queued - done));
+      for (const PetscInt end = queued; done < end; done++)
+        for (PetscInt k = view.owned.start[queue[done]]; k < view.owned.start[queue[done] + 1]; k++)
+          if (!seen[view.owned.column[k]]) seen[queue[queued++] = view.owned.column[k]] = 1;
+    }
+  }
+  width = PetscMax(width, (PetscReal)view.ghosts / 2);
+  PetscCall(PetscFree2(queue, seen));
+  PetscCall(CsrViewClose(&view));
+  PetscCall(MaxOverRanks(CommOf(matrix), 1, &width));
+  PetscCallMPI(MPI_Comm_size(CommOf(matrix), &ranks));
+  facts->width = width * PetscSqrtReal((PetscReal)ranks);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A primal unknown that meets k multipliers puts k^2 entries into selfp. */
+static PetscErrorCode MeasureCoupling(const System *system, SystemFacts *facts)
+{
+  PetscReal counts[2] = {0, 0};
+  CsrView   view;
+
+  PetscFunctionBegin;
+  PetscCall(CsrViewOpen(system->B, &view));
+  for (PetscInt i = 0; i < view.rows; i++) {
+    const PetscReal length = (PetscReal)CsrViewRowLength(&view, i);
+
+    counts[0] += length;
+    counts[1] += length * length;
+  }
+  PetscCall(CsrViewClose(&view));
+  PetscCall(SumOverRanks(system->comm, 2, counts));
+  facts->couplingEntries = counts[0];
+  facts->selfpEntries    = counts[1];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  Central differences on a collocated grid split the multipliers into sub-grids that B never connects, and the modes that
+  alternate between them have no coarse counterpart. Two steps through B then miss most of an unknown's neighbours in A.
+*/
+static PetscErrorCode HasCheckerboards(const System *system, PetscBool *found)
+{
+  const PetscScalar *neighbour, *reached;
+  PetscScalar       *seed;
+  PetscInt           rows;
+  PetscReal          counts[2] = {0, 0};
+  Vec                pair[FIELD_COUNT], image;
+
+  PetscFunctionBegin;
+  PetscCall(SystemCreateVecs(system, pair));
+  PetscCall(BulkVecLike(pair[PRIMAL], &image));
+  PetscCall(VecGetLocalSize(image, &rows));
+  PetscCall(FillWithNoise(pair[PRIMAL], 11));
+  PetscCall(VecPointwiseMult(pair[PRIMAL], pair[PRIMAL], system->fields.unknowns.active[PRIMAL]));
+  PetscCall(VecGetArray(pair[PRIMAL], &seed));
+  for (PetscInt i = 0; i < rows; i++)
+    if (PetscRealPart(seed[i]) < 0.995) seed[i] = 0;
+  PetscCall(VecRestoreArray(pair[PRIMAL], &seed));
+  PetscCall(MatMult(system->A, pair[PRIMAL], image));
+  for (int step = 0; step < 2; step++) {
+    PetscCall(MatMult(system->D, pair[PRIMAL], pair[MULTIPLIER]));
+    PetscCall(MatMult(system->B, pair[MULTIPLIER], pair[PRIMAL]));
+    PetscCall(VecNormalize(pair[PRIMAL], NULL));
+  }
+  PetscCall(VecGetArrayRead(image, &neighbour));
+  PetscCall(VecGetArrayRead(pair[PRIMAL], &reached));
+  for (PetscInt i = 0; i < rows; i++) counts[reached[i] != 0] += neighbour[i] != 0;
+  PetscCall(VecRestoreArrayRead(pair[PRIMAL], &reached));
+  PetscCall(VecRestoreArrayRead(image, &neighbour));
+  PetscCall(SumOverRanks(system->comm, 2, counts));
+  *found = (PetscBool)(counts[0] > counts[1]);
+  PetscCall(VecDestroy(&image));
+  PetscCall(PairDestroy(pair));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MeasureSystem(const System *system, SystemFacts *facts)
+{
+  const Unknowns *unknowns = &system->fields.unknowns;
+  PetscInt        primal, multipliers;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetSize(system->B, &primal, &multipliers));
+  *facts = (SystemFacts){.primal        = (PetscReal)primal,
+                         .multipliers   = (PetscReal)multipliers,
+                         .assembled     = system->assembled,
+                         .hermitian     = system->hermitianA,
+                         .hasC          = (PetscBool)(system->C != NULL),
+                         .hasMassMatrix = (PetscBool)(system->P22 != NULL),
+                         .plex          = (PetscBool)(unknowns->dm && HasType(unknowns->dm, DMPLEX))};
+  PetscCall(MeasureBlock(system->A, &facts->A));
+  if (system->assembled) PetscCall(MeasureCoupling(system, facts));
+  PetscCall(UnknownsOnGrid(unknowns, &facts->structured, &facts->staggered));
+  PetscCall(HasCoarserDM(unknowns->dm, &facts->dmCoarsens));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds what only multigrid on the whole system depends on. */
+PetscErrorCode MeasureForMultigrid(const System *system, SystemFacts *facts)
+{
+  BlockFacts C = {.excess = 1};
+
+  PetscFunctionBegin;
+  if (!system->C && !facts->staggered) PetscCall(HasCheckerboards(system, &facts->checkerboards));
+  PetscCall(HasJump(system->A, jumpFactor, &facts->jump));
+  if (system->C) PetscCall(MeasureBlock(system->C, &C));
+  facts->stabilised = (PetscBool)(C.excess < stabilisationExcess);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

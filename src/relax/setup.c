@@ -1,0 +1,151 @@
+#include "blocks/inner.h"
+#include "blocks/request.h"
+#include "blocks/schur.h"
+#include "fields/unknowns.h"
+#include "relax/parameters.h"
+#include "relax/setup.h"
+#include "relax/spectrum.h"
+#include "sparse/kernel.h"
+#include "sys/bulk.h"
+#include "sys/failure.h"
+#include "sys/log.h"
+#include "system/system.h"
+#include "system/vectors.h"
+#include "theory/step.h"
+
+PetscErrorCode RelaxationInitialise(Relaxation *relaxation, PC owner, const char name[], PCGMESORVariant variant)
+{
+  PetscFunctionBegin;
+  *relaxation   = (Relaxation){.owner = owner, .name = name, .settings = {.variant = variant, .margin = 0.01}, .radius = -1};
+  relaxation->a = (Inner){.owner = owner, .event = logEvents.solveA};
+  relaxation->q = (Inner){.owner = owner, .event = logEvents.solveQ};
+  PetscCall(PetscSNPrintf(relaxation->a.prefix, sizeof(relaxation->a.prefix), "%s_a_", name));
+  PetscCall(PetscSNPrintf(relaxation->q.prefix, sizeof(relaxation->q.prefix), "%s_q_", name));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateWorkVectors(Relaxation *self)
+{
+  Vec *pairs[] = {self->in, self->out, self->work, self->spare, self->rhs, self->solution};
+
+  PetscFunctionBegin;
+  for (int p = 0; p < (self->use == PC_GMESOR_TUNING_KRYLOV ? 4 : 6); p++)
+    if (!pairs[p][PRIMAL]) PetscCall(SystemCreateVecs(self->system, pairs[p]));
+  if (self->use == PC_GMESOR_TUNING_STATIONARY && !self->previousStep) PetscCall(BulkVecLike(self->in[MULTIPLIER], &self->previousStep));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetUpInnerSolvers(Relaxation *self, PetscBool sameStructure)
+{
+  System               *system  = self->system;
+  Plan                 *plan    = self->plan;
+  const Need            need    = plan->need;
+  const PCGMESORKernels kernels = plan->kernels;
+  PCFailedReason        reason;
+
+  PetscFunctionBegin;
+  const InnerRequest forA = {.need           = need,
+                             .hermitian      = system->hermitianA,
+                             .singular       = system->singularA,
+                             .sameStructure  = sameStructure,
+                             .system         = system->fields.source ? system : NULL,
+                             .transfers      = plan->transfers,
+                             .multigridAsked = (PetscBool)(self->settings.coarsening != PC_GMESOR_COARSENING_AUTO),
+                             .kernels        = kernels};
+
+  PetscCall(InnerSetUp(&self->a, system->A, system->A, &forA, &plan->solver[PRIMAL], &reason));
+  if (reason)
+    PetscCall(FailureSet(&self->failure, reason,
+                         "The solver of A failed (%s): A is singular or indefinite. Declare its null space with MatSetNullSpace(), give a "
+                         "preconditioning matrix with a definite A, or choose another -%s_a_pc_type",
+                         PCFailedReasons[reason], self->name));
+  if (reason) PetscFunctionReturn(PETSC_SUCCESS);
+
+  const PCGMESORSchurPreType previous = self->schur.Q ? self->schur.type : PC_GMESOR_SCHUR_PRE_AUTO;
+
+  PetscCall(SchurSetUp(&self->schur, system, &self->settings, plan->schur, self->name));
+  const InnerRequest forQ = {.need          = need,
+                             .hermitian     = self->schur.hermitian,
+                             .singular      = self->schur.singular,
+                             .sameStructure = (PetscBool)(sameStructure && previous == self->schur.type),
+                             .mayShift      = PETSC_TRUE,
+                             .kernels       = kernels,
+                             .setInverse    = self->schur.setInverse};
+
+  PetscCall(InnerSetUp(&self->q, self->schur.Q, self->schur.entries, &forQ, &plan->solver[MULTIPLIER], &reason));
+  if (reason)
+    PetscCall(FailureSet(&self->failure, reason,
+                         "The solver of Q failed (%s): Q is singular or indefinite. Choose another -pc_%s_schur_precondition or -%s_q_pc_type",
+                         PCFailedReasons[reason], self->name, self->name));
+  if (need != NEED_SMOOTHING) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(KernelAttach(system->B, kernels, KERNEL_MULTIPLY));
+  PetscCall(KernelAttach(system->D, kernels, KERNEL_MULTIPLY));
+  if (system->C) PetscCall(KernelAttach(system->C, kernels, KERNEL_MULTIPLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FindSpectrum(Relaxation *self)
+{
+  const Spectrum *given = &self->settings.eigenvalues;
+
+  PetscFunctionBegin;
+  self->knowledge           = SPECTRUM_UNKNOWN;
+  self->widenings           = 0;
+  self->estimator.converged = PETSC_TRUE;
+  self->estimator.products  = 0;
+  if (given->farthest != 0) {
+    PetscCheck(given->farthest * self->schur.sign > 0, self->system->comm, PETSC_ERR_ARG_INCOMP,
+               "-pc_%s_eigenvalues must have the sign of Q, which is %s definite", self->name, self->schur.sign > 0 ? "positive" : "negative");
+    self->spectrum  = *given;
+    self->knowledge = SPECTRUM_BOTH_ENDS;
+  } else if (self->rule != PC_GMESOR_TUNING_NONE) {
+    PetscCall(EstimateSpectrum(self));
+    self->spectrum.nearest *= self->schur.sign;
+    self->spectrum.farthest *= self->schur.sign;
+    self->knowledge = self->rule == PC_GMESOR_TUNING_STATIONARY ? SPECTRUM_BOTH_ENDS : SPECTRUM_FARTHEST;
+  }
+  self->spectrum.stabilised = (PetscBool)(self->system->C != NULL);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The system is ready. A numerical fault is left in relaxation->failure. */
+PetscErrorCode RelaxationSetUp(Relaxation *self, Plan *plan, PCGMESORTuning use, PetscBool sameStructure)
+{
+  PetscFunctionBegin;
+  self->use     = use;
+  self->plan    = plan;
+  self->rule    = plan->rule;
+  self->project = (PetscBool)(plan->need != NEED_SMOOTHING);
+  PetscCall(CreateWorkVectors(self));
+  PetscCall(SetUpInnerSolvers(self, sameStructure));
+  if (!self->failure.reason) PetscCall(FindSpectrum(self));
+  if (!self->failure.reason) PetscCall(RelaxationTune(self));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RelaxationReset(Relaxation *self)
+{
+  Vec *pairs[] = {self->in, self->out, self->work, self->spare, self->rhs, self->solution, self->whole, self->estimator.previous};
+
+  PetscFunctionBegin;
+  for (size_t p = 0; p < PETSC_STATIC_ARRAY_LENGTH(pairs); p++) PetscCall(PairDestroy(pairs[p]));
+  PetscCall(VecDestroy(&self->previousStep));
+  PetscCall(InnerReset(&self->a));
+  PetscCall(InnerReset(&self->q));
+  PetscCall(SchurReset(&self->schur));
+  self->use = self->rule = PC_GMESOR_TUNING_AUTO;
+  self->knowledge        = SPECTRUM_UNKNOWN;
+  self->radius           = -1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RelaxationDestroy(Relaxation *self)
+{
+  PetscFunctionBegin;
+  PetscCall(RelaxationReset(self));
+  PetscCall(InnerDestroy(&self->a));
+  PetscCall(InnerDestroy(&self->q));
+  PetscCall(EstimatorDestroy(&self->estimator));
+  PetscCall(MatDestroy(&self->settings.schurMatrix));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

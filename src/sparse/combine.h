@@ -1,0 +1,9 @@
+/* AIJ matrices made from others. */
+#pragma once
+
+#include "sys/compat.h"
+
+PetscErrorCode AddInto(Mat addend, Mat *sum);
+PetscErrorCode DiagonalMatrix(Vec diagonal, Mat *matrix);
+PetscErrorCode JoinBlocks(const Mat blocks[4], Mat *joined);
+PetscErrorCode ShiftedCopy(Mat matrix, PetscReal relative, Mat *shifted);

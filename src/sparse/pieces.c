@@ -1,0 +1,203 @@
+#include "sparse/pieces.h"
+#include "sys/bulk.h"
+#include "sys/object.h"
+#include "sys/reduce.h"
+
+/* An AIJ reference to the matrix's entries, or NULL when it has none. */
+static PetscErrorCode GetEntries(Mat matrix, Mat *aij)
+{
+  const PetscBool hermitian = HasType(matrix, MATHERMITIANTRANSPOSEVIRTUAL);
+  PetscBool       flag;
+  Mat             inner;
+
+  PetscFunctionBegin;
+  *aij = NULL;
+  PetscCall(IsAIJ(matrix, &flag));
+  if (flag) {
+    PetscCall(PetscObjectReference((PetscObject)matrix));
+    *aij = matrix;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  if (hermitian) PetscCall(MatHermitianTransposeGetMat(matrix, &inner));
+  else if (HasType(matrix, MATTRANSPOSEVIRTUAL)) PetscCall(MatTransposeGetMat(matrix, &inner));
+  else inner = matrix;
+  PetscCall(MatHasOperation(inner, MATOP_GET_ROW, &flag));
+  if (!flag) PetscCall(PetscObjectTypeCompareAny((PetscObject)inner, &flag, MATIS, MATCONSTANTDIAGONAL, "diagonal", MATSEQSELL, MATMPISELL, ""));
+  if (flag) PetscCall(MatConvert(matrix, MATAIJ, MAT_INITIAL_MATRIX, aij));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Narrows a map from the whole to a nest, `outer`, to one of the nest's blocks. */
+static PetscErrorCode MapToBlock(PetscInt size, const PetscInt outer[], IS is, PetscInt first, PetscInt end, PetscInt **map)
+{
+  const PetscInt *indices;
+  PetscInt        count, *position;
+  PetscBool       foreign = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(BulkMalloc(end - first, &position));
+  for (PetscInt i = 0; i < end - first; i++) position[i] = -1;
+  PetscCall(ISGetLocalSize(is, &count));
+  PetscCall(ISGetIndices(is, &indices));
+  for (PetscInt k = 0; k < count; k++) {
+    if (indices[k] >= first && indices[k] < end) position[indices[k] - first] = k;
+    else foreign = PETSC_TRUE;
+  }
+  PetscCall(ISRestoreIndices(is, &indices));
+  PetscCall(AnyRank(CommOf(is), &foreign));
+  PetscCheck(!foreign, CommOf(is), PETSC_ERR_SUP, "An index set of the MATNEST lists rows of another rank; give MatCreateNest() locally owned rows");
+  PetscCall(BulkMalloc(size, map));
+  for (PetscInt i = 0; i < size; i++) (*map)[i] = !outer ? position[i] : outer[i] < 0 ? -1 : position[outer[i]];
+  PetscCall(PetscFree(position));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Takes over the two maps. Recursion follows nests within nests. NOLINTNEXTLINE(misc-no-recursion) */
+static PetscErrorCode AddPieces(Pieces *pieces, Mat matrix, PetscInt *rowAt, PetscInt *columnAt)
+{
+  Mat aij = NULL;
+
+  PetscFunctionBegin;
+  if (HasType(matrix, MATNEST)) {
+    PetscInt rows, columns, firstRow, endRow, firstColumn, endColumn, *blockRowAt, *blockColumnAt;
+    IS      *rowSets, *columnSets;
+    Mat    **blocks;
+
+    PetscCall(MatNestGetSubMats(matrix, &rows, &columns, &blocks));
+    PetscCall(PetscMalloc2(rows, &rowSets, columns, &columnSets));
+    PetscCall(MatNestGetISs(matrix, rowSets, columnSets));
+    PetscCall(MatGetOwnershipRange(matrix, &firstRow, &endRow));
+    PetscCall(MatGetOwnershipRangeColumn(matrix, &firstColumn, &endColumn));
+    for (PetscInt k = 0; k < rows * columns; k++) {
+      const PetscInt i = k / columns, j = k % columns;
+      PetscInt       shape[2], room[2];
+      PetscBool      misfit;
+
+      if (!blocks[i][j]) continue;
+      PetscCall(MatGetLocalSize(blocks[i][j], &shape[0], &shape[1]));
+      PetscCall(ISGetLocalSize(rowSets[i], &room[0]));
+      PetscCall(ISGetLocalSize(columnSets[j], &room[1]));
+      misfit = (PetscBool)(shape[0] != room[0] || shape[1] != room[1]);
+      PetscCall(AnyRank(CommOf(matrix), &misfit));
+      PetscCheck(!misfit, CommOf(matrix), PETSC_ERR_ARG_SIZ,
+                 "Block (%" PetscInt_FMT ",%" PetscInt_FMT
+                 ") of the MATNEST does not fit its block row and column; give it their local sizes with MatSetSizes()",
+                 i, j);
+      PetscCall(MapToBlock(pieces->size, rowAt, rowSets[i], firstRow, endRow, &blockRowAt));
+      PetscCall(MapToBlock(pieces->size, columnAt, columnSets[j], firstColumn, endColumn, &blockColumnAt));
+      PetscCall(AddPieces(pieces, blocks[i][j], blockRowAt, blockColumnAt));
+    }
+    PetscCall(PetscFree2(rowSets, columnSets));
+  } else {
+    PetscCall(GetEntries(matrix, &aij));
+    if (!aij) pieces->complete = PETSC_FALSE;
+  }
+  if (aij) {
+    Piece *grown;
+
+    PetscCall(PetscMalloc1(pieces->count + 1, &grown));
+    PetscCall(PetscArraycpy(grown, pieces->piece, pieces->count));
+    PetscCall(PetscFree(pieces->piece));
+    pieces->piece        = grown;
+    grown[pieces->count] = (Piece){.rowAt = rowAt, .columnAt = columnAt};
+    PetscCall(CsrViewOpen(aij, &grown[pieces->count++].csr));
+    PetscCall(MatDestroy(&aij));
+  } else {
+    PetscCall(PetscFree(rowAt));
+    PetscCall(PetscFree(columnAt));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PiecesOpen(Mat matrix, Pieces *pieces)
+{
+  PetscInt  columns;
+  PetscBool flag;
+
+  PetscFunctionBegin;
+  *pieces = (Pieces){.matrix = matrix, .complete = PETSC_TRUE};
+  PetscCall(MatGetLocalSize(matrix, &pieces->size, &columns));
+  flag = (PetscBool)(pieces->size != columns);
+  PetscCall(AnyRank(CommOf(matrix), &flag));
+  PetscCheck(!flag, CommOf(matrix), PETSC_ERR_ARG_SIZ, "The matrix must be square, with rows and columns distributed alike; check MatSetSizes()");
+  PetscCall(MatAssembled(matrix, &flag));
+  PetscCheck(flag || HasType(matrix, MATNEST) || HasType(matrix, MATSHELL), CommOf(matrix), PETSC_ERR_ARG_WRONGSTATE,
+             "The matrix is not assembled; call MatAssemblyBegin() and MatAssemblyEnd()");
+  PetscCall(AddPieces(pieces, matrix, NULL, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PiecesClose(Pieces *pieces)
+{
+  PetscFunctionBegin;
+  for (PetscInt p = 0; p < pieces->count; p++) {
+    PetscCall(CsrViewClose(&pieces->piece[p].csr));
+    PetscCall(PetscFree(pieces->piece[p].rowAt));
+    PetscCall(PetscFree(pieces->piece[p].columnAt));
+  }
+  PetscCall(PetscFree(pieces->piece));
+  pieces->count = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscBool HasOtherEntry(const CsrPart *part, PetscInt row, PetscInt except)
+{
+  for (PetscInt k = part->start[row]; k < part->start[row + 1]; k++)
+    if (part->value[k] != 0 && part->column[k] != except) return PETSC_TRUE;
+  return PETSC_FALSE;
+}
+
+PetscErrorCode PiecesScanRows(const Pieces *pieces, PetscScalar diagonal[], RowKind kind[])
+{
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < pieces->size; i++) {
+    PetscBool coupled = (PetscBool)!pieces->complete;
+
+    diagonal[i] = 0;
+    for (const Piece *piece = pieces->piece; piece < pieces->piece + pieces->count; piece++) {
+      const PetscInt row = PieceRow(piece, i), column = PieceColumn(piece, i);
+
+      if (row < 0) continue;
+      if (column >= 0) diagonal[i] += CsrPartEntry(&piece->csr.owned, row, column);
+      if (!coupled) coupled = (PetscBool)(HasOtherEntry(&piece->csr.owned, row, column) || HasOtherEntry(&piece->csr.ghost, row, -1));
+    }
+    kind[i] = coupled ? ROW_COUPLED : diagonal[i] != 0 ? ROW_DIAGONAL : ROW_EMPTY;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Changes whenever the matrix does, even a nest whose blocks were changed behind its back. NOLINTNEXTLINE(misc-no-recursion) */
+static PetscErrorCode DeepState(Mat matrix, PetscObjectState *state)
+{
+  PetscInt rows = 0, columns = 0;
+  Mat    **blocks;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectStateGet((PetscObject)matrix, state));
+  if (HasType(matrix, MATNEST)) PetscCall(MatNestGetSubMats(matrix, &rows, &columns, &blocks));
+  for (PetscInt k = 0; k < rows * columns; k++) {
+    PetscObjectState part = 0;
+
+    if (blocks[k / columns][k % columns]) PetscCall(DeepState(blocks[k / columns][k % columns], &part));
+    *state += part;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StampMatrix(Mat matrix, Stamp *stamp)
+{
+  PetscFunctionBegin;
+  stamp->id = ((PetscObject)matrix)->id;
+  PetscCall(DeepState(matrix, &stamp->state));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StampHolds(Stamp stamp, Mat matrix, PetscBool *holds)
+{
+  Stamp now;
+
+  PetscFunctionBegin;
+  PetscCall(StampMatrix(matrix, &now));
+  *holds = (PetscBool)(now.id == stamp.id && now.state == stamp.state);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,40 @@
+/* The application's matrix, of any type, as AIJ pieces whose rows can be read in place. */
+#pragma once
+
+#include "sparse/view.h"
+
+typedef struct {
+  CsrView   csr;
+  PetscInt *rowAt, *columnAt; /* the piece's local index for each local index of the whole, or -1; NULL when they agree */
+} Piece;
+
+typedef struct {
+  Mat       matrix;
+  PetscInt  size, count;
+  Piece    *piece;
+  PetscBool complete; /* false when some or all of the matrix is known only by its action */
+} Pieces;
+
+typedef enum { ROW_COUPLED, ROW_DIAGONAL, ROW_EMPTY } RowKind;
+
+static inline PetscInt PieceRow(const Piece *piece, PetscInt row)
+{
+  return piece->rowAt ? piece->rowAt[row] : row;
+}
+
+static inline PetscInt PieceColumn(const Piece *piece, PetscInt column)
+{
+  return piece->columnAt ? piece->columnAt[column] : column;
+}
+
+/* An object in one state. PETSc itself relies on these two numbers to skip a set-up or a norm. */
+typedef struct {
+  PetscObjectId    id;
+  PetscObjectState state;
+} Stamp;
+
+PetscErrorCode PiecesOpen(Mat matrix, Pieces *pieces);
+PetscErrorCode PiecesClose(Pieces *pieces);
+PetscErrorCode PiecesScanRows(const Pieces *pieces, PetscScalar diagonal[], RowKind kind[]);
+PetscErrorCode StampMatrix(Mat matrix, Stamp *stamp);
+PetscErrorCode StampHolds(Stamp stamp, Mat matrix, PetscBool *holds);

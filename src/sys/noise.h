@@ -1,0 +1,6 @@
+/* Reproducible probes. */
+#pragma once
+
+#include "sys/compat.h"
+
+PetscErrorCode FillWithNoise(Vec v, unsigned seed);

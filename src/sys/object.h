@@ -1,0 +1,20 @@
+/* What any PETSc object can be asked, and data that lives as long as one. */
+#pragma once
+
+#include <petsc/private/petscimpl.h>
+#include "sys/compat.h"
+
+static inline MPI_Comm CommOf(void *object)
+{
+  return PetscObjectComm((PetscObject)object);
+}
+
+static inline PetscBool HasType(void *object, const char type[])
+{
+  const char *name = ((PetscObject)object)->type_name;
+
+  return (PetscBool)(name && !strcmp(name, type));
+}
+
+PetscErrorCode ObjectAttach(void *object, const char name[], void *data, PetscErrorCode (*destroy)(void *));
+PetscErrorCode ObjectGetAttached(void *object, const char name[], void **data);

@@ -1,0 +1,6 @@
+/* SLEPc's lifetime. */
+#pragma once
+
+#include "sys/compat.h"
+
+PetscErrorCode StartSlepc(void);

@@ -1,0 +1,285 @@
+#include "fields/labelling.h"
+#include "fields/unknowns.h"
+#include "sparse/pieces.h"
+#include "sparse/probe.h"
+#include "sparse/view.h"
+#include "sys/bulk.h"
+#include "sys/log.h"
+#include "sys/object.h"
+#include "sys/reduce.h"
+#include "system/assemble.h"
+#include "system/extract.h"
+#include "system/matrixfree.h"
+#include "system/normalise.h"
+#include "system/nullspace.h"
+
+typedef struct {
+  Pieces       pieces;
+  PetscScalar *diagonal;
+  RowKind     *kind;
+} Source;
+
+static PetscErrorCode SourceOpen(Mat matrix, Source *source)
+{
+  PetscFunctionBegin;
+  PetscCall(PiecesOpen(matrix, &source->pieces));
+  PetscCall(BulkMalloc(source->pieces.size, &source->diagonal));
+  PetscCall(BulkMalloc(source->pieces.size, &source->kind));
+  PetscCall(PiecesScanRows(&source->pieces, source->diagonal, source->kind));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SourceClose(Source *source)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree(source->diagonal));
+  PetscCall(PetscFree(source->kind));
+  PetscCall(PiecesClose(&source->pieces));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscReal RowSign(const Source *source, PetscInt row, PetscInt field)
+{
+  return field == PRIMAL && PetscRealPart(source->diagonal[row]) < 0 ? -1 : 1;
+}
+
+static PetscErrorCode RecordRows(System *system, const Source *source)
+{
+  Unknowns *unknowns = &system->fields.unknowns;
+  PetscBool changed  = (PetscBool)!unknowns->active[PRIMAL];
+  PetscInt  count    = 0;
+
+  PetscFunctionBegin;
+  for (int f = 0; f < FIELD_COUNT; f++) {
+    PetscScalar *active;
+
+    if (!unknowns->active[f]) {
+      PetscCall(BulkCalloc(unknowns->count[f], &system->scale[f]));
+      PetscCall(BulkVec(system->comm, unknowns->count[f], &unknowns->active[f]));
+    }
+    PetscCall(VecGetArray(unknowns->active[f], &active));
+    for (PetscInt k = 0; k < unknowns->count[f]; k++) {
+      const PetscInt  row     = unknowns->rows[f][k];
+      const PetscReal coupled = source->kind[row] == ROW_COUPLED;
+
+      if (active[k] != coupled) changed = PETSC_TRUE;
+      active[k]           = coupled;
+      system->scale[f][k] = coupled * RowSign(source, row, f);
+      count += coupled == 0;
+    }
+    PetscCall(VecRestoreArray(unknowns->active[f], &active));
+  }
+  PetscCall(PetscFree2(system->decoupledRows, system->decoupledInverse));
+  PetscCall(PetscMalloc2(count, &system->decoupledRows, count, &system->decoupledInverse));
+  system->decoupledCount = 0;
+  for (PetscInt row = 0; row < unknowns->size; row++) {
+    if (source->kind[row] == ROW_COUPLED) continue;
+    system->decoupledRows[system->decoupledCount]      = row;
+    system->decoupledInverse[system->decoupledCount++] = source->kind[row] == ROW_EMPTY ? 0 : 1 / source->diagonal[row];
+  }
+  PetscCall(AnyRank(system->comm, &changed));
+  system->sameStructure = (PetscBool)!changed;
+  if (changed) PetscCall(PetscFree(system->components.label));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Checks the diagonal of A, and gives a typical entry for its decoupled rows. */
+static PetscErrorCode InspectDiagonal(System *system, const Source *source, const char name[], PetscScalar *typical)
+{
+  const Unknowns *unknowns = &system->fields.unknowns;
+  PetscReal       tally[3] = {0, 0, 0}; /* zeros, entries, their sum */
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < unknowns->count[PRIMAL]; k++) {
+    if (system->scale[PRIMAL][k] == 0) continue;
+    tally[source->diagonal[unknowns->rows[PRIMAL][k]] == 0 ? 0 : 1]++;
+    tally[2] += PetscAbsScalar(source->diagonal[unknowns->rows[PRIMAL][k]]);
+  }
+  PetscCall(SumOverRanks(system->comm, 3, tally));
+  PetscCheck(tally[0] == 0, system->comm, PETSC_ERR_ARG_WRONG,
+             "A has a zero diagonal entry in %.0f rows, so it is singular, indefinite or not assembled. Check the fields (from %s; see "
+             "-pc_%s_multiplier_fields), or give KSPSetOperators() a preconditioning matrix with a definite A",
+             (double)tally[0], system->fields.source, name);
+  *typical = tally[1] > 0 ? tally[2] / tally[1] : 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Runs an extraction whose outputs are set. Each matrix gives its own row signs. */
+static PetscErrorCode Extract(System *system, Source *source, const char name[], Extraction *extraction, PetscBool *finite)
+{
+  const Unknowns *unknowns = &system->fields.unknowns;
+  Destination    *destination;
+  PetscScalar    *scale;
+  PetscReal       total = 0;
+
+  PetscFunctionBegin;
+  if (extraction->block[PRIMAL][PRIMAL]) PetscCall(InspectDiagonal(system, source, name, &extraction->filler[PRIMAL]));
+  PetscCall(BulkMalloc(unknowns->size, &destination));
+  PetscCall(BulkMalloc(unknowns->size, &scale));
+  for (int f = 0; f < FIELD_COUNT; f++) {
+    for (PetscInt k = 0; k < unknowns->count[f]; k++) {
+      const PetscInt row = unknowns->rows[f][k];
+
+      destination[row] = system->scale[f][k] != 0 ? (Destination){f, k} : (Destination){DECOUPLED, row};
+      scale[row]       = RowSign(source, row, f);
+      total += PetscAbsScalar(source->diagonal[row]);
+    }
+  }
+  extraction->destination = destination;
+  extraction->scale       = scale;
+  extraction->field       = system->fields.field;
+  PetscCall(PiecesExtract(&source->pieces, unknowns->count, extraction));
+  PetscCall(PetscFree(destination));
+  PetscCall(PetscFree(scale));
+  if (!extraction->finite || PetscIsInfOrNanReal(total)) *finite = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode DropIfEmpty(Mat *block)
+{
+  PetscReal count = 1;
+
+  PetscFunctionBegin;
+  if (*block) PetscCall(CountEntries(*block, &count));
+  if (count == 0) PetscCall(MatDestroy(block));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FinishLift(System *system)
+{
+  PetscScalar *values;
+
+  PetscFunctionBegin;
+  if (!system->lift) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!system->lifted) PetscCall(BulkVecsFor(system->lift, NULL, &system->lifted));
+  PetscCall(VecZeroEntries(system->lifted));
+  PetscCall(VecGetArray(system->lifted, &values));
+  for (PetscInt k = 0; k < system->decoupledCount; k++) values[system->decoupledRows[k]] = system->decoupledInverse[k];
+  PetscCall(VecRestoreArray(system->lifted, &values));
+  PetscCall(MatDiagonalScale(system->lift, NULL, system->lifted));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  The coupling blocks and C come from `coupling`, A and P22 from `pre`. Many programs leave the coupling out of their
+  preconditioning matrix, or put a mass matrix in its multiplier block.
+*/
+static PetscErrorCode ExtractBlocks(System *system, Source *coupling, Source *pre, PetscBool useAmat, const char name[], PetscBool *finite)
+{
+  Extraction fromCoupling = {.block = {{&system->A, &system->B}, {&system->D, &system->C}}, .lift = &system->lift};
+  Extraction fromPre      = {.block = {{&system->A, NULL}, {NULL, &system->P22}}};
+
+  PetscFunctionBegin;
+  PetscCall(RecordRows(system, coupling));
+  if (pre != coupling) (useAmat ? &fromPre : &fromCoupling)->block[PRIMAL][PRIMAL] = NULL;
+  PetscCall(Extract(system, coupling, name, &fromCoupling, finite));
+  if (pre != coupling) PetscCall(Extract(system, pre, name, &fromPre, finite));
+  else PetscCall(MatDestroy(&system->P22));
+  PetscCall(FinishLift(system));
+  system->assembled = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The operator has no entries to read, so it supplies whatever the preconditioning matrix has wrong or lacks. */
+static PetscErrorCode CompleteFromOperator(System *system, Source *pre, Mat amat, const char name[], PetscBool *finite)
+{
+  Extraction diagonalBlocks = {.block = {{&system->A, NULL}, {NULL, &system->C}}};
+  PetscBool  agree;
+  Mat        trueC;
+
+  PetscFunctionBegin;
+  PetscCall(DropIfEmpty(&system->B));
+  PetscCall(DropIfEmpty(&system->D));
+  if (!pre->pieces.complete || !system->B || !system->D) {
+    for (PetscInt i = 0; i < pre->pieces.size; i++) pre->kind[i] = ROW_COUPLED;
+    PetscCall(RecordRows(system, pre));
+    PetscCall(Extract(system, pre, name, &diagonalBlocks, finite));
+    PetscCall(MatDestroy(&system->lift));
+    PetscCall(SystemWrapOperator(system, amat, PRIMAL, MULTIPLIER, &system->B));
+    PetscCall(SystemWrapOperator(system, amat, MULTIPLIER, PRIMAL, &system->D));
+    system->assembled = PETSC_FALSE;
+  }
+  trueC = NULL;
+  PetscCall(SystemWrapOperator(system, amat, MULTIPLIER, MULTIPLIER, &trueC));
+  PetscCall(OperatorsAgree(trueC, system->C, &agree));
+  if (!agree) {
+    system->P22 = system->C;
+    system->C   = NULL;
+    PetscCall(OperatorsAgree(trueC, NULL, &agree));
+  }
+  if (agree) PetscCall(MatDestroy(&trueC));
+  else {
+    system->C         = trueC;
+    system->assembled = PETSC_FALSE;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SystemSetUp(System *system, const FieldRequest *request, DM dm, Mat amat, Mat pmat, PetscBool useAmat, PetscBool samePattern,
+                           Failure *failure)
+{
+  Source    pre, fromAmat, *coupling = &pre;
+  PetscBool finite = PETSC_TRUE, operatorReadable, flag;
+  PetscInt  amatSize;
+
+  PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(logEvents.blocks, pmat, 0, 0, 0));
+  if (!samePattern) PetscCall(SystemReset(system));
+  system->comm   = CommOf(pmat);
+  system->source = (Stamp){0, 0};
+  PetscCall(SourceOpen(pmat, &pre));
+  PetscCheck(pre.pieces.count, system->comm, PETSC_ERR_ARG_WRONG,
+             "PC %s needs matrix entries, and a %s matrix has none; give KSPSetOperators() an assembled preconditioning matrix", request->name,
+             ((PetscObject)pmat)->type_name);
+  operatorReadable = pre.pieces.complete;
+  if (amat != pmat) {
+    PetscCall(MatGetLocalSize(amat, &amatSize, NULL));
+    flag = (PetscBool)(amatSize != pre.pieces.size);
+    PetscCall(AnyRank(system->comm, &flag));
+    PetscCheck(!flag, system->comm, PETSC_ERR_ARG_SIZ, "The two matrices given to KSPSetOperators() must have the same local sizes");
+    PetscCall(SourceOpen(amat, &fromAmat));
+    operatorReadable = fromAmat.pieces.complete;
+    if (operatorReadable) coupling = &fromAmat;
+  }
+  if (!system->fields.source) {
+    const Evidence evidence = {&coupling->pieces, coupling->diagonal, coupling->kind, operatorReadable ? NULL : amat};
+
+    PetscCall(FieldsFind(request, dm, amat, pmat, &evidence, &system->fields));
+  }
+  PetscCall(ExtractBlocks(system, coupling, &pre, useAmat, request->name, &finite));
+  if (!operatorReadable) PetscCall(CompleteFromOperator(system, &pre, amat, request->name, &finite));
+  PetscCall(SourceClose(&pre));
+  if (amat != pmat) PetscCall(SourceClose(&fromAmat));
+
+  flag = (PetscBool)!finite;
+  PetscCall(AnyRank(system->comm, &flag));
+  if (flag) PetscCall(FailureSet(failure, PC_SETUP_ERROR, "The matrix holds a NaN or an Inf; check its assembly, for instance with -fp_trap"));
+  else {
+    PetscCall(SystemNormalise(system));
+    PetscCall(SystemFindNullSpaces(system, amat, pmat));
+  }
+  if (operatorReadable && (amat == pmat || useAmat)) PetscCall(StampMatrix(amat, &system->source));
+  PetscCall(PetscLogEventEnd(logEvents.blocks, pmat, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* With two matrices, A is the preconditioning matrix's. Sweeps may still work in place if the operator's is the same, entry by entry. */
+PetscErrorCode SystemCompareWithOperator(System *system, Mat amat, const char name[])
+{
+  Mat        A          = NULL;
+  Extraction extraction = {.block = {{&A, NULL}, {NULL, NULL}}};
+  PetscBool  same, finite;
+  Source     source;
+
+  PetscFunctionBegin;
+  if (system->source.id || !system->assembled) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SourceOpen(amat, &source));
+  if (source.pieces.complete) {
+    PetscCall(Extract(system, &source, name, &extraction, &finite));
+    PetscCall(MatEqual(A, system->A, &same));
+    if (same) PetscCall(StampMatrix(amat, &system->source));
+    PetscCall(MatDestroy(&A));
+  }
+  PetscCall(SourceClose(&source));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,97 @@
+#include "fields/unknowns.h"
+#include "sparse/probe.h"
+#include "sparse/view.h"
+#include "sys/bulk.h"
+#include "sys/noise.h"
+#include "sys/reduce.h"
+#include "system/normalise.h"
+#include "system/vectors.h"
+
+/* The one factor s that brings s D closest to -B^H along a probe. */
+static PetscErrorCode FindCommonFactor(const System *system, Vec x, Vec y, Vec work, PetscScalar *factor)
+{
+  PetscScalar across;
+  PetscReal   length;
+
+  PetscFunctionBegin;
+  PetscCall(FillWithNoise(y, 3));
+  PetscCall(MatMult(system->B, y, x));
+  PetscCall(VecNormalize(x, &length));
+  PetscCall(MatMult(system->D, x, work));
+  PetscCall(VecDot(work, y, &across));
+  *factor = across != 0 && length > 0 ? -length / across : 1;
+  if (PetscAbsScalar(*factor * *factor - 1) <= PROBE_AGREEMENT) *factor = PetscRealPart(*factor) > 0 ? 1 : -1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A row of D that is a multiple of its column of B gets its own factor. Two probes tell which rows are. */
+static PetscErrorCode FindRowFactors(System *system, Vec x, PetscScalar common, Vec factors)
+{
+  const PetscScalar *have[2], *want[2];
+  PetscScalar       *factor;
+  Vec                images[4];
+  PetscInt           rows;
+  PetscBool          differs = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  for (int v = 0; v < 4; v++) PetscCall(BulkVecLike(factors, &images[v]));
+  for (unsigned p = 0; p < 2; p++) {
+    PetscCall(FillWithNoise(x, 4 + p));
+    PetscCall(MatMult(system->D, x, images[p]));
+    PetscCall(MatMultHermitianTranspose(system->B, x, images[2 + p]));
+    PetscCall(VecGetArrayRead(images[p], &have[p]));
+    PetscCall(VecGetArrayRead(images[2 + p], &want[p]));
+  }
+  PetscCall(VecGetLocalSize(factors, &rows));
+  PetscCall(VecGetArray(factors, &factor));
+  for (PetscInt k = 0; k < rows; k++) {
+    const int         larger    = PetscAbsScalar(have[1][k]) > PetscAbsScalar(have[0][k]);
+    const PetscScalar own       = have[larger][k] != 0 ? -want[larger][k] / have[larger][k] : 0;
+    const PetscReal   tolerance = PETSC_SQRT_MACHINE_EPSILON * (PetscAbsScalar(want[0][k]) + PetscAbsScalar(want[1][k]));
+
+    if (PetscAbsScalar(common * have[0][k] + want[0][k]) + PetscAbsScalar(common * have[1][k] + want[1][k]) <= tolerance) continue;
+    if (own != 0 && PetscAbsScalar(own * have[!larger][k] + want[!larger][k]) <= tolerance) factor[k] = own;
+    else differs = PETSC_TRUE;
+  }
+  PetscCall(VecRestoreArray(factors, &factor));
+  for (int p = 0; p < 2; p++) {
+    PetscCall(VecRestoreArrayRead(images[p], &have[p]));
+    PetscCall(VecRestoreArrayRead(images[2 + p], &want[p]));
+  }
+  for (int v = 0; v < 4; v++) PetscCall(VecDestroy(&images[v]));
+  PetscCall(AnyRank(system->comm, &differs));
+  system->adjoint = (PetscBool)!differs;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SystemNormalise(System *system)
+{
+  const PetscScalar *factor;
+  Mat                rows[] = {system->D, system->C, system->P22};
+  Vec                pair[FIELD_COUNT], factors;
+  PetscScalar        common = 1;
+  PetscBool          flag;
+
+  PetscFunctionBegin;
+  PetscCall(SystemCreateVecs(system, pair));
+  PetscCall(BulkVecLike(pair[MULTIPLIER], &factors));
+  PetscCall(FindCommonFactor(system, pair[PRIMAL], pair[MULTIPLIER], factors, &common));
+  PetscCall(VecSet(factors, common));
+  system->adjoint = PETSC_FALSE;
+  PetscCall(IsAIJ(system->B, &flag));
+  if (flag) PetscCall(FindRowFactors(system, pair[PRIMAL], common, factors));
+  for (int m = 0; m < 3; m++) { /* a wrapped operator reads system->scale itself */
+    if (rows[m]) PetscCall(IsAIJ(rows[m], &flag));
+    if (rows[m] && flag) PetscCall(MatDiagonalScale(rows[m], factors, NULL));
+  }
+  PetscCall(VecGetArrayRead(factors, &factor));
+  for (PetscInt k = 0; k < system->fields.unknowns.count[MULTIPLIER]; k++) system->scale[MULTIPLIER][k] *= factor[k];
+  PetscCall(VecRestoreArrayRead(factors, &factor));
+  PetscCall(VecDestroy(&factors));
+  PetscCall(PairDestroy(pair));
+
+  PetscCall(IsHermitianOnProbe(system->A, &system->hermitianA));
+  if (system->P22) PetscCall(OperatorsAgree(system->P22, system->C, &flag));
+  if (system->P22 && flag) PetscCall(MatDestroy(&system->P22));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

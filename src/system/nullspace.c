@@ -1,0 +1,235 @@
+#include "sys/bulk.h"
+#include "sys/noise.h"
+#include "sys/object.h"
+#include "sys/reduce.h"
+#include "system/nullspace.h"
+#include "system/vectors.h"
+
+/* Whether the matrix, or its adjoint, takes the unit vector y to rounding errors, judged by what it makes of noise. */
+static PetscErrorCode Annihilates(Mat matrix, PetscBool adjoint, Vec y, PetscBool *annihilates)
+{
+  PetscErrorCode (*multiply)(Mat, Vec, Vec) = adjoint ? MatMultHermitianTranspose : MatMult;
+  Vec       noise, image;
+  PetscReal small, typical;
+
+  PetscFunctionBegin;
+  PetscCall(BulkVecsFor(matrix, adjoint ? &image : &noise, adjoint ? &noise : &image));
+  PetscCall(FillWithNoise(noise, 7));
+  PetscCall(VecNormalize(noise, NULL));
+  PetscCall(multiply(matrix, noise, image));
+  PetscCall(VecNorm(image, NORM_2, &typical));
+  PetscCall(multiply(matrix, y, image));
+  PetscCall(VecNorm(image, NORM_2, &small));
+  *annihilates = (PetscBool)(small <= PETSC_SQRT_MACHINE_EPSILON * typical);
+  PetscCall(VecDestroy(&noise));
+  PetscCall(VecDestroy(&image));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds y to the basis if it is new and really in the null space. Overwrites y. */
+static PetscErrorCode Consider(System *system, Vec y)
+{
+  PetscReal length;
+  PetscBool null;
+  Vec      *grown;
+
+  PetscFunctionBegin;
+  PetscCall(VecPointwiseMult(y, y, system->fields.unknowns.active[MULTIPLIER]));
+  PetscCall(VecNormalize(y, NULL));
+  PetscCall(SystemProject(system, y));
+  PetscCall(VecNormalize(y, &length));
+  if (!(length > 1e-3)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Annihilates(system->B, PETSC_FALSE, y, &null));
+  if (null && system->C) PetscCall(Annihilates(system->C, PETSC_FALSE, y, &null));
+  if (!null) PetscFunctionReturn(PETSC_SUCCESS);
+  if (system->nullOnBothSides && !system->adjoint) PetscCall(Annihilates(system->D, PETSC_TRUE, y, &system->nullOnBothSides));
+  if (system->nullOnBothSides && system->C) PetscCall(Annihilates(system->C, PETSC_TRUE, y, &system->nullOnBothSides));
+  PetscCall(PetscMalloc1(system->nullCount + 1, &grown));
+  PetscCall(PetscArraycpy(grown, system->nullVectors, system->nullCount));
+  PetscCall(PetscFree(system->nullVectors));
+  PetscCall(PetscFree(system->nullWork));
+  system->nullVectors = grown;
+  PetscCall(BulkVecLike(y, &grown[system->nullCount]));
+  PetscCall(VecCopy(y, grown[system->nullCount++]));
+  PetscCall(PetscMalloc1(system->nullCount, &system->nullWork));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Copies a vector that is laid out like the program's index set of a field. */
+static PetscErrorCode CopyFromSet(const System *system, int field, Vec from, Vec to)
+{
+  const IS order = system->fields.order[field];
+  Vec      ordered;
+
+  PetscFunctionBegin;
+  if (order) PetscCall(VecGetSubVector(from, order, &ordered));
+  PetscCall(VecCopy(order ? ordered : from, to));
+  if (order) PetscCall(VecRestoreSubVector(from, order, &ordered));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode QuerySet(const System *system, int field, const char name[], MatNullSpace *space)
+{
+  PetscFunctionBegin;
+  *space = NULL;
+  if (system->fields.origin[field]) PetscCall(PetscObjectQuery((PetscObject)system->fields.origin[field], name, (PetscObject *)space));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ConsiderDeclared(System *system, MatNullSpace space, PetscBool whole, Vec pair[FIELD_COUNT])
+{
+  const Vec *vectors;
+  PetscInt   count;
+  PetscReal  primalShare;
+
+  PetscFunctionBegin;
+  if (!space) PetscFunctionReturn(PETSC_SUCCESS);
+  system->nullDeclared = PETSC_TRUE;
+  PetscCall(MatNullSpaceGetVecs(space, NULL, &count, &vectors));
+  for (PetscInt v = 0; v < count; v++) {
+    if (whole) {
+      PetscCall(SystemSplitSolution(system, vectors[v], pair));
+      PetscCall(VecNorm(pair[PRIMAL], NORM_2, &primalShare));
+      if (primalShare > PETSC_SQRT_MACHINE_EPSILON) system->singularA = PETSC_TRUE;
+    } else PetscCall(CopyFromSet(system, MULTIPLIER, vectors[v], pair[MULTIPLIER]));
+    PetscCall(Consider(system, pair[MULTIPLIER]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Looks where PCFIELDSPLIT does: on the primal index set, on a nest's block and on the DM's field; and on the whole matrix. */
+static PetscErrorCode LocateNearNull(const System *system, Mat pmat, MatNullSpace *space, PetscBool *whole)
+{
+  const DM dm     = system->fields.unknowns.dm;
+  PetscInt blocks = 0, fields = 0;
+
+  PetscFunctionBegin;
+  *whole = PETSC_FALSE;
+  PetscCall(QuerySet(system, PRIMAL, "nearnullspace", space));
+  if (HasType(pmat, MATNEST) && system->fields.origin[PRIMAL]) PetscCall(MatNestGetSize(pmat, &blocks, NULL));
+  for (PetscInt b = 0; blocks == FIELD_COUNT && b < blocks && !*space; b++) {
+    IS  sets[FIELD_COUNT];
+    Mat block;
+
+    PetscCall(MatNestGetISs(pmat, sets, NULL));
+    PetscCall(MatNestGetSubMat(pmat, b, b, &block));
+    if (block && sets[b] == system->fields.origin[PRIMAL]) PetscCall(MatGetNearNullSpace(block, space));
+  }
+  if (dm && !system->fields.order[PRIMAL]) PetscCall(DMGetNumFields(dm, &fields));
+  if (!*space && fields == FIELD_COUNT) {
+    PetscObject discretisation;
+
+    PetscCall(DMGetField(dm, 0, NULL, &discretisation));
+    if (discretisation) PetscCall(PetscObjectQuery(discretisation, "nearnullspace", (PetscObject *)space));
+  }
+  if (*space) PetscFunctionReturn(PETSC_SUCCESS);
+  *whole = PETSC_TRUE;
+  PetscCall(MatGetNearNullSpace(pmat, space));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FindNearNull(System *system, Mat pmat, Vec pair[FIELD_COUNT])
+{
+  const Vec   *vectors;
+  MatNullSpace space;
+  PetscBool    whole;
+  PetscInt     count = 0, kept = 0, size, expected;
+  Vec         *basis;
+
+  PetscFunctionBegin;
+  PetscCall(LocateNearNull(system, pmat, &space, &whole));
+  if (space) PetscCall(MatNullSpaceGetVecs(space, NULL, &count, &vectors));
+  if (!count) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecGetSize(vectors[0], &size));
+  PetscCall(MatGetSize(whole ? pmat : system->A, &expected, NULL));
+  if (size != expected) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecDuplicateVecs(pair[PRIMAL], count, &basis));
+  for (PetscInt v = 0; v < count; v++) {
+    PetscReal length;
+
+    if (whole) PetscCall(SystemSplitSolution(system, vectors[v], pair));
+    else PetscCall(CopyFromSet(system, PRIMAL, vectors[v], pair[PRIMAL]));
+    for (PetscInt k = 0; k < 2 * kept; k++) { /* twice, as MatNullSpaceCreate() checks the orthogonality */
+      PetscScalar overlap;
+
+      PetscCall(VecDot(pair[PRIMAL], basis[k % kept], &overlap));
+      PetscCall(VecAXPY(pair[PRIMAL], -overlap, basis[k % kept]));
+    }
+    PetscCall(VecNormalize(pair[PRIMAL], &length));
+    if (length > 1e-3) PetscCall(VecCopy(pair[PRIMAL], basis[kept++]));
+  }
+  if (kept) PetscCall(MatNullSpaceCreate(system->comm, PETSC_FALSE, kept, basis, &system->nearNull));
+  PetscCall(VecDestroyVecs(count, &basis));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* With no wall, as on a periodic domain, a uniform flow is in the null space of the whole system and does no harm. */
+static PetscErrorCode DetectUniformFlow(System *system, Vec x)
+{
+  PetscBool null;
+
+  PetscFunctionBegin;
+  PetscCall(VecCopy(system->fields.unknowns.active[PRIMAL], x));
+  PetscCall(VecNormalize(x, NULL));
+  PetscCall(Annihilates(system->D, PETSC_FALSE, x, &null));
+  if (null) PetscCall(Annihilates(system->A, PETSC_FALSE, x, &null));
+  if (null) system->singularA = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SystemFindNullSpaces(System *system, Mat amat, Mat pmat)
+{
+  Vec          pair[FIELD_COUNT];
+  MatNullSpace onAmat, onPmat, onSet;
+
+  PetscFunctionBegin;
+  PetscCall(SystemResetNullSpaces(system));
+  system->nullOnBothSides = system->assembled;
+  PetscCall(SystemCreateVecs(system, pair));
+  PetscCall(VecSet(pair[MULTIPLIER], 1));
+  PetscCall(Consider(system, pair[MULTIPLIER]));
+  PetscCall(MatGetNullSpace(amat, &onAmat));
+  PetscCall(MatGetNullSpace(pmat, &onPmat));
+  PetscCall(ConsiderDeclared(system, onAmat, PETSC_TRUE, pair));
+  if (onPmat != onAmat) PetscCall(ConsiderDeclared(system, onPmat, PETSC_TRUE, pair));
+  PetscCall(QuerySet(system, MULTIPLIER, "nullspace", &onSet));
+  PetscCall(ConsiderDeclared(system, onSet, PETSC_FALSE, pair));
+  PetscCall(QuerySet(system, PRIMAL, "nullspace", &onSet));
+  if (onSet) system->singularA = PETSC_TRUE;
+  if (!system->singularA) PetscCall(DetectUniformFlow(system, pair[PRIMAL]));
+  PetscCall(FindNearNull(system, pmat, pair));
+  PetscCall(PairDestroy(pair));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SystemProject(const System *system, Vec y)
+{
+  PetscFunctionBegin;
+  if (!system->nullCount) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecMDot(y, system->nullCount, system->nullVectors, system->nullWork));
+  for (PetscInt v = 0; v < system->nullCount; v++) system->nullWork[v] = -system->nullWork[v];
+  PetscCall(VecMAXPY(y, system->nullCount, system->nullWork, system->nullVectors));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A lower bound on the norm of any residual: the part of b on empty rows and along the left null vectors. rhs is work space. */
+PetscErrorCode SystemInconsistency(System *system, Vec b, Vec rhs[FIELD_COUNT], PetscReal *distance)
+{
+  const PetscScalar *values;
+  PetscReal          largest[2] = {0, 0}; /* entry of b on an empty row, row scale */
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArrayRead(b, &values));
+  for (PetscInt k = 0; k < system->decoupledCount; k++)
+    if (system->decoupledInverse[k] == 0) largest[0] = PetscMax(largest[0], PetscAbsScalar(values[system->decoupledRows[k]]));
+  PetscCall(VecRestoreArrayRead(b, &values));
+  for (PetscInt k = 0; k < system->fields.unknowns.count[MULTIPLIER]; k++)
+    largest[1] = PetscMax(largest[1], PetscAbsScalar(system->scale[MULTIPLIER][k]));
+  PetscCall(MaxOverRanks(system->comm, 2, largest));
+  *distance = largest[0];
+  if (!system->nullCount || !system->nullOnBothSides) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SystemSplitRhs(system, b, rhs));
+  PetscCall(VecMDot(rhs[MULTIPLIER], system->nullCount, system->nullVectors, system->nullWork));
+  for (PetscInt v = 0; v < system->nullCount; v++) *distance = PetscMax(*distance, PetscAbsScalar(system->nullWork[v]) / largest[1]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,9 @@
+/* The null space of the multipliers, wherever it was declared or if it was not, and the near-null space of A. */
+#pragma once
+
+#include "fields/unknowns.h"
+#include "system/system.h"
+
+PetscErrorCode SystemFindNullSpaces(System *system, Mat amat, Mat pmat);
+PetscErrorCode SystemProject(const System *system, Vec y);
+PetscErrorCode SystemInconsistency(System *system, Vec b, Vec rhs[FIELD_COUNT], PetscReal *distance);

@@ -1,0 +1,7 @@
+/* The Schur complement with a diagonal in the place of A. */
+#pragma once
+
+#include "system/system.h"
+
+PetscErrorCode SystemFormSelfp(const System *system, PetscBool withC, Mat *selfp);
+PetscErrorCode SystemSelfpDiagonal(const System *system, PetscBool withC, Vec diagonal);

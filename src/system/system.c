@@ -1,0 +1,38 @@
+/* The components of the primal field, found at the first call for each set of fields. */
+#include "system/system.h"
+
+PetscErrorCode SystemGetComponents(System *system, const Components **components)
+{
+  PetscFunctionBegin;
+  if (!system->components.label) PetscCall(FindComponents(system->A, system->fields.source ? &system->fields.unknowns : NULL, &system->components));
+  *components = &system->components;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SystemResetNullSpaces(System *system)
+{
+  PetscFunctionBegin;
+  for (PetscInt v = 0; v < system->nullCount; v++) PetscCall(VecDestroy(&system->nullVectors[v]));
+  PetscCall(PetscFree(system->nullVectors));
+  PetscCall(PetscFree(system->nullWork));
+  PetscCall(MatNullSpaceDestroy(&system->nearNull));
+  system->nullCount    = 0;
+  system->nullDeclared = system->singularA = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SystemReset(System *system)
+{
+  Mat *matrices[] = {&system->A, &system->B, &system->D, &system->C, &system->P22, &system->lift};
+
+  PetscFunctionBegin;
+  for (size_t m = 0; m < PETSC_STATIC_ARRAY_LENGTH(matrices); m++) PetscCall(MatDestroy(matrices[m]));
+  for (int f = 0; f < FIELD_COUNT; f++) PetscCall(PetscFree(system->scale[f]));
+  PetscCall(PetscFree2(system->decoupledRows, system->decoupledInverse));
+  PetscCall(VecDestroy(&system->lifted));
+  PetscCall(SystemResetNullSpaces(system));
+  PetscCall(PetscFree(system->components.label));
+  PetscCall(FieldsReset(&system->fields));
+  *system = (System){.comm = system->comm};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,44 @@
+/*
+  The application's system in normal form, the paper's K = [A B; D C] with D close to -B^H and a positive diagonal in A.
+
+  Rows are scaled to get there and columns never are, so the unknowns keep their values. A row with only a diagonal entry
+  (a boundary value, a pinned pressure) is "decoupled": it is solved on its own, its column moves to the right-hand side,
+  and the blocks hold zeros in its place.
+*/
+#pragma once
+
+#include "fields/components.h"
+#include "fields/fields.h"
+#include "fields/unknowns.h"
+#include "sparse/pieces.h"
+
+typedef struct {
+  MPI_Comm     comm;
+  Fields       fields;              /* empty on a multigrid level, whose vectors are the two fields end to end */
+  Components   components;          /* see SystemGetComponents() */
+  Mat          A, B, D, C;          /* C is NULL when zero */
+  Mat          P22;                 /* the multiplier block of the preconditioning matrix, where that is not C */
+  PetscBool    assembled;           /* false when B, D and C only apply the operator */
+  PetscBool    hermitianA, adjoint; /* adjoint: D = -B^H */
+  PetscScalar *scale[FIELD_COUNT];  /* of each field's rows; 0 on decoupled ones */
+  PetscInt     decoupledCount, *decoupledRows;
+  PetscScalar *decoupledInverse; /* 0 for an empty row */
+  Mat          lift;             /* from the right-hand side to what the decoupled unknowns add to the other rows */
+  Vec          lifted;
+  PetscBool    sameStructure; /* as at the previous set-up, so transfers stay valid */
+
+  PetscInt     nullCount; /* an orthonormal basis of the multipliers that K maps to zero */
+  Vec         *nullVectors;
+  PetscScalar *nullWork;
+  PetscBool    nullDeclared, nullOnBothSides;
+  PetscBool    singularA; /* along a null space of the whole system */
+  MatNullSpace nearNull;  /* of A */
+
+  Stamp source;        /* the operator that the blocks are an exact copy of, if there is one */
+  Stamp smoothed;      /* on a level, the vector that a smoother last returned */
+  Vec  *smoothedParts; /* its two parts */
+} System;
+
+PetscErrorCode SystemGetComponents(System *system, const Components **components);
+PetscErrorCode SystemResetNullSpaces(System *system);
+PetscErrorCode SystemReset(System *system);
