@@ -8,13 +8,22 @@ LINK = -L$(OUT)/lib -Wl,-rpath,$(abspath $(OUT)/lib) -lgmesor $(LDFLAGS) $(PETSC
 
 programs: all $(TUTORIALS) $(TESTS) $(BENCHMARKS)
 
-$(BUILD)/tests/support/%.o: tests/support/%.c $(wildcard tests/support/*.h) | need-petsc
+TEST_SUPPORT := $(patsubst %.c,$(BUILD)/%.o,$(wildcard tests/support/*.c))
+BENCHMARK_SUPPORT := $(patsubst %.c,$(BUILD)/%.o,$(wildcard benchmarks/support/*.c))
+SUPPORT_HEADERS := $(wildcard tests/support/*.h benchmarks/support/*.h)
+
+$(TEST_SUPPORT) $(BENCHMARK_SUPPORT): $(BUILD)/%.o: %.c $(SUPPORT_HEADERS) $(wildcard include/*.h) | need-petsc
 	@mkdir -p $(@D)
 	@$(COMPILE) -c $< -o $@
 
-$(TESTS): $(patsubst %.c,$(BUILD)/%.o,$(wildcard tests/support/*.c))
+$(TESTS): $(TEST_SUPPORT)
+$(BENCHMARKS): $(BENCHMARK_SUPPORT) $(addprefix $(BUILD)/tests/support/,mesh.o elements.o random.o)
 
-$(BUILD)/%: %.c $(wildcard include/*.h tutorials/*.h benchmarks/*.h) | $(LIBRARY)
+# These two take their problems from a tutorial, which they include.
+$(BUILD)/benchmarks/support/grids.o: tutorials/stokes.c
+$(BUILD)/tests/counts: $(BUILD)/tutorials/paper
+
+$(BUILD)/%: %.c $(wildcard include/*.h) | $(LIBRARY)
 	@mkdir -p $(@D)
 	@echo CC $<
 	@$(COMPILE) $(filter %.c %.o,$^) $(LINK) -o $@

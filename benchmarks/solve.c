@@ -1,39 +1,37 @@
-static const char help[] = "Times one solve, with the solver given by options, and prints a line of JSON.\n\n";
+static const char help[] = "Times a solver that the options give, and prints a line of JSON for each solve.\n\
+  -again            also solves for a new right-hand side, and then for new values in the same pattern\n\
+  -time_limit s     ends the program if the first solve takes longer\n\n";
 
+#include <petscdm.h>
 #include <sys/resource.h>
-#include "problems.h"
+#include <sys/time.h>
+#include "support/problem.h"
 
-static double reductions, messages;
-
-/* These two stand between PETSc and MPI, to count. The parentheses keep PETSc's logging macros away. */
-int(MPI_Allreduce)(const void *in, void *out, int count, MPI_Datatype datatype, MPI_Op op, MPI_Comm comm)
+/* SIGALRM ends the program, even in the middle of a factorisation. Zero cancels it. */
+static PetscErrorCode SetAlarm(PetscReal seconds)
 {
-  reductions++;
-  return PMPI_Allreduce(in, out, count, datatype, op, comm);
-}
-
-int(MPI_Startall)(int count, MPI_Request requests[])
-{
-  messages += count / 2.0; /* each is started once as a send and once as a receive */
-  return PMPI_Startall(count, requests);
-}
-
-static PetscErrorCode EstimateSeconds(double *seconds)
-{
-  PetscEventPerfInfo info;
-  PetscLogEvent      event;
+  const struct itimerval timer = {.it_value = {(time_t)seconds, (suseconds_t)(1e6 * fmod((double)seconds, 1))}};
 
   PetscFunctionBeginUser;
-  PetscCall(PetscLogEventGetId("GMESORSpectrum", &event));
-  PetscCall(PetscLogEventGetPerfInfo(0, event, &info));
-  *seconds = info.time;
+  PetscCheck(!setitimer(ITIMER_REAL, &timer, NULL), PETSC_COMM_SELF, PETSC_ERR_SYS, "Cannot set the time limit");
   PetscFunctionReturn(0);
 }
 
-/* PETSc 3.18 gives a split its DMDA without setting that up, and multigrid then cannot coarsen it. */
-static PetscErrorCode SetUpSplitGrid(KSP ksp)
+/* Keeps the assembly's own peak from hiding the solver's, on Linux. */
+static void ForgetPeakMemory(void)
+{
+  FILE *file = fopen("/proc/self/clear_refs", "w");
+
+  if (!file) return;
+  (void)fputs("5", file);
+  (void)fclose(file);
+}
+
+/* PCFIELDSPLIT would leave this to its first iteration. PETSc 3.18 also gives a split a DMDA that is not set up, and cannot be coarsened. */
+static PetscErrorCode SetUpSplits(KSP ksp)
 {
   PetscBool split;
+  PetscInt  count;
   KSP      *solvers;
   PC        pc;
   DM        dm;
@@ -42,56 +40,111 @@ static PetscErrorCode SetUpSplitGrid(KSP ksp)
   PetscCall(KSPGetPC(ksp, &pc));
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCFIELDSPLIT, &split));
   if (!split) PetscFunctionReturn(0);
-  PetscCall(PCFieldSplitGetSubKSP(pc, NULL, &solvers));
-  PetscCall(KSPGetDM(solvers[0], &dm));
-  PetscCall(DMSetUp(dm));
-  PetscCall(KSPSetUp(solvers[0]));
+  PetscCall(PCFieldSplitGetSubKSP(pc, &count, &solvers));
+  PetscCall(PCGetDM(pc, &dm));
+  if (dm) {
+    PetscCall(KSPGetDM(solvers[0], &dm));
+    PetscCall(DMSetUp(dm));
+  }
+  for (PetscInt k = 0; k < count; k++) PetscCall(KSPSetUp(solvers[k]));
   PetscCall(PetscFree(solvers));
+  PetscFunctionReturn(0);
+}
+
+/* All that comes before the first iteration is set-up, wherever a solver does it. */
+static PetscErrorCode NoteStart(KSP ksp, PetscInt step, PetscReal norm, void *start)
+{
+  (void)ksp;
+  (void)norm;
+  if (step == 0) *(double *)start = MPI_Wtime();
+  return 0;
+}
+
+static PetscErrorCode TimeSolve(const char name[], const Problem *problem, KSP ksp, const double *iterationsStart)
+{
+  double        clock = 0, seconds = 0, residual = 1;
+  PetscInt      size, steps;
+  struct rusage usage;
+  Vec           u;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecDuplicate(problem->b, &u));
+  PetscCall(Lap(&clock, NULL));
+  PetscCall(KSPSetUp(ksp));
+  PetscCall(SetUpSplits(ksp));
+  PetscCall(KSPSolve(ksp, problem->b, u));
+  PetscCall(Lap(&clock, &seconds));
+  PetscCall(SetAlarm(0));
+  double megabytes = getrusage(RUSAGE_SELF, &usage) ? 0 : (double)usage.ru_maxrss / 1024;
+
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &megabytes, 1, MPI_DOUBLE, MPI_SUM, PETSC_COMM_WORLD));
+  PetscCall(ProblemResidual(problem, u, &residual));
+  PetscCall(VecGetSize(u, &size));
+  PetscCall(KSPGetIterationNumber(ksp, &steps));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD,
+                        "{\"name\": \"%s\", \"size\": %" PetscInt_FMT ", \"steps\": %" PetscInt_FMT
+                        ", \"residual\": %.2e, \"seconds\": %.6f, \"set_up\": %.6f, \"megabytes\": %.0f}\n",
+                        name, size, steps, residual, seconds, seconds - (clock - *iterationsStart), megabytes));
+  PetscCall(VecDestroy(&u));
+  PetscFunctionReturn(0);
+}
+
+/* The ball's weight becomes uneven. The zeros stay, so the system keeps a solution. */
+static PetscErrorCode ChangeLoad(Problem *problem)
+{
+  PetscInt     first, end;
+  PetscScalar *values;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecGetOwnershipRange(problem->b, &first, &end));
+  PetscCall(VecGetArray(problem->b, &values));
+  for (PetscInt i = first; i < end; i++) values[i - first] *= 1 + sin(1e-3 * (double)i) / 2;
+  PetscCall(VecRestoreArray(problem->b, &values));
+  PetscFunctionReturn(0);
+}
+
+/* The ball stiffens by half, as it might in a step of Newton's method. */
+static PetscErrorCode ChangeValues(Setting setting, Problem *problem)
+{
+  Problem next;
+
+  PetscFunctionBeginUser;
+  setting.contrast *= 1.5;
+  PetscCall(ProblemCreate(setting, &next));
+  PetscCall(MatCopy(next.K, problem->K, SAME_NONZERO_PATTERN));
+  PetscCall(MatCopy(next.Q, problem->Q, SAME_NONZERO_PATTERN));
+  PetscCall(VecCopy(next.b, problem->b));
+  PetscCall(ProblemDestroy(&next));
   PetscFunctionReturn(0);
 }
 
 int main(int argc, char **argv)
 {
-  Problem       problem;
-  KSP           ksp;
-  Vec           u, r;
-  PetscInt      size, steps;
-  PetscReal     residual, load;
-  double        clock = 0, setUp = 0, solve = 0, estimate = 0, totals[2];
-  struct rusage usage;
+  PetscBool again           = PETSC_FALSE;
+  PetscReal limit           = 0;
+  double    iterationsStart = 0;
+  Setting   setting;
+  Problem   problem;
+  KSP       ksp;
 
   PetscCall(PetscInitialize(&argc, &argv, NULL, help));
-  PetscCall(PetscLogDefaultBegin());
   PetscCall(GMESORInitializePackage());
-  PetscCall(ProblemCreate(&problem));
+  PetscCall(PetscOptionsGetBool(NULL, NULL, "-again", &again, NULL));
+  PetscCall(PetscOptionsGetReal(NULL, NULL, "-time_limit", &limit, NULL));
+  PetscCall(SettingFromOptions(NULL, &setting));
+  PetscCall(ProblemCreate(setting, &problem));
   PetscCall(ProblemCreateSolver(&problem, NULL, &ksp));
-  PetscCall(MatCreateVecs(problem.K, &u, &r));
-  PetscCall(Lap(&clock, NULL));
-  PetscCall(KSPSetUp(ksp));
-  PetscCall(SetUpSplitGrid(ksp));
-  PetscCall(Lap(&clock, &setUp));
-  reductions = messages = 0;
-  PetscCall(KSPSolve(ksp, problem.b, u));
-  const double reduced = reductions;
-
-  totals[0] = messages;
-  PetscCall(Lap(&clock, &solve));
-  PetscCall(EstimateSeconds(&estimate));
-  PetscCall(MatResidual(problem.K, problem.b, u, r));
-  PetscCall(VecNorm(r, NORM_2, &residual));
-  PetscCall(VecNorm(problem.b, NORM_2, &load));
-  PetscCall(VecGetSize(u, &size));
-  PetscCall(KSPGetIterationNumber(ksp, &steps));
-  totals[1] = getrusage(RUSAGE_SELF, &usage) ? 0 : (double)usage.ru_maxrss / 1024;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, totals, 2, MPI_DOUBLE, MPI_SUM, PETSC_COMM_WORLD));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD,
-                        "{\"size\": %" PetscInt_FMT ", \"steps\": %" PetscInt_FMT
-                        ", \"residual\": %.2e, \"set_up\": %.4f, \"solve\": %.4f, \"estimate\": %.4f, "
-                        "\"megabytes\": %.0f, \"reductions\": %.0f, \"messages\": %.0f}\n",
-                        size, steps, residual / load < 1 ? (double)(residual / load) : 1.0, setUp, solve, estimate, totals[1], reduced, totals[0]));
+  PetscCall(KSPMonitorSet(ksp, NoteStart, &iterationsStart, NULL));
+  ForgetPeakMemory();
+  PetscCall(SetAlarm(limit));
+  PetscCall(TimeSolve("first", &problem, ksp, &iterationsStart));
+  if (again) {
+    PetscCall(ChangeLoad(&problem));
+    PetscCall(TimeSolve("load", &problem, ksp, &iterationsStart));
+    PetscCall(ChangeValues(setting, &problem));
+    PetscCall(TimeSolve("values", &problem, ksp, &iterationsStart));
+  }
   PetscCall(KSPDestroy(&ksp));
-  PetscCall(VecDestroy(&u));
-  PetscCall(VecDestroy(&r));
   PetscCall(ProblemDestroy(&problem));
   PetscCall(PetscFinalize());
   return 0;

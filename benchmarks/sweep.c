@@ -1,7 +1,7 @@
 static const char help[] =
   "Times the sweeps of the smoothers with prefixes ours_, generic_ and peer_, and a STREAM triad. Prints a line of JSON.\n\n";
 
-#include "problems.h"
+#include "support/problem.h"
 
 enum { SWEEPS = 3, REPEATS = 7 };
 
@@ -76,12 +76,14 @@ static PetscErrorCode TimeTriad(double *bytesPerSecond)
 
 int main(int argc, char **argv)
 {
+  Setting setting;
   Problem problem;
   double  ours = 0, generic = 0, peer = 0, bytes = 0, triad = 0;
 
   PetscCall(PetscInitialize(&argc, &argv, NULL, help));
   PetscCall(GMESORInitializePackage());
-  PetscCall(ProblemCreate(&problem));
+  PetscCall(SettingFromOptions(NULL, &setting));
+  PetscCall(ProblemCreate(setting, &problem));
   PetscCall(TimeSweep(&problem, "ours_", &ours));
   PetscCall(TimeSweep(&problem, "generic_", &generic));
   PetscCall(TimeSweep(&problem, "peer_", &peer));

@@ -7,6 +7,14 @@ prints 0 '^PHSS +29 \( +29\) +43 \( +43\)' 2 "$PROGRAMS/tutorials/paper" -p_max 
 grep -q '0.757767 (0.757767)   1.950825 (1.950825)   0.492171 (0.492171)' <<<"$output"
 verdict $? "the paper's first table"
 
+# A user copies one file into an empty folder, and builds it with the public header alone.
+for source in "$ROOT"/tutorials/*.c; do
+  folder=$(mktemp -d -p "$SCRATCH")
+  # shellcheck disable=SC2086 # lists of flags
+  output=$(cd "$folder" && cp "$source" . && $CC ./*.c -I"$ROOT/include" -L"$OUT/lib" -lgmesor $APP_FLAGS -o tutorial 2>&1)
+  verdict $? "${source##*/} builds alone"
+done
+
 if [[ -z $FC ]] || ! command -v "${FC%% *}" >/dev/null; then
   skip "the Fortran tutorial, because this PETSc has no Fortran"
 else

@@ -1,11 +1,5 @@
 #include "model.h"
 
-double Uniform(unsigned *seed)
-{
-  *seed = *seed * 1664525U + 1013904223U;
-  return (*seed >> 8) / 16777216.0;
-}
-
 void ModelAdd(Model *model, int row, int column, PetscScalar value)
 {
   if (row < 0 || column < 0) return;
@@ -220,7 +214,20 @@ PetscErrorCode ModelRefill(const Model *model, Mat K)
 
 PetscErrorCode ModelAssemble(const Model *model, PetscInt localRows, Mat *K)
 {
-  PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, localRows, localRows, model->size, model->size, 12, NULL, 12, NULL, K));
+  PetscInt size = model->size, end, *inside, *outside;
+
+  PetscCall(PetscSplitOwnership(PETSC_COMM_WORLD, &localRows, &size));
+  PetscCallMPI(MPI_Scan(&localRows, &end, 1, MPIU_INT, MPI_SUM, PETSC_COMM_WORLD));
+  const PetscInt first = end - localRows;
+
+  PetscCall(PetscCalloc2(localRows, &inside, localRows, &outside));
+  for (const Entry *e = model->entries; e < model->entries + model->count; e++) {
+    if (e->row < first || e->row >= end) continue;
+    if (e->column >= first && e->column < end) inside[e->row - first] = PetscMin(inside[e->row - first] + 1, localRows);
+    else outside[e->row - first] = PetscMin(outside[e->row - first] + 1, size - localRows);
+  }
+  PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, localRows, localRows, size, size, 0, inside, 0, outside, K));
+  PetscCall(PetscFree2(inside, outside));
   PetscCall(ModelRefill(model, *K));
   return 0;
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "check.h"
+#include "random.h"
 
 enum { U, V, P };
 
@@ -27,8 +28,7 @@ typedef struct {
 Model ModelStokes(Grid grid);
 
 /* Sparse and random, with a definite (in complex builds Hermitian) A and a B of full rank. Multipliers come last. */
-Model  ModelRandom(unsigned *seed, int primal, int multipliers, double stabilisation);
-double Uniform(unsigned *seed);
+Model ModelRandom(unsigned *seed, int primal, int multipliers, double stabilisation);
 
 Model ModelCopy(const Model *model);
 void  ModelFree(Model *model);

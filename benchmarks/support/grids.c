@@ -1,20 +1,15 @@
-/* The benchmarks' Stokes problems: -discretisation staggered|q1q1, -dim, -n, -contrast. */
-#pragma once
-
+/* The sinking ball on a DMStag, which is the tutorial's own problem, and with stabilised Q1-Q1 elements on a DMDA. */
 #include <petscdmda.h>
-#include <petscgmesor.h>
-#include "../tutorials/staggered.h"
+#include "grids.h"
 
-typedef struct {
-  Flow      flow;
-  PetscBool staggered;
-  DM        dm;
-  Mat       K, Q; /* Q is the lumped pressure mass matrix over the viscosity, which every solver is offered */
-  Vec       b;
-} Problem;
+/* A tutorial is one file that stands alone, so it is included whole. */
+int StokesTutorial(int argc, char **argv);
+#define main StokesTutorial
+#include "../../tutorials/stokes.c" /* NOLINT(bugprone-suspicious-include) */
+#undef main
 
 /* A trilinear or bilinear basis function on the unit cell (axis < 0), or its derivative, at a Gauss point. */
-static inline PetscReal Basis(PetscInt dim, PetscInt node, PetscInt axis, PetscInt point)
+static PetscReal Basis(PetscInt dim, PetscInt node, PetscInt axis, PetscInt point)
 {
   PetscReal value = 1;
 
@@ -27,7 +22,7 @@ static inline PetscReal Basis(PetscInt dim, PetscInt node, PetscInt axis, PetscI
 }
 
 /* Equal-order elements with the stabilisation of Dohrmann and Bochev, for unit viscosity. Unknown `dim` of a node is its pressure. */
-static inline PetscReal ElementEntry(PetscInt dim, PetscInt row, PetscInt column)
+static PetscReal ElementEntry(PetscInt dim, PetscInt row, PetscInt column)
 {
   const PetscInt nodes = 1 << dim, a = row / (dim + 1), b = column / (dim + 1), i = row % (dim + 1), j = column % (dim + 1);
   PetscReal      sum = 0;
@@ -44,10 +39,10 @@ static inline PetscReal ElementEntry(PetscInt dim, PetscInt row, PetscInt column
 }
 
 /* Velocities on the walls are zero: their rows keep only a diagonal entry. */
-static inline PetscErrorCode AddElement(const Problem *problem, const PetscReal unit[32 * 32], Place cell)
+static PetscErrorCode AddElement(const Flow *flow, Mat K, const PetscReal unit[32 * 32], Place cell)
 {
-  const PetscInt  dim = problem->flow.dim, nodes = 1 << dim, size = nodes * (dim + 1), n = problem->flow.cells;
-  const PetscReal eta = Viscosity(&problem->flow, cell);
+  const PetscInt  dim = flow->dim, nodes = 1 << dim, size = nodes * (dim + 1), n = flow->cells;
+  const PetscReal eta = Viscosity(flow, cell);
   MatStencil      unknowns[32];
   PetscScalar     values[32 * 32];
   PetscBool       fixed[32];
@@ -66,14 +61,13 @@ static inline PetscErrorCode AddElement(const Problem *problem, const PetscReal 
       values[r * size + c] = fixed[r] || fixed[c] ? r == c : unit[r * size + c] * (pressures == 0 ? eta : pressures == 1 ? 1 : 1 / eta);
     }
   }
-  PetscCall(MatSetValuesStencil(problem->K, size, unknowns, size, unknowns, values, ADD_VALUES));
+  PetscCall(MatSetValuesStencil(K, size, unknowns, size, unknowns, values, ADD_VALUES));
   PetscFunctionReturn(0);
 }
 
-static inline PetscErrorCode CreateEqualOrder(Problem *problem)
+static PetscErrorCode CreateEqualOrder(const Flow *flow, Problem *problem)
 {
   const DMBoundaryType wall = DM_BOUNDARY_NONE;
-  const Flow          *flow = &problem->flow;
   const PetscInt       dim = flow->dim, n = flow->cells, any = PETSC_DECIDE, size = (1 << dim) * (dim + 1);
   PetscReal            unit[32 * 32];
   PetscScalar         *load;
@@ -94,7 +88,7 @@ static inline PetscErrorCode CreateEqualOrder(Problem *problem)
   for (PetscInt node = 0; node < own.xm * own.ym * own.zm; node++) {
     const PetscInt i = own.xs + node % own.xm, j = own.ys + node / own.xm % own.ym, k = own.zs + node / (own.xm * own.ym);
 
-    if (i < n && j < n && k < n) PetscCall(AddElement(problem, unit, (Place){{2 * i + 1, 2 * j + 1, 2 * k + 1}}));
+    if (i < n && j < n && k < n) PetscCall(AddElement(flow, problem->K, unit, (Place){{2 * i + 1, 2 * j + 1, 2 * k + 1}}));
     if (InBall(flow, (Place){{2 * i, 2 * j, 2 * k}})) load[node * (dim + 1) + 1] = -1.0 / (PetscReal)(n * n);
   }
   PetscCall(VecRestoreArray(problem->b, &load));
@@ -103,32 +97,32 @@ static inline PetscErrorCode CreateEqualOrder(Problem *problem)
   PetscFunctionReturn(0);
 }
 
-static inline PetscErrorCode CreatePressureMass(Problem *problem)
+static PetscErrorCode CreatePressureMass(const Flow *flow, PetscBool staggered, Problem *problem)
 {
   PetscInt first[3] = {0, 0, 0}, count[3] = {1, 1, 1}, *z[2] = {NULL, NULL}, row;
 
   PetscFunctionBeginUser;
-  if (problem->flow.dim == 3) {
+  if (flow->dim == 3) {
     z[0] = &first[2];
     z[1] = &count[2];
   }
-  if (problem->staggered) PetscCall(DMStagGetCorners(problem->dm, &first[0], &first[1], z[0], &count[0], &count[1], z[1], NULL, NULL, NULL));
+  if (staggered) PetscCall(DMStagGetCorners(problem->dm, &first[0], &first[1], z[0], &count[0], &count[1], z[1], NULL, NULL, NULL));
   else PetscCall(DMDAGetCorners(problem->dm, &first[0], &first[1], z[0], &count[0], &count[1], z[1]));
-  const PetscInt rows = count[0] * count[1] * count[2], half = problem->staggered ? 1 : 0;
+  const PetscInt rows = count[0] * count[1] * count[2], half = staggered ? 1 : 0;
 
   PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, rows, rows, PETSC_DETERMINE, PETSC_DETERMINE, 1, NULL, 0, NULL, &problem->Q));
   PetscCall(MatGetOwnershipRange(problem->Q, &row, NULL));
   for (PetscInt r = 0; r < rows; r++) {
     const Place place = {
       {2 * (first[0] + r % count[0]) + half, 2 * (first[1] + r / count[0] % count[1]) + half, 2 * (first[2] + r / (count[0] * count[1])) + half}};
-    const PetscInt cells    = problem->staggered ? 1 : 1 << problem->flow.dim;
+    const PetscInt cells    = staggered ? 1 : 1 << flow->dim;
     PetscReal      fluidity = 0;
 
     for (PetscInt c = 0; c < cells; c++) { /* a node's cells */
       Place centre = place;
 
-      for (PetscInt d = 0; d < problem->flow.dim && !problem->staggered; d++) centre = Moved(centre, d, 2 * (c >> d & 1) - 1);
-      fluidity += 1 / Viscosity(&problem->flow, centre) / (PetscReal)cells;
+      for (PetscInt d = 0; d < flow->dim && !staggered; d++) centre = Moved(centre, d, 2 * (c >> d & 1) - 1);
+      fluidity += 1 / Viscosity(flow, centre) / (PetscReal)cells;
     }
     PetscCall(MatSetValue(problem->Q, row + r, row + r, -fluidity / 2, INSERT_VALUES)); /* with the sign of the Schur complement */
   }
@@ -137,59 +131,13 @@ static inline PetscErrorCode CreatePressureMass(Problem *problem)
   PetscFunctionReturn(0);
 }
 
-static inline PetscErrorCode ProblemCreate(Problem *problem)
+PetscErrorCode CreateOnGrid(Setting setting, Problem *problem)
 {
-  const char *const names[] = {"q1q1", "staggered"};
-  PetscInt          choice  = 1;
+  const Flow      flow      = {setting.dim, setting.cells, setting.contrast};
+  const PetscBool staggered = (PetscBool)(setting.discretisation == STAGGERED);
 
   PetscFunctionBeginUser;
-  problem->flow = (Flow){2, 64, 1};
-  PetscCall(PetscOptionsGetEList(NULL, NULL, "-discretisation", names, 2, &choice, NULL));
-  PetscCall(PetscOptionsGetInt(NULL, NULL, "-dim", &problem->flow.dim, NULL));
-  PetscCall(PetscOptionsGetInt(NULL, NULL, "-n", &problem->flow.cells, NULL));
-  PetscCall(PetscOptionsGetReal(NULL, NULL, "-contrast", &problem->flow.contrast, NULL));
-  PetscCheck(problem->flow.dim == 2 || problem->flow.dim == 3, PETSC_COMM_WORLD, PETSC_ERR_ARG_OUTOFRANGE, "Use -dim 2 or 3");
-  problem->staggered = (PetscBool)choice;
-  PetscCall(problem->staggered ? CreateStaggeredStokes(&problem->flow, &problem->dm, &problem->K, &problem->b) : CreateEqualOrder(problem));
-  PetscCall(CreatePressureMass(problem));
-  PetscFunctionReturn(0);
-}
-
-static inline PetscErrorCode ProblemDestroy(Problem *problem)
-{
-  PetscFunctionBeginUser;
-  PetscCall(MatDestroy(&problem->K));
-  PetscCall(MatDestroy(&problem->Q));
-  PetscCall(VecDestroy(&problem->b));
-  PetscCall(DMDestroy(&problem->dm));
-  PetscFunctionReturn(0);
-}
-
-static inline PetscErrorCode ProblemCreateSolver(const Problem *problem, const char prefix[], KSP *ksp)
-{
-  PC pc;
-
-  PetscFunctionBeginUser;
-  PetscCall(KSPCreate(PETSC_COMM_WORLD, ksp));
-  PetscCall(KSPSetOptionsPrefix(*ksp, prefix));
-  PetscCall(KSPSetOperators(*ksp, problem->K, problem->K));
-  PetscCall(KSPSetType(*ksp, KSPFGMRES));
-  PetscCall(KSPSetTolerances(*ksp, 1e-8, PETSC_DEFAULT, PETSC_DEFAULT, 500));
-  PetscCall(KSPGetPC(*ksp, &pc));
-  PetscCall(PCSetDM(pc, problem->dm));
-  PetscCall(KSPSetFromOptions(*ksp));
-  PetscCall(PCFieldSplitSetSchurPre(pc, PC_FIELDSPLIT_SCHUR_PRE_USER, problem->Q));
-  PetscFunctionReturn(0);
-}
-
-/* Seconds since `*start`, once every rank has arrived; restarts the clock. */
-static inline PetscErrorCode Lap(double *start, double *seconds)
-{
-  PetscFunctionBeginUser;
-  PetscCallMPI(MPI_Barrier(PETSC_COMM_WORLD));
-  const double now = MPI_Wtime();
-
-  if (seconds) *seconds = now - *start;
-  *start = now;
+  PetscCall(staggered ? CreateStaggeredStokes(&flow, &problem->dm, &problem->K, &problem->b) : CreateEqualOrder(&flow, problem));
+  PetscCall(CreatePressureMass(&flow, staggered, problem));
   PetscFunctionReturn(0);
 }

@@ -1,0 +1,5 @@
+#pragma once
+
+#include "problem.h"
+
+PetscErrorCode CreateOnGrid(Setting setting, Problem *problem);

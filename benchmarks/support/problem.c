@@ -1,0 +1,82 @@
+#include <petscdm.h>
+#include "grids.h"
+#include "taylorhood.h"
+
+PetscErrorCode SettingFromOptions(const char prefix[], Setting *setting)
+{
+  const char *const names[] = {"staggered", "q1q1", "p2p1"};
+  PetscInt          choice  = STAGGERED;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscOptionsGetEList(NULL, prefix, "-discretisation", names, 3, &choice, NULL));
+  *setting = (Setting){(Discretisation)choice, 2, 64, 1};
+  PetscCall(PetscOptionsGetInt(NULL, prefix, "-dim", &setting->dim, NULL));
+  PetscCall(PetscOptionsGetInt(NULL, prefix, "-n", &setting->cells, NULL));
+  PetscCall(PetscOptionsGetReal(NULL, prefix, "-contrast", &setting->contrast, NULL));
+  PetscCheck((setting->dim == 2 || setting->dim == 3) && setting->cells >= 2, PETSC_COMM_WORLD, PETSC_ERR_ARG_OUTOFRANGE,
+             "Use -dim 2 or 3, and -n 2 or more");
+  PetscFunctionReturn(0);
+}
+
+PetscErrorCode ProblemCreate(Setting setting, Problem *problem)
+{
+  PetscFunctionBeginUser;
+  *problem = (Problem){.dm = NULL};
+  PetscCall(setting.discretisation == TAYLOR_HOOD ? CreateTaylorHood(setting, problem) : CreateOnGrid(setting, problem));
+  PetscFunctionReturn(0);
+}
+
+PetscErrorCode ProblemDestroy(Problem *problem)
+{
+  PetscFunctionBeginUser;
+  PetscCall(MatDestroy(&problem->K));
+  PetscCall(MatDestroy(&problem->Q));
+  PetscCall(VecDestroy(&problem->b));
+  PetscCall(DMDestroy(&problem->dm));
+  for (int f = 0; f < 2; f++) PetscCall(ISDestroy(&problem->fields[f]));
+  PetscFunctionReturn(0);
+}
+
+PetscErrorCode ProblemCreateSolver(const Problem *problem, const char prefix[], KSP *ksp)
+{
+  PC pc;
+
+  PetscFunctionBeginUser;
+  PetscCall(KSPCreate(PETSC_COMM_WORLD, ksp));
+  PetscCall(KSPSetOptionsPrefix(*ksp, prefix));
+  PetscCall(KSPSetOperators(*ksp, problem->K, problem->K));
+  PetscCall(KSPSetType(*ksp, KSPFGMRES));
+  PetscCall(KSPSetTolerances(*ksp, 1e-8, PETSC_DEFAULT, PETSC_DEFAULT, 500));
+  PetscCall(KSPGetPC(*ksp, &pc));
+  if (problem->dm) PetscCall(PCSetDM(pc, problem->dm));
+  PetscCall(KSPSetFromOptions(*ksp));
+  for (int f = 0; f < 2 && !problem->dm; f++) PetscCall(PCFieldSplitSetIS(pc, f ? "1" : "0", problem->fields[f]));
+  PetscCall(PCFieldSplitSetSchurPre(pc, PC_FIELDSPLIT_SCHUR_PRE_USER, problem->Q));
+  PetscFunctionReturn(0);
+}
+
+PetscErrorCode ProblemResidual(const Problem *problem, Vec u, double *residual)
+{
+  PetscReal left, load;
+  Vec       r;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecDuplicate(u, &r));
+  PetscCall(MatResidual(problem->K, problem->b, u, r));
+  PetscCall(VecNorm(r, NORM_2, &left));
+  PetscCall(VecNorm(problem->b, NORM_2, &load));
+  PetscCall(VecDestroy(&r));
+  *residual = left < load ? (double)(left / load) : 1;
+  PetscFunctionReturn(0);
+}
+
+PetscErrorCode Lap(double *start, double *seconds)
+{
+  PetscFunctionBeginUser;
+  PetscCallMPI(MPI_Barrier(PETSC_COMM_WORLD));
+  const double now = MPI_Wtime();
+
+  if (seconds) *seconds = now - *start;
+  *start = now;
+  PetscFunctionReturn(0);
+}

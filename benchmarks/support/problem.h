@@ -1,0 +1,33 @@
+/* The benchmarks' Stokes problems: a heavy ball sinks in a box. Every solver is offered all that a Problem holds. */
+#pragma once
+
+#include <petscgmesor.h>
+
+typedef enum { STAGGERED, EQUAL_ORDER, TAYLOR_HOOD } Discretisation;
+
+typedef struct {
+  Discretisation discretisation;
+  PetscInt       dim, cells;
+  PetscReal      contrast; /* of the ball's viscosity */
+} Setting;
+
+typedef struct {
+  DM  dm;        /* a grid has this, */
+  IS  fields[2]; /* and a mesh the velocity, with its block size and rigid motions, and the pressure */
+  Mat K, Q;      /* Q is the pressure mass matrix over the viscosity, with the sign of the Schur complement */
+  Vec b;
+} Problem;
+
+/* -discretisation staggered|q1q1|p2p1, -dim, -n, -contrast */
+PetscErrorCode SettingFromOptions(const char prefix[], Setting *setting);
+PetscErrorCode ProblemCreate(Setting setting, Problem *problem);
+PetscErrorCode ProblemDestroy(Problem *problem);
+
+/* FGMRES(30) to 1e-8, unless the options say otherwise. */
+PetscErrorCode ProblemCreateSolver(const Problem *problem, const char prefix[], KSP *ksp);
+
+/* True and relative, and 1 for anything worse, so that a NaN prints as a number. */
+PetscErrorCode ProblemResidual(const Problem *problem, Vec u, double *residual);
+
+/* Seconds since `*start`, once every rank has arrived; restarts the clock. */
+PetscErrorCode Lap(double *start, double *seconds);

@@ -1,0 +1,5 @@
+#pragma once
+
+#include "problem.h"
+
+PetscErrorCode CreateTaylorHood(Setting setting, Problem *problem);
