@@ -69,7 +69,7 @@ static PetscErrorCode CreateEqualOrder(const Flow *flow, Problem *problem)
 {
   const DMBoundaryType wall = DM_BOUNDARY_NONE;
   const PetscInt       dim = flow->dim, n = flow->cells, any = PETSC_DECIDE, size = (1 << dim) * (dim + 1);
-  PetscReal            unit[32 * 32];
+  PetscReal            unit[32 * 32] = {0};
   PetscScalar         *load;
   DMDALocalInfo        own;
 

@@ -91,11 +91,11 @@ int *FlowNumbering(const Mesh *mesh)
   return firstRow;
 }
 
-/* Component i at node a against component j at node b. The wind turns about the middle of the unit square. */
+/* Component i at node a against component j at node b. The wind turns about the middle of each unit square. */
 static double Momentum(const Physics *physics, const Element *element, const FlowElement *flow, int a, int i, int b, int j)
 {
   const double(*g)[3] = element->gradients[a][b];
-  const double x = 2 * element->centre[0] - 1, y = 2 * element->centre[1] - 1, *advection = element->advection[a][b];
+  const double x = 2 * fmod(element->centre[0], 1) - 1, y = 2 * element->centre[1] - 1, *advection = element->advection[a][b];
   const double value = physics->gradDiv * g[i][j] + physics->strain * flow->viscosity * g[j][i];
 
   if (i != j) return value;

@@ -12,6 +12,40 @@ void ModelAdd(Model *model, int row, int column, PetscScalar value)
   model->entries[model->count++] = (Entry){row, column, value};
 }
 
+void ModelAddPair(Model *model, int row, int column, PetscScalar value)
+{
+  const int mirror[] = {column, row};
+
+  ModelAdd(model, row, column, value);
+  ModelAdd(model, mirror[0], mirror[1], value);
+}
+
+int ModelGrow(Model *model, int field)
+{
+  int *grown = (int *)realloc(model->field, (model->size + 1) * sizeof(int));
+
+  if (!grown) abort();
+  model->field              = grown;
+  model->field[model->size] = field;
+  return model->size++;
+}
+
+void ModelRepeatConstraints(Model *model, int every)
+{
+  const int size = model->size, count = model->count;
+  int      *twin = (int *)calloc(size, sizeof(int));
+
+  for (int i = 0, seen = 0; i < size; i++) twin[i] = model->field[i] == P && seen++ % every == 0 ? ModelGrow(model, P) : -1;
+  for (int k = 0; k < count; k++) {
+    const Entry e = model->entries[k];
+
+    ModelAdd(model, twin[e.row], e.column, e.value);
+    ModelAdd(model, e.row, twin[e.column], e.value);
+    ModelAdd(model, twin[e.row], twin[e.column], e.value);
+  }
+  free(twin);
+}
+
 typedef struct {
   Grid grid;
   int *number;
@@ -198,6 +232,24 @@ int ModelFirstRow(const Model *model, int field)
   return row;
 }
 
+PetscErrorCode DrawLocalRows(unsigned *seed, int total, PetscInt *localRows)
+{
+  PetscMPIInt rank, ranks;
+  double      before = 0, own = 0, sum = 0;
+
+  PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
+  for (int r = 0; r < ranks; r++) {
+    const double weight = fmax(Uniform(seed) - 0.25, r == ranks - 1 && sum == 0);
+
+    if (r == rank) before = sum;
+    sum += weight;
+    if (r == rank) own = sum;
+  }
+  *localRows = (PetscInt)(total * (own / sum)) - (PetscInt)(total * (before / sum));
+  return 0;
+}
+
 PetscErrorCode ModelRefill(const Model *model, Mat K)
 {
   PetscInt first, end;
@@ -263,6 +315,24 @@ PetscErrorCode ModelCreateNest(const Model *model, Mat K, int count, const int f
   return 0;
 }
 
+PetscErrorCode ModelNestWithLoad(const Model *model, Mat K, int count, const int fieldMasks[], Mat *nest, Vec load)
+{
+  PetscInt     first, end, next = 0;
+  PetscScalar *values, *sorted;
+
+  PetscCall(ModelCreateNest(model, K, count, fieldMasks, nest));
+  PetscCall(VecGetOwnershipRange(load, &first, &end));
+  PetscCall(PetscMalloc1(end - first, &sorted));
+  PetscCall(VecGetArray(load, &values));
+  for (int f = 0; f < count; f++)
+    for (PetscInt i = first; i < end; i++)
+      if (fieldMasks[f] >> model->field[i] & 1) sorted[next++] = values[i - first];
+  for (PetscInt i = 0; i < next; i++) values[i] = sorted[i];
+  PetscCall(VecRestoreArray(load, &values));
+  PetscCall(PetscFree(sorted));
+  return 0;
+}
+
 PetscErrorCode CreateRhs(Mat K, Vec *b)
 {
   PetscInt     first, end;
@@ -276,6 +346,46 @@ PetscErrorCode CreateRhs(Mat K, Vec *b)
   PetscCall(VecRestoreArray(u, &values));
   PetscCall(MatMult(K, u, *b));
   PetscCall(VecDestroy(&u));
+  return 0;
+}
+
+PetscErrorCode CreateLoad(const Model *model, Mat K, Vec *b)
+{
+  PetscInt     first, end;
+  PetscScalar *values;
+
+  PetscCall(MatCreateVecs(K, NULL, b));
+  PetscCall(VecGetOwnershipRange(*b, &first, &end));
+  PetscCall(VecGetArray(*b, &values));
+  for (PetscInt i = first; i < end; i++) values[i - first] = model->field[i] == P ? 0 : 0.1 + sin(0.7 * (double)i * (double)i);
+  PetscCall(VecRestoreArray(*b, &values));
+  return 0;
+}
+
+static PetscErrorCode MultiplyByContext(Mat shell, Vec x, Vec y)
+{
+  Mat K;
+
+  PetscCall(MatShellGetContext(shell, &K));
+  return MatMult(K, x, y);
+}
+
+static PetscErrorCode MultiplyByTransposedContext(Mat shell, Vec x, Vec y)
+{
+  Mat K;
+
+  PetscCall(MatShellGetContext(shell, &K));
+  return MatMultTranspose(K, x, y);
+}
+
+PetscErrorCode CreateMatrixFree(Mat K, Mat *shell)
+{
+  PetscInt rows;
+
+  PetscCall(MatGetLocalSize(K, &rows, NULL));
+  PetscCall(MatCreateShell(PETSC_COMM_WORLD, rows, rows, PETSC_DETERMINE, PETSC_DETERMINE, K, shell));
+  PetscCall(MatShellSetOperation(*shell, MATOP_MULT, (void *)MultiplyByContext));
+  PetscCall(MatShellSetOperation(*shell, MATOP_MULT_TRANSPOSE, (void *)MultiplyByTransposedContext));
   return 0;
 }
 

@@ -33,12 +33,18 @@ Model ModelRandom(unsigned *seed, int primal, int multipliers, double stabilisat
 Model ModelCopy(const Model *model);
 void  ModelFree(Model *model);
 void  ModelAdd(Model *model, int row, int column, PetscScalar value);
+void  ModelAddPair(Model *model, int row, int column, PetscScalar value); /* and its mirror image */
+int   ModelGrow(Model *model, int field);                                 /* returns the new row */
+void  ModelRepeatConstraints(Model *model, int every);                    /* those multipliers stand twice */
 void  ModelScaleBlock(Model *model, int multiplierRows, int multiplierColumns, PetscScalar factor);
 void  ModelScaleRow(Model *model, int row, PetscScalar factor);
 void  ModelAddToMultipliers(Model *model, PetscScalar diagonal);
 void  ModelShuffle(Model *model, unsigned seed);
 void  ModelSortFields(Model *model, const int rankOfField[3]);
 int   ModelFirstRow(const Model *model, int field);
+
+/* This rank's share of the rows. Ranks often get nothing. */
+PetscErrorCode DrawLocalRows(unsigned *seed, int total, PetscInt *localRows);
 
 /* localRows may be PETSC_DECIDE. */
 PetscErrorCode ModelAssemble(const Model *model, PetscInt localRows, Mat *K);
@@ -48,8 +54,17 @@ PetscErrorCode ModelRefill(const Model *model, Mat K);
 PetscErrorCode ModelCreateIS(const Model *model, Mat K, int fieldMask, IS *is);
 PetscErrorCode ModelCreateNest(const Model *model, Mat K, int count, const int fieldMasks[], Mat *nest);
 
+/* Also puts a vector of K's into the nest's order, which is field by field within each rank. */
+PetscErrorCode ModelNestWithLoad(const Model *model, Mat K, int count, const int fieldMasks[], Mat *nest, Vec load);
+
 /* K times a fixed rough vector, so always consistent. */
 PetscErrorCode CreateRhs(Mat K, Vec *b);
+
+/* Rough forces and no sources. Huge rows cannot dominate it, and it is consistent if only multipliers are left undetermined. */
+PetscErrorCode CreateLoad(const Model *model, Mat K, Vec *b);
+
+/* An operator with no entries and no state, that acts as K does now or later. K must outlive it. */
+PetscErrorCode CreateMatrixFree(Mat K, Mat *shell);
 PetscErrorCode CreateDiagonal(IS is, PetscScalar value, Mat *matrix);
 
 enum { VELOCITY = 1 << U | 1 << V, PRESSURE = 1 << P };
