@@ -17,12 +17,15 @@ SOURCES := $(wildcard src/*/*.c)
 OBJECTS := $(SOURCES:%.c=$(BUILD)/%.o)
 
 SOLVE := $(OUT)/bin/gmesor-solve
+SOLVE_OBJECTS := $(patsubst %.c,$(BUILD)/%.o,$(wildcard tools/*.c tools/*/*.c))
+READER := tools/files/stream.c tools/files/archive.c tools/files/market.c
 JOBS = $(if $(findstring jobserver,$(MAKEFLAGS)),,-j$(shell getconf _NPROCESSORS_ONLN))
 RUN_ENV = OUT='$(abspath $(OUT))' MPIEXEC='$(MPIEXEC)' PETSC_PREFIX='$(PETSC_PREFIX)' PETSC_DIR='$(PETSC_DIR)' CC='$(CC) $(LDFLAGS)' FC='$(FC)' \
   APP_FLAGS='$(PETSC_CFLAGS) $(LDFLAGS) $(PETSC_LIBS)'
 
-PACKAGES := build-essential pkg-config petsc-dev slepc-dev openmpi-bin
+PACKAGES := build-essential pkg-config petsc-dev slepc-dev openmpi-bin zlib1g-dev
 EXAMPLES_PACKAGE := '^libpetsc[0-9.]+-dev-examples$$'
+PYTHON_PACKAGES := python3-petsc4py python3-dolfinx python3-dev python3-matplotlib python3-venv python3-pip python3-setuptools python3-wheel
 PREFIX ?= /usr/local
 
 .PHONY: all demo test test-int64 test-complex test-sanitizers test-python fuzz lint install uninstall dist clean need-petsc
@@ -50,14 +53,20 @@ $(LIBRARY): $(OBJECTS) src/exports.map
 	@ln -sf libgmesor.so.$(VERSION) $@.$(MAJOR)
 	@ln -sf libgmesor.so.$(MAJOR) $@
 
-$(SOLVE): $(wildcard tools/*.[ch]) $(LIBRARY)
+$(BUILD)/tools/%.o: tools/%.c | need-petsc
 	@mkdir -p $(@D)
-	@echo CC $@
-	@$(COMPILE) $(filter %.c,$^) -L$(OUT)/lib -Wl,-rpath,'$$ORIGIN/../lib' -lgmesor $(LDFLAGS) $(PETSC_LIBS) -o $@
+	@echo CC $<
+	@$(COMPILE) -MMD -MP -c $< -o $@
+
+$(SOLVE): $(SOLVE_OBJECTS) $(LIBRARY)
+	@mkdir -p $(@D)
+	@echo LD $@
+	@$(CC) $(SOLVE_OBJECTS) -L$(OUT)/lib -Wl,-rpath,'$$ORIGIN/../lib' -lgmesor $(LDFLAGS) $(PETSC_LIBS) -lz -ldl -o $@
 
 include programs.mk
 
-$(BUILD)/tests/reader: tools/market.c
+$(BUILD)/tests/reader: $(READER:%.c=$(BUILD)/%.o)
+$(BUILD)/tests/reader: private PETSC_LIBS += -lz
 
 ifeq ($(HAVE_PETSC),yes)
 demo:
@@ -93,14 +102,15 @@ test-sanitizers:
 	@$(MAKE) --no-print-directory test OUT=build/sanitizers CFLAGS='-O1 -g $(SANITIZE)' LDFLAGS='$(SANITIZE)'
 
 test-python:
-	@scripts/install-packages python3-petsc4py python3-dolfinx
+	@scripts/install-packages $(PYTHON_PACKAGES)
 	@$(MAKE) --no-print-directory test SUITES=python
 
 FUZZ_SECONDS ?= 60
 fuzz:
 	@mkdir -p $(BUILD)/fuzz/corpus
-	clang -g -O1 -fsanitize=fuzzer $(SANITIZE) tests/fuzz/market.c tools/market.c -o $(BUILD)/fuzz/market
-	$(BUILD)/fuzz/market -max_total_time=$(FUZZ_SECONDS) -max_len=2000 -artifact_prefix=$(BUILD)/fuzz/ $(BUILD)/fuzz/corpus tests/data
+	tar -b 1 -cf $(BUILD)/fuzz/corpus/small.tar -C tests/data small.mtx && gzip -fk $(BUILD)/fuzz/corpus/small.tar
+	clang -g -O1 -fsanitize=fuzzer $(SANITIZE) tests/fuzz/market.c $(READER) -lz -lm -o $(BUILD)/fuzz/market
+	$(BUILD)/fuzz/market -max_total_time=$(FUZZ_SECONDS) -max_len=3000 -artifact_prefix=$(BUILD)/fuzz/ $(BUILD)/fuzz/corpus tests/data
 
 lint: need-petsc
 	@CC='$(CC)' FC='$(FC)' LINT_FLAGS='-std=gnu11 $(WARNINGS) -Iinclude -Isrc $(PETSC_CFLAGS)' scripts/lint
@@ -120,11 +130,13 @@ uninstall:
 	for file in bin/gmesor-solve include/petscgmesor.h lib/pkgconfig/gmesor.pc $(addprefix lib/libgmesor.,so so.$(MAJOR) so.$(VERSION)); do \
 	  rm -f '$(INSTALL_ROOT)'/$$file; done
 
-DISTRIBUTED := $(wildcard .ci .clang-format .clang-tidy .gitignore LICENSE README.md benchmarks docs gmesor.pc.in include makefile petsc-config.mk programs.mk scripts src tests tools tutorials)
+DISTRIBUTED := $(wildcard .ci .clang-format .clang-tidy .gitignore CITATION.cff LICENSE MANIFEST.in README.md benchmarks docs gmesor.pc.in include makefile \
+  *.mk pyproject.toml python scripts setup.py src tests tools tutorials)
 dist:
-	tar --transform 's|^|gmesor-$(VERSION)/|' --exclude __pycache__ --owner 0 --group 0 -czf $(OUT)/gmesor-$(VERSION).tar.gz $(DISTRIBUTED)
+	tar --transform 's|^|gmesor-$(VERSION)/|' --exclude __pycache__ --exclude '*.egg-info' --exclude 'libgmesor.*' \
+	  --owner 0 --group 0 -czf $(OUT)/gmesor-$(VERSION).tar.gz $(DISTRIBUTED)
 
 clean:
-	rm -rf build lib bin gmesor-*.tar.gz
+	rm -rf build lib bin dist gmesor-*.tar.gz python/*.egg-info python/gmesor/libgmesor.*
 
--include $(OBJECTS:.o=.d)
+-include $(OBJECTS:.o=.d) $(SOLVE_OBJECTS:.o=.d)

@@ -31,10 +31,10 @@ __attribute__((format(printf, 2, 3))) static bool Fail(MarketReader *reader, con
 
 static int ReadUnit(MarketReader *reader)
 {
-  const int first = getc_unlocked(reader->file);
+  const int first = StreamGet(reader->stream);
 
   if (reader->encoding == BYTES || first == EOF) return first;
-  const int second = getc_unlocked(reader->file);
+  const int second = StreamGet(reader->stream);
 
   if (second == EOF) return '?';
   return reader->encoding == UTF16_LITTLE ? first | second << 8 : second | first << 8;
@@ -103,7 +103,10 @@ static bool ParseValue(MarketReader *reader, const char *word, double *value)
   *value = strtod(text, &end);
   if (end == text || *end || strpbrk(text, "xX"))
     return Fail(reader, "'%.40s' is not a number%s", word, strchr(word, ',') ? "; write a decimal point, and separate fields with spaces" : "");
-  return isfinite(*value) || Fail(reader, "the value '%.40s' is not finite", word);
+  if (!isfinite(*value)) return Fail(reader, "the value '%.40s' is not finite", word);
+  if (reader->isInteger && *value != floor(*value))
+    return Fail(reader, "the value '%.40s' is not a whole number, but the banner says integer; change it to real", word);
+  return true;
 }
 
 static int Lookup(const char *word, const char *const names[], int count)
@@ -119,7 +122,8 @@ static bool ReadBanner(MarketReader *reader)
   Line                     line;
 
   if (!ReadLine(reader, true, &line) || line.word[0][0] != '%' || strcasecmp(line.word[0] + strspn(line.word[0], "%"), "MatrixMarket") != 0)
-    return Fail(reader, "this is not a Matrix Market file, which starts with %%%%MatrixMarket; unpack it if it is compressed");
+    return Fail(reader,
+                "this is not a Matrix Market file, which starts with %%%%MatrixMarket; unpack it if it is compressed other than once by gzip");
   if (line.count != 5 || strcasecmp(line.word[1], "matrix") != 0)
     return Fail(reader, "the banner must read %%%%MatrixMarket matrix FORMAT FIELD SYMMETRY");
   const int format = Lookup(line.word[2], formats, 2), field = Lookup(line.word[3], fields, 5), symmetry = Lookup(line.word[4], symmetries, 4);
@@ -129,6 +133,7 @@ static bool ReadBanner(MarketReader *reader)
   if (symmetry < 0) return Fail(reader, "the symmetry '%.40s' is not general, symmetric, skew-symmetric or hermitian", line.word[4]);
   reader->isArray   = format == 1;
   reader->isComplex = field == 0;
+  reader->isInteger = strstr(fields[field], "integer") != NULL;
   reader->symmetry  = (MarketSymmetry)symmetry;
   return true;
 }
@@ -157,22 +162,18 @@ static bool ReadSizes(MarketReader *reader, int64_t bytes)
   return true;
 }
 
-bool MarketOpen(FILE *file, MarketReader *reader)
+bool MarketOpen(Stream *stream, MarketReader *reader)
 {
   unsigned char mark[3] = {0, 0, 0};
 
-  *reader = (MarketReader){.file = file, .pending = NOTHING_PENDING};
-  if (fseeko(file, 0, SEEK_END) != 0) return Fail(reader, "this is not a regular file");
-  const int64_t bytes = ftello(file);
-
-  rewind(file);
-  if (fread(mark, 1, sizeof(mark), file) < sizeof(mark)) mark[0] = 1;
+  *reader = (MarketReader){.stream = stream, .pending = NOTHING_PENDING};
+  if (!StreamSeek(stream, 0) || !StreamRead(stream, mark, sizeof(mark))) mark[0] = 1;
   const bool marked16 = (mark[0] == 0xFF && mark[1] == 0xFE) || (mark[0] == 0xFE && mark[1] == 0xFF), marked8 = !memcmp(mark, "\xEF\xBB\xBF", 3);
 
   if (marked16 || (mark[0] == '%' && !mark[1]) || (!mark[0] && mark[1] == '%'))
     reader->encoding = mark[0] == 0xFF || mark[0] == '%' ? UTF16_LITTLE : UTF16_BIG;
-  if (fseeko(file, marked8 ? 3 : marked16 ? 2 : 0, SEEK_SET) != 0) return Fail(reader, "this is not a regular file");
-  return ReadBanner(reader) && ReadSizes(reader, bytes);
+  if (!StreamSeek(stream, marked8 ? 3 : marked16 ? 2 : 0)) return Fail(reader, "the file cannot be read");
+  return ReadBanner(reader) && ReadSizes(reader, stream->bytes);
 }
 
 /* Arrays go down each column; with symmetry, from the diagonal. */
@@ -186,13 +187,24 @@ static void TakeArrayPosition(MarketReader *reader, MarketEntry *entry)
   position->row = reader->symmetry == MARKET_GENERAL ? 0 : position->column + (reader->symmetry == MARKET_SKEW);
 }
 
+/* A diagonal entry is its own mirror image. */
+static bool CheckDiagonal(MarketReader *reader, const MarketEntry *entry)
+{
+  if (reader->symmetry == MARKET_SKEW && (entry->real != 0 || entry->imaginary != 0))
+    return Fail(reader, "a nonzero diagonal entry, but the banner says skew-symmetric; store the whole matrix as general");
+  if (reader->symmetry == MARKET_HERMITIAN && entry->imaginary != 0)
+    return Fail(reader, "a diagonal entry that is not real, but the banner says hermitian; store the whole matrix as general");
+  return true;
+}
+
 /* Either triangle may be stored, but with both an entry would count twice. */
 static bool PrepareMirror(MarketReader *reader, const MarketEntry *entry)
 {
   const int    triangle = entry->row > entry->column ? -1 : 1;
   const double sign     = reader->symmetry == MARKET_SKEW ? -1 : 1;
 
-  if (reader->symmetry == MARKET_GENERAL || entry->row == entry->column) return true;
+  if (reader->symmetry == MARKET_GENERAL) return true;
+  if (entry->row == entry->column) return CheckDiagonal(reader, entry);
   if (reader->triangle == -triangle)
     return Fail(reader, "entries on both sides of the diagonal; store one triangle, or change the symmetry to general");
   reader->triangle = triangle;

@@ -1,9 +1,7 @@
 /* A streaming Matrix Market reader. It needs no PETSc and allocates nothing, so a header cannot make it exhaust memory. */
 #pragma once
 
-#include <stdbool.h>
-#include <stdint.h>
-#include <stdio.h>
+#include "stream.h"
 
 typedef enum { MARKET_GENERAL, MARKET_SYMMETRIC, MARKET_SKEW, MARKET_HERMITIAN } MarketSymmetry;
 
@@ -14,20 +12,20 @@ typedef struct {
 
 typedef struct {
   int64_t        rows, columns, entries; /* stored ones */
-  bool           isArray, isComplex;
+  bool           isArray, isComplex, isInteger;
   MarketSymmetry symmetry;
   int64_t        line;       /* the last one read */
   char           error[256]; /* empty unless a call has failed */
 
-  FILE       *file;
+  Stream     *stream;
   int         encoding, pending, triangle;
   int64_t     delivered;
   MarketEntry position, mirror;
   bool        hasMirror;
 } MarketReader;
 
-/* Reads the header from a seekable file. */
-bool MarketOpen(FILE *file, MarketReader *reader);
+/* Reads the header, from the start of the stream. */
+bool MarketOpen(Stream *stream, MarketReader *reader);
 
 /* The next entry, mirrored ones included. False at the end, or on an error. */
 bool MarketNext(MarketReader *reader, MarketEntry *entry);

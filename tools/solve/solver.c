@@ -1,0 +1,159 @@
+#include <petscgmesor.h>
+#include "solver.h"
+
+PetscErrorCode IsPluginType(PC pc, PetscBool *isPlugin)
+{
+  return PetscObjectTypeCompareAny((PetscObject)pc, isPlugin, PCGMESOR, PCGMPSD, PCGMESORMG, "");
+}
+
+/* Fields that the options describe overrule those of a file. */
+static PetscErrorCode OptionsGiveFields(PC pc, PetscBool *given)
+{
+  static const char *const suffixes[] = {"block_size", "multiplier_fields"};
+  char                     name[64];
+  PCType                   type;
+
+  PetscFunctionBeginUser;
+  PetscCall(PCGetType(pc, &type));
+  *given = PETSC_FALSE;
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(suffixes) && !*given; k++) {
+    PetscCall(PetscSNPrintf(name, sizeof(name), "-pc_%s_%s", type, suffixes[k]));
+    PetscCall(PetscOptionsHasName(NULL, NULL, name, given));
+  }
+  PetscFunctionReturn(0);
+}
+
+PetscErrorCode SolverCreate(const Problem *problem, KSP *ksp)
+{
+  PetscBool isPlugin, given = PETSC_FALSE;
+  PC        pc;
+
+  PetscFunctionBeginUser;
+  PetscCall(KSPCreate(PETSC_COMM_WORLD, ksp));
+  PetscCall(KSPSetOperators(*ksp, problem->matrix, problem->pmat ? problem->pmat : problem->matrix));
+  PetscCall(KSPSetType(*ksp, KSPFGMRES));
+  PetscCall(KSPSetTolerances(*ksp, 1e-8, 0, PETSC_DEFAULT, 1000)); /* PETSc's absolute tolerance of 1e-50 would accept zero for a tiny system */
+  PetscCall(KSPGetPC(*ksp, &pc));
+  PetscCall(PCSetType(pc, PCGMESOR));
+  PetscCall(KSPSetFromOptions(*ksp));
+  PetscCall(IsPluginType(pc, &isPlugin));
+  if (isPlugin) PetscCall(OptionsGiveFields(pc, &given));
+  if (isPlugin && !given && problem->multipliers) PetscCall(PCGMESORSetIS(pc, NULL, problem->multipliers));
+  PetscFunctionReturn(0);
+}
+
+/* The sum of squares is taken after scaling, as it underflows for entries below 1e-154. Overwrites the vector. */
+static PetscErrorCode ScaledNorm(Vec vector, double *norm)
+{
+  PetscReal    largest, scaled;
+  PetscInt     count;
+  PetscScalar *values;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecNorm(vector, NORM_INFINITY, &largest));
+  if (largest == 0 || PetscIsInfOrNanReal(largest)) largest = 1;
+  PetscCall(VecGetLocalSize(vector, &count));
+  PetscCall(VecGetArray(vector, &values));
+  for (PetscInt i = 0; i < count; i++) values[i] /= largest; /* VecScale() would carry a cached norm over */
+  PetscCall(VecRestoreArray(vector, &values));
+  PetscCall(VecNorm(vector, NORM_2, &scaled));
+  *norm = (double)(largest * scaled);
+  PetscFunctionReturn(0);
+}
+
+/* The solver's word is not enough: a preconditioned or recurred norm can be small while the true residual is not. */
+static PetscErrorCode Judge(KSP ksp, const Problem *problem, Vec solution, Outcome *outcome)
+{
+  const double roundingAllowance = 10;
+  double       residual, size;
+  PetscReal    rtol, atol;
+  Vec          work;
+  PC           pc;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecDuplicate(solution, &work));
+  PetscCall(MatResidual(problem->matrix, problem->rhs, solution, work));
+  PetscCall(ScaledNorm(work, &residual));
+  PetscCall(VecCopy(problem->rhs, work));
+  PetscCall(ScaledNorm(work, &size));
+  PetscCall(VecDestroy(&work));
+  PetscCall(KSPGetConvergedReason(ksp, &outcome->reason));
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PCGetFailedReason(pc, &outcome->failure));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &outcome->failure, 1, MPI_INT, MPI_MAX, PETSC_COMM_WORLD));
+  PetscCall(KSPGetIterationNumber(ksp, &outcome->iterations));
+  PetscCall(KSPGetTolerances(ksp, &rtol, &atol, NULL, NULL));
+  outcome->residual = size > 0 ? residual / size : residual;
+  outcome->solved   = (PetscBool)(isfinite(residual) && residual <= (outcome->reason > 0 ? roundingAllowance : 1) * fmax(rtol * size, atol));
+  PetscFunctionReturn(0);
+}
+
+/* The slowest rank's, so that all ranks act alike on it. */
+static PetscErrorCode SecondsSince(double start, double *seconds)
+{
+  PetscFunctionBeginUser;
+  *seconds = MPI_Wtime() - start;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, seconds, 1, MPI_DOUBLE, MPI_MAX, PETSC_COMM_WORLD));
+  PetscFunctionReturn(0);
+}
+
+typedef struct {
+  double    start, seconds;
+  PetscBool passed;
+} Deadline;
+
+/* A monitor, so that the convergence test stays the one that the options chose. */
+static PetscErrorCode StopAtDeadline(KSP ksp, PetscInt iteration, PETSC_UNUSED PetscReal norm, void *context)
+{
+  Deadline *deadline = (Deadline *)context;
+  PetscReal rtol, atol, dtol;
+  double    seconds;
+
+  PetscFunctionBeginUser;
+  PetscCall(SecondsSince(deadline->start, &seconds));
+  if (seconds <= deadline->seconds) PetscFunctionReturn(0);
+  deadline->passed = PETSC_TRUE;
+  PetscCall(KSPGetTolerances(ksp, &rtol, &atol, &dtol, NULL));
+  PetscCall(KSPSetTolerances(ksp, rtol, atol, dtol, PetscMax(iteration, 1)));
+  PetscFunctionReturn(0);
+}
+
+/* PCFIELDSPLIT leaves its inner solvers' set-up to the first iteration, where it would count as solving. */
+static PetscErrorCode SetUp(KSP ksp)
+{
+  PetscBool isFieldSplit;
+  PetscInt  count = 0;
+  KSP      *inner = NULL;
+  PC        pc;
+
+  PetscFunctionBeginUser;
+  PetscCall(KSPSetUp(ksp));
+  PetscCall(KSPSetUpOnBlocks(ksp));
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCFIELDSPLIT, &isFieldSplit));
+  if (isFieldSplit) PetscCall(PCFieldSplitGetSubKSP(pc, &count, &inner));
+  for (PetscInt k = 0; k < count; k++) {
+    PetscCall(KSPSetUp(inner[k]));
+    PetscCall(KSPSetUpOnBlocks(inner[k]));
+  }
+  PetscCall(PetscFree(inner));
+  PetscFunctionReturn(0);
+}
+
+PetscErrorCode SolverRun(KSP ksp, const Problem *problem, double seconds, Vec solution, Outcome *outcome)
+{
+  Deadline deadline = {0, seconds, PETSC_FALSE};
+
+  PetscFunctionBeginUser;
+  if (isfinite(seconds)) PetscCall(KSPMonitorSet(ksp, StopAtDeadline, &deadline, NULL));
+  PetscCallMPI(MPI_Barrier(PETSC_COMM_WORLD));
+  deadline.start = MPI_Wtime();
+  PetscCall(SetUp(ksp));
+  PetscCall(SecondsSince(deadline.start, &outcome->setUpSeconds));
+  PetscCall(KSPSolve(ksp, problem->rhs, solution));
+  PetscCall(SecondsSince(deadline.start + outcome->setUpSeconds, &outcome->solveSeconds));
+  if (isfinite(seconds)) PetscCall(KSPMonitorCancel(ksp));
+  PetscCall(Judge(ksp, problem, solution, outcome));
+  outcome->interrupted = deadline.passed;
+  PetscFunctionReturn(0);
+}

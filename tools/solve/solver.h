@@ -1,0 +1,22 @@
+/* One timed solve, set by the options database and judged by its true residual. */
+#pragma once
+
+#include <petscksp.h>
+#include "../files/problem.h"
+
+typedef struct {
+  PetscBool          solved, interrupted;
+  KSPConvergedReason reason;
+  PCFailedReason     failure;
+  PetscInt           iterations;
+  double             residual; /* true, and relative unless the right-hand side is zero */
+  double             setUpSeconds, solveSeconds;
+} Outcome;
+
+/* FGMRES around gmesor, unless the options say otherwise. The plugin's types get the fields if the problem has them. */
+PetscErrorCode SolverCreate(const Problem *problem, KSP *ksp);
+
+/* The iteration is interrupted once set-up and solve together have taken `seconds`, which may be infinite. */
+PetscErrorCode SolverRun(KSP ksp, const Problem *problem, double seconds, Vec solution, Outcome *outcome);
+
+PetscErrorCode IsPluginType(PC pc, PetscBool *isPlugin);
