@@ -28,5 +28,6 @@ $(BUILD)/%: %.c $(wildcard include/*.h) | $(LIBRARY)
 	@echo CC $<
 	@$(COMPILE) $(filter %.c %.o,$^) $(LINK) -o $@
 
-bench: all $(BENCHMARKS)
+bench:
+	@$(MAKE) --no-print-directory $(JOBS) all $(BENCHMARKS)
 	@$(RUN_ENV) bash -c '. scripts/environment.sh && exec "$$PYTHON" benchmarks/run.py $(BENCH)'

@@ -3,7 +3,7 @@ from pathlib import Path
 from typing import Optional
 
 COLOURS = ["#8a8f98", "#3b82c4", "#d9822b"]
-LEFT, WIDTH, BAR = 190, 440, 13
+LEFT, WIDTH, BAR = 210, 440, 13
 
 
 def write_plot(path: Path, title: str, series: list[str], groups: dict[str, list[Optional[float]]]) -> None:
@@ -17,7 +17,7 @@ def write_plot(path: Path, title: str, series: list[str], groups: dict[str, list
         shapes.append(f'<text x="{LEFT - 8}" y="{y + 2 * BAR - 2}" text-anchor="end">{name}</text>')
         for colour, value in zip(COLOURS, values):
             length = WIDTH * (value or 0) / longest
-            label = f"{value:.2f}" if value else "none finished"
+            label = f"{value:.2f}" if value else "did not finish"
             shapes.append(f'<rect x="{LEFT}" y="{y}" width="{length:.1f}" height="{BAR - 2}" fill="{colour}"/>'
                           f'<text x="{LEFT + length + 4:.1f}" y="{y + BAR - 3}" font-size="11">{label}</text>')
             y += BAR

@@ -2,7 +2,6 @@ static const char help[] = "Times a solver that the options give, and prints a l
   -again            also solves for a new right-hand side, and then for new values in the same pattern\n\
   -time_limit s     ends the program if the first solve takes longer\n\n";
 
-#include <petscdm.h>
 #include <sys/resource.h>
 #include <sys/time.h>
 #include "support/problem.h"
@@ -27,30 +26,6 @@ static void ForgetPeakMemory(void)
   (void)fclose(file);
 }
 
-/* PCFIELDSPLIT would leave this to its first iteration. PETSc 3.18 also gives a split a DMDA that is not set up, and cannot be coarsened. */
-static PetscErrorCode SetUpSplits(KSP ksp)
-{
-  PetscBool split;
-  PetscInt  count;
-  KSP      *solvers;
-  PC        pc;
-  DM        dm;
-
-  PetscFunctionBeginUser;
-  PetscCall(KSPGetPC(ksp, &pc));
-  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCFIELDSPLIT, &split));
-  if (!split) PetscFunctionReturn(0);
-  PetscCall(PCFieldSplitGetSubKSP(pc, &count, &solvers));
-  PetscCall(PCGetDM(pc, &dm));
-  if (dm) {
-    PetscCall(KSPGetDM(solvers[0], &dm));
-    PetscCall(DMSetUp(dm));
-  }
-  for (PetscInt k = 0; k < count; k++) PetscCall(KSPSetUp(solvers[k]));
-  PetscCall(PetscFree(solvers));
-  PetscFunctionReturn(0);
-}
-
 /* All that comes before the first iteration is set-up, wherever a solver does it. */
 static PetscErrorCode NoteStart(KSP ksp, PetscInt step, PetscReal norm, void *start)
 {
@@ -70,8 +45,7 @@ static PetscErrorCode TimeSolve(const char name[], const Problem *problem, KSP k
   PetscFunctionBeginUser;
   PetscCall(VecDuplicate(problem->b, &u));
   PetscCall(Lap(&clock, NULL));
-  PetscCall(KSPSetUp(ksp));
-  PetscCall(SetUpSplits(ksp));
+  PetscCall(ProblemSetUpSolver(problem, ksp));
   PetscCall(KSPSolve(ksp, problem->b, u));
   PetscCall(Lap(&clock, &seconds));
   PetscCall(SetAlarm(0));

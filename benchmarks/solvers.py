@@ -1,6 +1,10 @@
 """The benchmarks' problems, and the options of each solver."""
 from typing import NamedTuple
 
+NAMES = {"staggered": "Staggered", "q1q1": "Q1-Q1", "p2p1": "Unstructured P2-P1"}
+OURS = {"gmesor": "-pc_type gmesor", "gmesormg": "-pc_type gmesormg"}
+SOR = "-mg_levels_ksp_type richardson -mg_levels_pc_type sor -mg_levels_ksp_max_it"
+
 
 class Case(NamedTuple):
     discretisation: str
@@ -13,54 +17,57 @@ class Case(NamedTuple):
 
     def name(self) -> str:
         jump = f", jump {self.contrast:g}" if self.contrast != 1 else ""
-        return f"{self.discretisation} {self.cells}{'²' if self.dim == 2 else '³'}{jump}"
+        return f"{NAMES[self.discretisation]} {self.cells}{'²' if self.dim == 2 else '³'}{jump}"
 
 
-CASES = [Case(kind, dim, cells, contrast)
-         for kind, dim, cells in (("staggered", 2, 256), ("staggered", 3, 32), ("q1q1", 2, 256), ("q1q1", 3, 24))
-         for contrast in (1, 1000)]
-OURS = {"gmesor": "-pc_type gmesor", "gmesormg": "-pc_type gmesormg"}
+class Peer(NamedTuple):
+    name: str
+    options: str
+    factors: bool = False
 
 
 def prefixed(prefix: str, options: str) -> str:
     return " ".join(f"-{prefix}{word[1:]}" if word.startswith("-") else word for word in options.split())
 
 
-def fieldsplit(case: Case, kind: str, velocity: str, pressure: str = "-ksp_type preonly -pc_type jacobi") -> str:
+def fieldsplit(case: Case, velocity: str, form: str = "upper") -> str:
+    """One application of a PC to each block. The pressure's is exact for a lumped mass matrix, and ILU(0) for a consistent one."""
     names = ("face", "element") if case.discretisation == "staggered" else ("0", "1")
-    groups = f"-pc_fieldsplit_0_fields {'0,1,2'[:2 * case.dim - 1]} -pc_fieldsplit_1_fields {case.dim}" if names[0] == "0" else ""
-    return (f"-pc_type fieldsplit {groups} -pc_fieldsplit_type {kind} "
-            f"{prefixed(f'fieldsplit_{names[0]}_', velocity)} {prefixed(f'fieldsplit_{names[1]}_', pressure)}")
-
-
-def composed_sweep(case: Case, schur: str) -> str:
-    """One symmetric Gauss-Seidel sweep on A, then a diagonal Q."""
-    return "-ksp_type richardson " + fieldsplit(case, f"schur -pc_fieldsplit_schur_fact_type {schur}", "-ksp_type preonly -pc_type sor")
+    groups = f"-pc_fieldsplit_0_fields {'0,1,2'[:2 * case.dim - 1]} -pc_fieldsplit_1_fields {case.dim}" if case.discretisation == "q1q1" else ""
+    pressure = "-pc_type bjacobi" if case.discretisation == "p2p1" else "-pc_type jacobi"
+    blocks = (prefixed(f"fieldsplit_{name}_", f"-ksp_type preonly {options}") for name, options in zip(names, (velocity, pressure)))
+    return f"-pc_type fieldsplit {groups} -pc_fieldsplit_type schur -pc_fieldsplit_schur_fact_type {form} {' '.join(blocks)}"
 
 
 def sweep_options(case: Case) -> str:
+    """The peer's sweep is the same as ours: symmetric Gauss-Seidel on A, then a diagonal Q."""
     ours = "-ksp_type gmesor -pc_gmesor_tuning smoother"
     return " ".join([prefixed("ours_", ours), prefixed("generic_", f"{ours} -pc_gmesor_kernels generic"),
-                     prefixed("peer_", composed_sweep(case, "lower"))])
+                     prefixed("peer_", "-ksp_type richardson " + fieldsplit(case, "-pc_type sor", "lower"))])
 
 
-def peers(case: Case) -> dict[str, str]:
-    multigrid = f"-pc_type mg -pc_mg_galerkin both -pc_mg_levels {case.cells.bit_length() - (3 if case.dim == 2 else 2) + (case.cells % 3 == 0)}"
-    sor = "-mg_levels_ksp_type richardson -mg_levels_pc_type sor -mg_levels_ksp_max_it"
-    boomer = "-pc_type hypre -pc_hypre_boomeramg_coarsen_type HMIS -pc_hypre_boomeramg_interp_type ext+i -pc_hypre_boomeramg_P_max 4"
-    velocity = {
-        "MG": multigrid,
-        "MG, 1 SOR": f"{multigrid} {sor} 1",
-        "MG, 2 SOR": f"{multigrid} {sor} 2",
-        "GAMG": f"-pc_type gamg -pc_gamg_threshold {0.02 if case.dim == 2 else 0} {sor} 1",
-        "BoomerAMG": f"{boomer} -pc_hypre_boomeramg_strong_threshold {0.4 if case.dim == 2 else 0.6}",
-        "Cholesky": "-pc_type cholesky -pc_factor_mat_solver_type mumps"}
-    upper = "schur -pc_fieldsplit_schur_fact_type upper"
-    found = {name: fieldsplit(case, upper, f"-ksp_type preonly {options}") for name, options in velocity.items()}
-    smoother = composed_sweep(case, "lower -pc_fieldsplit_schur_precondition selfp") + " -ksp_max_it 3"
-    found["PCMG smoother"] = f"{multigrid} -mg_coarse_pc_type svd {prefixed('mg_levels_', smoother)}"
-    if case.discretisation == "staggered":  # GKB needs C = 0
-        found["GKB"] = fieldsplit(case, "gkb -pc_fieldsplit_gkb_nu 0 -pc_fieldsplit_gkb_tol 1e-2 -pc_fieldsplit_gkb_delay 1",
-                                  f"-ksp_type preonly {velocity['Cholesky']}")
-    found["MUMPS"] = "-pc_type lu -pc_factor_mat_solver_type mumps -mat_mumps_icntl_24 1 -mat_mumps_icntl_14 100"
-    return found
+def gamg(case: Case) -> Peer:
+    """It keeps its Chebyshev smoother: SOR fails on the zero rows that its coarse levels get."""
+    return Peer("GAMG", fieldsplit(case, "-pc_type gamg -pc_gamg_threshold 0.02 -pc_gamg_reuse_interpolation"))
+
+
+def geometric(case: Case, sweeps: int) -> Peer:
+    """Coarsens to 8 cells a side in 2D and 4 in 3D, or as near as halving gets."""
+    levels, cells = 1, case.cells
+    while cells % 2 == 0 and (cells // 2 >= (8 if case.dim == 2 else 3) or levels == 1):
+        levels, cells = levels + 1, cells // 2
+    return Peer(f"MG, {sweeps} SOR", fieldsplit(case, f"-pc_type mg -pc_mg_galerkin both -pc_mg_levels {levels} {SOR} {sweeps}"))
+
+
+def peers(case: Case, ranks: int) -> list[Peer]:
+    """The likely winners come first, so that the others can be stopped early."""
+    boomer = prefixed("pc_hypre_boomeramg_", f"-coarsen_type HMIS -interp_type ext+i -P_max 4 -strong_threshold {0.25 * (case.dim - 1)} "
+                                             "-relax_type_coarse symmetric-SOR/Jacobi")
+    algebraic = [Peer("BoomerAMG", fieldsplit(case, f"-pc_type hypre {boomer}")), Peer("ML", fieldsplit(case, "-pc_type ml -pc_ml_Threshold 0.03"))]
+    cholesky = "-pc_type cholesky -pc_factor_mat_solver_type"
+    direct = [Peer("Cholesky", fieldsplit(case, f"{cholesky} {'cholmod' if ranks == 1 else 'mumps'}"), True),
+              Peer("MUMPS", f"{cholesky} mumps -mat_mumps_icntl_24 1 -mat_mumps_icntl_14 100 -ksp_max_it 10", True)]
+    if case.discretisation == "p2p1":
+        return [*algebraic, gamg(case), *direct]
+    selfp = Peer("MG, selfp", f"{geometric(case, 1).options} -pc_fieldsplit_schur_precondition selfp")
+    return [geometric(case, 1), selfp, geometric(case, 2), *algebraic, *direct]

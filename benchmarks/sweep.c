@@ -89,7 +89,8 @@ int main(int argc, char **argv)
   PetscCall(TimeSweep(&problem, "peer_", &peer));
   PetscCall(CountBytes(&problem, &bytes));
   PetscCall(TimeTriad(&triad));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "{\"ours\": %.3e, \"generic\": %.3e, \"peer\": %.3e, \"bytes\": %.3e, \"triad\": %.3e}\n", ours, generic,
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD,
+                        "{\"name\": \"sweep\", \"ours\": %.3e, \"generic\": %.3e, \"peer\": %.3e, \"bytes\": %.3e, \"triad\": %.3e}\n", ours, generic,
                         peer, bytes, triad));
   PetscCall(ProblemDestroy(&problem));
   PetscCall(PetscFinalize());

@@ -39,6 +39,7 @@ static PetscErrorCode Run(const char prefix[])
   PetscCall(ProblemCreateSolver(&problem, prefix, &ksp));
   PetscCall(KSPMonitorSet(ksp, StartCounting, before, NULL));
   PetscCall(VecDuplicate(problem.b, &u));
+  PetscCall(ProblemSetUpSolver(&problem, ksp));
   PetscCall(KSPSolve(ksp, problem.b, u));
   ReadCounters(own);
   PetscCall(KSPGetIterationNumber(ksp, &steps));

@@ -1,4 +1,4 @@
-#include <petscdm.h>
+#include <petscdmstag.h>
 #include "grids.h"
 #include "taylorhood.h"
 
@@ -39,7 +39,8 @@ PetscErrorCode ProblemDestroy(Problem *problem)
 
 PetscErrorCode ProblemCreateSolver(const Problem *problem, const char prefix[], KSP *ksp)
 {
-  PC pc;
+  PetscBool chosen;
+  PC        pc;
 
   PetscFunctionBeginUser;
   PetscCall(KSPCreate(PETSC_COMM_WORLD, ksp));
@@ -51,7 +52,67 @@ PetscErrorCode ProblemCreateSolver(const Problem *problem, const char prefix[], 
   if (problem->dm) PetscCall(PCSetDM(pc, problem->dm));
   PetscCall(KSPSetFromOptions(*ksp));
   for (int f = 0; f < 2 && !problem->dm; f++) PetscCall(PCFieldSplitSetIS(pc, f ? "1" : "0", problem->fields[f]));
-  PetscCall(PCFieldSplitSetSchurPre(pc, PC_FIELDSPLIT_SCHUR_PRE_USER, problem->Q));
+  PetscCall(PetscOptionsHasName(NULL, prefix, "-pc_fieldsplit_schur_precondition", &chosen));
+  if (!chosen) PetscCall(PCFieldSplitSetSchurPre(pc, PC_FIELDSPLIT_SCHUR_PRE_USER, problem->Q));
+  PetscFunctionReturn(0);
+}
+
+/* A staggered velocity has no block size, so aggregation must be told the constant of each component. */
+static PetscErrorCode SetTranslations(DM faces, KSP solver)
+{
+  const DMStagStencilLocation places[] = {DMSTAG_LEFT, DMSTAG_DOWN, DMSTAG_BACK};
+  PetscBool                   aggregates, staggered;
+  PetscInt                    dim;
+  MatNullSpace                space;
+  Vec                         modes[3] = {NULL};
+  Mat                         A;
+  PC                          pc;
+
+  PetscFunctionBeginUser;
+  PetscCall(KSPGetPC(solver, &pc));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &aggregates, PCGAMG, PCML, ""));
+  PetscCall(PetscObjectTypeCompare((PetscObject)faces, DMSTAG, &staggered));
+  if (!aggregates || !staggered) PetscFunctionReturn(0);
+  PetscCall(DMGetDimension(faces, &dim));
+  PetscCall(KSPGetOperators(solver, NULL, &A));
+  for (PetscInt d = 0; d < dim && d < 3; d++) {
+    DMStagStencil component = {.loc = places[d]};
+    IS            rows;
+
+    PetscCall(DMStagCreateISFromStencils(faces, 1, &component, &rows));
+    PetscCall(MatCreateVecs(A, &modes[d], NULL));
+    PetscCall(VecISSet(modes[d], rows, 1));
+    PetscCall(VecNormalize(modes[d], NULL));
+    PetscCall(ISDestroy(&rows));
+  }
+  PetscCall(MatNullSpaceCreate(PETSC_COMM_WORLD, PETSC_FALSE, dim, modes, &space));
+  PetscCall(MatSetNearNullSpace(A, space));
+  PetscCall(MatNullSpaceDestroy(&space));
+  for (int d = 0; d < 3; d++) PetscCall(VecDestroy(&modes[d]));
+  PetscFunctionReturn(0);
+}
+
+PetscErrorCode ProblemSetUpSolver(const Problem *problem, KSP ksp)
+{
+  PetscBool split;
+  PetscInt  count;
+  KSP      *solvers;
+  PC        pc;
+  DM        velocities;
+
+  PetscFunctionBeginUser;
+  PetscCall(KSPSetUp(ksp));
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCFIELDSPLIT, &split));
+  if (!split) PetscFunctionReturn(0);
+  PetscCall(PCFieldSplitGetSubKSP(pc, &count, &solvers));
+  if (problem->dm) {
+    PetscCall(KSPGetDM(solvers[0], &velocities));
+    PetscCall(DMSetUp(velocities)); /* PETSc 3.18 leaves a split's DMDA as it is, and multigrid then cannot coarsen it */
+    PetscCall(SetTranslations(velocities, solvers[0]));
+  }
+  for (PetscInt k = 0; k < count; k++) PetscCall(KSPSetUp(solvers[k]));
+  PetscCall(PetscFree(solvers));
   PetscFunctionReturn(0);
 }
 

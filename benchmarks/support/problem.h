@@ -26,6 +26,9 @@ PetscErrorCode ProblemDestroy(Problem *problem);
 /* FGMRES(30) to 1e-8, unless the options say otherwise. */
 PetscErrorCode ProblemCreateSolver(const Problem *problem, const char prefix[], KSP *ksp);
 
+/* Includes the blocks' solvers, which PCFIELDSPLIT would leave to its first iteration. */
+PetscErrorCode ProblemSetUpSolver(const Problem *problem, KSP ksp);
+
 /* True and relative, and 1 for anything worse, so that a NaN prints as a number. */
 PetscErrorCode ProblemResidual(const Problem *problem, Vec u, double *residual);
 

@@ -1,0 +1,35 @@
+"""What the plugin costs by itself: one sweep, and the growth with the size."""
+from launch import Launcher
+from page import MISSING, table
+from race import faster
+from solvers import OURS, Case, sweep_options
+
+SWEEP_CASES = [Case("staggered", 2, 512), Case("staggered", 3, 56), Case("q1q1", 2, 384), Case("q1q1", 3, 32)]
+GROWTH_PAIRS = [(Case("staggered", 2, 256), Case("staggered", 2, 810)), (Case("staggered", 3, 32), Case("staggered", 3, 69))]
+
+
+def sweeps(launcher: Launcher, cases: list[Case], rank_counts: list[int]) -> str:
+    def cells(case: Case, ranks: int) -> list[str]:
+        r = launcher.run("sweep", f"{case.options()} {sweep_options(case)}", ranks).get("sweep")
+        if not r:
+            return [MISSING] * 5
+        return [*(f"{1e3 * r[key]:.1f}" for key in ("ours", "generic", "peer")), f"{r['peer'] / r['ours']:.1f}",
+                f"{r['bytes'] / r['ours'] / 1e9:.0f} of {r['triad'] / 1e9:.0f}"]
+
+    return table(["Problem", "Ranks", "Ours (ms)", "Generic kernels (ms)", "PCFIELDSPLIT (ms)", "Speed-up", "GB/s, of the triad's"],
+                 ([case.name(), ranks, *cells(case, ranks)] for case in cases for ranks in rank_counts))
+
+
+def growth(launcher: Launcher, pairs: list[tuple[Case, Case]], repeat: int) -> str:
+    def cells(pair: tuple[Case, Case], options: str) -> list[str]:
+        runs: list[dict[str, dict[str, float]]] = [{}, {}]
+        for _ in range(repeat):
+            runs = [faster(run, launcher.run("solve", f"{case.options()} {options}")) for run, case in zip(runs, pair)]
+        if not all(runs):
+            return [MISSING] * 4
+        small, large = (run["first"] for run in runs)
+        return [*(f"×{large[key] / small[key]:.1f}" for key in ("size", "seconds", "megabytes")), f"{small['steps']}, {large['steps']}"]
+
+    return table(["Problem", "Solver", "Unknowns", "Time", "Peak memory", "Iterations"],
+                 ([f"{pair[0].name()} to {pair[1].name().split()[-1]}", f"`{name}`", *cells(pair, options)]
+                  for pair in pairs for name, options in OURS.items()))
