@@ -1,5 +1,4 @@
 """Markdown tables, and the marked places in a page that they fill."""
-import re
 from pathlib import Path
 from typing import Iterable, Sequence
 
@@ -13,8 +12,8 @@ def table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 def fill(page: Path, name: str, text: str) -> None:
     """Replaces what stands between <!-- name --> and <!-- /name -->."""
-    filled, count = re.subn(rf"(<!-- {name} -->\n).*?(<!-- /{name} -->)", lambda found: found[1] + text + "\n" + found[2], page.read_text(),
-                            flags=re.DOTALL)
-    if count != 1:
-        raise ValueError(f"{page} must have one pair of markers for {name}")
-    page.write_text(filled)
+    before, opening, rest = page.read_text().partition(f"<!-- {name} -->\n")
+    _, closing, after = rest.partition(f"<!-- /{name} -->")
+    if not closing:
+        raise ValueError(f"{page} has no pair of markers for {name}")
+    page.write_text(f"{before}{opening}{text}\n{closing}{after}")
