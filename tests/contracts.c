@@ -41,7 +41,7 @@ static PetscErrorCode Judge(const Combination *c, KSP ksp, Vec b, const char sta
   *stop = attempt.error != 0;
   if (attempt.error == PETSC_ERR_SUP) return 0;
   tally->supported++;
-  tally->converged += IsSolved(&attempt, PETSC_MAX_INT, 1e-4);
+  tally->converged += IsSolved(&attempt, INT_MAX, 1e-4);
   if (!attempt.error && !IsFalseClaim(&attempt) && !(solvable && MustConverge(c) && attempt.outcome.reason < 0)) return 0;
   tally->broken++;
   return Check(0, "%s, %s, %s, norm %s%s%s%s%s, %s: %s", c->method, c->pc, PCSides[c->side], KSPNormTypes[c->norm], c->enclosed ? ", enclosed" : "",

@@ -107,20 +107,23 @@ static PetscErrorCode AddCell(const Flow *flow, DM dm, Mat K, Vec b, Place cell)
 
 static PetscErrorCode CreateStaggeredStokes(const Flow *flow, DM *dm, Mat *K, Vec *b)
 {
-  const DMBoundaryType wall = DM_BOUNDARY_NONE;
-  const PetscInt       n = flow->cells, any = PETSC_DECIDE;
-  PetscInt             first[3] = {0, 0, 0}, count[3] = {1, 1, 1};
+  const DMBoundaryType   wall = DM_BOUNDARY_NONE;
+  const PetscInt         n = flow->cells, any = PETSC_DECIDE;
+  PetscInt               first[3] = {0, 0, 0}, count[3] = {1, 1, 1}, rows;
+  ISLocalToGlobalMapping numbering;
 
   PetscFunctionBeginUser;
   PetscCheck((flow->dim == 2 || flow->dim == 3) && n >= 2, PETSC_COMM_WORLD, PETSC_ERR_ARG_OUTOFRANGE, "Use -dim 2 or 3, and -n 2 or more");
   if (flow->dim == 2) PetscCall(DMStagCreate2d(PETSC_COMM_WORLD, wall, wall, n, n, any, any, 0, 1, 1, DMSTAG_STENCIL_BOX, 1, NULL, NULL, dm));
   else PetscCall(DMStagCreate3d(PETSC_COMM_WORLD, wall, wall, wall, n, n, n, any, any, any, 0, 0, 1, 1, DMSTAG_STENCIL_BOX, 1, NULL, NULL, NULL, dm));
   PetscCall(DMSetUp(*dm));
-  PetscCall(DMSetMatrixPreallocateOnly(*dm, PETSC_TRUE));
-  PetscCall(DMCreateMatrix(*dm, K));
-  PetscCall(MatSeqAIJSetPreallocation(*K, 17, NULL));
-  PetscCall(MatMPIAIJSetPreallocation(*K, 17, NULL, 17, NULL));
   PetscCall(DMCreateGlobalVector(*dm, b));
+  /* DMCreateMatrix() would first lay out the whole box stencil, which takes longer than the solve. */
+  PetscCall(VecGetLocalSize(*b, &rows));
+  PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, rows, rows, PETSC_DETERMINE, PETSC_DETERMINE, 6 * flow->dim - 1, NULL, 6 * flow->dim - 1, NULL, K));
+  PetscCall(DMGetLocalToGlobalMapping(*dm, &numbering));
+  PetscCall(MatSetLocalToGlobalMapping(*K, numbering, numbering));
+  PetscCall(MatSetDM(*K, *dm));
   PetscCall(DMStagGetCorners(*dm, &first[0], &first[1], flow->dim == 3 ? &first[2] : NULL, &count[0], &count[1], flow->dim == 3 ? &count[2] : NULL,
                              NULL, NULL, NULL));
   for (PetscInt k = first[2]; k < first[2] + count[2]; k++)
@@ -178,7 +181,6 @@ int main(int argc, char **argv)
 
   PetscCall(KSPCreate(PETSC_COMM_WORLD, &ksp));
   PetscCall(KSPSetOperators(ksp, K, K));
-  PetscCall(MatSetDM(K, dm));
   PetscCall(KSPSetType(ksp, KSPFGMRES));
   PetscCall(KSPSetTolerances(ksp, 1e-8, PETSC_DEFAULT, PETSC_DEFAULT, 500));
   PetscCall(KSPGetPC(ksp, &pc));
