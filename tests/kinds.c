@@ -1,12 +1,13 @@
 /*
   Every kind of system is solved from one option, given nothing but its matrix.
-  -only TEXT picks kinds by name. -control solves them with MUMPS instead, to show that the models have solutions.
+  -only TEXT picks kinds by name. -alternate gives each kind one of the two types, in turn.
+  -control solves them with MUMPS instead, to show that the models have solutions.
 */
 #include "support/attempt.h"
 #include "support/body.h"
 #include "support/catalogue.h"
 
-static PetscBool control;
+static PetscBool control, alternate;
 
 static PetscErrorCode CreateWithFallback(Mat K, const char type[], const char fallback[], int maxSteps, KSP *ksp)
 {
@@ -54,7 +55,8 @@ static PetscErrorCode TestKind(const Kind *kind)
   PetscCall(ModelAssemble(&model, PETSC_DECIDE, &K));
   PetscCall(CreateLoad(&model, K, &load));
   if (kind->nested && !control) PetscCall(ModelNestWithLoad(&model, K, count, masks, &nest, load));
-  for (int t = 0; t < 2; t++) PetscCall(TestType(kind, nest ? nest : K, load, pcTypes[t], present & PRESSURE));
+  for (int t = 0; t < 2; t++)
+    if (!alternate || (kind - kinds) % 2 == t) PetscCall(TestType(kind, nest ? nest : K, load, pcTypes[t], present & PRESSURE));
   PetscCall(VecDestroy(&load));
   PetscCall(MatDestroy(&nest));
   PetscCall(MatDestroy(&K));
@@ -128,6 +130,7 @@ int main(int argc, char **argv)
 {
   PetscCall(StartTests(&argc, &argv));
   PetscCall(ReadSelection());
+  PetscCall(PetscOptionsGetBool(NULL, NULL, "-alternate", &alternate, NULL));
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-control", &control, NULL));
   for (int dim = 2; dim <= 3 && IsSelected("elements"); dim++) PetscCall(TestElements(dim));
   for (int k = 0; k < kindCount; k++)

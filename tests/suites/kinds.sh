@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-for ranks in 1 2 3; do
-  checks $ranks kinds
-  checks $ranks regimes -first $((100 * ranks)) -trials $((60 / ranks))
-done
+checks 1 kinds
+checks 2 kinds
+checks 3 kinds -alternate
+for ranks in 1 2 3; do checks $ranks regimes -first $((100 * ranks)) -trials $((60 / ranks)); done

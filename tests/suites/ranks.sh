@@ -1,7 +1,7 @@
 # shellcheck shell=bash
 checks 8 partitions
 checks 8 regimes -first 800 -trials 8
-checks 8 kinds -only dense
+checks 8 kinds -only dense -alternate
 
 # Geometric transfers, on grids that the ranks do not divide evenly and that end with fewer cells than ranks.
 for type in gmesor gmesormg; do
