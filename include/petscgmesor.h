@@ -9,7 +9,7 @@
 #include <petscksp.h>
 
 #define GMESOR_VERSION_MAJOR    0
-#define GMESOR_VERSION_MINOR    1
+#define GMESOR_VERSION_MINOR    2
 #define GMESOR_VERSION_SUBMINOR 0
 
 #define PCGMESOR   "gmesor"
@@ -92,7 +92,8 @@ typedef enum {
 . `PC_GMESOR_SCHUR_PRE_SELFP`         - C + B^T diag(A)^{-1} B
 . `PC_GMESOR_SCHUR_PRE_SELFP_TRIDIAG` - C + B^T tridiag(A)^{-1} B, never formed
 . `PC_GMESOR_SCHUR_PRE_SELFP_DIAG`    - the diagonal of selfp
-- `PC_GMESOR_SCHUR_PRE_IDENTITY`      - the identity
+. `PC_GMESOR_SCHUR_PRE_IDENTITY`      - the identity
+- `PC_GMESOR_SCHUR_PRE_WEIGHTED`      - the one whose inverse adds those of a scaled selfp_diag and of C + B^T W B, W being the local permeability
 
   Level: intermediate
 
@@ -105,7 +106,8 @@ typedef enum {
   PC_GMESOR_SCHUR_PRE_SELFP,
   PC_GMESOR_SCHUR_PRE_SELFP_TRIDIAG,
   PC_GMESOR_SCHUR_PRE_SELFP_DIAG,
-  PC_GMESOR_SCHUR_PRE_IDENTITY
+  PC_GMESOR_SCHUR_PRE_IDENTITY,
+  PC_GMESOR_SCHUR_PRE_WEIGHTED
 } PCGMESORSchurPreType;
 
 /*E
@@ -137,6 +139,46 @@ typedef enum { PC_GMESOR_COARSENING_AUTO, PC_GMESOR_COARSENING_GEOMETRIC, PC_GME
 E*/
 typedef enum { PC_GMESOR_KERNELS_AUTO, PC_GMESOR_KERNELS_GENERIC, PC_GMESOR_KERNELS_FULL, PC_GMESOR_KERNELS_SINGLE } PCGMESORKernels;
 
+/*E
+  PCGMESORFallback - How far the preconditioner may go from the plain method of its type
+
+  Values:
++ `PC_GMESOR_FALLBACK_NONE`   - nowhere
+. `PC_GMESOR_FALLBACK_BLOCKS` - to multigrid on the whole system, and to stronger solvers of A and Q
+- `PC_GMESOR_FALLBACK_WHOLE`  - also to a factorisation of the whole system
+
+  Level: intermediate
+
+.seealso: `PCGMESOR`, `PCGMESORSetFallback()`
+E*/
+typedef enum { PC_GMESOR_FALLBACK_NONE, PC_GMESOR_FALLBACK_BLOCKS, PC_GMESOR_FALLBACK_WHOLE } PCGMESORFallback;
+
+/*E
+  PCGMESORPlanPart - One of the choices that make up the plan
+
+  Values:
++ `PC_GMESOR_PLAN_METHOD`   - blocks, multigrid or factorisation
+. `PC_GMESOR_PLAN_RULE`     - the tuning rule
+. `PC_GMESOR_PLAN_SCHUR`    - Q
+. `PC_GMESOR_PLAN_SOLVER_A` - the solver of A
+. `PC_GMESOR_PLAN_SOLVER_Q` - the solver of Q
+- `PC_GMESOR_PLAN_CYCLE`    - the source of the multigrid transfers
+
+  Level: intermediate
+
+.seealso: `PCGMESOR`, `PCGMESORGetPlan()`
+E*/
+typedef enum {
+  PC_GMESOR_PLAN_METHOD,
+  PC_GMESOR_PLAN_RULE,
+  PC_GMESOR_PLAN_SCHUR,
+  PC_GMESOR_PLAN_SOLVER_A,
+  PC_GMESOR_PLAN_SOLVER_Q,
+  PC_GMESOR_PLAN_CYCLE
+} PCGMESORPlanPart;
+
+PETSC_EXTERN const char *const PCGMESORFallbacks[];
+PETSC_EXTERN const char *const PCGMESORPlanParts[];
 PETSC_EXTERN const char *const PCGMESORVariants[];
 PETSC_EXTERN const char *const PCGMESORTunings[];
 PETSC_EXTERN const char *const PCGMESORSchurPreTypes[];
@@ -160,6 +202,14 @@ PETSC_EXTERN PetscErrorCode PCGMESORSetCoarsening(PC, PCGMESORCoarsening);
 PETSC_EXTERN PetscErrorCode PCGMESORGetCoarsening(PC, PCGMESORCoarsening *);
 PETSC_EXTERN PetscErrorCode PCGMESORSetKernels(PC, PCGMESORKernels);
 PETSC_EXTERN PetscErrorCode PCGMESORGetKernels(PC, PCGMESORKernels *);
+
+PETSC_EXTERN PetscErrorCode PCGMESORSetFallback(PC, PCGMESORFallback);
+PETSC_EXTERN PetscErrorCode PCGMESORGetFallback(PC, PCGMESORFallback *);
+PETSC_EXTERN PetscErrorCode PCGMESORSetRankThreshold(PC, PetscInt);
+PETSC_EXTERN PetscErrorCode PCGMESORGetRankThreshold(PC, PetscInt *);
+PETSC_EXTERN PetscErrorCode PCGMESORGetPlan(PC, PCGMESORPlanPart, const char *[], const char *[]);
+PETSC_EXTERN PetscErrorCode PCGMESORSetDump(PC, const char[]);
+PETSC_EXTERN PetscErrorCode PCGMESORGetDump(PC, const char *[]);
 
 PETSC_EXTERN PetscErrorCode PCGMESORSetVariant(PC, PCGMESORVariant);
 PETSC_EXTERN PetscErrorCode PCGMESORGetVariant(PC, PCGMESORVariant *);

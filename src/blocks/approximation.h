@@ -9,8 +9,10 @@ typedef struct {
   Mat                  entries; /* Q, or what stands in for one that has none */
   PetscReal            sign;    /* of the Q that was given */
   PetscBool            hermitian, singular;
-  Vec                  inverseDiagonal;
-  PetscErrorCode (*setInverse)(PC); /* for a Q that comes with its own solver */
+  Vec                  inverseDiagonal; /* for weighted, that of its first term */
+  PetscReal            firstTermWeight; /* for weighted, where Q is the matrix of the second term; else 0 */
+  Vec                  constant;        /* a unit vector that only the second term is singular on, or NULL */
+  PetscErrorCode (*setInverse)(PC);     /* for a Q that comes with its own solver */
 } Schur;
 
 /* The relative shift that makes a singular block definite. */

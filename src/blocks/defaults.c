@@ -1,30 +1,12 @@
 #include "blocks/approximation.h"
 #include "blocks/defaults.h"
 #include "fields/components.h"
-#include "plan/thresholds.h"
+#include "sparse/direct.h"
 #include "sparse/gaussseidel.h"
-#include "sparse/view.h"
 #include "sys/bulk.h"
 #include "sys/object.h"
 #include "sys/reduce.h"
 #include "system/system.h"
-
-/* CHOLMOD answers an indefinite block with an error, not a failed reason, so it is used only where its speed matters. */
-static PetscErrorCode UseFactorisation(PC pc, Mat matrix, PetscBool cholesky)
-{
-  MatSolverType package = MATSOLVERPETSC;
-  PetscReal     nonzeros;
-
-  PetscFunctionBegin;
-  PetscCall(CountEntries(matrix, &nonzeros));
-  if (!HasType(matrix, MATSEQAIJ) || (PetscDefined(HAVE_MUMPS) && nonzeros > fewEntries)) package = MATSOLVERMUMPS;
-  if (HasType(matrix, MATSEQAIJ) && PetscDefined(HAVE_SUITESPARSE) && cholesky && nonzeros > fewEntries) package = MATSOLVERCHOLMOD;
-  PetscCall(PCSetType(pc, cholesky ? PCCHOLESKY : PCLU));
-  PetscCall(PCFactorSetMatSolverType(pc, package));
-  PetscCall(PCFactorSetZeroPivot(pc, 0)); /* the units are the application's; a trial solve finds a singular block */
-  if (!strcmp(package, MATSOLVERPETSC)) PetscCall(PCFactorSetMatOrderingType(pc, MATORDERINGND));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 /* What PETSc's and hypre's multigrid need to know: a block size where the components interleave, and the near-null space. */
 PetscErrorCode DescribeComponents(Mat matrix, const InnerRequest *request)
@@ -75,27 +57,31 @@ PetscErrorCode DescribeComponents(Mat matrix, const InnerRequest *request)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ApplyDefaults(KSP ksp, Solver method, Mat matrix, PetscBool approximated, const InnerRequest *request)
+/* An inexact method is wrapped in CG or GMRES when the solve must be accurate, or works on another matrix than its own. */
+PetscErrorCode ApplyDefaultKSP(KSP ksp, Solver solver, PetscBool approximated, const InnerRequest *request)
 {
-
-  const PetscBool    exact    = (PetscBool)(method == SOLVER_JACOBI || method == SOLVER_CHOLESKY || method == SOLVER_LU || method == SOLVER_OPTIONS);
-  const MatNullSpace nearNull = request->system ? request->system->nearNull : NULL;
-  PC                 pc;
+  const PetscBool exact = (PetscBool)(solver == SOLVER_JACOBI || solver == SOLVER_FACTORISATION || solver == SOLVER_OPTIONS);
 
   PetscFunctionBegin;
-  PetscCall(KSPGetPC(ksp, &pc));
-  PetscCall(PCSetType(pc, PCNONE));
-  if (method == SOLVER_INVERSE) PetscCall(KSPSetType(ksp, KSPPREONLY));
-  else if (approximated || method == SOLVER_UNPRECONDITIONED || (request->need == NEED_ACCURACY && !exact)) {
+  if (solver != SOLVER_INVERSE && (approximated || solver == SOLVER_UNPRECONDITIONED || (request->plan->need == NEED_ACCURACY && !exact))) {
     PetscCall(KSPSetType(ksp, request->hermitian ? KSPCG : KSPGMRES));
     PetscCall(KSPSetTolerances(ksp, request->singular ? REGULARISATION : 1e3 * PETSC_MACHINE_EPSILON, 0, PETSC_DEFAULT, 2000));
   } else PetscCall(KSPSetType(ksp, KSPPREONLY));
-  if (method == SOLVER_INVERSE) PetscCall(request->setInverse(pc));
-  if (method == SOLVER_JACOBI) PetscCall(PCSetType(pc, PCJACOBI));
-  if (method == SOLVER_GAUSS_SEIDEL) PetscCall(UseGaussSeidel(pc, request->kernels));
-  if (method == SOLVER_CHOLESKY || method == SOLVER_LU) PetscCall(UseFactorisation(pc, matrix, (PetscBool)(method == SOLVER_CHOLESKY)));
-  if (method == SOLVER_SCHWARZ) PetscCall(PCSetType(pc, PCASM));
-  if (method == SOLVER_MULTIGRID) PetscCall(PCSetType(pc, PCMG));
-  if (method == SOLVER_LIBRARY_AMG) PetscCall(PCSetType(pc, PetscDefined(HAVE_HYPRE) && !nearNull ? PCHYPRE : PCGAMG));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ApplyDefaultPC(PC pc, const SolverPlan *chosen, const InnerRequest *request)
+{
+  const PetscBool nearNull = (PetscBool)(request->system && request->system->nearNull);
+
+  PetscFunctionBegin;
+  PetscCall(PCSetType(pc, PCNONE));
+  if (chosen->solver == SOLVER_INVERSE) PetscCall(request->setInverse(pc));
+  if (chosen->solver == SOLVER_JACOBI) PetscCall(PCSetType(pc, PCJACOBI));
+  if (chosen->solver == SOLVER_GAUSS_SEIDEL) PetscCall(UseGaussSeidel(pc, request->plan->kernels));
+  if (chosen->solver == SOLVER_FACTORISATION) PetscCall(UseFactorisation(pc, &chosen->how));
+  if (chosen->solver == SOLVER_SCHWARZ) PetscCall(PCSetType(pc, PCASM));
+  if (chosen->solver == SOLVER_MULTIGRID) PetscCall(PCSetType(pc, PCMG));
+  if (chosen->solver == SOLVER_LIBRARY_AMG) PetscCall(PCSetType(pc, PetscDefined(HAVE_HYPRE) && !nearNull ? PCHYPRE : PCGAMG));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -5,4 +5,5 @@
 #include "plan/plan.h"
 
 PetscErrorCode DescribeComponents(Mat matrix, const InnerRequest *request);
-PetscErrorCode ApplyDefaults(KSP ksp, Solver method, Mat matrix, PetscBool approximated, const InnerRequest *request);
+PetscErrorCode ApplyDefaultKSP(KSP ksp, Solver solver, PetscBool approximated, const InnerRequest *request);
+PetscErrorCode ApplyDefaultPC(PC pc, const SolverPlan *chosen, const InnerRequest *request);

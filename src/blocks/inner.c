@@ -3,8 +3,10 @@
 #include "blocks/approximation.h"
 #include "blocks/defaults.h"
 #include "blocks/inner.h"
-#include "plan/thresholds.h"
+#include "fields/unknowns.h"
+#include "plan/solvers.h"
 #include "sparse/combine.h"
+#include "sparse/direct.h"
 #include "sparse/probe.h"
 #include "sys/bulk.h"
 #include "sys/object.h"
@@ -20,7 +22,7 @@ PetscErrorCode InnerGetKSP(Inner *inner, KSP *ksp)
     PetscCall(PetscObjectIncrementTabLevel((PetscObject)inner->ksp, owner, 1));
     PetscCall(PetscObjectSetOptions((PetscObject)inner->ksp, owner->options));
   }
-  if (!inner->method) {
+  if (!inner->chosen.solver) {
     PetscCall(KSPSetOptionsPrefix(inner->ksp, owner->prefix));
     PetscCall(KSPAppendOptionsPrefix(inner->ksp, inner->prefix));
   }
@@ -28,52 +30,88 @@ PetscErrorCode InnerGetKSP(Inner *inner, KSP *ksp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscBool TypeWasChanged(void *object, const char left[])
+{
+  return (PetscBool)(object && ((PetscObject)object)->type_name && !HasType(object, left));
+}
+
+/* By the program, since the last set-up. */
 PetscBool InnerWasChanged(const Inner *inner)
 {
-  return (PetscBool)(inner->method && (!HasType(inner->ksp, inner->kspType) || !HasType(inner->ksp->pc, inner->pcType)));
+  return (PetscBool)(inner->ksp && (TypeWasChanged(inner->ksp, inner->kspType) || TypeWasChanged(inner->ksp->pc, inner->pcType)));
+}
+
+/* Whether the program or the options have named its PC or KSP type. */
+PetscErrorCode InnerWasChosen(const Inner *inner, PetscBool *chosen)
+{
+  const char *const stems[] = {"pc_type", "ksp_type", "mg_", "pc_mg_"};
+  char              stem[64];
+
+  PetscFunctionBegin;
+  *chosen = (PetscBool)(inner->customKSP || inner->customPC || InnerWasChanged(inner));
+  for (size_t s = 0; s < PETSC_STATIC_ARRAY_LENGTH(stems) && !*chosen; s++) {
+    PetscCall(PetscSNPrintf(stem, sizeof(stem), "%s%s", inner->prefix, stems[s]));
+    PetscCall(HasOptionsWith(inner->owner, stem, chosen));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Whether a solve is nothing but one application of Jacobi's method or of the Gauss-Seidel kernel. */
 PetscErrorCode InnerIsJust(const Inner *inner, Solver method, PetscBool *is)
 {
   PetscFunctionBegin;
-  *is = (PetscBool)(inner->method == method && HasType(inner->ksp, KSPPREONLY) && !InnerWasChanged(inner));
+  *is = (PetscBool)(inner->chosen.solver == method && HasType(inner->ksp, KSPPREONLY) && !InnerWasChanged(inner));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SetOperators(Inner *inner, Mat matrix, Mat approximation, PetscBool shift)
+/* Each reading adds the monitors that the options name, and PETSc allows only a few. */
+static PetscErrorCode ReadOptions(Inner *inner)
 {
-  PetscBool factored;
+  const KSP      ksp      = inner->ksp;
+  const PetscInt monitors = ksp->numbermonitors;
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)inner->ksp->pc, &factored, PCLU, PCCHOLESKY, PCREDUNDANT, ""));
-  if (shift && factored) {
-    PetscCall(ShiftedCopy(approximation, REGULARISATION, &inner->shifted));
-    approximation = inner->shifted;
+  PetscCall(KSPSetFromOptions(ksp));
+  while (inner->optionsRead && ksp->numbermonitors > monitors) {
+    const PetscInt last = --ksp->numbermonitors;
+
+    if (ksp->monitordestroy[last]) PetscCall(ksp->monitordestroy[last](&ksp->monitorcontext[last]));
   }
-  PetscCall(KSPSetOperators(inner->ksp, matrix, approximation));
+  inner->optionsRead = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Applies inner->method, then the options, then what the resulting PC needs. `usable` is false if aggregation stalled. */
+static PetscErrorCode RememberTypes(Inner *inner)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscStrncpy(inner->kspType, ((PetscObject)inner->ksp)->type_name, sizeof(inner->kspType)));
+  PetscCall(PetscStrncpy(inner->pcType, ((PetscObject)inner->ksp->pc)->type_name, sizeof(inner->pcType)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Applies inner->chosen, then the options, then what the resulting PC needs. `usable` is false if aggregation stalled. */
 static PetscErrorCode Configure(Inner *inner, Mat matrix, Mat approximation, const InnerRequest *request, PetscBool *usable)
 {
+  const PC pc     = inner->ksp->pc;
   PetscInt levels = 0;
-  PC       pc;
 
   PetscFunctionBegin;
   *usable = PETSC_TRUE;
-  PetscCall(KSPGetPC(inner->ksp, &pc));
-  if (inner->method != SOLVER_CUSTOM) {
+  if (!inner->customPC) {
+    const SolverPlan preferred = inner->preferred;
+
     PetscCall(InnerReset(inner));
-    PetscCall(ApplyDefaults(inner->ksp, inner->method, approximation, (PetscBool)(approximation != matrix), request));
+    inner->preferred = preferred;
+    if (!inner->customKSP) PetscCall(ApplyDefaultKSP(inner->ksp, inner->chosen.solver, (PetscBool)(approximation != matrix), request));
+    PetscCall(ApplyDefaultPC(pc, &inner->chosen, request));
   } else if (!((PetscObject)inner->ksp)->type_name) PetscCall(KSPSetType(inner->ksp, KSPPREONLY));
+  PetscCall(RememberTypes(inner));
   PetscCall(KSPSetOperators(inner->ksp, matrix, approximation));
-  if (HasType(pc, PCMG) && inner->method == SOLVER_CUSTOM) PetscCall(PCMGGetLevels(pc, &levels));
-  if (HasType(pc, PCMG) && levels < 2)
-    PetscCall(BlockMGBuild(&inner->hierarchy, pc, approximation, request->system, request->transfers, request->kernels, usable));
+  if (HasType(pc, PCMG) && inner->customPC) PetscCall(PCMGGetLevels(pc, &levels));
+  if (HasType(pc, PCMG) && levels < 2) PetscCall(BlockMGBuild(&inner->hierarchy, pc, approximation, request->system, request->plan, usable));
   if (!*usable) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(KSPSetFromOptions(inner->ksp));
+  PetscCall(ReadOptions(inner));
+  PetscCall(RememberTypes(inner));
   if (inner->hierarchy.levels) PetscCall(PCMGSetGalerkin(pc, PC_MG_GALERKIN_EXTERNAL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -96,62 +134,76 @@ static PetscErrorCode FactorSubdomains(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Prepare(Inner *inner, Mat matrix, Mat approximation, PetscBool shift, const InnerRequest *request, PCFailedReason *reason)
+/* A factorisation is of the block with its diagonal raised by the relative shift. */
+static PetscErrorCode Prepare(Inner *inner, Mat matrix, Mat approximation, PetscReal shift, const InnerRequest *request, PCFailedReason *reason)
 {
+  const PC  pc = inner->ksp->pc;
   PetscReal worst;
-  PetscBool library;
-  PC        pc = inner->ksp->pc;
+  PetscBool library, factored;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &library, PCGAMG, PCHYPRE, PCML, PCHMG, PCPBJACOBI, ""));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &factored, PCLU, PCCHOLESKY, PCREDUNDANT, ""));
   if (library) PetscCall(DescribeComponents(approximation, request));
-  PetscCall(SetOperators(inner, matrix, approximation, shift));
+  if (factored && shift > 0) PetscCall(ShiftedCopy(approximation, shift, &inner->shifted));
+  PetscCall(KSPSetOperators(inner->ksp, matrix, factored && shift > 0 ? inner->shifted : approximation));
   pc->failedreason = PC_NOERROR;
-  PetscCall(KSPSetUp(inner->ksp));
-  if (inner->method == SOLVER_SCHWARZ) PetscCall(FactorSubdomains(pc));
-  PetscCall(KSPSetUpOnBlocks(inner->ksp));
+  if (inner->chosen.solver == SOLVER_FACTORISATION) PetscCall(Factorise(pc, &inner->chosen.how, PETSC_FALSE));
+  if (pc->failedreason != PC_FACTOR_OUTMEMORY) {
+    PetscCall(KSPSetUp(inner->ksp));
+    if (inner->chosen.solver == SOLVER_SCHWARZ) PetscCall(FactorSubdomains(pc));
+    PetscCall(KSPSetUpOnBlocks(inner->ksp));
+  }
+  PetscCall(RememberTypes(inner));
   worst = pc->failedreason == PC_SETUP_ERROR ? PC_SUBPC_ERROR : pc->failedreason;
   PetscCall(MaxOverRanks(CommOf(pc), 1, &worst));
   *reason = (PCFailedReason)worst;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Factorisations differ in what they report, and some report nothing: an error that one step cannot remove gives a singular block away. */
+/*
+  Factorisations differ in what they report, and some report nothing: an error that one step cannot remove gives a singular
+  block away. Q only preconditions, so it is then regularised.
+*/
 static PetscErrorCode PrepareAndTry(Inner *inner, Mat matrix, Mat approximation, const InnerRequest *request, PCFailedReason *reason)
 {
-  const PetscBool direct      = (PetscBool)(inner->method == SOLVER_CHOLESKY || inner->method == SOLVER_LU);
+  const PetscReal shift       = PetscMax(inner->chosen.shift, request->singular ? REGULARISATION : 0);
+  const PetscBool onTrial     = (PetscBool)(inner->chosen.solver == SOLVER_FACTORISATION && shift == 0);
   PetscReal       contraction = 0;
 
   PetscFunctionBegin;
-  PetscCall(Prepare(inner, matrix, approximation, request->singular, request, reason));
-  if (direct && !*reason && !request->singular) PetscCall(MeasureContraction(approximation, inner->ksp->pc, 1, &contraction));
+  PetscCall(Prepare(inner, matrix, approximation, shift, request, reason));
+  if (onTrial && !*reason) PetscCall(MeasureContraction(approximation, inner->ksp->pc, 1, &contraction));
   if (contraction > 1e-4) *reason = PC_FACTOR_NUMERIC_ZEROPIVOT;
-  inner->provedSingular = PETSC_FALSE;
-  if (inner->hierarchy.levels && !*reason && !request->singular)
-    PetscCall(BlockMGIsSingular(&inner->hierarchy, inner->ksp->pc, &inner->provedSingular));
-  if (*reason && direct && request->mayShift && !request->singular) {
-    PetscCall(PetscInfo(inner->owner, "Regularising the singular block of %s\n", inner->prefix));
-    PetscCall(Prepare(inner, matrix, approximation, PETSC_TRUE, request, reason));
+  if (onTrial && *reason && *reason != PC_FACTOR_OUTMEMORY && request->field == MULTIPLIER) {
+    PetscCall(PetscInfo(inner->owner, "Regularising the singular Q\n"));
+    PetscCall(Prepare(inner, matrix, approximation, REGULARISATION, request, reason));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FindPreference(Inner *inner, Mat approximation, const InnerRequest *request, SolverPlan *plan)
+static PetscErrorCode FindPreference(Inner *inner, Mat approximation, const InnerRequest *request, PetscBool *named)
 {
-  char      type[64] = "";
-  PetscBool given;
-  PC        pc;
+  SolverPlan *plan     = &request->plan->solver[request->field];
+  char        type[64] = "";
+  PC          pc;
 
   PetscFunctionBegin;
   PetscCall(KSPGetPC(inner->ksp, &pc));
-  *plan = (SolverPlan){SOLVER_CUSTOM, "the program set it up"};
-  if (inner->method == SOLVER_CUSTOM || InnerWasChanged(inner) || (!inner->method && ((PetscObject)pc)->type_name))
-    PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscOptionsGetString(((PetscObject)pc)->options, ((PetscObject)pc)->prefix, "-pc_type", type, sizeof(type), &given));
-  if (given) *plan = (SolverPlan){strcmp(type, PCMG) ? SOLVER_OPTIONS : SOLVER_MULTIGRID, "the user chose it"};
-  else if (request->setInverse) *plan = (SolverPlan){SOLVER_INVERSE, "this Q comes with its own"};
-  else PetscCall(PlanSolver(approximation, request->need, request->kernels, request->hermitian, request->multigridAsked, plan));
+  if (TypeWasChanged(inner->ksp, inner->kspType)) inner->customKSP = PETSC_TRUE;
+  if (TypeWasChanged(pc, inner->pcType)) inner->customPC = PETSC_TRUE;
+  PetscCall(PetscOptionsGetString(((PetscObject)pc)->options, ((PetscObject)pc)->prefix, "-pc_type", type, sizeof(type), named));
+  if (inner->customPC) *plan = (SolverPlan){.solver = SOLVER_CUSTOM, .reason = "the program set it up"};
+  else if (*named) *plan = (SolverPlan){.solver = strcmp(type, PCMG) ? SOLVER_OPTIONS : SOLVER_MULTIGRID, .reason = "the user chose it"};
+  else if (request->setInverse) *plan = (SolverPlan){.solver = SOLVER_INVERSE, .reason = "this Q comes with its own"};
+  else PetscCall(PlanSolver(approximation, request->hermitian, request->field, request->plan));
+  if (inner->customPC) *named = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscBool IsSameSolver(const SolverPlan *a, const SolverPlan *b)
+{
+  return (PetscBool)(a->solver == b->solver && a->how.package == b->how.package && a->how.cholesky == b->how.cholesky && a->shift == b->shift);
 }
 
 /*
@@ -159,44 +211,41 @@ static PetscErrorCode FindPreference(Inner *inner, Mat approximation, const Inne
   Gauss-Seidel multigrid cannot diverge on a Hermitian definite block; on another it must pass a trial, as it must where the
   program gave a near-null space that a library method could use.
 */
-PetscErrorCode InnerSetUp(Inner *inner, Mat matrix, Mat approximation, const InnerRequest *request, SolverPlan *plan, PCFailedReason *reason)
+PetscErrorCode InnerSetUp(Inner *inner, Mat matrix, Mat approximation, const InnerRequest *request, PCFailedReason *reason)
 {
-  PetscBool usable      = PETSC_TRUE, given;
-  PetscReal contraction = 0;
-  KSP       ksp;
+  SolverPlan     *plan    = &request->plan->solver[request->field];
+  const PetscBool changed = InnerWasChanged(inner);
+  PetscBool       usable  = PETSC_TRUE, named;
+  KSP             ksp;
 
   PetscFunctionBegin;
   PetscCall(InnerGetKSP(inner, &ksp));
-  PetscCall(FindPreference(inner, approximation, request, plan));
-  const Solver preferred = plan->solver;
-
+  PetscCall(FindPreference(inner, approximation, request, &named));
   inner->hierarchy.singular = request->singular;
-  if (preferred != inner->preferred || request->need != inner->need || !request->sameStructure || request->hermitian != inner->hermitian) {
-    if (inner->hierarchy.levels && preferred == SOLVER_CUSTOM && HasType(ksp->pc, PCMG)) PetscCall(PCMGSetLevels(ksp->pc, 1, NULL));
+  if (!IsSameSolver(plan, &inner->preferred) || changed || request->plan->need != inner->need || !request->sameStructure ||
+      request->hermitian != inner->hermitian) {
+    if (inner->hierarchy.levels && inner->customPC && HasType(ksp->pc, PCMG)) PetscCall(PCMGSetLevels(ksp->pc, 1, NULL));
     PetscCall(BlockMGReset(&inner->hierarchy));
-    inner->preferred = inner->method = preferred;
+    inner->preferred = inner->chosen = *plan;
     PetscCall(Configure(inner, matrix, approximation, request, &usable));
   } else if (inner->hierarchy.levels) PetscCall(BlockMGRefresh(&inner->hierarchy, ksp->pc, approximation));
-  inner->need      = request->need;
+  inner->need      = request->plan->need;
   inner->hermitian = request->hermitian;
+  PetscCheck(usable || !named, CommOf(ksp), PETSC_ERR_SUP, "The block does not coarsen; choose another -%spc_type than mg",
+             ((PetscObject)ksp)->prefix);
   if (usable) PetscCall(PrepareAndTry(inner, matrix, approximation, request, reason));
-  PetscCall(PetscOptionsHasName(((PetscObject)ksp)->options, ((PetscObject)ksp)->prefix, "-pc_type", &given));
-  PetscCheck(usable || (!given && preferred != SOLVER_CUSTOM), CommOf(ksp), PETSC_ERR_SUP,
-             "The block does not coarsen; choose another -%spc_type than mg", ((PetscObject)ksp)->prefix);
-  if (usable && !*reason && !given && inner->method == SOLVER_MULTIGRID && !request->singular &&
+  if (inner->chosen.solver != plan->solver) *plan = inner->chosen; /* an earlier trial stands */
+  if (usable && !*reason && !named && plan->solver == SOLVER_MULTIGRID && !request->singular &&
       (!request->hermitian || (request->system && request->system->nearNull && inner->hierarchy.algebraic)))
-    PetscCall(MeasureContraction(approximation, ksp->pc, 4, &contraction));
-  if (!usable || contraction > weakContraction) {
+    PetscCall(MeasureContraction(approximation, ksp->pc, 4, &plan->facts.contraction));
+  if (!usable || (plan->solver == SOLVER_MULTIGRID && plan->facts.contraction > weakContraction)) {
     PetscCall(PetscInfo(inner->owner, "Gauss-Seidel multigrid does not suit the block of %s\n", inner->prefix));
-    PetscCall(PlanRobustSolver(approximation, request->hermitian, plan));
-    inner->method = plan->solver;
+    PetscCall(PlanRobustSolver(approximation, plan));
+    inner->chosen = *plan;
     PetscCall(Configure(inner, matrix, approximation, request, &usable));
     PetscCall(PrepareAndTry(inner, matrix, approximation, request, reason));
   }
-  if (inner->method != plan->solver) *plan = (SolverPlan){inner->method, "Gauss-Seidel failed an earlier trial"};
   if (PetscDefined(USE_COMPLEX) && !inner->conjugate) PetscCall(BulkVecsFor(matrix, NULL, &inner->conjugate));
-  PetscCall(PetscStrncpy(inner->kspType, ((PetscObject)ksp)->type_name, sizeof(inner->kspType)));
-  PetscCall(PetscStrncpy(inner->pcType, ((PetscObject)ksp->pc)->type_name, sizeof(inner->pcType)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -205,7 +254,7 @@ static PetscErrorCode Solve(Inner *inner, PetscBool transpose, Vec b, Vec x)
   const KSP ksp = inner->ksp;
 
   PetscFunctionBegin;
-  if (inner->method != SOLVER_CUSTOM && inner->method != SOLVER_OPTIONS && HasType(ksp, KSPPREONLY) && !ksp->numbermonitors) {
+  if (inner->chosen.solver > SOLVER_OPTIONS && HasType(ksp, KSPPREONLY) && !ksp->numbermonitors) {
     PetscCall((transpose ? PCApplyTranspose : PCApply)(ksp->pc, b, x)); /* KSPSolve() would add a pass, and on some releases a reduction */
     ksp->its    = 1;
     ksp->reason = KSP_CONVERGED_ITS;
@@ -217,8 +266,8 @@ static PetscErrorCode Solve(Inner *inner, PetscBool transpose, Vec b, Vec x)
 /* Not every factorisation has a transposed solve, and a Hermitian block needs none. */
 PetscErrorCode InnerSolve(Inner *inner, PetscBool transpose, Vec b, Vec x)
 {
-  const PetscBool mirror = (PetscBool)(transpose && inner->hermitian && inner->method != SOLVER_CUSTOM && inner->method != SOLVER_OPTIONS &&
-                                       inner->method != SOLVER_MULTIGRID);
+  const PetscBool mirror =
+    (PetscBool)(transpose && inner->hermitian && inner->chosen.solver > SOLVER_OPTIONS && inner->chosen.solver != SOLVER_MULTIGRID);
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(inner->event, inner->ksp, b, x, 0));
@@ -238,6 +287,7 @@ PetscErrorCode InnerReset(Inner *inner)
   PetscFunctionBegin;
   if (inner->hierarchy.levels && HasType(inner->ksp->pc, PCMG)) PetscCall(PCMGSetLevels(inner->ksp->pc, 1, NULL));
   if (inner->ksp) PetscCall(KSPReset(inner->ksp));
+  inner->preferred.solver = SOLVER_UNSET;
   PetscCall(BlockMGReset(&inner->hierarchy));
   PetscCall(MatDestroy(&inner->shifted));
   PetscCall(VecDestroy(&inner->conjugate));

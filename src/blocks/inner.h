@@ -1,4 +1,4 @@
-/* The solver of one definite block, A or Q: its defaults, chosen from the block, under the user's options. */
+/* The solver of one block, A or Q: the plan's choice, under the user's options and calls. */
 #pragma once
 
 #include "blocks/request.h"
@@ -10,11 +10,12 @@ typedef struct {
   char          prefix[32];
   PetscLogEvent event;
   KSP           ksp;
-  Solver        preferred, method; /* the first choice for the block, and the one that stood its trial */
+  SolverPlan    preferred, chosen; /* the first choice for the block, and the one that stood its trial */
   Need          need;
   PetscBool     hermitian;
   char          kspType[64], pcType[64]; /* as this file left them */
-  PetscBool     provedSingular;          /* on its coarsest level, with no null space declared */
+  PetscBool     customKSP, customPC;     /* the program has set that type */
+  PetscBool     optionsRead;
   Mat           shifted;
   BlockMG       hierarchy;
   Vec           conjugate;
@@ -22,8 +23,9 @@ typedef struct {
 
 PetscErrorCode InnerGetKSP(Inner *inner, KSP *ksp);
 PetscBool      InnerWasChanged(const Inner *inner);
+PetscErrorCode InnerWasChosen(const Inner *inner, PetscBool *chosen);
 PetscErrorCode InnerIsJust(const Inner *inner, Solver method, PetscBool *is);
-PetscErrorCode InnerSetUp(Inner *inner, Mat matrix, Mat approximation, const InnerRequest *request, SolverPlan *plan, PCFailedReason *reason);
+PetscErrorCode InnerSetUp(Inner *inner, Mat matrix, Mat approximation, const InnerRequest *request, PCFailedReason *reason);
 PetscErrorCode InnerSolve(Inner *inner, PetscBool transpose, Vec b, Vec x);
 PetscErrorCode InnerReset(Inner *inner);
 PetscErrorCode InnerDestroy(Inner *inner);

@@ -33,7 +33,7 @@ static PetscErrorCode WrapWithoutEntries(Mat given, Schur *schur)
 }
 
 /* Copies `given` with a positive diagonal. Decoupled multipliers, and those that it says nothing about, get a typical diagonal entry. */
-static PetscErrorCode Compact(const System *system, Mat given, const char name[], Schur *schur)
+static PetscErrorCode Compact(const System *system, Mat given, const char name[], Schur *schur, Failure *failure)
 {
   const PetscScalar *active     = system->scale[MULTIPLIER];
   Extraction         extraction = {.block = {{NULL, NULL}, {NULL, &schur->entries}}};
@@ -76,9 +76,10 @@ static PetscErrorCode Compact(const System *system, Mat given, const char name[]
   PetscCall(PetscFree(kind));
   PetscCall(PetscFree(field));
   PetscCall(PiecesClose(&pieces));
-  PetscCheck(!pieces.complete || tally[2] != 0 || tally[3] == 0, system->comm, PETSC_ERR_ARG_WRONG,
-             "Q (%s) has a zero diagonal, so it is singular; check the coupling blocks, or choose another with -pc_%s_schur_precondition",
-             PCGMESORSchurPreTypes[schur->type], name);
+  if (pieces.complete && !(tally[2] > 0) && tally[3] > 0)
+    PetscCall(FailureSet(failure, PC_SETUP_ERROR,
+                         "Q (%s) has a zero diagonal, so it is singular; check the coupling blocks, or choose another with -pc_%s_schur_precondition",
+                         PCGMESORSchurPreTypes[schur->type], name));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -109,6 +110,55 @@ static PetscErrorCode GetUserMatrix(const System *system, Mat user, const char n
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*
+  C + B^T W B. W is |A^{-1} 1| but no less than the inverse diagonal: that measures the permeability, be it set by drag or by
+  the distance to a wall. Dense multipliers, which would fill it, keep only their diagonal entry.
+*/
+static PetscErrorCode FormSecondTerm(const System *system, Inner *solverA, PetscReal denseRow, Schur *schur, Mat *second)
+{
+  const Vec active = system->fields.unknowns.active[PRIMAL];
+  Vec       load, weights, diagonal;
+  Mat       rest = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(BulkVecsFor(system->A, &weights, &load));
+  PetscCall(active ? VecCopy(active, load) : VecSet(load, 1));
+  PetscCall(InnerSolve(solverA, PETSC_FALSE, load, weights));
+  PetscCall(VecAbs(weights));
+  PetscCall(MatGetDiagonal(system->A, load));
+  PetscCall(VecReciprocal(load));
+  PetscCall(VecPointwiseMaxAbs(weights, weights, load));
+  PetscCall(SystemMaskDenseRows(system, denseRow, &schur->constant));
+  PetscCall(SystemFormSelfp(system, weights, schur->constant, PETSC_TRUE, second));
+  if (schur->constant) {
+    PetscCall(BulkVecLike(schur->constant, &diagonal));
+    PetscCall(SystemSelfpDiagonal(system, PETSC_TRUE, diagonal));
+    PetscCall(VecPointwiseMult(schur->inverseDiagonal, diagonal, schur->constant));
+    PetscCall(VecAXPY(diagonal, -1, schur->inverseDiagonal));
+    PetscCall(DiagonalMatrix(diagonal, &rest));
+    PetscCall(AddInto(rest, second));
+    PetscCall(MatDestroy(&rest));
+    PetscCall(VecDestroy(&diagonal));
+  }
+  PetscCall(VecDestroy(&load));
+  PetscCall(VecDestroy(&weights));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FormFirstTerm(const System *system, Schur *schur)
+{
+  PetscScalar *values;
+  PetscInt     rows;
+
+  PetscFunctionBegin;
+  PetscCall(SystemSelfpDiagonal(system, PETSC_TRUE, schur->inverseDiagonal));
+  PetscCall(VecGetLocalSize(schur->inverseDiagonal, &rows));
+  PetscCall(VecGetArray(schur->inverseDiagonal, &values));
+  for (PetscInt k = 0; k < rows; k++) values[k] = values[k] != 0 ? 1 / values[k] : 1;
+  PetscCall(VecRestoreArray(schur->inverseDiagonal, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode GetGivenMatrix(const System *system, const Settings *settings, const char name[], Schur *schur, Mat *given)
 {
   const PCGMESORSchurPreType type = schur->type;
@@ -118,13 +168,15 @@ static PetscErrorCode GetGivenMatrix(const System *system, const Settings *setti
   PetscCheck(system->assembled || type == PC_GMESOR_SCHUR_PRE_USER || type == PC_GMESOR_SCHUR_PRE_A11 || type == PC_GMESOR_SCHUR_PRE_IDENTITY,
              system->comm, PETSC_ERR_SUP, "Q (%s) needs the entries of B; assemble them, or use -pc_%s_schur_precondition a11, user or identity",
              PCGMESORSchurPreTypes[type], name);
+  if (type == PC_GMESOR_SCHUR_PRE_WEIGHTED) PetscFunctionReturn(PETSC_SUCCESS);
   if (type == PC_GMESOR_SCHUR_PRE_USER) PetscCall(GetUserMatrix(system, settings->schurMatrix, name, given));
   else if (type == PC_GMESOR_SCHUR_PRE_A11) {
     *given = system->P22 ? system->P22 : system->C;
     PetscCheck(*given, system->comm, PETSC_ERR_ARG_WRONG,
                "The multiplier block of the preconditioning matrix is zero, so it cannot be Q; use -pc_%s_schur_precondition auto", name);
     PetscCall(PetscObjectReference((PetscObject)*given));
-  } else if (type == PC_GMESOR_SCHUR_PRE_SELFP || type == PC_GMESOR_SCHUR_PRE_SELFP_TRIDIAG) PetscCall(SystemFormSelfp(system, PETSC_TRUE, given));
+  } else if (type == PC_GMESOR_SCHUR_PRE_SELFP || type == PC_GMESOR_SCHUR_PRE_SELFP_TRIDIAG)
+    PetscCall(SystemFormSelfp(system, NULL, NULL, PETSC_TRUE, given));
   else {
     if (type == PC_GMESOR_SCHUR_PRE_SELFP_DIAG) PetscCall(SystemSelfpDiagonal(system, PETSC_TRUE, schur->inverseDiagonal));
     else PetscCall(VecSet(schur->inverseDiagonal, 1));
@@ -133,12 +185,28 @@ static PetscErrorCode GetGivenMatrix(const System *system, const Settings *setti
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A Laplacian-like Q shares the system's null space. */
-static PetscErrorCode Examine(const System *system, Schur *schur)
+/* schur->inverseDiagonal holds the diagonal itself. */
+static PetscErrorCode IsNullVector(const Schur *schur, Vec y, PetscBool *null)
 {
-  PetscBool aij;
   PetscReal energy, typical;
   Vec       image;
+
+  PetscFunctionBegin;
+  PetscCall(BulkVecLike(y, &image));
+  PetscCall(MatMult(schur->entries, y, image));
+  PetscCall(VecDotRealPart(image, y, &energy));
+  PetscCall(VecPointwiseMult(image, schur->inverseDiagonal, y));
+  PetscCall(VecDotRealPart(image, y, &typical));
+  *null = (PetscBool)(energy <= PETSC_SQRT_MACHINE_EPSILON * typical);
+  PetscCall(VecDestroy(&image));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A Laplacian-like Q shares the system's null space, and has the constant in its own where a dense constraint was left out. */
+static PetscErrorCode Examine(const System *system, Schur *schur)
+{
+  const Vec active = system->fields.unknowns.active[MULTIPLIER];
+  PetscBool aij, null = PETSC_FALSE;
 
   PetscFunctionBegin;
   schur->hermitian = PETSC_TRUE;
@@ -148,31 +216,36 @@ static PetscErrorCode Examine(const System *system, Schur *schur)
   if (!aij) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatGetDiagonal(schur->entries, schur->inverseDiagonal));
   if (schur->type != PC_GMESOR_SCHUR_PRE_SELFP_DIAG) PetscCall(IsHermitianOnProbe(schur->entries, &schur->hermitian));
-  for (PetscInt v = 0; v < system->nullCount && schur->type != PC_GMESOR_SCHUR_PRE_SELFP_DIAG; v++) {
-    PetscCall(BulkVecLike(system->nullVectors[v], &image));
-    PetscCall(MatMult(schur->entries, system->nullVectors[v], image));
-    PetscCall(VecDotRealPart(image, system->nullVectors[v], &energy));
-    PetscCall(VecPointwiseMult(image, schur->inverseDiagonal, system->nullVectors[v]));
-    PetscCall(VecDotRealPart(image, system->nullVectors[v], &typical));
-    if (energy <= PETSC_SQRT_MACHINE_EPSILON * typical) schur->singular = PETSC_TRUE;
-    PetscCall(VecDestroy(&image));
+  for (PetscInt v = 0; v < system->nullCount && schur->type != PC_GMESOR_SCHUR_PRE_SELFP_DIAG && !schur->singular; v++)
+    PetscCall(IsNullVector(schur, system->nullVectors[v], &schur->singular));
+  if (schur->constant && !schur->singular) {
+    if (active) PetscCall(VecPointwiseMult(schur->constant, schur->constant, active));
+    PetscCall(VecNormalize(schur->constant, NULL));
+    PetscCall(IsNullVector(schur, schur->constant, &null));
+    schur->singular = null;
   }
+  if (!null) PetscCall(VecDestroy(&schur->constant));
   PetscCall(VecReciprocal(schur->inverseDiagonal));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SchurSetUp(Schur *schur, const System *system, const Settings *settings, PCGMESORSchurPreType type, const char name[])
+PetscErrorCode SchurSetUp(Schur *schur, const System *system, const Settings *settings, const Plan *plan, Inner *solverA, const char name[],
+                          Failure *failure)
 {
   Mat given;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(logEvents.schur, system->A, 0, 0, 0));
   if (!schur->inverseDiagonal) PetscCall(BulkVecsFor(system->B, &schur->inverseDiagonal, NULL));
-  schur->type = type;
+  schur->type            = plan->schur;
+  schur->firstTermWeight = 0;
+  PetscCall(VecDestroy(&schur->constant));
   PetscCall(GetGivenMatrix(system, settings, name, schur, &given));
-  PetscCall(Compact(system, given, name, schur));
+  if (schur->type == PC_GMESOR_SCHUR_PRE_WEIGHTED) PetscCall(FormSecondTerm(system, solverA, plan->denseRow, schur, &given));
+  PetscCall(Compact(system, given, name, schur, failure));
   PetscCall(MatDestroy(&given));
   PetscCall(Examine(system, schur));
+  if (schur->type == PC_GMESOR_SCHUR_PRE_WEIGHTED) PetscCall(FormFirstTerm(system, schur));
   PetscCall(MatDestroy(&schur->Q));
   schur->setInverse = NULL;
   if (schur->type == PC_GMESOR_SCHUR_PRE_SELFP_TRIDIAG) PetscCall(TridiagonalSchurCreate(system, schur));
@@ -187,5 +260,6 @@ PetscErrorCode SchurReset(Schur *schur)
   PetscCall(MatDestroy(&schur->Q));
   PetscCall(MatDestroy(&schur->entries));
   PetscCall(VecDestroy(&schur->inverseDiagonal));
+  PetscCall(VecDestroy(&schur->constant));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

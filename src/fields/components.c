@@ -11,22 +11,26 @@ typedef struct {
 
 static const PetscReal cancellation = 0.25;
 
-static PetscErrorCode GuessHolds(CsrView *view, const PetscInt component[], PetscBool *holds)
+/* On a sample of rows, the couplings to the other components must cancel. */
+static PetscErrorCode GuessHolds(CsrView *view, PetscInt component[], PetscBool *holds)
 {
-  PetscReal sums[2] = {0, 0};
+  const CsrPart *parts[] = {&view->owned, &view->ghost};
+  PetscReal      sums[2] = {0, 0};
 
   PetscFunctionBegin;
-  for (PetscInt i = 0; i < view->rows; i += 5) {
+  PetscCall(CsrViewFetchGhosts(view, MPIU_INT, component, component + view->rows));
+  for (PetscInt i = 0, stride = view->rows > 20000 ? 31 : 5; i < view->rows; i += stride) {
     const PetscReal diagonal = PetscAbsScalar(CsrPartEntry(&view->owned, i, i));
     PetscScalar     across   = 0;
 
-    if (view->ghost.start[i] < view->ghost.start[i + 1]) continue;
-    for (PetscInt k = view->owned.start[i]; k < view->owned.start[i + 1]; k++) {
-      if (component[view->owned.column[k]] == component[i]) continue;
-      across += view->owned.value[k];
-      sums[1] += PetscAbsScalar(view->owned.value[k]) / diagonal;
+    for (int p = 0; p < 2 && diagonal > 0; p++) {
+      for (PetscInt k = parts[p]->start[i]; k < parts[p]->start[i + 1]; k++) {
+        if (component[p * view->rows + parts[p]->column[k]] == component[i]) continue;
+        across += parts[p]->value[k] / diagonal;
+        sums[1] += PetscAbsScalar(parts[p]->value[k]) / diagonal * (PetscReal)stride;
+      }
     }
-    sums[0] += PetscAbsScalar(across) / diagonal;
+    sums[0] += PetscAbsScalar(across) * (PetscReal)stride;
   }
   PetscCall(SumOverRanks(CommOf(view->matrix), 2, sums));
   *holds = (PetscBool)(sums[0] <= cancellation * sums[1]);
@@ -189,18 +193,27 @@ PetscErrorCode FindComponents(Mat A, const Unknowns *unknowns, Components *compo
 
   PetscFunctionBegin;
   PetscCall(CsrViewOpen(A, &view));
-  PetscCall(BulkMalloc(view.rows, &components->label));
+  PetscCall(BulkMalloc(view.rows + view.ghosts, &components->label));
   if (unknowns && unknowns->component) {
     for (PetscInt i = 0; i < view.rows; i++) components->label[i] = unknowns->component[unknowns->rows[PRIMAL][i]];
     PetscCall(GuessHolds(&view, components->label, &known));
   }
+  components->source = unknowns && unknowns->dm ? "the DM" : "the block size";
+  for (PetscInt size = 3; size > 1 && !known; size--) { /* a mixed space declares no block size, but keeps each node's components together */
+    PetscBool misfit = (PetscBool)(view.rows % size != 0);
+
+    PetscCall(AnyRank(CommOf(A), &misfit));
+    for (PetscInt i = 0; i < view.rows && !misfit; i++) components->label[i] = i % size;
+    if (!misfit) PetscCall(GuessHolds(&view, components->label, &known));
+    components->source = "the order of the rows";
+  }
   if (!known) {
+    components->source = "the matrix entries";
     PetscCall(BulkMalloc((size_t)view.owned.start[view.rows] + view.ghost.start[view.rows] + view.rows, &links));
     PetscCall(GrowPatches(&view, links, components->label));
     PetscCall(JoinAcrossRanks(&view, links, components->label));
     PetscCall(PetscFree(links));
   }
-  components->source = !known ? "the matrix entries" : unknowns->dm ? "the DM" : "the block size";
   PetscCall(CountLabels(&view, components->label, &components->count));
   PetscCall(CsrViewClose(&view));
   PetscFunctionReturn(PETSC_SUCCESS);

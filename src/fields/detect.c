@@ -2,6 +2,7 @@
 #include "fields/unknowns.h"
 #include "sparse/pieces.h"
 #include "sparse/view.h"
+#include "sys/bulk.h"
 #include "sys/noise.h"
 #include "sys/object.h"
 #include "sys/reduce.h"
@@ -108,6 +109,38 @@ static PetscErrorCode MarkConstrainedRows(const Evidence *evidence, PetscInt lab
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*
+  A zero on the diagonal of a semidefinite A: such a row meets only multipliers. A row that meets a great many of them, such as
+  the constraint on a pressure's mean, stays a multiplier, since as a primal unknown it would couple them all.
+*/
+static PetscErrorCode FindUnweightedPrimals(const Evidence *evidence, PetscInt label[])
+{
+  const PetscInt longest = 200;
+  CsrView       *view    = &evidence->pieces->piece[0].csr;
+  const CsrPart *parts[] = {&view->owned, &view->ghost};
+  PetscInt      *depth; /* 0 with a diagonal entry, 1 beside such a row, and so on; -1 if unknown */
+  PetscBool      unknown = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  PetscCall(BulkMalloc(view->rows + view->ghosts, &depth));
+  for (PetscInt i = 0; i < view->rows; i++) depth[i] = label[i] == PRIMAL ? 0 : -1;
+  for (PetscInt level = 0; level < 2 && unknown; level++) {
+    unknown = PETSC_FALSE;
+    PetscCall(CsrViewFetchGhosts(view, MPIU_INT, depth, depth + view->rows));
+    for (PetscInt i = 0; i < view->rows; i++) {
+      if (depth[i] >= 0 || evidence->kind[i] != ROW_COUPLED) continue;
+      for (int p = 0; p < 2; p++)
+        for (PetscInt k = parts[p]->start[i]; k < parts[p]->start[i + 1] && depth[i] < 0; k++)
+          if (parts[p]->value[k] != 0 && depth[p * view->rows + parts[p]->column[k]] == level) depth[i] = level + 1;
+      if (depth[i] < 0) unknown = PETSC_TRUE;
+      if (depth[i] == 2 && CsrViewRowLength(view, i) <= longest) label[i] = PRIMAL;
+    }
+    PetscCall(AnyRank(CommOf(view->matrix), &unknown));
+  }
+  PetscCall(PetscFree(depth));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A few multipliers may have a diagonal all the same, as a pinned pressure does on a Galerkin level. */
 PetscErrorCode LabelFromZeroDiagonal(const Evidence *evidence, Labelling *labelling)
 {
@@ -124,6 +157,7 @@ PetscErrorCode LabelFromZeroDiagonal(const Evidence *evidence, Labelling *labell
   if (!found) PetscFunctionReturn(PETSC_SUCCESS);
   labelling->count  = FIELD_COUNT;
   labelling->source = "zero diagonal entries";
+  PetscCall(FindUnweightedPrimals(evidence, labelling->label));
   PetscCall(MarkConstrainedRows(evidence, labelling->label, &doubtful));
   if (!doubtful) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(RelationsCreate(evidence, &relations));

@@ -83,7 +83,8 @@ static PetscErrorCode LabelFromEntries(const FieldRequest *request, const Eviden
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Label(const FieldRequest *request, Mat amat, Mat pmat, const Evidence *evidence, Labelling *labelling, Unknowns *unknowns)
+static PetscErrorCode Label(const FieldRequest *request, Mat amat, Mat pmat, const Evidence *evidence, Labelling *labelling, Unknowns *unknowns,
+                            PetscBool *inferred)
 {
   Labelling fromDM = {.label = labelling->label};
   PetscInt  blockSize;
@@ -106,7 +107,8 @@ static PetscErrorCode Label(const FieldRequest *request, Mat amat, Mat pmat, con
       fromDM     = (Labelling){.count = 0};
     }
     if (request->groupCount) PetscCall(MergeSlots(request, pmat, labelling));
-    if (!labelling->count) PetscCall(LabelFromEntries(request, evidence, blockSize, labelling));
+    *inferred = (PetscBool)!labelling->count;
+    if (*inferred) PetscCall(LabelFromEntries(request, evidence, blockSize, labelling));
   }
   PetscCall(LabellingClear(&fromDM));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -209,8 +211,7 @@ PetscErrorCode FieldsFind(const FieldRequest *request, DM dm, Mat amat, Mat pmat
 {
   Unknowns *unknowns                 = &fields->unknowns;
   Labelling labelling                = {.count = 0};
-  PetscBool isMultiplier[MAX_FIELDS] = {PETSC_FALSE}, describes;
-  PetscInt  sizes[FIELD_COUNT]       = {0, 0};
+  PetscBool isMultiplier[MAX_FIELDS] = {PETSC_FALSE}, describes, anyPrimal = PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscCall(FieldsReset(fields));
@@ -226,20 +227,20 @@ PetscErrorCode FieldsFind(const FieldRequest *request, DM dm, Mat amat, Mat pmat
   unknowns->size = evidence->pieces->size;
   PetscCall(BulkCalloc(unknowns->size, &fields->field));
   labelling.label = fields->field;
-  PetscCall(Label(request, amat, pmat, evidence, &labelling, unknowns));
-  if (labelling.count) {
-    PetscCall(ChooseMultipliers(request, evidence, &labelling, isMultiplier));
-    for (PetscInt i = 0; i < unknowns->size; i++) fields->field[i] = isMultiplier[fields->field[i]] ? MULTIPLIER : PRIMAL;
-    for (int f = 0; f < FIELD_COUNT; f++) {
-      PetscCall(ListField(pmat, &labelling, isMultiplier, f, fields));
-      PetscCall(ISGetSize(fields->sets[f], &sizes[f]));
-    }
+  PetscCall(Label(request, amat, pmat, evidence, &labelling, unknowns, &fields->inferred));
+  if (labelling.count) PetscCall(ChooseMultipliers(request, evidence, &labelling, isMultiplier));
+  for (PetscInt i = 0; i < unknowns->size; i++) {
+    fields->field[i] = isMultiplier[fields->field[i]] ? MULTIPLIER : PRIMAL;
+    if (fields->field[i] == PRIMAL) anyPrimal = PETSC_TRUE;
   }
+  PetscCall(AnyRank(CommOf(pmat), &anyPrimal));
+  if (!anyPrimal || !labelling.count) { /* one field, which the plan may still be able to solve */
+    PetscCall(LabellingClear(&labelling));
+    for (PetscInt i = 0; i < unknowns->size; i++) fields->field[i] = PRIMAL;
+    labelling.source = "no source, as there is no second field";
+  }
+  for (int f = 0; f < FIELD_COUNT; f++) PetscCall(ListField(pmat, &labelling, isMultiplier, f, fields));
   PetscCall(LabellingClear(&labelling));
-  PetscCheck(sizes[PRIMAL] && sizes[MULTIPLIER], CommOf(pmat), PETSC_ERR_ARG_WRONG,
-             "Found no second field: the matrix does not look like [A B; B^T -C]. Name the fields with PCGMESORSetIS(), or with "
-             "-pc_%s_block_size and -pc_%s_multiplier_fields",
-             request->name, request->name);
   PetscCall(GuessComponents(request, pmat, fields));
   fields->source = labelling.source;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -17,8 +17,9 @@ typedef struct {
 
 typedef struct {
   Unknowns    unknowns;
-  PetscInt   *field;  /* of each local row */
-  const char *source; /* for the viewer */
+  PetscInt   *field;    /* of each local row */
+  const char *source;   /* for the viewer */
+  PetscBool   inferred; /* from the entries, so new values may show other fields */
   IS          sets[FIELD_COUNT];
   IS          origin[FIELD_COUNT]; /* the program's own index set, where a field is exactly one */
   IS          order[FIELD_COUNT];  /* each unknown's position in `origin`; NULL when the order is ours */

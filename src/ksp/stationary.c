@@ -1,7 +1,7 @@
 /* KSPGMESOR and KSPGMPSD: the PC's own stationary iteration as a solver or a smoother. */
 #include "ksp/stationary.h"
 #include "pc/family.h"
-#include "pc/solve.h"
+#include "pc/richardson.h"
 #include "pc/use.h"
 #include "relax/iterate.h"
 #include "relax/relaxation.h"
@@ -9,10 +9,10 @@
 #include "theory/step.h"
 
 typedef struct {
-  const char      *name;
-  PetscBool        chebyshev;
-  const Iteration *running;
-  Vec              start; /* the guess, whose part along a null space a solve must keep */
+  const char *name;
+  PetscBool   chebyshev;
+
+  Vec start; /* the guess, whose part along a null space a solve must keep */
 } KSP_GMESOR;
 
 static PetscErrorCode GetRelaxation(KSP ksp, PC_GMESOR **family)
@@ -66,11 +66,11 @@ static PetscErrorCode KSPSolve_GMESOR(KSP ksp)
     if (!self->start) PetscCall(VecDuplicate(ksp->vec_sol, &self->start));
     PetscCall(VecCopy(ksp->vec_sol, self->start));
   }
-  self->running = &iteration;
+
   PetscCall(IterateForKSP(ksp->pc, ksp, &iteration));
-  self->running = NULL;
-  ksp->its      = iteration.steps;
-  ksp->reason   = iteration.reason;
+
+  ksp->its    = iteration.steps;
+  ksp->reason = iteration.reason;
   if (!nullSpace || ksp->reason == KSP_DIVERGED_PC_FAILED || ksp->reason == KSP_DIVERGED_NANORINF) PetscFunctionReturn(PETSC_SUCCESS);
   if (!ksp->guess_zero) PetscCall(VecAXPY(ksp->vec_sol, -1, self->start));
   PetscCall(MatNullSpaceRemove(nullSpace, ksp->vec_sol));
@@ -78,13 +78,10 @@ static PetscErrorCode KSPSolve_GMESOR(KSP ksp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The iterate is joined only when someone asks for it. */
+/* The iterate is the solution on either side. */
 static PetscErrorCode KSPBuildSolution_GMESOR(KSP ksp, Vec into, Vec *solution)
 {
-  const KSP_GMESOR *self = (KSP_GMESOR *)ksp->data;
-
   PetscFunctionBegin;
-  if (self->running) PetscCall(IterationGetSolution(self->running, ksp->vec_sol));
   if (into) PetscCall(VecCopy(ksp->vec_sol, into));
   if (solution) *solution = into ? into : ksp->vec_sol;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -218,7 +215,7 @@ static PetscErrorCode KSPCreate_Family(KSP ksp, const char name[])
   PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_UNPRECONDITIONED, PC_LEFT, 3));
   PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_PRECONDITIONED, PC_LEFT, 2));
   PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_NONE, PC_LEFT, 1));
-  PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_UNPRECONDITIONED, PC_RIGHT, 1)); /* the side of a type that the program set first */
+  PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_UNPRECONDITIONED, PC_RIGHT, 2)); /* the side of a type that the program set first */
   PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_NONE, PC_RIGHT, 1));
   ksp->ops->setup          = KSPSetUp_GMESOR;
   ksp->ops->solve          = KSPSolve_GMESOR;

@@ -4,9 +4,7 @@
 #include "sparse/combine.h"
 #include "sparse/gaussseidel.h"
 #include "sparse/kernel.h"
-#include "sparse/probe.h"
 #include "sparse/product.h"
-#include "sys/object.h"
 
 PetscErrorCode BlockMGReset(BlockMG *hierarchy)
 {
@@ -47,12 +45,12 @@ static PetscErrorCode SetOperators(BlockMG *hierarchy, PC mg)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Coarsen(BlockMG *hierarchy, System *system, Transfers transfers, PetscInt requested, PetscInt *rows)
+static PetscErrorCode Coarsen(BlockMG *hierarchy, System *system, const Plan *plan, PetscInt requested, PetscInt *rows)
 {
   Coarsener *coarsener;
 
   PetscFunctionBegin;
-  PetscCall(CoarsenerCreate(hierarchy->operators[0], system, 1, transfers, &coarsener));
+  PetscCall(CoarsenerCreate(hierarchy->operators[0], system, 1, plan, &coarsener));
   hierarchy->algebraic = CoarsenerIsAlgebraic(coarsener);
   for (PetscInt l = 0;; l++) {
     Mat *transfer = &hierarchy->transfers[l];
@@ -69,7 +67,7 @@ static PetscErrorCode Coarsen(BlockMG *hierarchy, System *system, Transfers tran
 }
 
 /* Leaves the PCMG alone, and `usable` false, when coarsening stalls at a level too large to factor on one rank. */
-PetscErrorCode BlockMGBuild(BlockMG *hierarchy, PC mg, Mat matrix, System *system, Transfers transfers, PCGMESORKernels kernels, PetscBool *usable)
+PetscErrorCode BlockMGBuild(BlockMG *hierarchy, PC mg, Mat matrix, System *system, const Plan *plan, PetscBool *usable)
 {
   PetscInt requested, rows, last;
 
@@ -77,7 +75,7 @@ PetscErrorCode BlockMGBuild(BlockMG *hierarchy, PC mg, Mat matrix, System *syste
   PetscCall(BlockMGReset(hierarchy));
   PetscCall(SetFinest(hierarchy, matrix));
   PetscCall(CycleRequestedLevels(mg, &requested));
-  PetscCall(Coarsen(hierarchy, system, transfers, requested, &rows));
+  PetscCall(Coarsen(hierarchy, system, plan, requested, &rows));
   *usable = (PetscBool)(requested || rows <= COARSEST_ROWS_LIMIT);
   if (!*usable) {
     PetscCall(BlockMGReset(hierarchy));
@@ -95,7 +93,7 @@ PetscErrorCode BlockMGBuild(BlockMG *hierarchy, PC mg, Mat matrix, System *syste
     PetscCall(KSPSetType(smoother, KSPRICHARDSON));
     PetscCall(KSPSetTolerances(smoother, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, l ? 2 : 1));
     PetscCall(KSPGetPC(smoother, &pc));
-    PetscCall(UseGaussSeidel(pc, kernels));
+    PetscCall(UseGaussSeidel(pc, plan->kernels));
   }
   PetscCall(SetOperators(hierarchy, mg));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -109,21 +107,5 @@ PetscErrorCode BlockMGRefresh(BlockMG *hierarchy, PC mg, Mat matrix)
   for (PetscInt l = 0; l + 1 < hierarchy->levels; l++)
     PetscCall(GalerkinProduct(hierarchy->transfers[l], hierarchy->operators[l], hierarchy->transfers[l], &hierarchy->operators[l + 1]));
   PetscCall(SetOperators(hierarchy, mg));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The coarsest factorisation is regularised, so it leaves an error along a null space as it was. */
-PetscErrorCode BlockMGIsSingular(const BlockMG *hierarchy, PC mg, PetscBool *singular)
-{
-  PetscReal contraction = 0;
-  KSP       solver;
-  PC        coarse;
-
-  PetscFunctionBegin;
-  PetscCall(PCMGGetCoarseSolve(mg, &solver));
-  PetscCall(KSPGetPC(solver, &coarse));
-  if (HasType(coarse, PCLU) || HasType(coarse, PCREDUNDANT))
-    PetscCall(MeasureContraction(hierarchy->operators[hierarchy->levels - 1], coarse, 2, &contraction));
-  *singular = (PetscBool)(contraction > 0.5);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -14,6 +14,5 @@ typedef struct {
 } BlockMG;
 
 PetscErrorCode BlockMGReset(BlockMG *hierarchy);
-PetscErrorCode BlockMGBuild(BlockMG *hierarchy, PC mg, Mat matrix, System *system, Transfers transfers, PCGMESORKernels kernels, PetscBool *usable);
+PetscErrorCode BlockMGBuild(BlockMG *hierarchy, PC mg, Mat matrix, System *system, const Plan *plan, PetscBool *usable);
 PetscErrorCode BlockMGRefresh(BlockMG *hierarchy, PC mg, Mat matrix);
-PetscErrorCode BlockMGIsSingular(const BlockMG *hierarchy, PC mg, PetscBool *singular);

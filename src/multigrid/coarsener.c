@@ -49,10 +49,10 @@ static PetscErrorCode ListRows(Coarsener *coarsener, const Unknowns *unknowns)
 }
 
 /* `fields` is 1 to coarsen A alone. `system` is NULL for a scalar matrix with no geometry. */
-PetscErrorCode CoarsenerCreate(Mat A, System *system, int fields, Transfers transfers, Coarsener **coarsener)
+PetscErrorCode CoarsenerCreate(Mat A, System *system, int fields, const Plan *plan, Coarsener **coarsener)
 {
   const Unknowns   *unknowns = system ? &system->fields.unknowns : NULL;
-  const Transfers   source   = system ? transfers : TRANSFERS_ALGEBRAIC;
+  const Transfers   source   = system ? plan->transfers : TRANSFERS_ALGEBRAIC;
   const Components *components;
   Coarsener        *self;
   PetscBool         hierarchy = PETSC_FALSE;

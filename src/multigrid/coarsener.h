@@ -6,7 +6,7 @@
 
 typedef struct Coarsener Coarsener;
 
-PetscErrorCode CoarsenerCreate(Mat A, System *system, int fields, Transfers transfers, Coarsener **coarsener);
+PetscErrorCode CoarsenerCreate(Mat A, System *system, int fields, const Plan *plan, Coarsener **coarsener);
 PetscErrorCode CoarsenerDestroy(Coarsener **coarsener);
 PetscBool      CoarsenerIsAlgebraic(const Coarsener *coarsener);
 PetscErrorCode CoarsenerNext(Coarsener *coarsener, Mat A, Mat *multiplierGraph, Mat transfer[]);

@@ -20,14 +20,15 @@ PetscErrorCode MultigridReset(Multigrid *multigrid)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The cycle shares the PC's prefix, so that -pc_mg_ and -mg_levels_ options reach it. */
-static PetscErrorCode CreateCycle(PC pc, PC *cycle)
+/* The cycle's prefix is the PC's, and then `infix`. */
+static PetscErrorCode CreateCycle(PC pc, const char infix[], PC *cycle)
 {
   PetscFunctionBegin;
   PetscCall(PCCreate(CommOf(pc), cycle));
   PetscCall(PetscObjectIncrementTabLevel((PetscObject)*cycle, (PetscObject)pc, 1));
   PetscCall(PetscObjectSetOptions((PetscObject)*cycle, ((PetscObject)pc)->options));
   PetscCall(PCSetOptionsPrefix(*cycle, ((PetscObject)pc)->prefix));
+  if (*infix) PetscCall(PCAppendOptionsPrefix(*cycle, infix));
   PetscCall(PCSetType(*cycle, PCMG));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -43,14 +44,18 @@ static PetscErrorCode ReadCycleOptions(PC cycle)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A full cycle starts each level from an unsmoothed interpolant, whose error takes one more sweep. */
 static PetscErrorCode ConfigureCycle(Multigrid *self, const Plan *plan)
 {
   const Hierarchy *hierarchy = &self->hierarchy;
-  const PC         cycle     = self->cycle;
+  const PC cycle = self->cycle;
+const PetscObject object = (PetscObject)cycle;
+PetscEnum type = (PetscEnum)PC_MG_MULTIPLICATIVE;
 
   PetscFunctionBegin;
   PetscCall(CycleResize(cycle, hierarchy->count));
   PetscCall(CycleSetCoarseLU(cycle));
+PetscCall(PetscOptionsGetEnum(object->options, object->prefix, "-pc_mg_type", PCMGTypes, &type, NULL));
   for (PetscInt l = 0; l + 1 < hierarchy->count; l++) {
     KSP smoother;
     PC  relaxation;
@@ -61,7 +66,7 @@ static PetscErrorCode ConfigureCycle(Multigrid *self, const Plan *plan)
     PetscCall(PCSetType(relaxation, PCGMPSD));
     PetscCall(PCGMESORSetKernels(relaxation, plan->kernels));
     PetscCall(KSPSetType(smoother, KSPRICHARDSON));
-    PetscCall(KSPSetTolerances(smoother, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, l + plan->sweeps));
+    PetscCall(KSPSetTolerances(smoother, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, l + plan->sweeps + ((PCMGType)type == PC_MG_FULL)));
   }
   PetscCall(ReadCycleOptions(cycle));
   PetscCall(BulkVecsFor(hierarchy->levels[0].matrix, &self->in, &self->out));
@@ -107,7 +112,8 @@ static PetscErrorCode TryCycle(Multigrid *self, const System *system, const char
 }
 
 /* `refusal` is NULL, or says why the cycle is of no use; nothing is kept then. */
-PetscErrorCode MultigridSetUp(Multigrid *self, PC owner, System *system, const Plan *plan, PetscBool sameStructure, const char **refusal)
+PetscErrorCode MultigridSetUp(Multigrid *self, PC owner, const char infix[], System *system, const Plan *plan, PetscBool sameStructure,
+                              const char **refusal)
 {
   PetscInt  levels;
   PetscBool usable = PETSC_TRUE;
@@ -116,7 +122,7 @@ PetscErrorCode MultigridSetUp(Multigrid *self, PC owner, System *system, const P
   if (self->cycle && sameStructure) PetscCall(HierarchyRefresh(&self->hierarchy, system, plan));
   else {
     PetscCall(MultigridReset(self));
-    PetscCall(CreateCycle(owner, &self->cycle));
+    PetscCall(CreateCycle(owner, infix, &self->cycle));
     PetscCall(CycleRequestedLevels(self->cycle, &levels));
     PetscCall(HierarchyBuild(&self->hierarchy, system, plan, levels, &usable));
     if (usable) PetscCall(ConfigureCycle(self, plan));
@@ -131,17 +137,11 @@ PetscErrorCode MultigridSetUp(Multigrid *self, PC owner, System *system, const P
 
 PetscErrorCode MultigridApply(Multigrid *self, System *system, PetscBool transpose, Vec b, Vec u)
 {
-  const System *finest = &self->hierarchy.levels[0].system;
-  Vec          *pair   = self->pair;
-
   PetscFunctionBegin;
-  PetscCall(transpose ? SystemSplitSolution(system, b, pair) : SystemSplitRhs(system, b, pair));
-  if (system->nullOnBothSides) PetscCall(SystemProject(system, pair[MULTIPLIER]));
-  PetscCall(SystemJoinSolution(finest, b, pair, self->in));
+  PetscCall(SystemEnter(system, transpose, b, self->pair));
+  PetscCall(PairJoin(self->pair, self->in));
   PetscCall((transpose ? PCApplyTranspose : PCApply)(self->cycle, self->in, self->out));
-
-  PetscCall(SystemSplitSolution(finest, self->out, pair));
-  if (!transpose || system->nullOnBothSides) PetscCall(SystemProject(system, pair[MULTIPLIER]));
-  PetscCall((transpose ? SystemJoinTransposed(system, b, pair, u) : SystemJoinSolution(system, b, pair, u)));
+  PetscCall(PairSplit(self->out, self->pair));
+  PetscCall(SystemLeave(system, transpose, b, self->pair, u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

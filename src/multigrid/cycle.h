@@ -13,5 +13,6 @@ typedef struct {
 } Multigrid;
 
 PetscErrorCode MultigridReset(Multigrid *multigrid);
-PetscErrorCode MultigridSetUp(Multigrid *self, PC owner, System *system, const Plan *plan, PetscBool sameStructure, const char **refusal);
+PetscErrorCode MultigridSetUp(Multigrid *self, PC owner, const char infix[], System *system, const Plan *plan, PetscBool sameStructure,
+                              const char **refusal);
 PetscErrorCode MultigridApply(Multigrid *self, System *system, PetscBool transpose, Vec b, Vec u);

@@ -5,8 +5,8 @@
 #include "sparse/combine.h"
 #include "sparse/pieces.h"
 #include "sparse/product.h"
-#include "sys/bulk.h"
 #include "sys/object.h"
+#include "system/joined.h"
 #include "system/selfp.h"
 #include "system/vectors.h"
 
@@ -41,7 +41,7 @@ PetscErrorCode LevelResidual(Mat matrix, Vec b, Vec x, Vec r)
   arrays[2] = residual;
   for (int v = 0; v < 3; v++)
     for (int f = 0; f < FIELD_COUNT; f++) PetscCall(VecPlaceArray(level->views[v][f], f && primal ? arrays[v] + primal : arrays[v]));
-  PetscCall(SystemResidual(system, PETSC_FALSE, level->views[0], justSmoothed ? system->smoothedParts : level->views[1], level->views[2]));
+  PetscCall(SystemResidual(system, level->views[0], justSmoothed ? system->smoothedParts : level->views[1], level->views[2]));
   for (int v = 0; v < 3; v++)
     for (int f = 0; f < FIELD_COUNT; f++) PetscCall(VecResetArray(level->views[v][f]));
   PetscCall(VecRestoreArrayWrite(r, &residual));
@@ -99,7 +99,7 @@ static PetscErrorCode CoarsenSelfp(const System *fine, Mat transfer, Mat selfp, 
   Mat             own = NULL, term = NULL, inherited = NULL;
 
   PetscFunctionBegin;
-  if (!selfp) PetscCall(SystemFormSelfp(fine, PETSC_FALSE, &own));
+  if (!selfp) PetscCall(SystemFormSelfp(fine, NULL, NULL, PETSC_FALSE, &own));
   PetscCall(GalerkinProduct(transfer, selfp ? selfp : own, transfer, &term));
   PetscCall(MatScale(term, fraction));
   if (fine->C) {
@@ -155,36 +155,14 @@ static PetscErrorCode FormNest(Level *level)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A little of Q in the multiplier block removes any null space, and lets LU take the pivots in any order. */
-static PetscErrorCode FormCoarsest(Level *level)
-{
-  const System *system = &level->system;
-  Mat           A = NULL, C = NULL, joined;
-  Vec           diagonal;
-  PetscReal     largest;
-
-  PetscFunctionBegin;
-  PetscCall(BulkVecsFor(system->B, &diagonal, NULL));
-  PetscCall(SystemSelfpDiagonal(system, PETSC_TRUE, diagonal));
-  PetscCall(VecNorm(diagonal, NORM_INFINITY, &largest));
-  PetscCall(VecShift(diagonal, largest > 0 ? PETSC_MACHINE_EPSILON * largest : 1));
-  PetscCall(VecScale(diagonal, PETSC_SQRT_MACHINE_EPSILON));
-  PetscCall(DiagonalMatrix(diagonal, &C));
-  if (system->C) PetscCall(AddInto(system->C, &C));
-  PetscCall(ShiftedCopy(system->A, 1e4 * PETSC_MACHINE_EPSILON, &A));
-  PetscCall(JoinBlocks((const Mat[]){A, system->B, system->D, C}, &joined));
-  PetscCall(AdoptValues(&joined, &level->matrix));
-  PetscCall(MatDestroy(&A));
-  PetscCall(MatDestroy(&C));
-  PetscCall(VecDestroy(&diagonal));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode FormMatrices(Hierarchy *hierarchy)
 {
+  Level *coarsest = &hierarchy->levels[hierarchy->count - 1];
+
   PetscFunctionBegin;
   for (PetscInt l = 0; l + 1 < hierarchy->count; l++) PetscCall(FormNest(&hierarchy->levels[l]));
-  PetscCall(FormCoarsest(&hierarchy->levels[hierarchy->count - 1]));
+  PetscCall(SystemJoinBlocks(&coarsest->system, (const PetscReal[]){1e4 * PETSC_MACHINE_EPSILON, PETSC_SQRT_MACHINE_EPSILON}, PETSC_FALSE,
+                             &coarsest->matrix));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -199,7 +177,7 @@ PetscErrorCode HierarchyBuild(Hierarchy *hierarchy, System *system, const Plan *
   PetscCall(HierarchyReset(hierarchy));
   PetscCall(SetFinest(hierarchy, system));
   hierarchy->coarseC = plan->coarseC;
-  PetscCall(CoarsenerCreate(system->A, system, FIELD_COUNT, plan->transfers, &coarsener));
+  PetscCall(CoarsenerCreate(system->A, system, FIELD_COUNT, plan, &coarsener));
   hierarchy->algebraic = CoarsenerIsAlgebraic(coarsener);
   for (Level *level = hierarchy->levels;; level++) {
     const PetscInt count = ++hierarchy->count;
@@ -207,7 +185,7 @@ PetscErrorCode HierarchyBuild(Hierarchy *hierarchy, System *system, const Plan *
     PetscCall(MatGetSize(level->system.B, &primal, &multipliers));
     if (requestedLevels ? count == requestedLevels : (count > 1 && primal + multipliers <= COARSEST_ROWS) || count == MAX_LEVELS) break;
     if (!graph && CoarsenerIsAlgebraic(coarsener)) {
-      PetscCall(SystemFormSelfp(&level->system, PETSC_TRUE, &graph));
+      PetscCall(SystemFormSelfp(&level->system, NULL, NULL, PETSC_TRUE, &graph));
       if (!level->system.C) PetscCall(Share(graph, &selfp));
     }
     PetscCall(CoarsenerNext(coarsener, level->system.A, &graph, level->transfer));

@@ -1,4 +1,5 @@
 #include "multigrid/pcmg.h"
+#include "sparse/direct.h"
 #include "sys/bulk.h"
 #include "sys/object.h"
 
@@ -54,7 +55,7 @@ PetscErrorCode CycleSetTransfer(PC mg, PetscInt level, Mat interpolation)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The coarsest matrix has been regularised, and its units are the application's, so no pivot is too small. */
+/* The coarsest matrix has been regularised. */
 PetscErrorCode CycleSetCoarseLU(PC mg)
 {
   KSP         ksp;
@@ -66,13 +67,6 @@ PetscErrorCode CycleSetCoarseLU(PC mg)
   PetscCall(PCMGGetCoarseSolve(mg, &ksp));
   PetscCall(KSPSetType(ksp, KSPPREONLY));
   PetscCall(KSPGetPC(ksp, &pc));
-  if (size > 1) {
-    PetscCall(PCSetType(pc, PCREDUNDANT));
-    PetscCall(PCRedundantGetKSP(pc, &ksp));
-    PetscCall(KSPGetPC(ksp, &pc));
-  }
-  PetscCall(PCSetType(pc, PCLU));
-  PetscCall(PCFactorSetShiftType(pc, MAT_SHIFT_NONE));
-  PetscCall(PCFactorSetZeroPivot(pc, 0));
+  PetscCall(UseFactorisation(pc, &(Factorisation){.package = size > 1 ? PACKAGE_REDUNDANT : PACKAGE_PETSC}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -7,7 +7,7 @@ void FamilyInvalidate(PC_GMESOR *self, Staleness stale)
 
 PetscBool FamilyHasFailed(const PC_GMESOR *self)
 {
-  return (PetscBool)(self->relaxation.failure.reason || self->rejection.reason);
+  return (PetscBool)(self->failure.reason || self->rejection.reason);
 }
 
 /* NULL for a PC of another type. */
@@ -27,4 +27,10 @@ PetscErrorCode RequireFamily(PC pc, PC_GMESOR **self)
   PetscCheck(*self, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG, "The PC must be of type %s, %s or %s; call PCSetType() first", PCGMESOR, PCGMPSD,
              PCGMESORMG);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Two vectors that are free between applications. */
+Vec *FamilyWorkPair(PC_GMESOR *self)
+{
+  return self->plan.method == METHOD_BLOCKS ? self->relaxation.in : self->plan.method == METHOD_MULTIGRID ? self->multigrid.pair : self->whole.pair;
 }

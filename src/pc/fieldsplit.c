@@ -60,6 +60,19 @@ static PetscErrorCode SetSchurPre(PC pc, PCFieldSplitSchurPreType type, Mat matr
   PetscCall(MatDestroy(&settings->schurMatrix));
   settings->schurMatrix = matrix;
   settings->schurHint   = hint;
+  self->splitSchurPre   = type;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* What the program last set, as with PCFIELDSPLIT; PCGMESORGetSchurPre() gives the Q in use. */
+static PetscErrorCode GetSchurPre(PC pc, PCFieldSplitSchurPreType *type, Mat *matrix)
+{
+  const PC_GMESOR *self  = (PC_GMESOR *)pc->data;
+  const Mat        userQ = self->relaxation.settings.schurMatrix;
+
+  PetscFunctionBegin;
+  if (type) *type = userQ ? PC_FIELDSPLIT_SCHUR_PRE_USER : self->splitSchurPre;
+  if (matrix) *matrix = userQ;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -82,6 +95,7 @@ PetscErrorCode ComposeFieldSplitCalls(PC pc, PetscBool compose)
   PetscCall(PetscObjectComposeFunction(object, "PCFieldSplitSetFields_C", compose ? SetFields : NULL));
   PetscCall(PetscObjectComposeFunction(object, "PCFieldSplitSetBlockSize_C", compose ? PCGMESORSetBlockSize : NULL));
   PetscCall(PetscObjectComposeFunction(object, "PCFieldSplitSetSchurPre_C", compose ? SetSchurPre : NULL));
+  PetscCall(PetscObjectComposeFunction(object, "PCFieldSplitGetSchurPre_C", compose ? GetSchurPre : NULL));
   PetscCall(PetscObjectComposeFunction(object, "PCFieldSplitGetSubKSP_C", compose ? GetSubKSP : NULL));
   PetscCall(PetscObjectComposeFunction(object, "PCFieldSplitSchurGetSubKSP_C", compose ? GetSubKSP : NULL));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -77,12 +77,36 @@ static PetscErrorCode ReadParameters(PC pc, OptionItems PetscOptionsObject)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ReadPlan(PC pc, OptionItems PetscOptionsObject)
+{
+  PC_GMESOR      *self                     = (PC_GMESOR *)pc->data;
+  const Settings *settings                 = &self->relaxation.settings;
+  char            file[PETSC_MAX_PATH_LEN] = "";
+  PetscInt        threshold;
+  PetscEnum       choice;
+  PetscBool       given;
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsEnum(Option(self, "fallback").text, "How far to go from the plain method", "PCGMESORSetFallback", PCGMESORFallbacks,
+                             (PetscEnum)settings->fallback, &choice, &given));
+  if (given) PetscCall(PCGMESORSetFallback(pc, (PCGMESORFallback)choice));
+  PetscCall(PetscOptionsInt(Option(self, "rank_threshold").text, "Fewest unknowns per rank on a coarse level", "PCGMESORSetRankThreshold",
+                            settings->rankThreshold, &threshold, &given));
+  if (given) PetscCall(PCGMESORSetRankThreshold(pc, threshold));
+  PetscCall(PetscOptionsString(Option(self, "dump").text, "File to write the system to", "PCGMESORSetDump", self->dumpFile ? self->dumpFile : "",
+                               file, sizeof(file), &given));
+  PetscCheck(!given || *file, CommOf(pc), PETSC_ERR_ARG_WRONG, "%s takes the name of a file", Option(self, "dump").text);
+  if (given) PetscCall(PCGMESORSetDump(pc, file));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode PCSetFromOptions_Family(PC pc, OptionItems PetscOptionsObject)
 {
   PetscFunctionBegin;
   PetscOptionsHeadBegin(PetscOptionsObject, "Saddle-point relaxation options");
   PetscCall(ReadStructure(pc, PetscOptionsObject));
   PetscCall(ReadParameters(pc, PetscOptionsObject));
+  PetscCall(ReadPlan(pc, PetscOptionsObject));
   PetscOptionsHeadEnd();
   PetscFunctionReturn(PETSC_SUCCESS);
 }

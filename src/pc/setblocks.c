@@ -207,12 +207,12 @@ PetscErrorCode PCGMESORGetMultiplierFields(PC pc, PetscInt *count, const PetscIn
 - Q    - the user's matrix, definite with either sign; `NULL` keeps any given earlier
 
   Options Database Key:
-. -pc_gmesor_schur_precondition type - auto, user, a11, selfp, selfp_tridiag, selfp_diag or identity
+. -pc_gmesor_schur_precondition type - auto, user, a11, selfp, selfp_tridiag, selfp_diag, identity or weighted
 
   Level: intermediate
 
   Note:
-  Q is read again whenever the preconditioning matrix changes. `PCReset()` forgets it.
+  Q is read again whenever it or the preconditioning matrix changes. `PCReset()` forgets it.
 
 .seealso: `PCGMESOR`, `PCGMESORSchurPreType`, `PCGMESORGetSchurPre()`, `PCFieldSplitSetSchurPre()`
 @*/
@@ -224,7 +224,7 @@ PetscErrorCode PCGMESORSetSchurPre(PC pc, PCGMESORSchurPreType type, Mat Q)
   PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
   PetscValidLogicalCollectiveEnum(pc, type, 2);
   if (Q) PetscValidHeaderSpecific(Q, MAT_CLASSID, 3);
-  PetscCheck((unsigned)type <= PC_GMESOR_SCHUR_PRE_IDENTITY, CommOf(pc), PETSC_ERR_ARG_OUTOFRANGE, "Unknown PCGMESORSchurPreType %d", (int)type);
+  PetscCheck((unsigned)type <= PC_GMESOR_SCHUR_PRE_WEIGHTED, CommOf(pc), PETSC_ERR_ARG_OUTOFRANGE, "Unknown PCGMESORSchurPreType %d", (int)type);
   PetscCall(FamilyOf(pc, &self));
   if (!self) PetscFunctionReturn(PETSC_SUCCESS);
   Settings *settings = &self->relaxation.settings;
@@ -262,7 +262,7 @@ PetscErrorCode PCGMESORGetSchurPre(PC pc, PCGMESORSchurPreType *type, Mat *Q)
 
   PetscFunctionBegin;
   PetscCall(RequireFamily(pc, &self));
-  if (type) *type = self->relaxation.schur.Q && !self->stale ? self->relaxation.schur.type : self->relaxation.settings.schurType;
+  if (type) *type = self->plan.methodReason && !self->stale ? self->plan.schur : self->relaxation.settings.schurType;
   if (Q) *Q = self->relaxation.settings.schurMatrix;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -402,6 +402,7 @@ PetscErrorCode PCGMESORGetKernels(PC pc, PCGMESORKernels *kernels)
 
   Note:
   A solver whose `PC` type the program sets gets no defaults. Both work on blocks that were scaled to a positive diagonal.
+  After this call, `PCGMESOR` and `PCGMPSD` no longer start with multigrid on the whole system, so that the solvers take effect.
 
 .seealso: `PCGMESOR`, `PCGMESORGetEPS()`
 @*/
@@ -411,6 +412,7 @@ PetscErrorCode PCGMESORGetSubKSP(PC pc, KSP *solverA, KSP *solverQ)
 
   PetscFunctionBegin;
   PetscCall(RequireFamily(pc, &self));
+  PetscCall(FamilyInspect(pc));
   if (solverA) PetscCall(InnerGetKSP(&self->relaxation.a, solverA));
   if (solverQ) PetscCall(InnerGetKSP(&self->relaxation.q, solverQ));
   PetscFunctionReturn(PETSC_SUCCESS);

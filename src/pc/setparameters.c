@@ -10,12 +10,13 @@ static PetscErrorCode RequireRefreshed(PC pc, PC_GMESOR **self)
   PetscFunctionBegin;
   PetscCall(RequireFamily(pc, self));
   if (pc->setupcalled) PetscCall(FamilyRefresh(pc));
+  if (pc->setupcalled) PetscCall(FamilyEnsureRelaxation(pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscBool IsTuned(const PC_GMESOR *self)
 {
-  return (PetscBool)(self->relaxation.rule && !self->stale && !self->relaxation.failure.reason);
+  return (PetscBool)(self->relaxation.rule && !self->stale && !self->failure.reason && !self->relaxation.failure.reason);
 }
 
 /*@C
@@ -44,8 +45,9 @@ PetscErrorCode PCGMESORSetVariant(PC pc, PCGMESORVariant variant)
   PetscCheck((unsigned)variant <= PC_GMESOR_VARIANT_GSSOR, CommOf(pc), PETSC_ERR_ARG_OUTOFRANGE, "Unknown PCGMESORVariant %d", (int)variant);
   PetscCall(FamilyOf(pc, &self));
   if (!self) PetscFunctionReturn(PETSC_SUCCESS);
-  if (self->relaxation.settings.variant != variant) FamilyInvalidate(self, STALE_PARAMETERS);
-  self->relaxation.settings.variant = variant;
+  if (self->relaxation.settings.variant != variant || !self->relaxation.settings.variantGiven) FamilyInvalidate(self, STALE_PARAMETERS);
+  self->relaxation.settings.variantGiven = PETSC_TRUE;
+  self->relaxation.settings.variant      = variant;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -126,7 +128,7 @@ PetscErrorCode PCGMESORGetTuning(PC pc, PCGMESORTuning *tuning)
 
   PetscFunctionBegin;
   PetscCall(RequireFamily(pc, &self));
-  *tuning = IsTuned(self) ? self->relaxation.rule : self->relaxation.settings.tuning;
+  *tuning = self->plan.methodReason && !self->stale ? self->plan.rule : self->relaxation.settings.tuning;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -251,6 +253,7 @@ PetscErrorCode PCGMESORSetEigenvalues(PC pc, PetscReal min, PetscReal max)
 
   Note:
   Both are zero when unknown. Only the stationary rule estimates the one nearer to zero; under the others it is a bound.
+  Under a plan without a relaxation, the first call sets one up to estimate them.
 
 .seealso: `PCGMESOR`, `PCGMESORSetEigenvalues()`
 @*/
@@ -297,7 +300,8 @@ PetscErrorCode PCGMESORSetMargin(PC pc, PetscReal margin)
   PetscCall(FamilyOf(pc, &self));
   if (!self) PetscFunctionReturn(PETSC_SUCCESS);
   if (self->relaxation.settings.margin != margin) FamilyInvalidate(self, STALE_SPECTRUM);
-  self->relaxation.settings.margin = margin;
+  self->relaxation.settings.margin      = margin;
+  self->relaxation.settings.marginGiven = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -375,6 +379,7 @@ PetscErrorCode PCGMESORGetEPS(PC pc, struct _p_EPS **eps)
 
   PetscFunctionBegin;
   PetscCall(RequireFamily(pc, &self));
+  PetscCall(FamilyInspect(pc));
   PetscCall(EstimatorGetEPS(&self->relaxation, eps));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,14 +1,19 @@
+#include "blocks/whole.h"
 #include "fields/unknowns.h"
 #include "multigrid/cycle.h"
 #include "pc/family.h"
 #include "pc/fieldsplit.h"
 #include "pc/options.h"
 #include "pc/refresh.h"
+#include "pc/richardson.h"
 #include "pc/solve.h"
 #include "pc/types.h"
 #include "pc/view.h"
+#include "plan/plan.h"
 #include "relax/setup.h"
 #include "relax/sweep.h"
+#include "sparse/pieces.h"
+#include "system/nullspace.h"
 #include "system/system.h"
 
 static PetscErrorCode PCSetUp_Family(PC pc)
@@ -25,16 +30,27 @@ static PetscErrorCode PCSetUp_Family(PC pc)
 static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec b, Vec u)
 {
   PC_GMESOR *self = (PC_GMESOR *)pc->data;
+  PetscBool  current;
 
   PetscFunctionBegin;
   PetscCall(FamilyRefresh(pc));
   if (FamilyHasFailed(self)) {
-    pc->failedreason = self->rejection.reason ? self->rejection.reason : self->relaxation.failure.reason;
+    pc->failedreason = self->rejection.reason ? self->rejection.reason : self->failure.reason;
     PetscCall(MarkAsFailed(u));
-  } else if (self->multigrid.cycle) {
-    PetscCall(MultigridApply(&self->multigrid, self->relaxation.system, transpose, b, u));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  System *system = self->relaxation.system;
+
+  self->applications++;
+  if (self->plan.method == METHOD_BLOCKS) PetscCall(RelaxationApply(&self->relaxation, transpose, b, u));
+  else if (self->plan.method == METHOD_FACTORISATION) PetscCall(WholeApply(&self->whole, system, transpose, b, u));
+  else {
+    PetscCall(MultigridApply(&self->multigrid, system, transpose, b, u));
     if (self->multigrid.cycle->failedreason) pc->failedreason = PC_SUBPC_ERROR;
-  } else PetscCall(RelaxationApply(&self->relaxation, transpose, b, u));
+  }
+  if (!system->nullCount || self->plan.need == NEED_SMOOTHING) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StampHolds(system->described, pc->mat, &current));
+  if (!current) PetscCall(SystemCorrectAlongNullSpace(system, transpose, self->plan.blockDiagonal, b, FamilyWorkPair(self), u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -54,16 +70,12 @@ static PetscErrorCode PCReset_Family(PC pc)
   PC_GMESOR *self = (PC_GMESOR *)pc->data;
 
   PetscFunctionBegin;
-  PetscCall(MultigridReset(&self->multigrid));
-  PetscCall(RelaxationReset(&self->relaxation));
-  PetscCall(SystemReset(&self->system));
+  PetscCall(FamilyReset(self));
   PetscCall(MatDestroy(&self->relaxation.settings.schurMatrix));
   for (int f = 0; f < FIELD_COUNT; f++) PetscCall(ISDestroy(&self->request.sets[f]));
   while (self->request.splitCount) PetscCall(ISDestroy(&self->request.splits[--self->request.splitCount]));
-  self->relaxation.system         = NULL;
-  self->relaxation.failure.reason = self->rejection.reason = pc->failedreason = PC_NOERROR;
-  self->splitsUsed                                                            = PETSC_FALSE;
-  self->stale                                                                 = STALE_FIELDS;
+  pc->failedreason = PC_NOERROR;
+  self->splitsUsed = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -84,6 +96,7 @@ static PetscErrorCode PCDestroy_Family(PC pc)
   PetscCall(ComposeFieldSplitCalls(pc, PETSC_FALSE));
   PetscCall(PetscObjectComposeFunction((PetscObject)pc, "PCGMESORGetFamily_C", NULL));
 
+  PetscCall(PetscFree(self->dumpFile));
   PetscCall(PetscFree(pc->data));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -94,10 +107,11 @@ static PetscErrorCode PCCreate_Family(PC pc, const char name[], PCGMESORVariant 
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&self));
-  pc->data           = self;
-  self->request.name = name;
-  self->stale        = STALE_FIELDS;
+  pc->data            = self;
+  self->request.name  = name;
+  self->splitSchurPre = PC_FIELDSPLIT_SCHUR_PRE_A11;
   PetscCall(RelaxationInitialise(&self->relaxation, pc, name, variant));
+  PetscCall(FamilyReset(self));
   pc->ops->setup           = PCSetUp_Family;
   pc->ops->apply           = PCApply_Family;
   pc->ops->applytranspose  = PCApplyTranspose_Family;
@@ -119,6 +133,7 @@ static PetscErrorCode PCCreate_Family(PC pc, const char name[], PCGMESORVariant 
 
   Options Database Keys:
 + -pc_gmesor_variant name            - the member of the family
+. -pc_gmesor_fallback limit          - none, blocks or whole
 . -pc_gmesor_tuning rule             - auto, stationary, krylov, smoother or none
 . -pc_gmesor_schur_precondition type - the choice of Q
 - -gmesor_a_, -gmesor_q_             - prefixes of the two inner solvers
@@ -127,7 +142,8 @@ static PetscErrorCode PCCreate_Family(PC pc, const char name[], PCGMESORVariant 
 
   Notes:
   No option is needed. The fields, Q, the inner solvers and the parameters follow from the matrices and from the `KSP` in use.
-  docs/options.md lists every option.
+  Under a Krylov method it may use multigrid on the whole system, and moves to a stronger plan when convergence is slow; see
+  `PCGMESORSetFallback()`. docs/options.md lists every option.
 
   The method is from Louka and Missirlis; see docs/methods.md.
 

@@ -1,7 +1,10 @@
-/* How the KSP uses the PC: as a preconditioner, an iteration or a smoother. */
+/* How the KSP uses the PC, and what the user has fixed. */
 #pragma once
 
-#include "sys/compat.h"
+#include "pc/family.h"
+#include "plan/settings.h"
 
-PCGMESORTuning GuessUse(PC pc);
+PetscErrorCode FindUse(PC pc, Context *context);
+const char    *CycleInfix(const PC_GMESOR *self);
+PetscErrorCode FindChoices(PC pc, Context *context);
 PetscErrorCode LearnUse(PC pc, KSP ksp);

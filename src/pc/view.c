@@ -81,7 +81,7 @@ static PetscErrorCode ViewInner(const Inner *inner, const char block[], PetscVie
   PetscBool kernel;
 
   PetscFunctionBegin;
-  if (!inner->method) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!inner->chosen.solver) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(UsesGaussSeidel(inner->ksp->pc, &kernel));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  solver of %s: %s + %s%s\n", block, ((PetscObject)inner->ksp)->type_name,
                                    kernel ? "Gauss-Seidel" : ((PetscObject)inner->ksp->pc)->type_name,
@@ -95,7 +95,7 @@ static PetscErrorCode ViewInner(const Inner *inner, const char block[], PetscVie
 static PetscErrorCode ViewRelaxation(const Relaxation *self, PetscViewer viewer)
 {
   PetscFunctionBegin;
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  variant: %s\n", PCGMESORVariants[self->settings.variant]));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  variant: %s\n", PCGMESORVariants[self->rule ? self->plan->variant : self->settings.variant]));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  tuning rule: %s\n", PCGMESORTunings[self->rule ? self->rule : self->settings.tuning]));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  Q: %s%s\n", PCGMESORSchurPreTypes[self->schur.Q ? self->schur.type : self->settings.schurType],
                                    self->schur.Q && self->schur.sign < 0 ? ", negative definite" : ""));
@@ -109,18 +109,21 @@ static PetscErrorCode ViewRelaxation(const Relaxation *self, PetscViewer viewer)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ViewPlan(const Plan *plan, System *system, PetscViewer viewer)
+static PetscErrorCode ViewPlan(const Plan *plan, PCGMESORFallback fallback, System *system, PetscViewer viewer)
 {
   const Components *components;
 
   PetscFunctionBegin;
-  PetscCall(SystemGetComponents(system, &components));
-  PetscCall(
-    PetscViewerASCIIPrintf(viewer, "  components of the primal field: %" PetscInt_FMT ", from %s\n  plan:\n", components->count, components->source));
-  for (int part = 0; part < PLAN_PARTS; part++) {
-    const char *reason, *choice = PlanDescribe(plan, (PlanPart)part, &reason);
+  if (system->fields.source) {
+    PetscCall(SystemGetComponents(system, &components));
+    PetscCall(
+      PetscViewerASCIIPrintf(viewer, "  components of the primal field: %" PetscInt_FMT ", from %s\n", components->count, components->source));
+  }
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  plan, with fallback %s:\n", PCGMESORFallbacks[fallback]));
+  for (int part = 0; part <= PC_GMESOR_PLAN_CYCLE; part++) {
+    const char *reason, *choice = PlanDescribe(plan, (PCGMESORPlanPart)part, &reason);
 
-    if (reason) PetscCall(PetscViewerASCIIPrintf(viewer, "    %-8s  %s, because %s\n", planParts[part], choice, reason));
+    if (reason) PetscCall(PetscViewerASCIIPrintf(viewer, "    %-8s  %s, because %s\n", PCGMESORPlanParts[part], choice, reason));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -148,10 +151,12 @@ PetscErrorCode PCView_Family(PC pc, PetscViewer viewer)
 
   PetscFunctionBegin;
   if (!HasType(viewer, PETSCVIEWERASCII)) PetscFunctionReturn(PETSC_SUCCESS);
-  if (relaxation->failure.reason) PetscCall(PetscViewerASCIIPrintf(viewer, "  failed: %s\n", relaxation->failure.cause));
+  if (self->failure.reason) PetscCall(PetscViewerASCIIPrintf(viewer, "  failed: %s\n", self->failure.cause));
   if (relaxation->system && relaxation->system->B) PetscCall(ViewSystem(relaxation->system, viewer));
-  if (self->plan.methodReason && !relaxation->failure.reason && relaxation->system) PetscCall(ViewPlan(&self->plan, relaxation->system, viewer));
+  if (self->plan.methodReason && !self->failure.reason && relaxation->system)
+    PetscCall(ViewPlan(&self->plan, relaxation->settings.fallback, relaxation->system, viewer));
   if (self->multigrid.cycle) PetscCall(ViewMultigrid(&self->multigrid, viewer));
-  else PetscCall(ViewRelaxation(relaxation, viewer));
+  else if (!self->whole.pc) PetscCall(ViewRelaxation(relaxation, viewer));
+  else if (!IsBrief(viewer)) PetscCall(PCView(self->whole.pc, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

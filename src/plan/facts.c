@@ -3,23 +3,30 @@
 #include "fields/unknowns.h"
 #include "plan/facts.h"
 #include "sparse/band.h"
+#include "sparse/probe.h"
 #include "sparse/view.h"
+#include "sparse/width.h"
 #include "sys/bulk.h"
+#include "sys/memory.h"
 #include "sys/noise.h"
 #include "sys/object.h"
 #include "sys/reduce.h"
+#include "system/joined.h"
 #include "system/vectors.h"
 
-PetscErrorCode MeasureBlock(Mat matrix, BlockFacts *facts)
+PetscErrorCode MeasureBlock(Mat matrix, PetscBool hermitian, BlockFacts *facts)
 {
   enum { BINS = 48, BINS_PER_OCTAVE = 2 }; /* bin b holds excesses down to 2^(-b / BINS_PER_OCTAVE) */
   PetscReal      histogram[BINS] = {0}, rows = 0, below = 0;
   PetscInt       size, bin = BINS - 1;
+  PetscMPIInt    ranks;
   CsrView        view;
   const CsrPart *parts[] = {&view.owned, &view.ghost};
 
   PetscFunctionBegin;
-  *facts = (BlockFacts){.canFactor = (PetscBool)(HasType(matrix, MATSEQAIJ) || PetscDefined(HAVE_MUMPS))};
+  PetscCall(MatGetSize(matrix, &size, NULL));
+  PetscCallMPI(MPI_Comm_size(CommOf(matrix), &ranks));
+  *facts = (BlockFacts){.hermitian = hermitian, .package = BestPackage(CommOf(matrix)), .ranks = (PetscReal)ranks, .rows = (PetscReal)size};
   PetscCall(IsAIJ(matrix, &facts->hasEntries));
   if (!facts->hasEntries) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CsrViewOpen(matrix, &view));
@@ -40,46 +47,14 @@ PetscErrorCode MeasureBlock(Mat matrix, BlockFacts *facts)
   for (; bin > 0 && below + histogram[bin] <= 0.1 * rows; bin--) below += histogram[bin];
   facts->excess = PetscPowReal(2, -(PetscReal)bin / BINS_PER_OCTAVE);
   PetscCall(CountEntries(matrix, &facts->entries));
-  PetscCall(MatGetSize(matrix, &size, NULL));
   facts->diagonal = (PetscBool)(facts->entries <= (PetscReal)size);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The widest level of a breadth-first search is about the size of the largest separator, whose cube a factorisation costs. */
-PetscErrorCode MeasureWidth(Mat matrix, BlockFacts *facts)
-{
-  CsrView     view;
-  PetscInt   *queue, queued = 0;
-  char       *seen;
-  PetscReal   width = 0;
-  PetscMPIInt ranks;
-
-  PetscFunctionBegin;
-  PetscCall(CsrViewOpen(matrix, &view));
-  PetscCall(PetscCalloc2(view.rows, &queue, view.rows, &seen));
-  for (PetscInt root = 0, done = 0; root < view.rows; root++) {
-    if (seen[root]) continue;
-    seen[queue[queued++] = root] = 1;
-    while (done < queued) {
-      width = PetscMax(width, (PetscReal)(queued - done));
-      for (const PetscInt end = queued; done < end; done++)
-        for (PetscInt k = view.owned.start[queue[done]]; k < view.owned.start[queue[done] + 1]; k++)
-          if (!seen[view.owned.column[k]]) seen[queue[queued++] = view.owned.column[k]] = 1;
-    }
-  }
-  width = PetscMax(width, (PetscReal)view.ghosts / 2);
-  PetscCall(PetscFree2(queue, seen));
-  PetscCall(CsrViewClose(&view));
-  PetscCall(MaxOverRanks(CommOf(matrix), 1, &width));
-  PetscCallMPI(MPI_Comm_size(CommOf(matrix), &ranks));
-  facts->width = width * PetscSqrtReal((PetscReal)ranks);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A primal unknown that meets k multipliers puts k^2 entries into selfp. */
 static PetscErrorCode MeasureCoupling(const System *system, SystemFacts *facts)
 {
-  PetscReal counts[2] = {0, 0};
+  PetscReal counts[3] = {0, 0, 0}; /* entries of B, of selfp and of C */
   CsrView   view;
 
   PetscFunctionBegin;
@@ -91,7 +66,15 @@ static PetscErrorCode MeasureCoupling(const System *system, SystemFacts *facts)
     counts[1] += length * length;
   }
   PetscCall(CsrViewClose(&view));
-  PetscCall(SumOverRanks(system->comm, 2, counts));
+  for (int block = 0; block < (system->C ? 2 : 1); block++) {
+    PetscCall(CsrViewOpen(block ? system->C : system->D, &view));
+    for (PetscInt i = 0; i < view.rows; i++) facts->longestRow = PetscMax(facts->longestRow, (PetscReal)CsrViewRowLength(&view, i));
+    if (block) counts[2] = (PetscReal)(view.owned.start[view.rows] + view.ghost.start[view.rows]);
+    PetscCall(CsrViewClose(&view));
+  }
+  PetscCall(SumOverRanks(system->comm, 3, counts));
+  PetscCall(MaxOverRanks(system->comm, 1, &facts->longestRow));
+  facts->whole.entries += 2 * counts[0] + counts[2];
   facts->couplingEntries = counts[0];
   facts->selfpEntries    = counts[1];
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -151,7 +134,11 @@ PetscErrorCode MeasureSystem(const System *system, SystemFacts *facts)
                          .hasC          = (PetscBool)(system->C != NULL),
                          .hasMassMatrix = (PetscBool)(system->P22 != NULL),
                          .plex          = (PetscBool)(unknowns->dm && HasType(unknowns->dm, DMPLEX))};
-  PetscCall(MeasureBlock(system->A, &facts->A));
+  PetscCall(MeasureBlock(system->A, system->hermitianA, &facts->A));
+  facts->whole = facts->A;
+  facts->whole.rows += facts->multipliers;
+  facts->whole.hermitian = (PetscBool)(system->hermitianA && system->adjoint);
+  facts->zeroDiagonal    = (PetscBool)(system->filled != NULL);
   if (system->assembled) PetscCall(MeasureCoupling(system, facts));
   PetscCall(UnknownsOnGrid(unknowns, &facts->structured, &facts->staggered));
   PetscCall(HasCoarserDM(unknowns->dm, &facts->dmCoarsens));
@@ -166,7 +153,23 @@ PetscErrorCode MeasureForMultigrid(const System *system, SystemFacts *facts)
   PetscFunctionBegin;
   if (!system->C && !facts->staggered) PetscCall(HasCheckerboards(system, &facts->checkerboards));
   PetscCall(HasJump(system->A, jumpFactor, &facts->jump));
-  if (system->C) PetscCall(MeasureBlock(system->C, &C));
+  if (system->C) PetscCall(MeasureBlock(system->C, PETSC_FALSE, &C));
   facts->stabilised = (PetscBool)(C.excess < stabilisationExcess);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds what only a factorisation depends on. */
+PetscErrorCode MeasureForFactorisation(const System *system, SystemFacts *facts)
+{
+  const PetscReal noShift[FIELD_COUNT] = {0, 0};
+  Mat             joined               = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(AvailableMemory(system->comm, &facts->memory));
+  if (facts->whole.width > 0 || !system->assembled) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SystemJoinBlocks(system, noShift, PETSC_FALSE, &joined));
+  PetscCall(MeasureWidth(joined, &facts->whole.width));
+  PetscCall(MatDestroy(&joined));
+  if (facts->whole.hermitian && system->C) PetscCall(IsHermitianOnProbe(system->C, &facts->whole.hermitian));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -2,25 +2,31 @@
 #pragma once
 
 #include "plan/thresholds.h"
+#include "sparse/direct.h"
 #include "system/system.h"
 
 typedef struct {
-  PetscBool hasEntries, diagonal, canFactor;
-  PetscReal entries;
-  PetscReal excess; /* |row sum| / diagonal that nine rows in ten reach: about 0 for a Laplacian, 1 or more for a mass matrix */
-  PetscReal width;  /* of the largest separator; 0 unless it was asked for */
+  PetscBool hasEntries, diagonal, hermitian;
+  Package   package; /* the best for factoring it */
+  PetscReal ranks, rows, entries;
+  PetscReal excess;      /* |row sum| / diagonal that nine rows in ten reach: about 0 for a Laplacian, 1 or more for a mass matrix */
+  PetscReal width;       /* of the largest separator; 0 until it is needed */
+  PetscReal contraction; /* of an error by its solver; 0 until it is needed */
 } BlockFacts;
 
 typedef struct {
-  BlockFacts A;
+  BlockFacts A, whole;
   PetscReal  primal, multipliers;
   PetscBool  assembled, hermitian, hasC, hasMassMatrix;
   PetscReal  couplingEntries, selfpEntries;
+  PetscReal  longestRow;   /* of a multiplier */
+  PetscReal  memory;       /* free bytes; 0 until it is needed */
+  PetscBool  zeroDiagonal; /* somewhere in A */
   PetscBool  structured, staggered, plex, dmCoarsens;
   PetscBool  checkerboards, jump, stabilised; /* only measured for multigrid on the whole system */
 } SystemFacts;
 
-PetscErrorCode MeasureBlock(Mat matrix, BlockFacts *facts);
-PetscErrorCode MeasureWidth(Mat matrix, BlockFacts *facts);
+PetscErrorCode MeasureBlock(Mat matrix, PetscBool hermitian, BlockFacts *facts);
 PetscErrorCode MeasureSystem(const System *system, SystemFacts *facts);
 PetscErrorCode MeasureForMultigrid(const System *system, SystemFacts *facts);
+PetscErrorCode MeasureForFactorisation(const System *system, SystemFacts *facts);

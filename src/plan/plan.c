@@ -1,28 +1,83 @@
+#include "plan/cost.h"
 #include "plan/plan.h"
 #include "plan/thresholds.h"
-#include "sparse/kernel.h"
-#include "sparse/probe.h"
+#include "theory/step.h"
 
 static PetscBool IsDragDominated(const SystemFacts *facts)
 {
   return (PetscBool)(facts->A.diagonal || facts->A.excess > PetscMin(dragExcess, dragBalance / PetscSqrtReal(facts->multipliers)));
 }
 
+static PetscReal DenseRow(const SystemFacts *facts)
+{
+  return denseMultipliers * PetscMax(facts->A.entries / facts->primal, facts->couplingEntries / PetscMax(facts->multipliers, 1));
+}
+
+/* Whether C + B^T W B can be formed. */
+static PetscBool SelfpIsSparse(const SystemFacts *facts)
+{
+  return (PetscBool)(facts->assembled && facts->selfpEntries <= selfpEntries + selfpFill * facts->couplingEntries);
+}
+
 /* Why multigrid on the whole system is the wrong tool, or NULL. */
 static const char *RefuseMultigrid(const SystemFacts *facts)
 {
   if (!facts->assembled) return "the coupling blocks have no entries";
+  if (facts->zeroDiagonal) return "A has zeros on its diagonal";
   if (IsDragDominated(facts)) return "A is mass-like";
-  if (facts->primal > fewMultipliers * facts->multipliers ||
+  if (facts->primal > fewMultipliers * facts->multipliers || facts->longestRow > DenseRow(facts) ||
       facts->couplingEntries / facts->multipliers > denseMultipliers * facts->A.entries / facts->primal)
     return "the multipliers are few or dense";
   return facts->checkerboards ? "the multipliers have checkerboard modes" : NULL;
 }
 
+static PetscBool GivesNumbers(const Settings *settings)
+{
+  for (int p = 0; p < PARAMETER_COUNT; p++)
+    if (settings->given.given[p]) return PETSC_TRUE;
+  return (PetscBool)(settings->eigenvalues.farthest != 0);
+}
+
+static PetscBool ChoosesOneLevel(const Settings *settings, const Context *context)
+{
+  return (PetscBool)(settings->variantGiven || settings->tuning || settings->marginGiven || GivesNumbers(settings) || settings->schurType ||
+                     settings->schurMatrix || (settings->coarsening && !settings->multigrid) || context->solverChosen[PRIMAL] ||
+                     context->solverChosen[MULTIPLIER]);
+}
+
+/* Why the blocks are used and not multigrid on the whole system, or NULL. */
+static const char *PreferBlocks(const SystemFacts *facts, const Settings *settings, const Context *context, const Escalation *escalation)
+{
+  if (context->onLevel) return "it is the smoother of a level";
+  if (context->definite) return "the KSP needs a definite preconditioner";
+  if (!settings->multigrid) {
+    if (context->use != PC_GMESOR_TUNING_KRYLOV) return "the KSP runs the relaxation itself";
+    if (!settings->fallback || context->inspected || ChoosesOneLevel(settings, context)) return "the user asked for the one-level method";
+    if (facts->A.entries <= fewEntries) return "the system is small";
+  }
+  return escalation->noMultigrid ? escalation->noMultigrid : RefuseMultigrid(facts);
+}
+
+/* Given eigenvalues and parameters hold for one Q only, so they fix it. */
+static void FindFreedom(const SystemFacts *facts, const Settings *settings, const Context *context, Plan *plan)
+{
+  const PetscBool krylov = (PetscBool)(context->use == PC_GMESOR_TUNING_KRYLOV && plan->rule == PC_GMESOR_TUNING_KRYLOV);
+  const PetscBool mayGo  = (PetscBool)(krylov && settings->fallback);
+  Freedom        *free   = &plan->free;
+
+  free->schur =
+    (PetscBool)(krylov && !settings->schurType && !settings->schurMatrix && !GivesNumbers(settings) && !context->solverChosen[MULTIPLIER]);
+  free->variant = (PetscBool)(krylov && !settings->variantGiven && !GivesNumbers(settings));
+  for (int f = 0; f < FIELD_COUNT; f++) free->solver[f] = (PetscBool)(mayGo && !context->solverChosen[f] && !(f == PRIMAL && settings->coarsening));
+  if (plan->method == METHOD_MULTIGRID) free->method = (PetscBool)(mayGo && !context->cycleChosen && !settings->coarsening);
+  else free->method = (PetscBool)(mayGo && !ChoosesOneLevel(settings, context));
+  free->whole = (PetscBool)(free->method && settings->fallback == PC_GMESOR_FALLBACK_WHOLE && !context->definite && facts->assembled);
+}
+
 /* A smoother's sweeps decide its fixed point, so they may be rounded only inside a cycle that works on residuals. */
 static void ChooseRule(const Settings *settings, PCGMESORTuning use, Plan *plan)
 {
-  plan->rule       = settings->tuning ? settings->tuning : use;
+  plan->rule       = settings->tuning && plan->method == METHOD_BLOCKS ? settings->tuning : use;
   plan->ruleReason = settings->tuning ? "the user chose it" : "it suits the KSP";
   if ((plan->rule == PC_GMESOR_TUNING_NONE ? use : plan->rule) == PC_GMESOR_TUNING_SMOOTHER) plan->need = NEED_SMOOTHING;
   else plan->need = plan->rule == PC_GMESOR_TUNING_KRYLOV ? NEED_APPROXIMATION : NEED_ACCURACY;
@@ -37,19 +92,57 @@ static void SetSchur(Plan *plan, PCGMESORSchurPreType type, const char reason[])
   plan->schurReason = reason;
 }
 
+/* The stationary rule keeps to a Q of one term, as in the paper. */
 static void ChooseSchur(const SystemFacts *facts, const Settings *settings, Plan *plan)
 {
   const PetscBool selfpAsked = (PetscBool)(settings->schurHint == PC_GMESOR_SCHUR_PRE_SELFP && facts->assembled);
+  const PetscBool oneTerm =
+    (PetscBool)(!plan->free.schur || ((facts->A.diagonal || facts->A.excess >= massLikeExcess) && facts->longestRow <= DenseRow(facts)));
 
+  plan->denseRow = DenseRow(facts);
   if (settings->schurType) SetSchur(plan, settings->schurType, "the user chose it");
   else if (plan->need == NEED_SMOOTHING && facts->assembled) SetSchur(plan, PC_GMESOR_SCHUR_PRE_SELFP_DIAG, "a smoother needs a local one");
   else if (settings->schurMatrix) SetSchur(plan, PC_GMESOR_SCHUR_PRE_USER, "the program gave a matrix");
+  else if (plan->escalation.weighted && plan->free.schur && SelfpIsSparse(facts))
+    SetSchur(plan, PC_GMESOR_SCHUR_PRE_WEIGHTED, plan->escalation.weighted);
   else if (facts->hasMassMatrix && !selfpAsked) SetSchur(plan, PC_GMESOR_SCHUR_PRE_A11, "the preconditioning matrix holds one");
   else if (!facts->assembled) SetSchur(plan, PC_GMESOR_SCHUR_PRE_IDENTITY, "the coupling blocks have no entries");
-  else if (!IsDragDominated(facts)) SetSchur(plan, PC_GMESOR_SCHUR_PRE_SELFP_DIAG, "A is Laplacian-like");
-  else if (facts->selfpEntries > selfpEntries + selfpFill * facts->couplingEntries)
-    SetSchur(plan, PC_GMESOR_SCHUR_PRE_SELFP_DIAG, "selfp would be dense");
-  else SetSchur(plan, PC_GMESOR_SCHUR_PRE_SELFP, "A is mass-like");
+  else if (!SelfpIsSparse(facts)) SetSchur(plan, PC_GMESOR_SCHUR_PRE_SELFP_DIAG, "selfp would be dense");
+  else if (oneTerm && IsDragDominated(facts)) SetSchur(plan, PC_GMESOR_SCHUR_PRE_SELFP, "A is mass-like");
+  else if (!oneTerm && (IsDragDominated(facts) || facts->A.excess * facts->multipliers > weightedCondition))
+    SetSchur(plan, PC_GMESOR_SCHUR_PRE_WEIGHTED, "A holds drag as well as diffusion");
+  else SetSchur(plan, PC_GMESOR_SCHUR_PRE_SELFP_DIAG, "A is Laplacian-like");
+}
+
+/* The shifted A is a small multiple of its diagonal on the null space, which then dominates S. Only the full form cancels that part of x. */
+void PlanForSingularA(const char reason[], Plan *plan)
+{
+  plan->solver[PRIMAL].shift = singularShift;
+  plan->twoSolves            = (PetscBool)(plan->free.variant && !plan->blockDiagonal);
+  if (plan->twoSolves) plan->variant = PC_GMESOR_VARIANT_GMPSD;
+  if (plan->free.schur && plan->selfpIsSparse) SetSchur(plan, PC_GMESOR_SCHUR_PRE_SELFP, reason);
+}
+
+/* Under right preconditioning the upper form takes fewer iterations, so a plan that has left the paper's method takes it. */
+static void ChooseVariant(const SystemFacts *facts, const Settings *settings, const Context *context, Plan *plan)
+{
+  plan->variant       = settings->variant;
+  plan->blockDiagonal = (PetscBool)(context->definite && plan->free.variant);
+  if (plan->blockDiagonal) plan->variant = PC_GMESOR_VARIANT_GMESOR;
+  else if (plan->free.variant && plan->free.method && !context->inspected && facts->A.entries > fewEntries) plan->variant = PC_GMESOR_VARIANT_GMPSD;
+}
+
+/* Pivoting is slower, and is kept for matrices that are not quasi-definite. A package without it needs a larger shift. */
+static void ChooseWholeFactorisation(const SystemFacts *facts, Plan *plan)
+{
+  const PetscBool pivoting =
+    (PetscBool)(plan->escalation.pivoting || plan->escalation.shiftA || facts->zeroDiagonal || facts->whole.entries <= fewEntries);
+
+  plan->whole = ChooseFactorisation(&facts->whole, facts->memory);
+  if (plan->whole.package != PACKAGE_MUMPS)
+    plan->wholeShift[PRIMAL] = plan->wholeShift[MULTIPLIER] = plan->escalation.pivoting ? safeShift : boldShift;
+  else if (!pivoting) plan->wholeShift[MULTIPLIER] = boldShift;
+  plan->whole.unpivoted = (PetscBool)(plan->whole.package == PACKAGE_MUMPS && !pivoting);
 }
 
 static void SetTransfers(Plan *plan, Transfers transfers, const char reason[])
@@ -79,76 +172,32 @@ static void ChooseCycle(const SystemFacts *facts, Plan *plan)
   else plan->coarseC = facts->jump && facts->stabilised ? COARSE_C_RESCALED : COARSE_C_GALERKIN;
 }
 
-/* `refusal` is why multigrid on the whole system has been ruled out already, or NULL. */
-void PlanChoose(const SystemFacts *facts, const Settings *settings, PCGMESORTuning use, const char refusal[], Plan *plan)
+/* Whether the plan depends on MeasureForMultigrid(). */
+PetscBool PlanConsidersMultigrid(const SystemFacts *facts, const Settings *settings, const Context *context, const Escalation *escalation)
 {
-  *plan = (Plan){.methodReason = "the PC's type names it"};
-  if (settings->multigrid && !refusal) refusal = RefuseMultigrid(facts);
-  if (refusal) plan->methodReason = refusal;
-  else if (settings->multigrid) plan->method = METHOD_MULTIGRID;
-  ChooseRule(settings, use, plan);
+  return (PetscBool)(!escalation->whole && !PreferBlocks(facts, settings, context, escalation));
+}
+
+void PlanChoose(const SystemFacts *facts, const Settings *settings, const Context *context, const Escalation *escalation, Plan *plan)
+{
+  const char *blocks = PreferBlocks(facts, settings, context, escalation);
+
+  *plan              = (Plan){.escalation     = *escalation,
+                              .multigridAsked = (PetscBool)(settings->coarsening != PC_GMESOR_COARSENING_AUTO),
+                              .rankThreshold  = settings->rankThreshold,
+                              .selfpIsSparse  = SelfpIsSparse(facts)};
+  plan->method       = blocks ? METHOD_BLOCKS : METHOD_MULTIGRID;
+  plan->methodReason = blocks ? blocks : settings->multigrid ? "the PC's type names it" : "it is the cheaper method for a Stokes-like system";
+  ChooseRule(settings, context->use, plan);
+  FindFreedom(facts, settings, context, plan);
+  ChooseVariant(facts, settings, context, plan);
   ChooseSchur(facts, settings, plan);
   ChooseTransfers(facts, settings, plan);
   ChooseCycle(facts, plan);
-}
-
-PetscErrorCode PlanSystem(const System *system, const Settings *settings, PCGMESORTuning use, const char refusal[], Plan *plan)
-{
-  SystemFacts facts;
-
-  PetscFunctionBegin;
-  PetscCall(MeasureSystem(system, &facts));
-  if (settings->multigrid && !refusal && !RefuseMultigrid(&facts)) PetscCall(MeasureForMultigrid(system, &facts));
-  PlanChoose(&facts, settings, use, refusal, plan);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscBool IsAffordable(const BlockFacts *facts)
-{
-  return (PetscBool)(facts->entries <= affordableEntries || facts->width <= affordableWidth);
-}
-
-static Solver DirectSolver(PetscBool hermitian)
-{
-  return hermitian && !PetscDefined(USE_COMPLEX) ? SOLVER_CHOLESKY : SOLVER_LU;
-}
-
-/* For a block that Gauss-Seidel and aggregation do not suit. */
-PetscErrorCode PlanRobustSolver(Mat matrix, PetscBool hermitian, SolverPlan *plan)
-{
-  BlockFacts facts;
-
-  PetscFunctionBegin;
-  PetscCall(MeasureBlock(matrix, &facts));
-  PetscCall(MeasureWidth(matrix, &facts));
-  plan->reason = "Gauss-Seidel failed its trial";
-  if (IsAffordable(&facts) && facts.canFactor) plan->solver = DirectSolver(hermitian);
-  else plan->solver = IsAffordable(&facts) && !hermitian ? SOLVER_SCHWARZ : SOLVER_LIBRARY_AMG;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* `multigridAsked` is true when the user chose the transfers. */
-PetscErrorCode PlanSolver(Mat matrix, Need need, PCGMESORKernels kernels, PetscBool hermitian, PetscBool multigridAsked, SolverPlan *plan)
-{
-  BlockFacts facts;
-  PetscReal  contraction;
-
-  PetscFunctionBegin;
-  PetscCall(MeasureBlock(matrix, &facts));
-  if (facts.hasEntries && need == NEED_ACCURACY) PetscCall(MeasureWidth(matrix, &facts));
-  if (!facts.hasEntries) *plan = (SolverPlan){SOLVER_UNPRECONDITIONED, "the block has no entries"};
-  else if (facts.diagonal) *plan = (SolverPlan){SOLVER_JACOBI, "the block is diagonal"};
-  else if (need == NEED_SMOOTHING) *plan = (SolverPlan){SOLVER_GAUSS_SEIDEL, "a smoother needs no more"};
-  else if (multigridAsked) *plan = (SolverPlan){SOLVER_MULTIGRID, "the user chose the transfers"};
-  else if (facts.canFactor && facts.entries <= fewEntries) *plan = (SolverPlan){DirectSolver(hermitian), "the block is small"};
-  else if (facts.canFactor && need == NEED_ACCURACY && IsAffordable(&facts))
-    *plan = (SolverPlan){DirectSolver(hermitian), "the rule needs accurate solves"};
-  else if (facts.excess < massLikeExcess) *plan = (SolverPlan){SOLVER_MULTIGRID, "the block is Laplacian-like"};
-  else {
-    *plan = (SolverPlan){SOLVER_GAUSS_SEIDEL, "the block is mass-like"};
-    PetscCall(KernelAttach(matrix, kernels, KERNEL_RELAX));
-    PetscCall(MeasureContraction(matrix, NULL, 5, &contraction));
-    if (contraction > weakContraction) PetscCall(PlanRobustSolver(matrix, hermitian, plan));
+  if (escalation->shiftA) PlanForSingularA(escalation->shiftA, plan);
+  if (escalation->whole && plan->free.whole) {
+    plan->method       = METHOD_FACTORISATION;
+    plan->methodReason = escalation->pivoting ? escalation->pivoting : escalation->whole;
+    ChooseWholeFactorisation(facts, plan);
   }
-  PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -4,9 +4,9 @@
 #include "fields/unknowns.h"
 #include "plan/facts.h"
 #include "plan/settings.h"
-#include "system/system.h"
+#include "sparse/direct.h"
 
-typedef enum { METHOD_BLOCKS, METHOD_MULTIGRID } Method;
+typedef enum { METHOD_BLOCKS, METHOD_MULTIGRID, METHOD_FACTORISATION } Method;
 typedef enum { NEED_SMOOTHING, NEED_APPROXIMATION, NEED_ACCURACY } Need;
 typedef enum { TRANSFERS_ALGEBRAIC, TRANSFERS_GRID, TRANSFERS_DM } Transfers;
 
@@ -18,35 +18,60 @@ typedef enum {
   SOLVER_INVERSE,
   SOLVER_JACOBI,
   SOLVER_GAUSS_SEIDEL,
-  SOLVER_CHOLESKY,
-  SOLVER_LU,
+  SOLVER_FACTORISATION,
   SOLVER_MULTIGRID,
   SOLVER_SCHWARZ,
   SOLVER_LIBRARY_AMG
 } Solver;
 
 typedef struct {
-  Solver      solver;
-  const char *reason;
+  Solver        solver;
+  const char   *reason;
+  Factorisation how;
+  PetscReal     shift; /* of the diagonal before it is factored, relative */
+  BlockFacts    facts;
 } SolverPlan;
+
+/* How far the plan has gone from the first choice. Each step is NULL until it is taken, and then gives its reason. */
+typedef struct {
+  const char *noMultigrid, *weighted, *shiftA, *factor[FIELD_COUNT], *whole, *pivoting;
+  PetscBool   exhausted; /* a further step was tried, and could not be set up */
+} Escalation;
+
+/* The parts that the user has left to the plan. */
+typedef struct {
+  PetscBool schur, variant, solver[FIELD_COUNT];
+  PetscBool method; /* it may leave the one in use */
+  PetscBool whole;
+} Freedom;
 
 /* How the coarse C of a whole system makes up for what a Galerkin product loses. */
 typedef enum { COARSE_C_GALERKIN, COARSE_C_WITH_SELFP, COARSE_C_RESCALED } CoarseC;
 
 typedef struct {
   Method               method;
+  Freedom              free;
+  Escalation           escalation;
+  PCGMESORVariant      variant;
+  PetscBool            blockDiagonal; /* omega2 = 0, for a KSP that needs a definite preconditioner */
+  PetscBool            twoSolves;     /* with A, before and after Q */
   PCGMESORTuning       rule;
   Need                 need; /* of the inner solvers */
   PCGMESORKernels      kernels;
   PCGMESORSchurPreType schur;
   SolverPlan           solver[FIELD_COUNT]; /* of A and of Q; each is chosen once its matrix exists */
+  PetscBool            selfpIsSparse;
+  PetscReal            denseRow; /* a multiplier with a longer row stays out of the second term of a weighted Q */
+  Factorisation        whole;
+  PetscReal            wholeShift[FIELD_COUNT];
+  PetscBool            multigridAsked; /* for A, by the choice of transfers */
+  PetscInt             rankThreshold;
   Transfers            transfers;
   CoarseC              coarseC;
   PetscInt             sweeps; /* on the finest level of the whole system */
   const char          *methodReason, *ruleReason, *schurReason, *transfersReason;
 } Plan;
 
-void           PlanChoose(const SystemFacts *facts, const Settings *settings, PCGMESORTuning use, const char refusal[], Plan *plan);
-PetscErrorCode PlanSystem(const System *system, const Settings *settings, PCGMESORTuning use, const char refusal[], Plan *plan);
-PetscErrorCode PlanRobustSolver(Mat matrix, PetscBool hermitian, SolverPlan *plan);
-PetscErrorCode PlanSolver(Mat matrix, Need need, PCGMESORKernels kernels, PetscBool hermitian, PetscBool multigridAsked, SolverPlan *plan);
+void      PlanForSingularA(const char reason[], Plan *plan);
+PetscBool PlanConsidersMultigrid(const SystemFacts *facts, const Settings *settings, const Context *context, const Escalation *escalation);
+void      PlanChoose(const SystemFacts *facts, const Settings *settings, const Context *context, const Escalation *escalation, Plan *plan);

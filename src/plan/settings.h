@@ -1,6 +1,7 @@
 /* What the user asked for. */
 #pragma once
 
+#include "fields/unknowns.h"
 #include "theory/step.h"
 
 typedef struct {
@@ -14,4 +15,17 @@ typedef struct {
   Mat                  schurMatrix;
   PCGMESORCoarsening   coarsening;
   PCGMESORKernels      kernels;
+  PCGMESORFallback     fallback;
+  PetscInt             rankThreshold;
+  PetscBool            variantGiven, marginGiven;
 } Settings;
+
+/* What the KSP needs, and what the user has fixed in other ways than by a setting. */
+typedef struct {
+  PCGMESORTuning use;
+  PetscBool      definite;                  /* the KSP needs a definite preconditioner */
+  PetscBool      onLevel;                   /* of the plugin's own hierarchy */
+  PetscBool      solverChosen[FIELD_COUNT]; /* by option or in code */
+  PetscBool      cycleChosen;               /* by an option of the PCMG */
+  PetscBool      inspected;                 /* the program holds an inner solver or the EPS, or has given them options */
+} Context;

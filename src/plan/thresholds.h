@@ -1,4 +1,4 @@
-/* Every number that picks a method. */
+/* Every number that picks a method. Work is counted in visits to a matrix entry, each about a nanosecond. */
 #pragma once
 
 #include "sys/compat.h"
@@ -6,8 +6,11 @@
 /* Below this many entries, a factorisation costs less than the iterations that it saves. */
 static const PetscReal fewEntries = 5e4;
 
-/* A factorisation is affordable up to this many entries, or this width of the largest separator. */
-static const PetscReal affordableEntries = 1e6, affordableWidth = 3000;
+/* Without a measured rate to weigh it against, a factorisation is affordable up to this many entries, or this separator. */
+static const PetscReal affordableEntries = 1e6, affordableWidth = 5000;
+
+/* Up to this separator, as on 2D meshes, minimum fill gives MUMPS no more work than nested dissection does. */
+static const PetscReal narrowWidth = 2500;
 
 /* From this excess of the row sums, a block is tried with Gauss-Seidel alone. */
 static const PetscReal massLikeExcess = 0.25;
@@ -15,11 +18,23 @@ static const PetscReal massLikeExcess = 0.25;
 /* A diagonal Q leaves a condition number of about e n for excess e and n multipliers in 2D, and selfp one of about 1 / e. */
 static const PetscReal dragExcess = 0.1, dragBalance = 2;
 
+/* From this e n, the second term of the weighted Q saves more iterations than it costs. */
+static const PetscReal weightedCondition = 30;
+
 /* selfp may have this many entries, and this many more for each one of B. */
 static const PetscReal selfpEntries = 1e7, selfpFill = 200;
 
-/* A solver of a block that shrinks an error by less than this has failed its trial. */
-static const PetscReal weakContraction = 0.8;
+/* The solver of a block is at fault if it shrinks an error by less than the first factor, and of no use beyond the second. */
+static const PetscReal faultyContraction = 0.6, weakContraction = 0.8;
+
+/* An error that Gauss-Seidel leaves this intact after a few sweeps lies in a large null space. */
+static const PetscReal nullContraction = 0.97;
+
+/* A singular A is shifted by this much of its diagonal: below the rest of its spectrum, and far above rounding. */
+static const PetscReal singularShift = 1e-5;
+
+/* The shifts that let the whole system be factored in any order: with pivoting to fall back on, and without. */
+static const PetscReal boldShift = 1e-10, safeShift = 1e-8;
 
 /* A cycle on the whole system that magnifies an error by more than this is of no use to a Krylov method. */
 static const PetscReal divergentContraction = 1.5;
@@ -33,5 +48,35 @@ static const PetscReal jumpFactor = 10;
 /* Below this excess, C is a stabilisation and not a mass term. */
 static const PetscReal stabilisationExcess = 0.01;
 
+/* The work of an iteration, for each entry and each row, from timings on finite element systems of 130,000 unknowns. */
+static const PetscReal multigridWork = 5, blockWork = 3.5, rowWork = 20;
+
+/*
+  That of MUMPS's LDL^T: for each row, for each entry, and for the dense part, which is the lesser of the separator's cube and
+  of its square times the rows. LU doubles the dense part, and PETSc's own takes 30 times as long over it.
+*/
+static const PetscReal factorRowWork = 2000, factorEntryWork = 60, factorCubeWork = 0.2, factorBandWork = 0.003, nativeSlowdown = 30;
+
+/* A factor has this many entries for each of the matrix and each of the squared separator. */
+static const PetscReal factorFill = 6, separatorFill = 2;
+
+/* What another block preconditioner is expected to take, in iterations: to set up, and to converge. */
+static const PetscReal setUpSteps = 12, expectedSteps = 35;
+
+/* A plan is tried for at least the first number of steps, and then until it has cost a share of the next one, or for the second. */
+static const PetscReal fewestSteps = 6, mostPatientSteps = 40, patience = 0.15;
+
+/* A plan that may fail as well must promise to be this much faster than the current one, or than a factorisation. */
+static const PetscReal doubt = 2;
+
+/* Restarts slow down a solve of more steps than this, so its prediction is raised by that factor. */
+static const PetscReal restartSteps = 45, restartPenalty = 3;
+
+/* A factorisation that still needs this many steps has lost its accuracy. */
+static const PetscReal inaccurateSteps = 4;
+
 /* Coarsening ends at the first size, and has stalled if it cannot reach the second. */
 enum { COARSEST_ROWS = 400, COARSEST_ROWS_LIMIT = 20000 };
+
+/* With fewer unknowns on a rank than this, a half sweep takes less time than its messages. */
+enum { RANK_THRESHOLD = 1500 };

@@ -5,18 +5,19 @@
 #include "relax/sweep.h"
 #include "sparse/pieces.h"
 #include "sys/bulk.h"
+#include "system/system.h"
 #include "system/vectors.h"
 #include "theory/step.h"
 
 typedef struct {
   Iteration *iteration;
-  PetscBool  inPlace;
-  PetscBool  haveResidual, haveCorrection; /* of the current iterate, in relaxation->in and ->out */
-  PetscBool  zero;                         /* the iterate */
-  Chebyshev  chebyshev;
-  PetscInt   age;      /* steps since the parameters were last set */
-  PetscReal  norms[2]; /* of the previous two residuals, the latest first */
-  PetscReal  normAtWidening;
+
+  PetscBool haveResidual, haveCorrection; /* of the current iterate, in relaxation->whole */
+  PetscBool zero;                         /* the iterate */
+  Chebyshev chebyshev;
+  PetscInt  age;      /* steps since the parameters were last set */
+  PetscReal norms[2]; /* of the previous two residuals, the latest first */
+  PetscReal normAtWidening;
 } State;
 
 static Spectrum PositiveInterval(const Relaxation *relaxation)
@@ -24,67 +25,23 @@ static Spectrum PositiveInterval(const Relaxation *relaxation)
   return (Spectrum){PetscAbsReal(relaxation->interval.nearest), PetscAbsReal(relaxation->interval.farthest), relaxation->interval.stabilised};
 }
 
-PetscErrorCode IterationGetSolution(const Iteration *iteration, Vec u)
-{
-  PetscFunctionBegin;
-  if (iteration->split) PetscCall(SystemJoinSolution(iteration->relaxation->system, iteration->b, iteration->relaxation->solution, u));
-  else if (u != iteration->u) PetscCall(VecCopy(iteration->u, u));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode EnsureSplit(State *state)
-{
-  Iteration  *iteration = state->iteration;
-  Relaxation *self      = iteration->relaxation;
-
-  PetscFunctionBegin;
-  if (iteration->split) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SystemSplitRhs(self->system, iteration->b, self->rhs));
-  if (!state->zero) PetscCall(SystemSplitSolution(self->system, iteration->u, self->solution));
-  for (int f = 0; f < FIELD_COUNT && state->zero && (!self->sweep || iteration->chebyshev); f++) PetscCall(VecZeroEntries(self->solution[f]));
-  iteration->split = PETSC_TRUE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode EnsureJoined(State *state)
-{
-  PetscFunctionBegin;
-  PetscCall(IterationGetSolution(state->iteration, state->iteration->u));
-  state->iteration->split = PETSC_FALSE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* b - K u from the application's operator, in relaxation->whole[0]. */
-static PetscErrorCode TrueResidual(State *state)
-{
-  const Iteration *iteration = state->iteration;
-  Vec             *whole     = iteration->relaxation->whole;
-
-  PetscFunctionBegin;
-  for (int v = 0; v < 2; v++)
-    if (!whole[v]) PetscCall(VecDuplicate(iteration->b, &whole[v]));
-  PetscCall(EnsureJoined(state));
-  if (state->zero) PetscCall(VecZeroEntries(whole[0]));
-  else PetscCall((iteration->transpose ? MatMultTranspose : MatMult)(iteration->matrix, iteration->u, whole[0]));
-  PetscCall(VecAYPX(whole[0], -1, iteration->b));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode EnsureResidual(State *state)
 {
-  Relaxation *self = state->iteration->relaxation;
+  const Iteration *iteration = state->iteration;
+  const Vec        residual  = iteration->relaxation->whole[0];
 
   PetscFunctionBegin;
   if (state->haveResidual) PetscFunctionReturn(PETSC_SUCCESS);
-  if (state->inPlace) {
-    PetscCall(EnsureSplit(state));
-    PetscCall(SystemResidual(self->system, PETSC_TRUE, self->rhs, self->solution, self->in));
-  } else PetscCall(TrueResidual(state));
+  if (state->zero) PetscCall(VecCopy(iteration->b, residual));
+  else {
+    PetscCall((iteration->transpose ? MatMultTranspose : MatMult)(iteration->matrix, iteration->u, residual));
+    PetscCall(VecAYPX(residual, -1, iteration->b));
+  }
   state->haveResidual = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Leaves the correction in relaxation->out, and also in ->whole[1] unless the iteration is in place. */
+/* Leaves the correction in relaxation->out too. */
 static PetscErrorCode EnsureCorrection(State *state)
 {
   const Iteration *iteration = state->iteration;
@@ -101,11 +58,11 @@ static PetscErrorCode EnsureCorrection(State *state)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   if (momentum) step = (Step){1, state->chebyshev.stepLength, state->chebyshev.stepLength, 0};
-  if (!state->inPlace) PetscCall(SystemSplitRhs(self->system, self->whole[0], self->in));
+  PetscCall(SystemSplitRhs(self->system, self->whole[0], self->in));
   if (self->sweep && !iteration->chebyshev) PetscCall(RelaxationSweep(self, 1, PETSC_TRUE, self->in, self->out));
   else PetscCall(RelaxationStep(self, step, self->in, self->out));
   if (momentum && state->age) PetscCall(VecAXPY(self->out[MULTIPLIER], state->chebyshev.momentum, self->previousStep));
-  if (!state->inPlace) PetscCall(SystemJoinSolution(self->system, self->whole[0], self->out, self->whole[1]));
+  PetscCall(SystemJoinSolution(self->system, self->whole[0], self->out, self->whole[1]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -119,8 +76,7 @@ static PetscErrorCode Measure(State *state, PetscReal *norm)
   *norm = 0;
   if (iteration->normType == KSP_NORM_NONE) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(preconditioned ? EnsureCorrection(state) : EnsureResidual(state));
-  if (state->inPlace) PetscCall(SystemNorm(self->system, (PetscBool)!preconditioned, preconditioned ? self->out : self->in, norm));
-  else PetscCall(VecNorm(self->whole[preconditioned], NORM_2, norm));
+  PetscCall(VecNorm(self->whole[preconditioned], NORM_2, norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -159,31 +115,24 @@ static PetscErrorCode WidenIfNeeded(State *state, PetscReal norm)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Advance(State *state, PetscInt steps)
+static PetscErrorCode Advance(State *state)
 {
   Iteration  *iteration = state->iteration;
   Relaxation *self      = iteration->relaxation;
 
   PetscFunctionBegin;
-  if (state->inPlace && self->sweep && !iteration->chebyshev && !state->haveCorrection) {
-    PetscCall(EnsureSplit(state));
-    PetscCall(RelaxationSweep(self, steps, state->zero, self->rhs, self->solution));
-  } else {
-    steps = 1;
-    PetscCall(EnsureCorrection(state));
-    for (int f = 0; f < FIELD_COUNT && state->inPlace; f++) PetscCall(VecAXPY(self->solution[f], 1, self->out[f]));
-    if (!state->inPlace) PetscCall(VecAXPY(iteration->u, 1, self->whole[1]));
-    if (iteration->chebyshev || iteration->adaptive) PetscCall(VecCopy(self->out[MULTIPLIER], self->previousStep));
-    if (iteration->chebyshev) state->chebyshev = ChebyshevNext(state->chebyshev);
-  }
+  PetscCall(EnsureCorrection(state));
+  PetscCall(VecAXPY(iteration->u, 1, self->whole[1]));
+  if (iteration->chebyshev || iteration->adaptive) PetscCall(VecCopy(self->out[MULTIPLIER], self->previousStep));
+  if (iteration->chebyshev) state->chebyshev = ChebyshevNext(state->chebyshev);
   state->haveResidual = state->haveCorrection = state->zero = PETSC_FALSE;
-  state->age += steps;
-  iteration->steps += steps;
+  state->age++;
+  iteration->steps++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A monitor or a convergence test may apply the preconditioner, which shares these vectors. */
-static PetscErrorCode Test(State *state, PetscReal norm, PetscBool again)
+static PetscErrorCode Test(State *state, PetscReal norm)
 {
   Iteration             *iteration = state->iteration;
   const PetscObject      shared    = (PetscObject)iteration->relaxation->out[PRIMAL];
@@ -191,63 +140,69 @@ static PetscErrorCode Test(State *state, PetscReal norm, PetscBool again)
 
   PetscFunctionBegin;
   iteration->reason = KSP_CONVERGED_ITERATING;
-  PetscCall(iteration->test(iteration, norm, again));
-  if (shared->state != before) state->haveResidual = state->haveCorrection = PETSC_FALSE;
+  PetscCall(iteration->test(iteration, norm));
+  if (shared->state != before) state->haveCorrection = PETSC_FALSE;
   if (iteration->reason == KSP_DIVERGED_DTOL && iteration->adaptive && norm <= 1e4 * state->normAtWidening)
     iteration->reason = KSP_CONVERGED_ITERATING;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void SetInPlace(State *state, PetscBool inPlace)
-{
-  if (inPlace != state->inPlace) state->haveResidual = state->haveCorrection = PETSC_FALSE;
-  state->inPlace = inPlace;
-}
-
-/*
-  The first norm and the last come from the operator itself: the first includes the decoupled rows, and the last makes sure
-  that the entries dropped from the blocks did not matter.
-*/
-PetscErrorCode IterationRun(Iteration *iteration)
+static PetscErrorCode Correct(Iteration *iteration)
 {
   Relaxation *self  = iteration->relaxation;
   State       state = {.iteration = iteration, .zero = iteration->zeroGuess};
-  PetscBool   matches;
   PetscReal   norm;
 
   PetscFunctionBegin;
-  if (!self->rhs[PRIMAL]) PetscCall(SystemCreateVecs(self->system, self->rhs));
-  if (!self->solution[PRIMAL]) PetscCall(SystemCreateVecs(self->system, self->solution));
-  PetscCall(StampHolds(self->system->source, iteration->matrix, &matches));
-  if (iteration->transpose) matches = iteration->chebyshev = iteration->adaptive = PETSC_FALSE;
+  for (int v = 0; v < 2; v++)
+    if (!self->whole[v]) PetscCall(VecDuplicate(iteration->b, &self->whole[v]));
+  if (iteration->transpose) iteration->chebyshev = iteration->adaptive = PETSC_FALSE;
   if (iteration->normType == KSP_NORM_NONE || self->sweep) iteration->adaptive = PETSC_FALSE;
   if (!self->previousStep && (iteration->chebyshev || iteration->adaptive)) PetscCall(BulkVecLike(self->in[MULTIPLIER], &self->previousStep));
   if (iteration->chebyshev) state.chebyshev = ChebyshevFirst(PositiveInterval(self));
-  if (iteration->zeroGuess && (!matches || iteration->observed || !iteration->maxSteps)) PetscCall(VecZeroEntries(iteration->u));
-  iteration->steps  = 0;
-  iteration->split  = PETSC_FALSE;
-  iteration->reason = KSP_CONVERGED_ITERATING;
+  if (iteration->zeroGuess) PetscCall(VecZeroEntries(iteration->u));
   while (iteration->observed || iteration->steps < iteration->maxSteps) {
     if (iteration->observed) {
       PetscCall(Measure(&state, &norm));
       if (iteration->adaptive) PetscCall(WidenIfNeeded(&state, norm));
-      PetscCall(Test(&state, norm, PETSC_FALSE));
-      if (iteration->reason > 0 && iteration->reason != KSP_CONVERGED_ITS && state.inPlace && iteration->normType == KSP_NORM_UNPRECONDITIONED) {
-        SetInPlace(&state, matches = PETSC_FALSE);
-        PetscCall(Measure(&state, &norm));
-        PetscCall(Test(&state, norm, PETSC_TRUE));
-      }
+      PetscCall(Test(&state, norm));
       if (iteration->reason || iteration->steps >= iteration->maxSteps) break;
       state.norms[1] = state.norms[0];
       state.norms[0] = norm;
     }
-    if (!state.haveCorrection) SetInPlace(&state, matches);
-    PetscCall(Advance(&state, iteration->observed ? 1 : iteration->maxSteps - iteration->steps));
-    SetInPlace(&state, matches);
+    PetscCall(Advance(&state));
   }
-  self->system->smoothedParts = iteration->split ? self->solution : NULL;
-  PetscCall(EnsureJoined(&state));
-  self->system->smoothed = (Stamp){((PetscObject)iteration->u)->id, ((PetscObject)iteration->u)->state};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sweeps on the blocks, with no residual. A level's residual comes next, and may use what the last sweep left in its kernel. */
+static PetscErrorCode Smooth(Iteration *iteration)
+{
+  Relaxation *self   = iteration->relaxation;
+  System     *system = self->system;
+
+  PetscFunctionBegin;
+  PetscCall(SystemSplitRhs(system, iteration->b, self->in));
+  if (!iteration->zeroGuess) PetscCall(SystemSplitSolution(system, iteration->u, self->out));
+  PetscCall(RelaxationSweep(self, iteration->maxSteps, iteration->zeroGuess, self->in, self->out));
+  PetscCall(SystemJoinSolution(system, iteration->b, self->out, iteration->u));
+  system->smoothedParts = self->out;
+  system->smoothed      = (Stamp){((PetscObject)iteration->u)->id, ((PetscObject)iteration->u)->state};
+  iteration->steps      = iteration->maxSteps;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A smoother works in place only on blocks that were copied from this very operator, in its present state. */
+PetscErrorCode IterationRun(Iteration *iteration)
+{
+  Relaxation *self    = iteration->relaxation;
+  PetscBool   inPlace = (PetscBool)(self->sweep && !iteration->observed && !iteration->chebyshev && !iteration->transpose && iteration->maxSteps);
+
+  PetscFunctionBegin;
+  if (inPlace) PetscCall(StampHolds(self->system->source, iteration->matrix, &inPlace));
+  iteration->steps  = 0;
+  iteration->reason = KSP_CONVERGED_ITERATING;
+  PetscCall(inPlace ? Smooth(iteration) : Correct(iteration));
   if (!iteration->reason) iteration->reason = iteration->normType == KSP_NORM_NONE ? KSP_CONVERGED_ITS : KSP_DIVERGED_ITS;
   if (self->owner->failedreason) iteration->reason = KSP_DIVERGED_PC_FAILED;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,7 +1,4 @@
-/*
-  The stationary iteration, for the KSP types and for PCApplyRichardson(). It runs on the split vectors when the blocks are those
-  of the operator, and otherwise takes each residual from the operator itself.
-*/
+/* The stationary iteration, for the KSP types and for PCApplyRichardson(). Every residual that is measured is the operator's own. */
 #pragma once
 
 #include "relax/relaxation.h"
@@ -14,14 +11,12 @@ struct Iteration {
   PetscBool   zeroGuess, transpose, chebyshev, adaptive;
   KSPNormType normType;
   PetscInt    maxSteps;
-  PetscBool   observed; /* false when nothing reads the steps, so that they can all run in one call */
-  PetscErrorCode (*test)(Iteration *iteration, PetscReal norm, PetscBool again); /* sets `reason`; `again` repeats a step's test */
+  PetscBool   observed;                                         /* false when nothing reads the steps, so that they can all run in one call */
+  PetscErrorCode (*test)(Iteration *iteration, PetscReal norm); /* sets `reason` */
   void *context;
 
   PetscInt           steps;
   KSPConvergedReason reason;
-  PetscBool          split; /* the iterate is in relaxation->solution, not in u */
 };
 
-PetscErrorCode IterationGetSolution(const Iteration *iteration, Vec u);
 PetscErrorCode IterationRun(Iteration *iteration);

@@ -16,7 +16,7 @@ typedef struct {
   PetscInt       basisSize;
   Vec            previous[2]; /* the eigenvectors of the last estimate: farthest, nearest */
   PetscInt       products;
-  PetscBool      converged;
+  PetscBool      converged, optionsRead;
   PetscReal      error;
 } Estimator;
 
@@ -45,9 +45,8 @@ typedef struct {
   SweepOrder sweep;   /* the in-place form of the step, if the inner solves are smoothers and it has one */
   PetscBool  project; /* the null space out of each Q solve, which takes a reduction */
 
-  Vec in[FIELD_COUNT], out[FIELD_COUNT];       /* of one application */
-  Vec rhs[FIELD_COUNT], solution[FIELD_COUNT]; /* of an iteration */
+  Vec in[FIELD_COUNT], out[FIELD_COUNT]; /* of one application */
   Vec work[FIELD_COUNT], spare[FIELD_COUNT];
-  Vec previousStep;
+  Vec previousStep, firstTerm;
   Vec whole[2]; /* for iterations on the application's own operator */
 } Relaxation;

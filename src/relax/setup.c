@@ -2,6 +2,7 @@
 #include "blocks/request.h"
 #include "blocks/schur.h"
 #include "fields/unknowns.h"
+#include "plan/thresholds.h"
 #include "relax/parameters.h"
 #include "relax/setup.h"
 #include "relax/spectrum.h"
@@ -16,7 +17,10 @@
 PetscErrorCode RelaxationInitialise(Relaxation *relaxation, PC owner, const char name[], PCGMESORVariant variant)
 {
   PetscFunctionBegin;
-  *relaxation   = (Relaxation){.owner = owner, .name = name, .settings = {.variant = variant, .margin = 0.01}, .radius = -1};
+  *relaxation   = (Relaxation){.owner    = owner,
+                               .name     = name,
+                               .settings = {.variant = variant, .margin = 0.01, .fallback = PC_GMESOR_FALLBACK_WHOLE, .rankThreshold = RANK_THRESHOLD},
+                               .radius   = -1};
   relaxation->a = (Inner){.owner = owner, .event = logEvents.solveA};
   relaxation->q = (Inner){.owner = owner, .event = logEvents.solveQ};
   PetscCall(PetscSNPrintf(relaxation->a.prefix, sizeof(relaxation->a.prefix), "%s_a_", name));
@@ -26,61 +30,52 @@ PetscErrorCode RelaxationInitialise(Relaxation *relaxation, PC owner, const char
 
 static PetscErrorCode CreateWorkVectors(Relaxation *self)
 {
-  Vec *pairs[] = {self->in, self->out, self->work, self->spare, self->rhs, self->solution};
+  Vec *pairs[] = {self->in, self->out, self->work, self->spare};
 
   PetscFunctionBegin;
-  for (int p = 0; p < (self->use == PC_GMESOR_TUNING_KRYLOV ? 4 : 6); p++)
+  for (size_t p = 0; p < PETSC_STATIC_ARRAY_LENGTH(pairs); p++)
     if (!pairs[p][PRIMAL]) PetscCall(SystemCreateVecs(self->system, pairs[p]));
-  if (self->use == PC_GMESOR_TUNING_STATIONARY && !self->previousStep) PetscCall(BulkVecLike(self->in[MULTIPLIER], &self->previousStep));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode SetUpInnerSolvers(Relaxation *self, PetscBool sameStructure)
 {
-  System               *system  = self->system;
-  Plan                 *plan    = self->plan;
-  const Need            need    = plan->need;
-  const PCGMESORKernels kernels = plan->kernels;
-  PCFailedReason        reason;
+  System                    *system = self->system;
+  Plan                      *plan   = self->plan;
+  const InnerRequest         forA = {plan, PRIMAL, system->fields.source ? system : NULL, system->hermitianA, system->singularA, sameStructure, NULL};
+  const PCGMESORSchurPreType previous = self->schur.Q ? self->schur.type : PC_GMESOR_SCHUR_PRE_AUTO;
+  PCFailedReason             reason;
 
   PetscFunctionBegin;
-  const InnerRequest forA = {.need           = need,
-                             .hermitian      = system->hermitianA,
-                             .singular       = system->singularA,
-                             .sameStructure  = sameStructure,
-                             .system         = system->fields.source ? system : NULL,
-                             .transfers      = plan->transfers,
-                             .multigridAsked = (PetscBool)(self->settings.coarsening != PC_GMESOR_COARSENING_AUTO),
-                             .kernels        = kernels};
-
-  PetscCall(InnerSetUp(&self->a, system->A, system->A, &forA, &plan->solver[PRIMAL], &reason));
+  if (system->filled && self->use != PC_GMESOR_TUNING_KRYLOV)
+    PetscCall(FailureSet(&self->failure, PC_FACTOR_NUMERIC_ZEROPIVOT,
+                         "A has a zero diagonal entry, so the relaxation cannot converge by itself. Check the fields, or use -ksp_type fgmres"));
+  if (self->failure.reason) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(InnerSetUp(&self->a, system->A, system->A, &forA, &reason));
   if (reason)
     PetscCall(FailureSet(&self->failure, reason,
-                         "The solver of A failed (%s): A is singular or indefinite. Declare its null space with MatSetNullSpace(), give a "
-                         "preconditioning matrix with a definite A, or choose another -%s_a_pc_type",
+                         "The solver of A failed (%s). If A is singular or indefinite, use -ksp_type fgmres and leave -%s_a_pc_type unset",
                          PCFailedReasons[reason], self->name));
-  if (reason) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!reason) PetscCall(SchurSetUp(&self->schur, system, &self->settings, plan, &self->a, self->name, &self->failure));
+  if (self->failure.reason) PetscFunctionReturn(PETSC_SUCCESS);
 
-  const PCGMESORSchurPreType previous = self->schur.Q ? self->schur.type : PC_GMESOR_SCHUR_PRE_AUTO;
+  const InnerRequest forQ = {plan,
+                             MULTIPLIER,
+                             NULL,
+                             self->schur.hermitian,
+                             self->schur.singular,
+                             (PetscBool)(sameStructure && previous == self->schur.type),
+                             self->schur.setInverse};
 
-  PetscCall(SchurSetUp(&self->schur, system, &self->settings, plan->schur, self->name));
-  const InnerRequest forQ = {.need          = need,
-                             .hermitian     = self->schur.hermitian,
-                             .singular      = self->schur.singular,
-                             .sameStructure = (PetscBool)(sameStructure && previous == self->schur.type),
-                             .mayShift      = PETSC_TRUE,
-                             .kernels       = kernels,
-                             .setInverse    = self->schur.setInverse};
-
-  PetscCall(InnerSetUp(&self->q, self->schur.Q, self->schur.entries, &forQ, &plan->solver[MULTIPLIER], &reason));
+  PetscCall(InnerSetUp(&self->q, self->schur.Q, self->schur.entries, &forQ, &reason));
   if (reason)
     PetscCall(FailureSet(&self->failure, reason,
                          "The solver of Q failed (%s): Q is singular or indefinite. Choose another -pc_%s_schur_precondition or -%s_q_pc_type",
                          PCFailedReasons[reason], self->name, self->name));
-  if (need != NEED_SMOOTHING) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(KernelAttach(system->B, kernels, KERNEL_MULTIPLY));
-  PetscCall(KernelAttach(system->D, kernels, KERNEL_MULTIPLY));
-  if (system->C) PetscCall(KernelAttach(system->C, kernels, KERNEL_MULTIPLY));
+  if (plan->need != NEED_SMOOTHING) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(KernelAttach(system->B, plan->kernels, KERNEL_MULTIPLY));
+  PetscCall(KernelAttach(system->D, plan->kernels, KERNEL_MULTIPLY));
+  if (system->C) PetscCall(KernelAttach(system->C, plan->kernels, KERNEL_MULTIPLY));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -93,13 +88,18 @@ static PetscErrorCode FindSpectrum(Relaxation *self)
   self->widenings           = 0;
   self->estimator.converged = PETSC_TRUE;
   self->estimator.products  = 0;
+  if (self->schur.type == PC_GMESOR_SCHUR_PRE_WEIGHTED) { /* with no weight yet, Q is its first term alone */
+    PetscCall(EstimateSpectrum(self, PC_GMESOR_TUNING_KRYLOV));
+    if (self->failure.reason) PetscFunctionReturn(PETSC_SUCCESS);
+    self->schur.firstTermWeight = 1 / self->spectrum.farthest;
+  }
   if (given->farthest != 0) {
     PetscCheck(given->farthest * self->schur.sign > 0, self->system->comm, PETSC_ERR_ARG_INCOMP,
                "-pc_%s_eigenvalues must have the sign of Q, which is %s definite", self->name, self->schur.sign > 0 ? "positive" : "negative");
     self->spectrum  = *given;
     self->knowledge = SPECTRUM_BOTH_ENDS;
   } else if (self->rule != PC_GMESOR_TUNING_NONE) {
-    PetscCall(EstimateSpectrum(self));
+    PetscCall(EstimateSpectrum(self, self->rule));
     self->spectrum.nearest *= self->schur.sign;
     self->spectrum.farthest *= self->schur.sign;
     self->knowledge = self->rule == PC_GMESOR_TUNING_STATIONARY ? SPECTRUM_BOTH_ENDS : SPECTRUM_FARTHEST;
@@ -112,12 +112,14 @@ static PetscErrorCode FindSpectrum(Relaxation *self)
 PetscErrorCode RelaxationSetUp(Relaxation *self, Plan *plan, PCGMESORTuning use, PetscBool sameStructure)
 {
   PetscFunctionBegin;
-  self->use     = use;
-  self->plan    = plan;
-  self->rule    = plan->rule;
-  self->project = (PetscBool)(plan->need != NEED_SMOOTHING);
+  self->use            = use;
+  self->plan           = plan;
+  self->failure.reason = PC_NOERROR;
+  self->rule           = plan->rule;
+  self->project        = (PetscBool)(plan->need != NEED_SMOOTHING);
   PetscCall(CreateWorkVectors(self));
   PetscCall(SetUpInnerSolvers(self, sameStructure));
+  if (plan->schur == PC_GMESOR_SCHUR_PRE_WEIGHTED && !self->firstTerm) PetscCall(BulkVecLike(self->in[MULTIPLIER], &self->firstTerm));
   if (!self->failure.reason) PetscCall(FindSpectrum(self));
   if (!self->failure.reason) PetscCall(RelaxationTune(self));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -125,11 +127,13 @@ PetscErrorCode RelaxationSetUp(Relaxation *self, Plan *plan, PCGMESORTuning use,
 
 PetscErrorCode RelaxationReset(Relaxation *self)
 {
-  Vec *pairs[] = {self->in, self->out, self->work, self->spare, self->rhs, self->solution, self->whole, self->estimator.previous};
+  Vec *pairs[] = {self->in, self->out, self->work, self->spare, self->whole, self->estimator.previous};
 
   PetscFunctionBegin;
   for (size_t p = 0; p < PETSC_STATIC_ARRAY_LENGTH(pairs); p++) PetscCall(PairDestroy(pairs[p]));
   PetscCall(VecDestroy(&self->previousStep));
+  PetscCall(VecDestroy(&self->firstTerm));
+  self->failure.reason = PC_NOERROR;
   PetscCall(InnerReset(&self->a));
   PetscCall(InnerReset(&self->q));
   PetscCall(SchurReset(&self->schur));

@@ -32,8 +32,8 @@ PetscErrorCode EstimatorGetEPS(Relaxation *relaxation, struct _p_EPS **eps)
   Estimator        *self  = &relaxation->estimator;
 
   PetscFunctionBegin;
+  PetscCall(StartSlepc()); /* again if the program has stopped it */
   if (!self->eps) {
-    PetscCall(StartSlepc());
     PetscCall(EPSCreate(CommOf(owner), &self->eps));
     PetscCall(PetscObjectIncrementTabLevel((PetscObject)self->eps, owner, 1));
     PetscCall(PetscObjectSetOptions((PetscObject)self->eps, owner->options));
@@ -114,7 +114,7 @@ static PetscErrorCode PreferSmallNonzero(PetscScalar a, PETSC_UNUSED PetscScalar
   The stationary rule needs both ends to within its margin. The other two only scale a step by the far end, where the
   eigenvalues cluster, so a few Arnoldi steps do. Values that the program has set on the EPS stay.
 */
-static PetscErrorCode SetAccuracy(Relaxation *relaxation, EPS eps)
+static PetscErrorCode SetAccuracy(Relaxation *relaxation, PCGMESORTuning rule, EPS eps)
 {
   Estimator      *self   = &relaxation->estimator;
   const PetscReal margin = relaxation->settings.margin;
@@ -122,12 +122,12 @@ static PetscErrorCode SetAccuracy(Relaxation *relaxation, EPS eps)
   PetscInt        basisSize, size, limit;
 
   PetscFunctionBegin;
-  if (relaxation->rule == PC_GMESOR_TUNING_STATIONARY) {
+  if (rule == PC_GMESOR_TUNING_STATIONARY) {
     tolerance = PetscClipInterval(margin / 2, 1e-6, 0.05);
     basisSize = 24;
   } else {
-    tolerance = relaxation->rule == PC_GMESOR_TUNING_SMOOTHER ? 0.2 : 0.5;
-    basisSize = relaxation->rule == PC_GMESOR_TUNING_SMOOTHER ? 8 : 3;
+    tolerance = rule == PC_GMESOR_TUNING_SMOOTHER ? 0.2 : 0.5;
+    basisSize = rule == PC_GMESOR_TUNING_SMOOTHER ? 8 : 3;
   }
   if (!self->basisSize) PetscCall(EPSMonitorSet(eps, RecordRitzValues, NULL, NULL));
   PetscCall(EPSGetTolerances(eps, &current, &limit));
@@ -197,7 +197,7 @@ static PetscErrorCode FindEnd(Search *search, EPS eps, End end, PetscReal *value
 }
 
 /* Fills relaxation->spectrum for the positive Q. Unless the rule is stationary, `nearest` is only an upper bound. */
-PetscErrorCode EstimateSpectrum(Relaxation *relaxation)
+PetscErrorCode EstimateSpectrum(Relaxation *relaxation, PCGMESORTuning rule)
 {
   Spectrum *spectrum = &relaxation->spectrum;
   Search    search   = {.relaxation = relaxation};
@@ -216,16 +216,18 @@ PetscErrorCode EstimateSpectrum(Relaxation *relaxation)
   PetscCall(EstimatorGetEPS(relaxation, &eps));
   PetscCall(EPSSetOperators(eps, shell, NULL));
   PetscCall(EPSSetProblemType(eps, EPS_NHEP)); /* inexact solves leave no inner product that makes it Hermitian */
-  PetscCall(SetAccuracy(relaxation, eps));
-  PetscCall(EPSSetFromOptions(eps));
+  PetscCall(SetAccuracy(relaxation, rule, eps));
+  if (!relaxation->estimator.optionsRead) PetscCall(EPSSetFromOptions(eps)); /* each reading adds the monitors again */
+  relaxation->estimator.optionsRead = PETSC_TRUE;
 
   relaxation->estimator.converged = PETSC_TRUE;
   relaxation->estimator.error     = 0;
   relaxation->estimator.products  = 0;
   PetscCall(FindEnd(&search, eps, END_FARTHEST, &spectrum->farthest));
+  if (rule == PC_GMESOR_TUNING_KRYLOV) spectrum->farthest = PetscAbsReal(spectrum->farthest); /* only a scale, whatever A is */
   spectrum->nearest = PetscMin(search.opposite, spectrum->farthest);
   search.negligible = PETSC_SQRT_MACHINE_EPSILON * spectrum->farthest;
-  if (relaxation->rule == PC_GMESOR_TUNING_STATIONARY && spectrum->farthest > 0 && !search.broken)
+  if (rule == PC_GMESOR_TUNING_STATIONARY && spectrum->farthest > 0 && !search.broken)
     PetscCall(FindEnd(&search, eps, END_NEAREST, &spectrum->nearest));
   spectrum->nearest = PetscClipInterval(spectrum->nearest, search.negligible, spectrum->farthest);
   if (search.broken)
@@ -235,7 +237,7 @@ PetscErrorCode EstimateSpectrum(Relaxation *relaxation)
   else if (!(spectrum->farthest > 0))
     PetscCall(FailureSet(&relaxation->failure, PC_SETUP_ERROR,
                          "The Schur complement has the eigenvalue %g: A is indefinite, or C has the sign of A, or B is zero. "
-                         "Check the fields and the signs of the blocks",
+                         "Check the fields and the signs of the blocks, or use -ksp_type fgmres",
                          (double)spectrum->farthest));
   PetscCall(EPSReset(eps));
   PetscCall(MatDestroy(&shell));

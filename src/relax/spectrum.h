@@ -5,4 +5,4 @@
 
 PetscErrorCode EstimatorGetEPS(Relaxation *relaxation, struct _p_EPS **eps);
 PetscErrorCode EstimatorDestroy(Estimator *estimator);
-PetscErrorCode EstimateSpectrum(Relaxation *relaxation);
+PetscErrorCode EstimateSpectrum(Relaxation *relaxation, PCGMESORTuning rule);

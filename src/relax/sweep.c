@@ -1,3 +1,4 @@
+#include "blocks/approximation.h"
 #include "blocks/inner.h"
 #include "plan/plan.h"
 #include "relax/sweep.h"
@@ -7,14 +8,33 @@
 #include "system/system.h"
 #include "system/vectors.h"
 
-/* A regularised Q would magnify any part of b along the null space, so that goes first. Overwrites b. */
-PetscErrorCode RelaxationSolveQ(Relaxation *self, PetscBool transpose, Vec b, Vec y)
+static PetscErrorCode RemovePartAlong(Vec unit, Vec y)
 {
-  const System *system = self->system;
+  PetscScalar overlap;
 
   PetscFunctionBegin;
-  if (self->project && self->schur.singular && system->nullOnBothSides) PetscCall(SystemProject(system, b));
-  PetscCall(InnerSolve(&self->q, transpose, b, y));
+  if (!unit) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecDot(y, unit, &overlap));
+  PetscCall(VecAXPY(y, -overlap, unit));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A regularised Q would magnify any part of b along the null space, so that goes first, as it does for symmetry. Overwrites b. */
+PetscErrorCode RelaxationSolveQ(Relaxation *self, PetscBool transpose, Vec b, Vec y)
+{
+  const System   *system   = self->system;
+  const Schur    *schur    = &self->schur;
+  const PetscBool weighted = (PetscBool)(schur->type == PC_GMESOR_SCHUR_PRE_WEIGHTED);
+
+  PetscFunctionBegin;
+  if (self->project && (schur->singular || self->plan->blockDiagonal) && system->nullOnBothSides) PetscCall(SystemProject(system, b));
+  if (weighted) PetscCall(VecPointwiseMult(schur->firstTermWeight > 0 ? self->firstTerm : y, schur->inverseDiagonal, b));
+  if (!weighted || schur->firstTermWeight > 0) {
+    PetscCall(RemovePartAlong(schur->constant, b));
+    PetscCall(InnerSolve(&self->q, transpose, b, y));
+    PetscCall(RemovePartAlong(schur->constant, y));
+    if (weighted) PetscCall(VecAXPY(y, schur->firstTermWeight, self->firstTerm));
+  }
   if (self->project && (!transpose || system->nullOnBothSides)) PetscCall(SystemProject(system, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -29,9 +49,9 @@ PetscErrorCode RelaxationStep(Relaxation *self, Step step, Vec const residual[FI
   PetscCall(VecAXPBY(work[MULTIPLIER], step.alpha, 0, residual[MULTIPLIER]));
   if (step.beta == 0) {
     PetscCall(RelaxationSolveQ(self, PETSC_FALSE, work[MULTIPLIER], correction[MULTIPLIER]));
-    PetscCall(KernelMultAdd(system->B, -step.gamma / step.tau, correction[MULTIPLIER], residual[PRIMAL], work[PRIMAL]));
+    if (step.gamma != 0) PetscCall(KernelMultAdd(system->B, -step.gamma / step.tau, correction[MULTIPLIER], residual[PRIMAL], work[PRIMAL]));
   }
-  PetscCall(InnerSolve(&self->a, PETSC_FALSE, step.beta == 0 ? work[PRIMAL] : residual[PRIMAL], correction[PRIMAL]));
+  PetscCall(InnerSolve(&self->a, PETSC_FALSE, step.beta == 0 && step.gamma != 0 ? work[PRIMAL] : residual[PRIMAL], correction[PRIMAL]));
   PetscCall(VecScale(correction[PRIMAL], step.tau));
   if (step.beta == 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(KernelMultAdd(system->D, -step.beta, correction[PRIMAL], work[MULTIPLIER], self->spare[MULTIPLIER]));
@@ -75,7 +95,8 @@ static PetscErrorCode RelaxPrimal(Relaxation *self, PetscBool zero, Vec load, Ve
   PetscCall(InnerIsJust(&self->a, SOLVER_GAUSS_SEIDEL, &kernel));
   if (kernel) PetscCall(KernelRelax(self->system->A, 1, zero, load, x));
   else if (zero) PetscCall(InnerSolve(&self->a, PETSC_FALSE, load, x));
-  else { /* overwrites the load when that is the work vector */ PetscCall(KernelMultAdd(self->system->A, -1, x, load, self->work[PRIMAL]));
+  else {
+    PetscCall(KernelMultAdd(self->system->A, -1, x, load, self->work[PRIMAL])); /* which may be the load */
     PetscCall(InnerSolve(&self->a, PETSC_FALSE, self->work[PRIMAL], self->spare[PRIMAL]));
     PetscCall(VecAXPY(x, 1, self->spare[PRIMAL]));
   }
@@ -95,7 +116,7 @@ static PetscErrorCode RelaxMultipliers(Relaxation *self, PetscBool zero, Vec g, 
   PetscCall(KernelMultAdd(self->system->D, -1, solution[PRIMAL], g, work));
   if (self->system->C && !zero) PetscCall(KernelMultAdd(self->system->C, -1, solution[MULTIPLIER], work, work));
   PetscCall(InnerIsJust(&self->q, SOLVER_JACOBI, &diagonal));
-  if (!diagonal) {
+  if (!diagonal || self->schur.type == PC_GMESOR_SCHUR_PRE_WEIGHTED) {
     PetscCall(RelaxationSolveQ(self, PETSC_FALSE, work, self->spare[MULTIPLIER]));
     PetscCall(VecAXPY(solution[MULTIPLIER], self->step.alpha, self->spare[MULTIPLIER]));
     PetscFunctionReturn(PETSC_SUCCESS);
@@ -158,7 +179,11 @@ static PetscErrorCode SymmetricSweepTransposed(Relaxation *self, Vec const rhs[F
 PetscErrorCode RelaxationApply(Relaxation *self, PetscBool transpose, Vec b, Vec u)
 {
   PetscFunctionBegin;
-  if (transpose) {
+  if (self->plan->blockDiagonal) {
+    PetscCall(SystemSplitSolution(self->system, b, self->in));
+    PetscCall((transpose ? StepTransposed : RelaxationStep)(self, self->step, self->in, self->out));
+    PetscCall(SystemJoinDefinite(self->system, b, self->out, u));
+  } else if (transpose) {
     PetscCall(SystemSplitSolution(self->system, b, self->in));
     if (self->sweep == SWEEP_SYMMETRIC) PetscCall(SymmetricSweepTransposed(self, self->in, self->out));
     else PetscCall(StepTransposed(self, self->step, self->in, self->out));

@@ -1,7 +1,7 @@
 /* Assembly of an AIJ matrix row by row, without MatSetValues(). */
 #pragma once
 
-#include "sys/compat.h"
+#include "sparse/view.h"
 
 typedef struct {
   PetscInt    *start, *column, count, capacity;
@@ -44,3 +44,4 @@ PetscErrorCode CsrBuilderReserve(CsrBuilder *builder, PetscInt entries);
 PetscErrorCode CsrBuilderEndRow(CsrBuilder *builder);
 PetscErrorCode CsrBuilderFinish(CsrBuilder *builder, Mat *matrix);
 PetscErrorCode CsrBuilderUpdate(CsrBuilder *builder, Mat *matrix);
+void           CsrBuilderAddRow(CsrBuilder *builder, const CsrView *view, PetscInt row, const PetscInt columns[]);

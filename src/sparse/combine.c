@@ -63,15 +63,8 @@ PetscErrorCode JoinBlocks(const Mat blocks[4], Mat *joined)
     const int      first = i < views[0].rows ? 0 : 2;
     const PetscInt row   = first ? i - views[0].rows : i;
 
-    for (int b = first; b < first + 2; b++) {
-      const CsrView *view = &views[b];
-
-      if (!blocks[b]) continue;
-      for (PetscInt k = view->owned.start[row]; k < view->owned.start[row + 1]; k++)
-        CsrBuilderAdd(&builder, columns[b][view->owned.column[k]], view->owned.value[k]);
-      for (PetscInt k = view->ghost.start[row]; k < view->ghost.start[row + 1]; k++)
-        CsrBuilderAdd(&builder, columns[b][view->columns + view->ghost.column[k]], view->ghost.value[k]);
-    }
+    for (int b = first; b < first + 2; b++)
+      if (blocks[b]) CsrBuilderAddRow(&builder, &views[b], row, columns[b]);
     PetscCall(CsrBuilderEndRow(&builder));
   }
   for (int b = 0; b < 4; b++) {
@@ -96,5 +89,41 @@ PetscErrorCode ShiftedCopy(Mat matrix, PetscReal relative, Mat *shifted)
   PetscCall(MatDiagonalSet(fresh, diagonal, INSERT_VALUES));
   PetscCall(VecDestroy(&diagonal));
   PetscCall(AdoptValues(&fresh, shifted));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A copy without the rows and the columns whose entry in `rows` or `columns` is zero. Either may be NULL. */
+PetscErrorCode MaskedCopy(Mat matrix, Vec rows, Vec columns, Mat *masked)
+{
+  const PetscScalar *keepRow = NULL, *owned;
+  PetscScalar       *keep;
+  CsrView            view;
+  CsrBuilder         builder;
+
+  PetscFunctionBegin;
+  PetscCall(CsrViewOpen(matrix, &view));
+  PetscCall(BulkCalloc(view.columns + view.ghosts, &keep));
+  if (columns) {
+    PetscCall(VecGetArrayRead(columns, &owned));
+    PetscCall(PetscArraycpy(keep, owned, view.columns));
+    PetscCall(VecRestoreArrayRead(columns, &owned));
+    PetscCall(CsrViewFetchGhosts(&view, MPIU_SCALAR, keep, keep + view.columns));
+  }
+  if (rows) PetscCall(VecGetArrayRead(rows, &keepRow));
+  PetscCall(CsrBuilderCreate(CommOf(matrix), view.rows, view.columns, view.owned.start[view.rows], view.ghost.start[view.rows], &builder));
+  for (PetscInt i = 0; i < view.rows; i++) {
+    if (!keepRow || keepRow[i] != 0) {
+      for (PetscInt k = view.owned.start[i]; k < view.owned.start[i + 1]; k++)
+        if (!columns || keep[view.owned.column[k]] != 0) CsrArraysAdd(&builder.owned, view.owned.column[k], view.owned.value[k]);
+      for (PetscInt k = view.ghost.start[i]; k < view.ghost.start[i + 1]; k++)
+        if (!columns || keep[view.columns + view.ghost.column[k]] != 0)
+          CsrArraysAdd(&builder.ghost, view.ghostColumns[view.ghost.column[k]], view.ghost.value[k]);
+    }
+    CsrBuilderCloseRow(&builder);
+  }
+  if (rows) PetscCall(VecRestoreArrayRead(rows, &keepRow));
+  PetscCall(PetscFree(keep));
+  PetscCall(CsrViewClose(&view));
+  PetscCall(CsrBuilderFinish(&builder, masked));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

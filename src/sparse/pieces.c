@@ -1,14 +1,25 @@
+#include "sparse/builder.h"
 #include "sparse/pieces.h"
 #include "sys/bulk.h"
 #include "sys/object.h"
 #include "sys/reduce.h"
 
+/* The matrix inside a virtual transpose, or else the matrix itself. */
+static PetscErrorCode Unwrap(Mat matrix, Mat *inner)
+{
+  PetscFunctionBegin;
+  if (HasType(matrix, MATHERMITIANTRANSPOSEVIRTUAL)) PetscCall(MatHermitianTransposeGetMat(matrix, inner));
+  else if (HasType(matrix, MATTRANSPOSEVIRTUAL)) PetscCall(MatTransposeGetMat(matrix, inner));
+  else *inner = matrix;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* An AIJ reference to the matrix's entries, or NULL when it has none. */
 static PetscErrorCode GetEntries(Mat matrix, Mat *aij)
 {
-  const PetscBool hermitian = HasType(matrix, MATHERMITIANTRANSPOSEVIRTUAL);
-  PetscBool       flag;
-  Mat             inner;
+
+  PetscBool flag;
+  Mat       inner;
 
   PetscFunctionBegin;
   *aij = NULL;
@@ -18,9 +29,7 @@ static PetscErrorCode GetEntries(Mat matrix, Mat *aij)
     *aij = matrix;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  if (hermitian) PetscCall(MatHermitianTransposeGetMat(matrix, &inner));
-  else if (HasType(matrix, MATTRANSPOSEVIRTUAL)) PetscCall(MatTransposeGetMat(matrix, &inner));
-  else inner = matrix;
+  PetscCall(Unwrap(matrix, &inner));
   PetscCall(MatHasOperation(inner, MATOP_GET_ROW, &flag));
   if (!flag) PetscCall(PetscObjectTypeCompareAny((PetscObject)inner, &flag, MATIS, MATCONSTANTDIAGONAL, "diagonal", MATSEQSELL, MATMPISELL, ""));
   if (flag) PetscCall(MatConvert(matrix, MATAIJ, MAT_INITIAL_MATRIX, aij));
@@ -166,14 +175,17 @@ PetscErrorCode PiecesScanRows(const Pieces *pieces, PetscScalar diagonal[], RowK
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Changes whenever the matrix does, even a nest whose blocks were changed behind its back. NOLINTNEXTLINE(misc-no-recursion) */
+/* Changes whenever the matrix does, even a nest or a transpose whose parts were changed behind its back. NOLINTNEXTLINE(misc-no-recursion) */
 static PetscErrorCode DeepState(Mat matrix, PetscObjectState *state)
 {
   PetscInt rows = 0, columns = 0;
-  Mat    **blocks;
+  Mat    **blocks, inner;
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectStateGet((PetscObject)matrix, state));
+  *state = 0;
+  PetscCall(Unwrap(matrix, &inner));
+  if (inner != matrix) PetscCall(DeepState(inner, state));
+  *state += ((PetscObject)matrix)->state;
   if (HasType(matrix, MATNEST)) PetscCall(MatNestGetSubMats(matrix, &rows, &columns, &blocks));
   for (PetscInt k = 0; k < rows * columns; k++) {
     PetscObjectState part = 0;
@@ -199,5 +211,38 @@ PetscErrorCode StampHolds(Stamp stamp, Mat matrix, PetscBool *holds)
   PetscFunctionBegin;
   PetscCall(StampMatrix(matrix, &now));
   *holds = (PetscBool)(now.id == stamp.id && now.state == stamp.state);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* One AIJ matrix with all the pieces' entries. */
+PetscErrorCode PiecesAssemble(Pieces *pieces, Mat *whole)
+{
+  PetscInt **columns; /* of the whole, for each piece's owned columns and then its ghosts */
+  CsrBuilder builder;
+
+  PetscFunctionBegin;
+  PetscCall(CsrBuilderCreate(CommOf(pieces->matrix), pieces->size, pieces->size, 0, 0, &builder));
+  PetscCall(PetscMalloc1(pieces->count, &columns));
+  for (PetscInt p = 0; p < pieces->count; p++) {
+    Piece *piece = &pieces->piece[p];
+
+    PetscCall(BulkMalloc(piece->csr.columns + piece->csr.ghosts, &columns[p]));
+    for (PetscInt j = 0; j < pieces->size; j++)
+      if (PieceColumn(piece, j) >= 0) columns[p][PieceColumn(piece, j)] = builder.firstColumn + j;
+    PetscCall(CsrViewFetchGhosts(&piece->csr, MPIU_INT, columns[p], columns[p] + piece->csr.columns));
+  }
+  for (PetscInt i = 0; i < pieces->size; i++) {
+    for (PetscInt p = 0; p < pieces->count; p++) {
+      const PetscInt row = PieceRow(&pieces->piece[p], i);
+
+      if (row < 0) continue;
+      PetscCall(CsrBuilderReserve(&builder, CsrViewRowLength(&pieces->piece[p].csr, row)));
+      CsrBuilderAddRow(&builder, &pieces->piece[p].csr, row, columns[p]);
+    }
+    PetscCall(CsrBuilderEndRow(&builder));
+  }
+  for (PetscInt p = 0; p < pieces->count; p++) PetscCall(PetscFree(columns[p]));
+  PetscCall(PetscFree(columns));
+  PetscCall(CsrBuilderFinish(&builder, whole));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -38,3 +38,4 @@ PetscErrorCode PiecesClose(Pieces *pieces);
 PetscErrorCode PiecesScanRows(const Pieces *pieces, PetscScalar diagonal[], RowKind kind[]);
 PetscErrorCode StampMatrix(Mat matrix, Stamp *stamp);
 PetscErrorCode StampHolds(Stamp stamp, Mat matrix, PetscBool *holds);
+PetscErrorCode PiecesAssemble(Pieces *pieces, Mat *whole);

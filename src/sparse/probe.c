@@ -3,35 +3,52 @@
 #include "sparse/probe.h"
 #include "sys/bulk.h"
 #include "sys/noise.h"
+#include "sys/object.h"
+#include "sys/reduce.h"
 
+/*
+  `second` may be NULL, which stands for zero. Finite differences blur an operator, so the two also agree if they differ by
+  little more than `first` fails to be linear.
+*/
 PetscErrorCode OperatorsAgree(Mat first, Mat second, PetscBool *agree)
 {
-  Vec       probe, image, other;
-  PetscReal size, difference;
+  Vec       probe, other, image, gap;
+  PetscReal size, difference, blur;
 
   PetscFunctionBegin;
-  *agree = PETSC_TRUE;
-  if (!first && !second) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(BulkVecsFor(first ? first : second, &probe, &image));
-  PetscCall(BulkVecLike(image, &other));
+  PetscCall(BulkVecsFor(first, &probe, &image));
+  PetscCall(BulkVecsFor(first, &other, &gap));
   PetscCall(FillWithNoise(probe, 1));
-  if (first) PetscCall(MatMult(first, probe, image));
-  if (second) PetscCall(MatMult(second, probe, other));
+  PetscCall(MatMult(first, probe, image));
+  if (second) PetscCall(MatMult(second, probe, gap));
+  PetscCall(VecAXPY(gap, -1, image));
   PetscCall(VecNorm(image, NORM_2, &size));
-  PetscCall(VecAXPY(other, -1, image));
-  PetscCall(VecNorm(other, NORM_2, &difference));
+  PetscCall(VecNorm(gap, NORM_2, &difference));
   *agree = (PetscBool)(difference <= PROBE_AGREEMENT * size);
+  if (!*agree && HasType(first, MATSHELL)) {
+    PetscCall(FillWithNoise(other, 12));
+    PetscCall(MatMult(first, other, gap));
+    PetscCall(VecAXPY(image, 1, gap));
+    PetscCall(VecAXPY(other, 1, probe));
+    PetscCall(MatMult(first, other, gap));
+    PetscCall(VecAXPY(gap, -1, image));
+    PetscCall(VecNorm(gap, NORM_2, &blur));
+    *agree = (PetscBool)(difference <= 10 * blur);
+  }
   PetscCall(VecDestroy(&probe));
-  PetscCall(VecDestroy(&image));
   PetscCall(VecDestroy(&other));
+  PetscCall(VecDestroy(&image));
+  PetscCall(VecDestroy(&gap));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Row by row against the diagonal, so that stiff regions do not hide the others. */
 PetscErrorCode IsHermitianOnProbe(Mat matrix, PetscBool *hermitian)
 {
-  Vec       probe, image, mirrored;
-  PetscReal difference;
+  const PetscScalar *gap, *size, *diagonal;
+  Vec                probe, image, mirrored;
+  PetscInt           rows;
+  PetscBool          differs = PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscCall(BulkVecsFor(matrix, &probe, &image));
@@ -40,10 +57,18 @@ PetscErrorCode IsHermitianOnProbe(Mat matrix, PetscBool *hermitian)
   PetscCall(MatMult(matrix, probe, image));
   PetscCall(MatMultHermitianTranspose(matrix, probe, mirrored));
   PetscCall(VecAXPY(image, -1, mirrored));
-  PetscCall(MatGetDiagonal(matrix, mirrored));
-  PetscCall(VecPointwiseDivide(image, image, mirrored));
-  PetscCall(VecNorm(image, NORM_INFINITY, &difference));
-  *hermitian = (PetscBool)(difference <= PROBE_AGREEMENT);
+  PetscCall(MatGetDiagonal(matrix, probe));
+  PetscCall(VecGetLocalSize(probe, &rows));
+  PetscCall(VecGetArrayRead(image, &gap));
+  PetscCall(VecGetArrayRead(mirrored, &size));
+  PetscCall(VecGetArrayRead(probe, &diagonal));
+  for (PetscInt i = 0; i < rows; i++)
+    if (!(PetscAbsScalar(gap[i]) <= PROBE_AGREEMENT * (PetscAbsScalar(diagonal[i]) + PetscAbsScalar(size[i])))) differs = PETSC_TRUE;
+  PetscCall(VecRestoreArrayRead(image, &gap));
+  PetscCall(VecRestoreArrayRead(mirrored, &size));
+  PetscCall(VecRestoreArrayRead(probe, &diagonal));
+  PetscCall(AnyRank(CommOf(matrix), &differs));
+  *hermitian = (PetscBool)!differs;
   PetscCall(VecDestroy(&probe));
   PetscCall(VecDestroy(&image));
   PetscCall(VecDestroy(&mirrored));

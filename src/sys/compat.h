@@ -27,6 +27,13 @@ typedef PetscOptionItems OptionItems;
   #define ContainerPointer(argument)              (*(void **)(argument))
 #endif
 
+/* The matrix whose transpose null space KSPSolve() takes out of the right-hand side. */
+#if PETSC_VERSION_LT(3, 23, 0)
+  #define ProjectedMatrix(pc) ((pc)->pmat)
+#else
+  #define ProjectedMatrix(pc) ((pc)->mat)
+#endif
+
 #if PETSC_VERSION_LT(3, 24, 0)
   #define ShellOperation(f) ((void (*)(void))(f))
 #else

@@ -43,3 +43,19 @@ PetscErrorCode ObjectGetAttached(void *object, const char name[], void **data)
   *data = attachment ? ((Attachment *)attachment)->data : NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+/* Whether any option starts with the object's prefix and then `stem`. */
+PetscErrorCode HasOptionsWith(void *object, const char stem[], PetscBool *found)
+{
+  const PetscObject self = (PetscObject)object;
+  char              start[512], *all;
+
+  PetscFunctionBegin;
+  PetscCall(PetscSNPrintf(start, sizeof(start), " -%s%s", self->prefix ? self->prefix : "", stem));
+  PetscCall(PetscStrtolower(start));
+  PetscCall(PetscOptionsGetAll(self->options, &all));
+  PetscCall(PetscStrtolower(all));
+  *found = (PetscBool)(strstr(all, start) || !strncmp(all, start + 1, strlen(start + 1)));
+  PetscCall(PetscFree(all));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

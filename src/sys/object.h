@@ -18,3 +18,4 @@ static inline PetscBool HasType(void *object, const char type[])
 
 PetscErrorCode ObjectAttach(void *object, const char name[], void *data, PetscErrorCode (*destroy)(void *));
 PetscErrorCode ObjectGetAttached(void *object, const char name[], void **data);
+PetscErrorCode HasOptionsWith(void *object, const char stem[], PetscBool *found);

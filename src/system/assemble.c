@@ -83,29 +83,53 @@ static PetscErrorCode RecordRows(System *system, const Source *source)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Checks the diagonal of A, and gives a typical entry for its decoupled rows. */
-static PetscErrorCode InspectDiagonal(System *system, const Source *source, const char name[], PetscScalar *typical)
+/* A typical entry stands in on the diagonal of A for its decoupled rows and for its zeros. */
+static PetscErrorCode InspectDiagonal(System *system, const Source *source, PetscScalar *typical)
 {
   const Unknowns *unknowns = &system->fields.unknowns;
-  PetscReal       tally[3] = {0, 0, 0}; /* zeros, entries, their sum */
+  PetscReal       tally[3] = {0, 0, 0}; /* zeros, entries, the sum of their exponents */
+  PetscScalar    *filled;
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < unknowns->count[PRIMAL]; k++) {
+    const PetscReal size = PetscAbsScalar(source->diagonal[unknowns->rows[PRIMAL][k]]);
+
     if (system->scale[PRIMAL][k] == 0) continue;
-    tally[source->diagonal[unknowns->rows[PRIMAL][k]] == 0 ? 0 : 1]++;
-    tally[2] += PetscAbsScalar(source->diagonal[unknowns->rows[PRIMAL][k]]);
+    tally[size == 0 ? 0 : 1]++;
+    if (size > 0 && !PetscIsInfOrNanReal(size)) tally[2] += (PetscReal)ilogb((double)size);
   }
   PetscCall(SumOverRanks(system->comm, 3, tally));
-  PetscCheck(tally[0] == 0, system->comm, PETSC_ERR_ARG_WRONG,
-             "A has a zero diagonal entry in %.0f rows, so it is singular, indefinite or not assembled. Check the fields (from %s; see "
-             "-pc_%s_multiplier_fields), or give KSPSetOperators() a preconditioning matrix with a definite A",
-             (double)tally[0], system->fields.source, name);
-  *typical = tally[1] > 0 ? tally[2] / tally[1] : 1;
+  *typical = tally[1] > 0 ? PetscPowReal(2, tally[2] / tally[1] + 0.5) : 1;
+  PetscCall(VecDestroy(&system->filled));
+  if (tally[0] == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(BulkVec(system->comm, unknowns->count[PRIMAL], &system->filled));
+  PetscCall(VecGetArray(system->filled, &filled));
+  for (PetscInt k = 0; k < unknowns->count[PRIMAL]; k++)
+    if (system->scale[PRIMAL][k] != 0 && source->diagonal[unknowns->rows[PRIMAL][k]] == 0) filled[k] = *typical;
+  PetscCall(VecRestoreArray(system->filled, &filled));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A constraint that was inactive, and so looked like a boundary row, was taken for a primal unknown. */
+static PetscErrorCode FieldsAreOutdated(const System *system, const Source *source, PetscBool *outdated)
+{
+  const Unknowns *unknowns = &system->fields.unknowns;
+
+  PetscFunctionBegin;
+  *outdated = PETSC_FALSE;
+  if (!system->fields.inferred) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt k = 0; k < unknowns->count[PRIMAL]; k++) {
+    const PetscInt row = unknowns->rows[PRIMAL][k];
+
+    if (source->kind[row] == ROW_COUPLED && system->scale[PRIMAL][k] == 0) *outdated = PETSC_TRUE;
+    if (source->kind[row] == ROW_COUPLED && source->diagonal[row] == 0 && !system->filled) *outdated = PETSC_TRUE;
+  }
+  PetscCall(AnyRank(system->comm, outdated));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Runs an extraction whose outputs are set. Each matrix gives its own row signs. */
-static PetscErrorCode Extract(System *system, Source *source, const char name[], Extraction *extraction, PetscBool *finite)
+static PetscErrorCode Extract(System *system, Source *source, Extraction *extraction, PetscBool *finite)
 {
   const Unknowns *unknowns = &system->fields.unknowns;
   Destination    *destination;
@@ -113,7 +137,7 @@ static PetscErrorCode Extract(System *system, Source *source, const char name[],
   PetscReal       total = 0;
 
   PetscFunctionBegin;
-  if (extraction->block[PRIMAL][PRIMAL]) PetscCall(InspectDiagonal(system, source, name, &extraction->filler[PRIMAL]));
+  if (extraction->block[PRIMAL][PRIMAL]) PetscCall(InspectDiagonal(system, source, &extraction->filler[PRIMAL]));
   PetscCall(BulkMalloc(unknowns->size, &destination));
   PetscCall(BulkMalloc(unknowns->size, &scale));
   for (int f = 0; f < FIELD_COUNT; f++) {
@@ -127,6 +151,7 @@ static PetscErrorCode Extract(System *system, Source *source, const char name[],
   }
   extraction->destination = destination;
   extraction->scale       = scale;
+  extraction->diagonal    = source->diagonal;
   extraction->field       = system->fields.field;
   PetscCall(PiecesExtract(&source->pieces, unknowns->count, extraction));
   PetscCall(PetscFree(destination));
@@ -164,7 +189,7 @@ static PetscErrorCode FinishLift(System *system)
   The coupling blocks and C come from `coupling`, A and P22 from `pre`. Many programs leave the coupling out of their
   preconditioning matrix, or put a mass matrix in its multiplier block.
 */
-static PetscErrorCode ExtractBlocks(System *system, Source *coupling, Source *pre, PetscBool useAmat, const char name[], PetscBool *finite)
+static PetscErrorCode ExtractBlocks(System *system, Source *coupling, Source *pre, PetscBool useAmat, PetscBool *finite)
 {
   Extraction fromCoupling = {.block = {{&system->A, &system->B}, {&system->D, &system->C}}, .lift = &system->lift};
   Extraction fromPre      = {.block = {{&system->A, NULL}, {NULL, &system->P22}}};
@@ -172,8 +197,8 @@ static PetscErrorCode ExtractBlocks(System *system, Source *coupling, Source *pr
   PetscFunctionBegin;
   PetscCall(RecordRows(system, coupling));
   if (pre != coupling) (useAmat ? &fromPre : &fromCoupling)->block[PRIMAL][PRIMAL] = NULL;
-  PetscCall(Extract(system, coupling, name, &fromCoupling, finite));
-  if (pre != coupling) PetscCall(Extract(system, pre, name, &fromPre, finite));
+  PetscCall(Extract(system, coupling, &fromCoupling, finite));
+  if (pre != coupling) PetscCall(Extract(system, pre, &fromPre, finite));
   else PetscCall(MatDestroy(&system->P22));
   PetscCall(FinishLift(system));
   system->assembled = PETSC_TRUE;
@@ -181,7 +206,7 @@ static PetscErrorCode ExtractBlocks(System *system, Source *coupling, Source *pr
 }
 
 /* The operator has no entries to read, so it supplies whatever the preconditioning matrix has wrong or lacks. */
-static PetscErrorCode CompleteFromOperator(System *system, Source *pre, Mat amat, const char name[], PetscBool *finite)
+static PetscErrorCode CompleteFromOperator(System *system, Source *pre, Mat amat, PetscBool *finite)
 {
   Extraction diagonalBlocks = {.block = {{&system->A, NULL}, {NULL, &system->C}}};
   PetscBool  agree;
@@ -193,7 +218,7 @@ static PetscErrorCode CompleteFromOperator(System *system, Source *pre, Mat amat
   if (!pre->pieces.complete || !system->B || !system->D) {
     for (PetscInt i = 0; i < pre->pieces.size; i++) pre->kind[i] = ROW_COUPLED;
     PetscCall(RecordRows(system, pre));
-    PetscCall(Extract(system, pre, name, &diagonalBlocks, finite));
+    PetscCall(Extract(system, pre, &diagonalBlocks, finite));
     PetscCall(MatDestroy(&system->lift));
     PetscCall(SystemWrapOperator(system, amat, PRIMAL, MULTIPLIER, &system->B));
     PetscCall(SystemWrapOperator(system, amat, MULTIPLIER, PRIMAL, &system->D));
@@ -224,9 +249,7 @@ PetscErrorCode SystemSetUp(System *system, const FieldRequest *request, DM dm, M
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(logEvents.blocks, pmat, 0, 0, 0));
-  if (!samePattern) PetscCall(SystemReset(system));
-  system->comm   = CommOf(pmat);
-  system->source = (Stamp){0, 0};
+  system->comm = CommOf(pmat);
   PetscCall(SourceOpen(pmat, &pre));
   PetscCheck(pre.pieces.count, system->comm, PETSC_ERR_ARG_WRONG,
              "PC %s needs matrix entries, and a %s matrix has none; give KSPSetOperators() an assembled preconditioning matrix", request->name,
@@ -241,13 +264,18 @@ PetscErrorCode SystemSetUp(System *system, const FieldRequest *request, DM dm, M
     operatorReadable = fromAmat.pieces.complete;
     if (operatorReadable) coupling = &fromAmat;
   }
-  if (!system->fields.source) {
+  system->newFields = (PetscBool)(!samePattern || !system->fields.source || !system->scale[PRIMAL]);
+  if (!system->newFields) PetscCall(FieldsAreOutdated(system, coupling, &system->newFields));
+  system->source = system->described = (Stamp){0, 0};
+  if (system->newFields) {
     const Evidence evidence = {&coupling->pieces, coupling->diagonal, coupling->kind, operatorReadable ? NULL : amat};
 
+    PetscCall(SystemReset(system));
+    system->newFields = PETSC_TRUE;
     PetscCall(FieldsFind(request, dm, amat, pmat, &evidence, &system->fields));
   }
-  PetscCall(ExtractBlocks(system, coupling, &pre, useAmat, request->name, &finite));
-  if (!operatorReadable) PetscCall(CompleteFromOperator(system, &pre, amat, request->name, &finite));
+  PetscCall(ExtractBlocks(system, coupling, &pre, useAmat, &finite));
+  if (!operatorReadable) PetscCall(CompleteFromOperator(system, &pre, amat, &finite));
   PetscCall(SourceClose(&pre));
   if (amat != pmat) PetscCall(SourceClose(&fromAmat));
 
@@ -258,13 +286,14 @@ PetscErrorCode SystemSetUp(System *system, const FieldRequest *request, DM dm, M
     PetscCall(SystemNormalise(system));
     PetscCall(SystemFindNullSpaces(system, amat, pmat));
   }
-  if (operatorReadable && (amat == pmat || useAmat)) PetscCall(StampMatrix(amat, &system->source));
+  if (operatorReadable) PetscCall(StampMatrix(amat, &system->described));
+  if ((amat == pmat || useAmat) && !system->filled) system->source = system->described;
   PetscCall(PetscLogEventEnd(logEvents.blocks, pmat, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* With two matrices, A is the preconditioning matrix's. Sweeps may still work in place if the operator's is the same, entry by entry. */
-PetscErrorCode SystemCompareWithOperator(System *system, Mat amat, const char name[])
+PetscErrorCode SystemCompareWithOperator(System *system, Mat amat)
 {
   Mat        A          = NULL;
   Extraction extraction = {.block = {{&A, NULL}, {NULL, NULL}}};
@@ -272,14 +301,16 @@ PetscErrorCode SystemCompareWithOperator(System *system, Mat amat, const char na
   Source     source;
 
   PetscFunctionBegin;
-  if (system->source.id || !system->assembled) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SourceOpen(amat, &source));
-  if (source.pieces.complete) {
-    PetscCall(Extract(system, &source, name, &extraction, &finite));
+  if (!system->described.id || system->source.id || system->filled) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StampHolds(system->described, amat, &same));
+  if (same) {
+    PetscCall(SourceOpen(amat, &source));
+    PetscCall(Extract(system, &source, &extraction, &finite));
     PetscCall(MatEqual(A, system->A, &same));
-    if (same) PetscCall(StampMatrix(amat, &system->source));
+    if (same && !system->filled) system->source = system->described;
+    PetscCall(VecDestroy(&system->filled));
     PetscCall(MatDestroy(&A));
+    PetscCall(SourceClose(&source));
   }
-  PetscCall(SourceClose(&source));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -7,4 +7,4 @@
 
 PetscErrorCode SystemSetUp(System *system, const FieldRequest *request, DM dm, Mat amat, Mat pmat, PetscBool useAmat, PetscBool samePattern,
                            Failure *failure);
-PetscErrorCode SystemCompareWithOperator(System *system, Mat amat, const char name[]);
+PetscErrorCode SystemCompareWithOperator(System *system, Mat amat);

@@ -127,6 +127,7 @@ PetscErrorCode PiecesExtract(Pieces *pieces, const PetscInt count[FIELD_COUNT], 
   for (PetscInt i = 0; i < pieces->size; i++) {
     const PetscInt  f         = extraction->field[i];
     const PetscBool decoupled = (PetscBool)(extraction->destination[i].block == DECOUPLED);
+    const PetscBool fill      = (PetscBool)(decoupled || (f == PRIMAL && extraction->diagonal && extraction->diagonal[i] == 0));
 
     for (PetscInt p = 0; p < pieces->count && !decoupled; p++) {
       const Piece   *piece = &pieces->piece[p];
@@ -140,12 +141,12 @@ PetscErrorCode PiecesExtract(Pieces *pieces, const PetscInt count[FIELD_COUNT], 
       CsrBuilder *builder = builders.into[f][g];
 
       if (!builder) continue;
-      if (!decoupled && builder->owned.count == builder->owned.start[builder->row] && builder->ghost.count == builder->ghost.start[builder->row]) {
+      if (!fill && builder->owned.count == builder->owned.start[builder->row] && builder->ghost.count == builder->ghost.start[builder->row]) {
         CsrBuilderCloseRow(builder);
         continue;
       }
       FinishRow(builder, g == f ? builder->row : -1, g == DECOUPLED ? 1 : extraction->scale[i], &total);
-      if (decoupled && g == f && extraction->filler[f] != 0) CsrArraysAdd(&builder->owned, builder->row, extraction->filler[f]);
+      if (fill && g == f && extraction->filler[f] != 0) CsrArraysAdd(&builder->owned, builder->row, extraction->filler[f]);
       PetscCall(CsrBuilderEndRow(builder));
     }
   }

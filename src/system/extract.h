@@ -16,6 +16,7 @@ typedef struct {
   const PetscInt    *field;                           /* of each local row */
   const PetscScalar *scale;                           /* of each local row, for the two fields' blocks */
   PetscScalar        filler[FIELD_COUNT];             /* the diagonal entry that stands in for a decoupled row; none if zero */
+  const PetscScalar *diagonal;                        /* of each local row, or NULL; a zero in the primal field gets the filler too */
   Mat               *block[FIELD_COUNT][FIELD_COUNT]; /* created or updated where not NULL; an empty multiplier block, or lift, is NULL */
   Mat               *lift;                            /* the decoupled columns, in the numbering of the whole */
   PetscBool          finite;                          /* on return, on this rank */

@@ -5,6 +5,7 @@
 #include "sys/noise.h"
 #include "sys/reduce.h"
 #include "system/normalise.h"
+#include "system/selfp.h"
 #include "system/vectors.h"
 
 /* The one factor s that brings s D closest to -B^H along a probe. */
@@ -64,6 +65,35 @@ static PetscErrorCode FindRowFactors(System *system, Vec x, PetscScalar common, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A penalty on a multiplier may have the sign of A. Where it outweighs the rest of the Schur complement, its row is negated. */
+static PetscErrorCode NegatePenalisedRows(System *system, Vec factors, Vec work)
+{
+  const PetscScalar *own, *rest;
+  PetscScalar       *factor;
+  PetscBool          found = PETSC_FALSE;
+  Vec                diagonal;
+
+  PetscFunctionBegin;
+  PetscCall(BulkVecLike(work, &diagonal));
+  PetscCall(MatGetDiagonal(system->C, diagonal));
+  PetscCall(SystemSelfpDiagonal(system, PETSC_FALSE, work));
+  PetscCall(VecGetArrayRead(diagonal, &own));
+  PetscCall(VecGetArrayRead(work, &rest));
+  PetscCall(VecGetArray(factors, &factor));
+  for (PetscInt k = 0; k < system->fields.unknowns.count[MULTIPLIER]; k++) {
+    if (PetscRealPart(factor[k] * own[k]) >= -100 * PetscAbsScalar(factor[k] * factor[k] * rest[k])) continue;
+    factor[k] = -factor[k];
+    found     = PETSC_TRUE;
+  }
+  PetscCall(VecRestoreArray(factors, &factor));
+  PetscCall(VecRestoreArrayRead(work, &rest));
+  PetscCall(VecRestoreArrayRead(diagonal, &own));
+  PetscCall(VecDestroy(&diagonal));
+  PetscCall(AnyRank(system->comm, &found));
+  if (found) system->adjoint = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SystemNormalise(System *system)
 {
   const PetscScalar *factor;
@@ -80,6 +110,7 @@ PetscErrorCode SystemNormalise(System *system)
   system->adjoint = PETSC_FALSE;
   PetscCall(IsAIJ(system->B, &flag));
   if (flag) PetscCall(FindRowFactors(system, pair[PRIMAL], common, factors));
+  if (system->assembled && system->C) PetscCall(NegatePenalisedRows(system, factors, pair[MULTIPLIER]));
   for (int m = 0; m < 3; m++) { /* a wrapped operator reads system->scale itself */
     if (rows[m]) PetscCall(IsAIJ(rows[m], &flag));
     if (rows[m] && flag) PetscCall(MatDiagonalScale(rows[m], factors, NULL));

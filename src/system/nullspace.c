@@ -3,6 +3,7 @@
 #include "sys/object.h"
 #include "sys/reduce.h"
 #include "system/nullspace.h"
+#include "system/selfp.h"
 #include "system/vectors.h"
 
 /* Whether the matrix, or its adjoint, takes the unit vector y to rounding errors, judged by what it makes of noise. */
@@ -231,5 +232,57 @@ PetscErrorCode SystemInconsistency(System *system, Vec b, Vec rhs[FIELD_COUNT], 
   PetscCall(SystemSplitRhs(system, b, rhs));
   PetscCall(VecMDot(rhs[MULTIPLIER], system->nullCount, system->nullVectors, system->nullWork));
   for (PetscInt v = 0; v < system->nullCount; v++) *distance = PetscMax(*distance, PetscAbsScalar(system->nullWork[v]) / largest[1]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  Adds to u a plain correction along the null space, which the preconditioner otherwise leaves out. That keeps it nonsingular
+  for an operator that has since lost the null space. `pair` is work space.
+*/
+PetscErrorCode SystemCorrectAlongNullSpace(System *system, PetscBool transpose, PetscBool definite, Vec b, Vec pair[FIELD_COUNT], Vec u)
+{
+  const Unknowns    *unknowns = &system->fields.unknowns;
+  const PetscScalar *correction, *scale = system->scale[MULTIPLIER];
+  PetscScalar       *values;
+
+  PetscFunctionBegin;
+  if (!system->nullCount || !scale) PetscFunctionReturn(PETSC_SUCCESS);
+  if (system->nullWeight == 0) {
+    PetscCall(system->assembled ? SystemSelfpDiagonal(system, PETSC_TRUE, pair[MULTIPLIER]) : VecSet(pair[MULTIPLIER], 1));
+    PetscCall(VecPointwiseMult(pair[MULTIPLIER], pair[MULTIPLIER], system->nullVectors[0]));
+    PetscCall(VecDotRealPart(pair[MULTIPLIER], system->nullVectors[0], &system->nullWeight));
+    if (!(system->nullWeight > 0)) system->nullWeight = 1;
+  }
+  PetscCall(SystemSplitSolution(system, b, pair));
+  PetscCall(VecGetArray(pair[MULTIPLIER], &values));
+  for (PetscInt k = 0; k < unknowns->count[MULTIPLIER] && !transpose && !definite; k++) values[k] *= scale[k];
+  PetscCall(VecRestoreArray(pair[MULTIPLIER], &values));
+  PetscCall(VecMDot(pair[MULTIPLIER], system->nullCount, system->nullVectors, system->nullWork));
+  PetscCall(VecZeroEntries(pair[MULTIPLIER]));
+  PetscCall(VecMAXPY(pair[MULTIPLIER], system->nullCount, system->nullWork, system->nullVectors));
+  PetscCall(VecGetArrayRead(pair[MULTIPLIER], &correction));
+  PetscCall(VecGetArray(u, &values));
+  for (PetscInt k = 0; k < unknowns->count[MULTIPLIER]; k++)
+    values[unknowns->rows[MULTIPLIER][k]] += (transpose && !definite ? scale[k] : 1) * correction[k] / system->nullWeight;
+  PetscCall(VecRestoreArray(u, &values));
+  PetscCall(VecRestoreArrayRead(pair[MULTIPLIER], &correction));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* From the application's right-hand side to that of a regularised solver of the whole system, which would magnify the null space. */
+PetscErrorCode SystemEnter(System *system, PetscBool transpose, Vec b, Vec pair[FIELD_COUNT])
+{
+  PetscFunctionBegin;
+  PetscCall(transpose ? SystemSplitSolution(system, b, pair) : SystemSplitRhs(system, b, pair));
+  if (system->nullOnBothSides) PetscCall(SystemProject(system, pair[MULTIPLIER]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* From that solver's result to the application's solution. */
+PetscErrorCode SystemLeave(System *system, PetscBool transpose, Vec b, Vec pair[FIELD_COUNT], Vec u)
+{
+  PetscFunctionBegin;
+  if (!transpose || system->nullOnBothSides) PetscCall(SystemProject(system, pair[MULTIPLIER]));
+  PetscCall(transpose ? SystemJoinTransposed(system, b, pair, u) : SystemJoinSolution(system, b, pair, u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

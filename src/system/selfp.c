@@ -2,55 +2,109 @@
 #include "sparse/product.h"
 #include "sparse/view.h"
 #include "sys/bulk.h"
+#include "sys/reduce.h"
 #include "system/selfp.h"
 
-/* Creates -D diag(A)^{-1} B, and adds C if asked to. */
-PetscErrorCode SystemFormSelfp(const System *system, PetscBool withC, Mat *selfp)
+/* Creates -D diag(weights) B, and adds C if asked to. NULL weights are the inverse diagonal of A. A mask leaves multipliers out. */
+PetscErrorCode SystemFormSelfp(const System *system, Vec weights, Vec mask, PetscBool withC, Mat *selfp)
+{
+  Mat B = system->B, D = system->D, C = withC ? system->C : NULL;
+  Vec negated;
+
+  PetscFunctionBegin;
+  PetscCall(BulkVecsFor(system->A, NULL, &negated));
+  PetscCall(weights ? VecCopy(weights, negated) : MatGetDiagonal(system->A, negated));
+  if (!weights) PetscCall(VecReciprocal(negated));
+  PetscCall(VecScale(negated, -1));
+  if (mask) {
+    PetscCall(MaskedCopy(system->B, NULL, mask, &B));
+    PetscCall(MaskedCopy(system->D, mask, NULL, &D));
+    if (C) PetscCall(MaskedCopy(system->C, mask, mask, &C));
+  }
+  *selfp = NULL;
+  PetscCall(WeightedProduct(D, negated, B, selfp));
+  if (C) PetscCall(AddInto(C, selfp));
+  if (mask) {
+    PetscCall(MatDestroy(&B));
+    PetscCall(MatDestroy(&D));
+    PetscCall(MatDestroy(&C));
+  }
+  PetscCall(VecDestroy(&negated));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds the sum of |m_ij|^2 / |divisor_j| to each entry of `sums`, or only to its zeros. The two vectors may be the same. */
+static PetscErrorCode AddSquares(Mat matrix, Vec divisors, PetscBool onlyToZeros, Vec sums)
+{
+  const PetscScalar *owned;
+  PetscScalar       *values;
+  PetscReal         *inverse;
+  CsrView            view;
+  const CsrPart     *parts[] = {&view.owned, &view.ghost};
+
+  PetscFunctionBegin;
+  PetscCall(CsrViewOpen(matrix, &view));
+  PetscCall(BulkMalloc(view.columns + view.ghosts, &inverse));
+  PetscCall(VecGetArrayRead(divisors, &owned));
+  for (PetscInt j = 0; j < view.columns; j++) inverse[j] = owned[j] != 0 ? 1 / PetscAbsScalar(owned[j]) : 0;
+  PetscCall(VecRestoreArrayRead(divisors, &owned));
+  PetscCall(CsrViewFetchGhosts(&view, MPIU_REAL, inverse, inverse + view.columns));
+  PetscCall(VecGetArray(sums, &values));
+  for (PetscInt i = 0; i < view.rows; i++) {
+    PetscReal sum = PetscAbsScalar(values[i]);
+
+    if (onlyToZeros && sum != 0) continue;
+    for (int p = 0; p < 2; p++)
+      for (PetscInt k = parts[p]->start[i]; k < parts[p]->start[i + 1]; k++)
+        sum += PetscSqr(PetscAbsScalar(parts[p]->value[k])) * inverse[p * view.columns + parts[p]->column[k]];
+    values[i] = sum;
+  }
+  PetscCall(VecRestoreArray(sums, &values));
+  PetscCall(PetscFree(inverse));
+  PetscCall(CsrViewClose(&view));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  Takes the rows of D for the columns of B, which needs no transpose and keeps every term positive. A multiplier that
+  constrains only other multipliers gets the same formula, one step further on.
+*/
+PetscErrorCode SystemSelfpDiagonal(const System *system, PetscBool withC, Vec diagonal)
 {
   Vec weights;
 
   PetscFunctionBegin;
   PetscCall(BulkVecsFor(system->A, NULL, &weights));
   PetscCall(MatGetDiagonal(system->A, weights));
-  PetscCall(VecReciprocal(weights));
-  PetscCall(VecScale(weights, -1));
-  *selfp = NULL;
-  PetscCall(WeightedProduct(system->D, weights, system->B, selfp));
-  if (withC && system->C) PetscCall(AddInto(system->C, selfp));
+  PetscCall(withC && system->C ? MatGetDiagonal(system->C, diagonal) : VecZeroEntries(diagonal));
+  PetscCall(AddSquares(system->D, weights, PETSC_FALSE, diagonal));
+  if (withC && system->C) PetscCall(AddSquares(system->C, diagonal, PETSC_TRUE, diagonal));
   PetscCall(VecDestroy(&weights));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Takes the rows of D for the columns of B, which needs no transpose and keeps every term positive. */
-PetscErrorCode SystemSelfpDiagonal(const System *system, PetscBool withC, Vec diagonal)
+/* 0 for the multipliers whose rows have more than `longest` entries and 1 for the others, or NULL if there are none. */
+PetscErrorCode SystemMaskDenseRows(const System *system, PetscReal longest, Vec *mask)
 {
-  const PetscScalar *owned;
-  PetscScalar       *inverse, *values;
-  CsrView            view;
-  const CsrPart     *parts[] = {&view.owned, &view.ghost};
-  Vec                weights;
+  PetscScalar *values;
+  PetscBool    found = PETSC_FALSE;
+  CsrView      view;
 
   PetscFunctionBegin;
-  PetscCall(CsrViewOpen(system->D, &view));
-  PetscCall(BulkVecsFor(system->A, NULL, &weights));
-  PetscCall(MatGetDiagonal(system->A, weights));
-  PetscCall(BulkMalloc(view.columns + view.ghosts, &inverse));
-  PetscCall(VecGetArrayRead(weights, &owned));
-  for (PetscInt j = 0; j < view.columns; j++) inverse[j] = owned[j] != 0 ? 1 / PetscAbsScalar(owned[j]) : 0;
-  PetscCall(VecRestoreArrayRead(weights, &owned));
-  PetscCall(CsrViewFetchGhosts(&view, MPIU_SCALAR, inverse, inverse + view.columns));
-  if (withC && system->C) PetscCall(MatGetDiagonal(system->C, diagonal));
-  else PetscCall(VecZeroEntries(diagonal));
-  PetscCall(VecGetArray(diagonal, &values));
-  for (PetscInt i = 0; i < view.rows; i++) {
-    values[i] = PetscAbsScalar(values[i]);
-    for (int p = 0; p < 2; p++)
-      for (PetscInt k = parts[p]->start[i]; k < parts[p]->start[i + 1]; k++)
-        values[i] += parts[p]->value[k] * PetscConj(parts[p]->value[k]) * inverse[p * view.columns + parts[p]->column[k]];
+  PetscCall(BulkVecsFor(system->D, NULL, mask));
+  PetscCall(VecSet(*mask, 1));
+  PetscCall(VecGetArray(*mask, &values));
+  for (int block = 0; block < (system->C ? 2 : 1); block++) {
+    PetscCall(CsrViewOpen(block ? system->C : system->D, &view));
+    for (PetscInt i = 0; i < view.rows; i++) {
+      if ((PetscReal)CsrViewRowLength(&view, i) <= longest) continue;
+      values[i] = 0;
+      found     = PETSC_TRUE;
+    }
+    PetscCall(CsrViewClose(&view));
   }
-  PetscCall(VecRestoreArray(diagonal, &values));
-  PetscCall(PetscFree(inverse));
-  PetscCall(VecDestroy(&weights));
-  PetscCall(CsrViewClose(&view));
+  PetscCall(VecRestoreArray(*mask, &values));
+  PetscCall(AnyRank(system->comm, &found));
+  if (!found) PetscCall(VecDestroy(mask));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -3,5 +3,6 @@
 
 #include "system/system.h"
 
-PetscErrorCode SystemFormSelfp(const System *system, PetscBool withC, Mat *selfp);
+PetscErrorCode SystemFormSelfp(const System *system, Vec weights, Vec mask, PetscBool withC, Mat *selfp);
 PetscErrorCode SystemSelfpDiagonal(const System *system, PetscBool withC, Vec diagonal);
+PetscErrorCode SystemMaskDenseRows(const System *system, PetscReal longest, Vec *mask);

@@ -17,6 +17,7 @@ PetscErrorCode SystemResetNullSpaces(System *system)
   PetscCall(PetscFree(system->nullWork));
   PetscCall(MatNullSpaceDestroy(&system->nearNull));
   system->nullCount    = 0;
+  system->nullWeight   = 0;
   system->nullDeclared = system->singularA = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -30,6 +31,7 @@ PetscErrorCode SystemReset(System *system)
   for (int f = 0; f < FIELD_COUNT; f++) PetscCall(PetscFree(system->scale[f]));
   PetscCall(PetscFree2(system->decoupledRows, system->decoupledInverse));
   PetscCall(VecDestroy(&system->lifted));
+  PetscCall(VecDestroy(&system->filled));
   PetscCall(SystemResetNullSpaces(system));
   PetscCall(PetscFree(system->components.label));
   PetscCall(FieldsReset(&system->fields));

@@ -25,15 +25,19 @@ typedef struct {
   PetscScalar *decoupledInverse; /* 0 for an empty row */
   Mat          lift;             /* from the right-hand side to what the decoupled unknowns add to the other rows */
   Vec          lifted;
+  Vec          filled;        /* what stands in for the zeros on the diagonal of A; NULL if it has none */
+  PetscBool    newFields;     /* since the previous set-up */
   PetscBool    sameStructure; /* as at the previous set-up, so transfers stay valid */
 
   PetscInt     nullCount; /* an orthonormal basis of the multipliers that K maps to zero */
   Vec         *nullVectors;
   PetscScalar *nullWork;
+  PetscReal    nullWeight; /* the size of Q along them; 0 until it is needed */
   PetscBool    nullDeclared, nullOnBothSides;
   PetscBool    singularA; /* along a null space of the whole system */
   MatNullSpace nearNull;  /* of A */
 
+  Stamp described;     /* the operator at the set-up, unless it is matrix-free */
   Stamp source;        /* the operator that the blocks are an exact copy of, if there is one */
   Stamp smoothed;      /* on a level, the vector that a smoother last returned */
   Vec  *smoothedParts; /* its two parts */

@@ -1,6 +1,5 @@
 #include "sparse/kernel.h"
 #include "sys/bulk.h"
-#include "sys/reduce.h"
 #include "system/vectors.h"
 
 PetscErrorCode SystemCreateVecs(const System *system, Vec pair[FIELD_COUNT])
@@ -60,7 +59,7 @@ static PetscErrorCode Join(const System *system, PetscBool scaled, Vec const pai
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SolveDecoupledRows(const System *system, Vec b, Vec u)
+static PetscErrorCode SolveDecoupledRows(const System *system, PetscBool positive, Vec b, Vec u)
 {
   const PetscScalar *rhs;
   PetscScalar       *solution;
@@ -69,7 +68,8 @@ static PetscErrorCode SolveDecoupledRows(const System *system, Vec b, Vec u)
   PetscCall(VecGetArrayRead(b, &rhs));
   PetscCall(VecGetArray(u, &solution));
   for (PetscInt k = 0; k < system->decoupledCount; k++)
-    solution[system->decoupledRows[k]] = system->decoupledInverse[k] * rhs[system->decoupledRows[k]];
+    solution[system->decoupledRows[k]] =
+      (positive ? PetscAbsScalar(system->decoupledInverse[k]) : system->decoupledInverse[k]) * rhs[system->decoupledRows[k]];
   PetscCall(VecRestoreArray(u, &solution));
   PetscCall(VecRestoreArrayRead(b, &rhs));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -78,7 +78,17 @@ static PetscErrorCode SolveDecoupledRows(const System *system, Vec b, Vec u)
 PetscErrorCode SystemSplitRhs(System *system, Vec b, Vec rhs[FIELD_COUNT])
 {
   PetscFunctionBegin;
-  if (system->lift) PetscCall(MatResidual(system->lift, b, b, system->lifted));
+  if (system->lift) {
+    const PetscScalar *given;
+    PetscScalar       *lifted;
+
+    PetscCall(MatMult(system->lift, b, system->lifted));
+    PetscCall(VecGetArrayRead(b, &given));
+    PetscCall(VecGetArray(system->lifted, &lifted));
+    for (PetscInt i = 0; i < system->fields.unknowns.size; i++) lifted[i] = given[i] - lifted[i];
+    PetscCall(VecRestoreArray(system->lifted, &lifted));
+    PetscCall(VecRestoreArrayRead(b, &given));
+  }
   PetscCall(Split(system, PETSC_TRUE, system->lift ? system->lifted : b, rhs));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -95,61 +105,62 @@ PetscErrorCode SystemJoinSolution(const System *system, Vec b, Vec const solutio
 {
   PetscFunctionBegin;
   PetscCall(Join(system, PETSC_FALSE, solution, u));
-  PetscCall(SolveDecoupledRows(system, b, u));
+  PetscCall(SolveDecoupledRows(system, PETSC_FALSE, b, u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The transpose of SystemSplitRhs(), so the last step of a transposed application. */
+/* The transpose of SystemSplitRhs(), so the last step of a transposed application. u may be of any type, such as a nest. */
 PetscErrorCode SystemJoinTransposed(System *system, Vec b, Vec const solution[FIELD_COUNT], Vec u)
 {
+  const PetscScalar *lifted;
+  PetscScalar       *values;
+
   PetscFunctionBegin;
   PetscCall(Join(system, PETSC_TRUE, solution, u));
   if (system->lift) PetscCall(MatMultTranspose(system->lift, u, system->lifted));
-  PetscCall(SolveDecoupledRows(system, b, u));
-  if (system->lift) PetscCall(VecAXPY(u, -1, system->lifted));
+  PetscCall(SolveDecoupledRows(system, PETSC_FALSE, b, u));
+  if (!system->lift) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecGetArrayRead(system->lifted, &lifted));
+  PetscCall(VecGetArray(u, &values));
+  for (PetscInt k = 0; k < system->decoupledCount; k++) values[system->decoupledRows[k]] -= lifted[system->decoupledRows[k]];
+  PetscCall(VecRestoreArray(u, &values));
+  PetscCall(VecRestoreArrayRead(system->lifted, &lifted));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* `exactly` passes over the kernels, whose copies may be rounded. */
-PetscErrorCode SystemResidual(const System *system, PetscBool exactly, Vec const rhs[FIELD_COUNT], Vec const solution[FIELD_COUNT],
-                              Vec residual[FIELD_COUNT])
+/* From the kernels' copies, which may be rounded. */
+PetscErrorCode SystemResidual(const System *system, Vec const rhs[FIELD_COUNT], Vec const solution[FIELD_COUNT], Vec residual[FIELD_COUNT])
 {
   const Mat blocks[FIELD_COUNT][FIELD_COUNT] = {{system->A, system->B}, {system->D, system->C}};
 
   PetscFunctionBegin;
   for (int f = 0; f < FIELD_COUNT; f++) {
-    if (exactly) {
-      PetscCall(MatMult(blocks[f][PRIMAL], solution[PRIMAL], residual[f]));
-      if (blocks[f][MULTIPLIER]) PetscCall(MatMultAdd(blocks[f][MULTIPLIER], solution[MULTIPLIER], residual[f], residual[f]));
-      PetscCall(VecAYPX(residual[f], -1, rhs[f]));
-    } else {
-      PetscCall(KernelMultAdd(blocks[f][PRIMAL], -1, solution[PRIMAL], rhs[f], residual[f]));
-      if (blocks[f][MULTIPLIER]) PetscCall(KernelMultAdd(blocks[f][MULTIPLIER], -1, solution[MULTIPLIER], residual[f], residual[f]));
-    }
+    PetscCall(KernelMultAdd(blocks[f][PRIMAL], -1, solution[PRIMAL], rhs[f], residual[f]));
+    if (blocks[f][MULTIPLIER]) PetscCall(KernelMultAdd(blocks[f][MULTIPLIER], -1, solution[MULTIPLIER], residual[f], residual[f]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* With `unscale`, the norm that a residual has in the application's rows. One reduction. */
-PetscErrorCode SystemNorm(const System *system, PetscBool unscale, Vec const pair[FIELD_COUNT], PetscReal *norm)
+/* Between a pair and a vector that holds the two fields end to end. */
+PetscErrorCode PairJoin(Vec const pair[FIELD_COUNT], Vec whole)
 {
-  PetscReal sum = 0;
-
   PetscFunctionBegin;
-  for (int f = 0; f < FIELD_COUNT; f++) {
-    const PetscScalar *values, *scale = unscale ? system->scale[f] : NULL;
-    PetscInt           count;
+  PetscCall(Join(&(System){.A = NULL}, PETSC_FALSE, pair, whole));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
-    PetscCall(VecGetLocalSize(pair[f], &count));
-    PetscCall(VecGetArrayRead(pair[f], &values));
-    for (PetscInt k = 0; k < count; k++) {
-      const PetscScalar value = scale && scale[k] != 0 ? values[k] / scale[k] : values[k];
+PetscErrorCode PairSplit(Vec whole, Vec pair[FIELD_COUNT])
+{
+  PetscFunctionBegin;
+  PetscCall(Split(&(System){.A = NULL}, PETSC_FALSE, whole, pair));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
-      sum += PetscRealPart(value * PetscConj(value));
-    }
-    PetscCall(VecRestoreArrayRead(pair[f], &values));
-  }
-  PetscCall(SumOverRanks(system->comm, 1, &sum));
-  *norm = PetscSqrtReal(sum);
+/* With SystemSplitSolution() before it, a join that keeps a definite preconditioner definite: no row is scaled, lifted or negated. */
+PetscErrorCode SystemJoinDefinite(const System *system, Vec b, Vec const solution[FIELD_COUNT], Vec u)
+{
+  PetscFunctionBegin;
+  PetscCall(Join(system, PETSC_FALSE, solution, u));
+  PetscCall(SolveDecoupledRows(system, PETSC_TRUE, b, u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

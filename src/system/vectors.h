@@ -1,4 +1,4 @@
-/* Between the application's vectors and pairs of vectors in normal form. No step here communicates, bar the lift and the norm. */
+/* Between the application's vectors and pairs of vectors in normal form. No step here communicates, bar the lift. */
 #pragma once
 
 #include "fields/unknowns.h"
@@ -10,6 +10,7 @@ PetscErrorCode SystemSplitRhs(System *system, Vec b, Vec rhs[FIELD_COUNT]);
 PetscErrorCode SystemSplitSolution(const System *system, Vec u, Vec solution[FIELD_COUNT]);
 PetscErrorCode SystemJoinSolution(const System *system, Vec b, Vec const solution[FIELD_COUNT], Vec u);
 PetscErrorCode SystemJoinTransposed(System *system, Vec b, Vec const solution[FIELD_COUNT], Vec u);
-PetscErrorCode SystemResidual(const System *system, PetscBool exactly, Vec const rhs[FIELD_COUNT], Vec const solution[FIELD_COUNT],
-                              Vec residual[FIELD_COUNT]);
-PetscErrorCode SystemNorm(const System *system, PetscBool unscale, Vec const pair[FIELD_COUNT], PetscReal *norm);
+PetscErrorCode SystemResidual(const System *system, Vec const rhs[FIELD_COUNT], Vec const solution[FIELD_COUNT], Vec residual[FIELD_COUNT]);
+PetscErrorCode PairJoin(Vec const pair[FIELD_COUNT], Vec whole);
+PetscErrorCode PairSplit(Vec whole, Vec pair[FIELD_COUNT]);
+PetscErrorCode SystemJoinDefinite(const System *system, Vec b, Vec const solution[FIELD_COUNT], Vec u);

@@ -1,0 +1,102 @@
+#include "pc/family.h"
+#include "pc/refresh.h"
+#include "pc/richardson.h"
+#include "sys/object.h"
+#include "sys/reduce.h"
+
+static PetscErrorCode TestWithKSP(Iteration *iteration, PetscReal norm)
+{
+  const KSP ksp = (KSP)iteration->context;
+
+  PetscFunctionBegin;
+  ksp->its   = iteration->steps;
+  ksp->rnorm = norm;
+  if (PetscIsInfOrNanReal(norm)) {
+    PetscBool failed = (PetscBool)(ksp->pc->failedreason != PC_NOERROR);
+
+    PetscCall(AnyRank(CommOf(ksp), &failed));
+    if (failed && !ksp->pc->failedreason) ksp->pc->failedreason = PC_SUBPC_ERROR;
+    iteration->reason = failed ? KSP_DIVERGED_PC_FAILED : KSP_DIVERGED_NANORINF;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(KSPLogResidualHistory(ksp, norm));
+  PetscCall(KSPMonitor(ksp, iteration->steps, norm));
+  PetscCall(ksp->converged(ksp, iteration->steps, norm, &iteration->reason, ksp->cnvP));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Iterate(PC pc, Iteration *iteration)
+{
+  PC_GMESOR      *self    = (PC_GMESOR *)pc->data;
+  const PetscBool project = self->relaxation.project;
+
+  PetscFunctionBegin;
+  iteration->relaxation = &self->relaxation;
+  iteration->matrix     = pc->mat;
+  if (FamilyHasFailed(self)) {
+    iteration->reason = KSP_DIVERGED_PC_FAILED;
+    PetscCall(MarkAsFailed(iteration->u));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  if (iteration->normType == KSP_NORM_NONE)
+    self->relaxation.project = PETSC_FALSE; /* a drift along the null space is harmless, and a reduction is not */
+  PetscCall(IterationRun(iteration));
+  self->relaxation.project = project;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Runs the iteration with the KSP's norm, monitors and convergence test. The caller sets the vectors and the kind of step. */
+PetscErrorCode IterateForKSP(PC pc, KSP ksp, Iteration *iteration)
+{
+  const PetscBool plainTest = (PetscBool)(ksp->converged == KSPConvergedSkip || ksp->converged == KSPConvergedDefault);
+
+  PetscFunctionBegin;
+  iteration->normType = ksp->normtype;
+  iteration->observed = (PetscBool)(ksp->normtype != KSP_NORM_NONE || ksp->numbermonitors || !plainTest);
+  iteration->test     = TestWithKSP;
+  iteration->context  = ksp;
+  PetscCall(Iterate(pc, iteration));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+typedef struct {
+  PetscReal rtol, atol, dtol, first;
+} Tolerances;
+
+static PetscErrorCode TestWithTolerances(Iteration *iteration, PetscReal norm)
+{
+  Tolerances *limits = (Tolerances *)iteration->context;
+
+  PetscFunctionBegin;
+  if (!iteration->steps) limits->first = norm;
+  if (PetscIsInfOrNanReal(norm)) iteration->reason = KSP_DIVERGED_NANORINF;
+  else if (norm <= limits->atol) iteration->reason = KSP_CONVERGED_ATOL;
+  else if (norm <= limits->rtol * limits->first) iteration->reason = KSP_CONVERGED_RTOL;
+  else if (limits->dtol > 0 && norm >= limits->dtol * limits->first) iteration->reason = KSP_DIVERGED_DTOL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* KSPRICHARDSON takes the reason as its own, so running out of steps is passed on as KSP_DIVERGED_ITS, not as convergence. */
+PetscErrorCode PCApplyRichardson_Family(PC pc, Vec b, Vec x, PETSC_UNUSED Vec work, PetscReal rtol, PetscReal atol, PetscReal dtol, PetscInt steps,
+                                        PetscBool zeroGuess, PetscInt *taken, PCRichardsonConvergedReason *reason)
+{
+  PC_GMESOR *self      = (PC_GMESOR *)pc->data;
+  Iteration  iteration = {.b = b, .u = x, .zeroGuess = zeroGuess, .maxSteps = steps};
+  Tolerances limits    = {rtol, atol, dtol, 0};
+
+  PetscFunctionBegin;
+  if (self->solver && HasType(self->solver, KSPRICHARDSON)) PetscCall(IterateForKSP(pc, self->solver, &iteration));
+  else {
+    if ((self->use ? self->use : self->context.use) == PC_GMESOR_TUNING_KRYLOV) self->use = PC_GMESOR_TUNING_STATIONARY;
+    PetscCall(FamilyRefresh(pc));
+    iteration.observed = (PetscBool)(rtol > 0 || atol > 0);
+    iteration.normType = iteration.observed ? KSP_NORM_UNPRECONDITIONED : KSP_NORM_NONE;
+    iteration.test     = TestWithTolerances;
+    iteration.context  = &limits;
+    PetscCall(Iterate(pc, &iteration));
+    if (iteration.reason == KSP_DIVERGED_ITS) iteration.reason = KSP_CONVERGED_ITS; /* as a direct caller expects */
+  }
+  *taken  = iteration.steps;
+  *reason = (PCRichardsonConvergedReason)iteration.reason;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,217 @@
+/* The public functions that limit and report the plan, and the dump. Setters ignore a PC of another type; getters refuse it. */
+#include "pc/family.h"
+#include "plan/describe.h"
+#include "sys/object.h"
+
+/*@C
+  PCGMESORSetFallback - Sets how far the preconditioner may go from the plain method of its type
+
+  Logically Collective
+
+  Input Parameters:
++ pc       - the preconditioner
+- fallback - a `PCGMESORFallback`; the default is `PC_GMESOR_FALLBACK_WHOLE`
+
+  Options Database Key:
+. -pc_gmesor_fallback limit - none, blocks or whole
+
+  Level: intermediate
+
+  Note:
+  Under a Krylov method the preconditioner measures the convergence, and moves to a stronger plan when that will finish sooner.
+  It never changes what the user chose, nor the stationary and smoother rules.
+
+.seealso: `PCGMESOR`, `PCGMESORFallback`, `PCGMESORGetFallback()`, `PCGMESORGetPlan()`
+@*/
+PetscErrorCode PCGMESORSetFallback(PC pc, PCGMESORFallback fallback)
+{
+  PC_GMESOR *self;
+
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
+  PetscValidLogicalCollectiveEnum(pc, fallback, 2);
+  PetscCheck((unsigned)fallback <= PC_GMESOR_FALLBACK_WHOLE, CommOf(pc), PETSC_ERR_ARG_OUTOFRANGE, "Unknown PCGMESORFallback %d", (int)fallback);
+  PetscCall(FamilyOf(pc, &self));
+  if (!self) PetscFunctionReturn(PETSC_SUCCESS);
+  if (self->relaxation.settings.fallback != fallback) FamilyInvalidate(self, STALE_SOLVERS);
+  self->relaxation.settings.fallback = fallback;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  PCGMESORGetFallback - Gets how far the preconditioner may go from the plain method of its type
+
+  Not Collective
+
+  Input Parameter:
+. pc - the preconditioner
+
+  Output Parameter:
+. fallback - a `PCGMESORFallback`
+
+  Level: intermediate
+
+.seealso: `PCGMESOR`, `PCGMESORSetFallback()`
+@*/
+PetscErrorCode PCGMESORGetFallback(PC pc, PCGMESORFallback *fallback)
+{
+  PC_GMESOR *self;
+
+  PetscFunctionBegin;
+  PetscCall(RequireFamily(pc, &self));
+  *fallback = self->relaxation.settings.fallback;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  PCGMESORSetRankThreshold - Sets when a multigrid level moves onto fewer ranks
+
+  Logically Collective
+
+  Input Parameters:
++ pc       - the preconditioner
+- unknowns - the fewest that a rank should hold on a coarse level; 0 keeps every level on all ranks
+
+  Options Database Key:
+. -pc_gmesor_rank_threshold n - the unknowns per rank
+
+  Level: advanced
+
+.seealso: `PCGMESOR`, `PCGMESORGetRankThreshold()`
+@*/
+PetscErrorCode PCGMESORSetRankThreshold(PC pc, PetscInt unknowns)
+{
+  PC_GMESOR *self;
+
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
+  PetscValidLogicalCollectiveInt(pc, unknowns, 2);
+  PetscCheck(unknowns >= 0, CommOf(pc), PETSC_ERR_ARG_OUTOFRANGE, "The rank threshold must not be negative");
+  PetscCall(FamilyOf(pc, &self));
+  if (!self) PetscFunctionReturn(PETSC_SUCCESS);
+  if (self->relaxation.settings.rankThreshold != unknowns) FamilyInvalidate(self, STALE_SOLVERS);
+  self->relaxation.settings.rankThreshold = unknowns;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  PCGMESORGetRankThreshold - Gets when a multigrid level moves onto fewer ranks
+
+  Not Collective
+
+  Input Parameter:
+. pc - the preconditioner
+
+  Output Parameter:
+. unknowns - the fewest that a rank should hold on a coarse level
+
+  Level: advanced
+
+.seealso: `PCGMESOR`, `PCGMESORSetRankThreshold()`
+@*/
+PetscErrorCode PCGMESORGetRankThreshold(PC pc, PetscInt *unknowns)
+{
+  PC_GMESOR *self;
+
+  PetscFunctionBegin;
+  PetscCall(RequireFamily(pc, &self));
+  *unknowns = self->relaxation.settings.rankThreshold;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  PCGMESORGetPlan - Gets one part of the plan, in the words of `PCView()`
+
+  Not Collective
+
+  Input Parameters:
++ pc   - the preconditioner
+- part - a `PCGMESORPlanPart`
+
+  Output Parameters:
++ choice - its name, or "none" if the part is not in use; pass `NULL` if not needed
+- reason - why it was chosen, or an empty string; pass `NULL` if not needed
+
+  Level: intermediate
+
+  Note:
+  The plan is made at set-up, and may change during a solve. The caller must not free the strings.
+
+.seealso: `PCGMESOR`, `PCGMESORPlanPart`, `PCGMESORSetFallback()`
+@*/
+PetscErrorCode PCGMESORGetPlan(PC pc, PCGMESORPlanPart part, const char *choice[], const char *reason[])
+{
+  PC_GMESOR *self;
+
+  PetscFunctionBegin;
+  PetscCall(RequireFamily(pc, &self));
+  PetscCheck((unsigned)part <= PC_GMESOR_PLAN_CYCLE, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "Unknown PCGMESORPlanPart %d", (int)part);
+  const char *why = NULL, *name = self->plan.methodReason ? PlanDescribe(&self->plan, part, &why) : "none";
+
+  if (choice) *choice = name;
+  if (reason) *reason = why ? why : "";
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  PCGMESORSetDump - Has the next solve write its system to a file, for gmesor-solve
+
+  Logically Collective
+
+  Input Parameters:
++ pc   - the preconditioner
+- file - its name, or `NULL` for none; if it holds %d, every solve is written, numbered from 0
+
+  Options Database Key:
+. -pc_gmesor_dump file - the name
+
+  Level: beginner
+
+  Note:
+  The file is PETSc binary: the operator as `MATAIJ`, the right-hand side, the `IS` of the multipliers, and the preconditioning
+  matrix if that is another one.
+
+.seealso: `PCGMESOR`, `PCGMESORGetDump()`
+@*/
+PetscErrorCode PCGMESORSetDump(PC pc, const char file[])
+{
+  PC_GMESOR *self;
+
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
+  PetscCall(FamilyOf(pc, &self));
+  if (!self) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscBool same;
+
+  PetscCall(PetscStrcmp(file, self->dumpFile, &same));
+  if (same) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscFree(self->dumpFile));
+  if (file && *file) PetscCall(PetscStrallocpy(file, &self->dumpFile));
+  self->dumps = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  PCGMESORGetDump - Gets the file that a solve writes its system to
+
+  Not Collective
+
+  Input Parameter:
+. pc - the preconditioner
+
+  Output Parameter:
+. file - its name, or `NULL`
+
+  Level: beginner
+
+.seealso: `PCGMESOR`, `PCGMESORSetDump()`
+@*/
+PetscErrorCode PCGMESORGetDump(PC pc, const char *file[])
+{
+  PC_GMESOR *self;
+
+  PetscFunctionBegin;
+  PetscCall(RequireFamily(pc, &self));
+  *file = self->dumpFile;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

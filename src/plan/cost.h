@@ -1,0 +1,10 @@
+/* The work and the memory that a method is predicted to take. */
+#pragma once
+
+#include "plan/facts.h"
+#include "sparse/direct.h"
+
+PetscReal     FactorWork(const BlockFacts *block, PetscReal memory);
+PetscReal     FactorSolveWork(const BlockFacts *block);
+PetscReal     IterationWork(const SystemFacts *facts, PetscBool multigrid);
+Factorisation ChooseFactorisation(const BlockFacts *block, PetscReal memory);

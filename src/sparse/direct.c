@@ -1,0 +1,174 @@
+#include <petsc/private/pcimpl.h>
+#include "sparse/combine.h"
+#include "sparse/direct.h"
+#include "sys/object.h"
+
+/* The fastest for a large matrix of any kind. */
+Package BestPackage(MPI_Comm comm)
+{
+  PetscMPIInt ranks = 1;
+
+  (void)MPI_Comm_size(comm, &ranks);
+  if (PetscDefined(HAVE_MUMPS)) return PACKAGE_MUMPS;
+  if (ranks > 1) return PetscDefined(HAVE_SUPERLU_DIST) ? PACKAGE_SUPERLU_DIST : PACKAGE_NONE;
+  return PetscDefined(HAVE_SUITESPARSE) ? PACKAGE_UMFPACK : PACKAGE_PETSC;
+}
+
+/* The units are the application's, so no pivot is too small; a trial solve finds a singular matrix. */
+PetscErrorCode UseFactorisation(PC pc, const Factorisation *how)
+{
+  static const MatSolverType names[] = {NULL,          MATSOLVERPETSC, MATSOLVERPETSC, MATSOLVERCHOLMOD, MATSOLVERUMFPACK, MATSOLVERSUPERLU_DIST,
+                                        MATSOLVERMUMPS};
+  KSP                        copy;
+
+  PetscFunctionBegin;
+  if (how->package == PACKAGE_REDUNDANT) {
+    PetscCall(PCSetType(pc, PCREDUNDANT));
+    PetscCall(PCRedundantGetKSP(pc, &copy));
+    PetscCall(KSPGetPC(copy, &pc));
+  }
+  PetscCall(PCSetType(pc, how->cholesky ? PCCHOLESKY : PCLU));
+  PetscCall(PCFactorSetMatSolverType(pc, names[how->package]));
+  PetscCall(PCFactorSetShiftType(pc, MAT_SHIFT_NONE));
+  PetscCall(PCFactorSetZeroPivot(pc, 0));
+  if (how->package <= PACKAGE_REDUNDANT) PetscCall(PCFactorSetMatOrderingType(pc, MATORDERINGND));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+#if defined(PETSC_HAVE_MUMPS)
+
+enum { MATCHING = 6, ORDERING = 7, SCALING = 8, COMPRESSION = 12, EXTRA_SPACE = 14, NULL_PIVOTS = 24 }; /* ICNTL */
+enum { STATUS = 1, NEGATIVE_PIVOTS = 12, ESTIMATED_MEGABYTES = 17 };                                    /* INFOG */
+
+/* The options database still overrides these. */
+static PetscErrorCode TuneMumps(Mat factor, const Factorisation *how)
+{
+  PetscFunctionBegin;
+  if (how->narrow) PetscCall(MatMumpsSetIcntl(factor, ORDERING, 2));
+  if (how->unpivoted) {
+    PetscCall(MatMumpsSetIcntl(factor, MATCHING, 0));
+    PetscCall(MatMumpsSetIcntl(factor, SCALING, 0));
+    PetscCall(MatMumpsSetIcntl(factor, COMPRESSION, 1));
+    PetscCall(MatMumpsSetCntl(factor, 1, 0));
+  } else PetscCall(MatMumpsSetIcntl(factor, EXTRA_SPACE, 100));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Analyse(Mat matrix, const Factorisation *how, Mat *factor)
+{
+  MatFactorInfo info;
+
+  PetscFunctionBegin;
+  PetscCall(MatFactorInfoInitialize(&info));
+  PetscCall(MatGetFactor(matrix, MATSOLVERMUMPS, how->cholesky ? MAT_FACTOR_CHOLESKY : MAT_FACTOR_LU, factor));
+  PetscCall(TuneMumps(*factor, how));
+  PetscCall(how->cholesky ? MatCholeskyFactorSymbolic(*factor, matrix, NULL, &info) : MatLUFactorSymbolic(*factor, matrix, NULL, NULL, &info));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PrepareMumps(PC pc, const Factorisation *how, PetscBool singular, PetscBool *fits)
+{
+  PetscInt megabytes;
+  Mat      factor;
+
+  PetscFunctionBegin;
+  if (how->memoryLimit > 0) {
+    PetscCall(Analyse(pc->pmat, how, &factor));
+    PetscCall(MatMumpsGetInfog(factor, ESTIMATED_MEGABYTES, &megabytes));
+    *fits = (PetscBool)(megabytes > 0 && 1e6 * (PetscReal)megabytes <= how->memoryLimit);
+    PetscCall(MatDestroy(&factor));
+  }
+  PetscCall(PCFactorSetUpMatSolverType(pc));
+  PetscCall(PCFactorGetMatrix(pc, &factor));
+  PetscCall(TuneMumps(factor, how));
+  if (singular) PetscCall(MatMumpsSetIcntl(factor, NULL_PIVOTS, 1));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Delayed pivots can outgrow the space that the analysis set aside. */
+static PetscErrorCode RetryMumps(PC pc, const Factorisation *how)
+{
+  PetscInt status, extra, megabytes;
+  Mat      factor;
+
+  PetscFunctionBegin;
+  PetscCall(PCFactorGetMatrix(pc, &factor));
+  for (int attempt = 0; attempt < 3 && pc->failedreason; attempt++) {
+    PetscCall(MatMumpsGetInfog(factor, STATUS, &status));
+    PetscCall(MatMumpsGetInfog(factor, ESTIMATED_MEGABYTES, &megabytes));
+    PetscCall(MatMumpsGetIcntl(factor, EXTRA_SPACE, &extra));
+    if (status != -8 && status != -9 && status != -17 && status != -20) break;
+    if (how->memoryLimit > 0 && 1e6 * (PetscReal)megabytes * (PetscReal)(100 + 4 * extra) / 200 > how->memoryLimit) break;
+    PetscCall(MatMumpsSetIcntl(factor, EXTRA_SPACE, 4 * extra));
+    PetscCall(MatFactorClearError(factor));
+    PetscCall(PetscObjectStateIncrease((PetscObject)pc->pmat));
+    pc->failedreason = PC_NOERROR;
+    PetscCall(PCSetUp(pc));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode HasPositivePivots(Mat matrix, PetscBool *positive)
+{
+  const Factorisation how = {.cholesky = PETSC_TRUE, .unpivoted = PETSC_TRUE, .narrow = PETSC_TRUE};
+  MatFactorInfo       info;
+  PetscInt            status, negative;
+  Mat                 lowered = NULL, factor;
+
+  PetscFunctionBegin;
+  PetscCall(MatFactorInfoInitialize(&info));
+  PetscCall(ShiftedCopy(matrix, -1e3 * PETSC_MACHINE_EPSILON, &lowered)); /* so that a singular matrix fails too */
+  PetscCall(Analyse(lowered, &how, &factor));
+  PetscCall(MatCholeskyFactorNumeric(factor, lowered, &info));
+  PetscCall(MatMumpsGetInfog(factor, STATUS, &status));
+  PetscCall(MatMumpsGetInfog(factor, NEGATIVE_PIVOTS, &negative));
+  *positive = (PetscBool)(status >= 0 && !negative);
+  PetscCall(MatDestroy(&factor));
+  PetscCall(MatDestroy(&lowered));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+#else
+
+static PetscErrorCode PrepareMumps(PETSC_UNUSED PC pc, PETSC_UNUSED const Factorisation *how, PETSC_UNUSED PetscBool singular,
+                                   PETSC_UNUSED PetscBool *fits)
+{
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode RetryMumps(PETSC_UNUSED PC pc, PETSC_UNUSED const Factorisation *how)
+{
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode HasPositivePivots(PETSC_UNUSED Mat matrix, PetscBool *positive)
+{
+  *positive = PETSC_FALSE;
+  return PETSC_SUCCESS;
+}
+
+#endif
+
+/* Sets up a PC from UseFactorisation(), and leaves any failure in its failed reason. A `singular` matrix has its null pivots replaced. */
+PetscErrorCode Factorise(PC pc, const Factorisation *how, PetscBool singular)
+{
+  MatSolverType package = NULL;
+  PetscBool     mumps, fits = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  if (HasType(pc, PCLU) || HasType(pc, PCCHOLESKY)) PetscCall(PCFactorGetMatSolverType(pc, &package));
+  PetscCall(PetscStrcmp(package, MATSOLVERMUMPS, &mumps));
+  if (mumps && !pc->setupcalled) PetscCall(PrepareMumps(pc, how, singular, &fits));
+  pc->failedreason = fits ? PC_NOERROR : PC_FACTOR_OUTMEMORY;
+  if (fits) PetscCall(PCSetUp(pc));
+  if (fits && mumps) PetscCall(RetryMumps(pc, how));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For a sequential Hermitian matrix with a positive diagonal. False also when nothing in this build can tell. */
+PetscErrorCode IsSurelyDefinite(Mat matrix, PetscBool *definite)
+{
+  PetscFunctionBegin;
+  PetscCall(HasPositivePivots(matrix, definite));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,6 @@
+/* How much memory a factorisation may take. */
+#pragma once
+
+#include "sys/compat.h"
+
+PetscErrorCode AvailableMemory(MPI_Comm comm, PetscReal *bytes);
