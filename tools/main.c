@@ -41,7 +41,7 @@ static PetscErrorCode GetPositionalPath(int argc, char **argv, char path[PETSC_M
     const PetscBool afterSwitch = (PetscBool)(!strcmp(argv[k - 1], "-compare") || !strcmp(argv[k - 1], "-ignore_pmat"));
 
     PetscCall(PetscOptionsValidKey(argv[k], &isOption));
-    if (isOption || (afterOption && !afterSwitch)) continue;
+    if (isOption || (afterOption && (!afterSwitch || path[0]))) continue;
     PetscCheck(!path[0], PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT, "two files given, %s and %s; a right-hand side goes after -rhs", path, argv[k]);
     PetscCall(PetscStrncpy(path, argv[k], PETSC_MAX_PATH_LEN));
     if (afterSwitch) PetscCall(PetscOptionsSetValue(NULL, argv[k - 1], NULL));

@@ -23,6 +23,7 @@ for ranks in 1 2 5; do
 done
 [[ $(grep -Eo '^[a-z -]+:' <<<"$output" | tr -d '\n') == "matrix:right-hand side:fields:plan:time:converged:" && $(wc -l <<<"$output") == 6 ]]
 verdict $? "six lines by default"
+also "^plan: fgmres with gmesor; method: "
 printf '%%%%MatrixMarket matrix coordinate integer general\r\n4 1 4\r\n4 1 6\r\n1 1 6\r\n3 1 10\r\n2 1 7\r\n' | gzip >sparse_rhs.mtx.gz
 gzip -c "$data/small.mtx" >small.mtx.gz
 prints 0 "3 primal unknowns and 1 multipliers" 2 "$solve" -f small.mtx.gz -rhs sparse_rhs.mtx.gz -o sparse.mtx \
@@ -77,6 +78,29 @@ prints 1 "cannot be written" 2 "$solve" "$data/small.mtx" -o absent/u.mtx
 prints 1 "two files given" 1 "$solve" "$data/small.mtx" "$data/small_rhs.mtx"
 prints 1 "Usage" 1 "$solve"
 
+# Dumps, of a nest that is solved three times.
+dumper=("$PROGRAMS/tests/dumper" -ksp_type fgmres -ksp_converged_reason -malloc_dump)
+converges 60 2 "${dumper[@]}" -pc_type gmesor -pc_gmesor_dump first.bin
+converges 60 3 "${dumper[@]}" -pc_type gmpsd -pc_gmpsd_dump every%d.bin -mass
+[[ $(echo every*.bin) == "every0.bin every1.bin every2.bin" ]]
+verdict $? "a dump for each solve"
+prints 0 "60 primal unknowns and 20 multipliers" 3 "$solve" first.bin -ksp_rtol 1e-12 -o first.mtx -malloc_dump
+also "entries$"
+counts_up first.mtx 80
+prints 0 "and a preconditioning matrix" 2 "$solve" every2.bin -ksp_rtol 1e-12 -o third.mtx -malloc_dump
+also "^plan: .*schur: a11"
+counts_up third.mtx 80 3
+prints 0 "^fieldsplit amg, a11\+ilu +[0-9]+ +[0-9.]+e-(09|1.) " 2 "$solve" every1.bin -compare -ksp_rtol 1e-9
+prints 0 "entries.*preconditioning" 1 "$solve" every1.bin -ignore_pmat
+! grep -q "schur: a11" <<<"$output"
+verdict $? "-ignore_pmat"
+index_bytes=4
+! petsc_has USE_64BIT_INDICES || index_bytes=8
+{ head -c -1 first.bin && printf '\377'; } >stray.bin
+{ head -c -$index_bytes first.bin && tail -c $((2 * index_bytes)) first.bin | head -c $index_bytes; } >repeated.bin
+prints 1 "holds 255, which is not a row" 2 "$solve" stray.bin
+prints 1 "is in the index set twice" 2 "$solve" repeated.bin
+
 # The comparison. cube SIDE writes a 3D Laplacian in which some pairs of neighbours are constrained to be equal.
 cube() {
   awk -v s="$1" 'BEGIN { n = s ^ 3; m = int(n / 7); print "%%MatrixMarket matrix coordinate real symmetric"; print n + m, n + m, n + 3 * (n - s * s) + 2 * m
@@ -104,6 +128,7 @@ done
 prints 2 "^direct +too slow" 1 "$solve" cube36.mtx -compare -compare_time_limit 1e-3 -ksp_rtol 1e-30
 also "^no solver reached"
 ! petsc_has HAVE_MUMPS || prints 2 "^direct +too slow: the factorisation would take" 2 "$solve" cube36.mtx -compare -compare_time_limit 1e-3 -ksp_rtol 1e-30
+also "^fieldsplit ilu, selfp\+amg +too slow: stopped"
 prints 0 "^your options$row" 2 "$solve" system.bin -compare -pc_type none -o winner.mtx
 counts_up winner.mtx 4
 unset OMPI_MCA_odls_base_sigkill_timeout

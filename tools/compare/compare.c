@@ -68,7 +68,7 @@ static PetscErrorCode Screen(Comparison *comparison, Trial *trial)
   if (forecast->bytes > forecast->bytesAvailable)
     (void)snprintf(trial->remark, MESSAGE_LENGTH, "skipped: the factorisation would need about %.0f MB", forecast->bytes / 1e6);
   else if (forecast->seconds > trial->seconds)
-    (void)snprintf(trial->remark, MESSAGE_LENGTH, "too slow: the factorisation would take over %.3g s", forecast->seconds);
+    (void)snprintf(trial->remark, MESSAGE_LENGTH, "too slow: the factorisation would take more than %.3g s", forecast->seconds);
   PetscFunctionReturn(0);
 }
 

@@ -27,8 +27,7 @@ void PrintRow(const Trial *trial)
            TotalSeconds(trial));
     if (trial->bytes < 0) printf("%10s", "-");
     else printf("%10.1f", trial->bytes / 1e6);
-    if (!outcome->solved && outcome->interrupted) printf("  too slow");
-    else if (!outcome->solved) printf("  failed: %s", outcome->reason > 0 ? "the true residual is too large" : KSPConvergedReasons[outcome->reason]);
+    if (!outcome->solved) printf("  failed: %s", outcome->reason > 0 ? "the true residual is too large" : KSPConvergedReasons[outcome->reason]);
   }
   printf("\n");
   (void)fflush(stdout);

@@ -111,7 +111,12 @@ PetscErrorCode TraitsFind(const Problem *problem, const Split *split, Traits *tr
   PetscCall(ISGetSize(split->multipliers, &multipliers));
   traits->zeroOnDiagonalOfA    = (PetscBool)(primalZeros > 0);
   traits->zerosMarkMultipliers = (PetscBool)(!primalZeros && multiplierZeros == multipliers);
-  if (problem->pmat) PetscCall(FindMassSign(problem, split, diagonal, &traits->massSign));
+  if (problem->pmat) {
+    PetscCall(FindMassSign(problem, split, diagonal, &traits->massSign));
+    PetscCall(MatGetDiagonal(problem->pmat, diagonal));
+    PetscCall(CountZeros(diagonal, split->multipliers, &multiplierZeros));
+    if (multiplierZeros) traits->massSign = 0; /* ILU would raise an error on some ranks only */
+  }
   PetscCall(VecDestroy(&diagonal));
   PetscCall(IsSelfpDense(problem, split, &traits->denseSelfp));
   PetscFunctionReturn(0);

@@ -58,10 +58,10 @@ static PetscErrorCode RunHere(Trial *trial)
 
   trial->ran   = (PetscBool)!Solve(trial, &ksp, solution);
   trial->bytes = MemoryPeakSince(mark);
-  if (!trial->ran) PetscCall(PetscSNPrintf(trial->remark, MESSAGE_LENGTH, "error: %s", error));
+  if (!trial->ran) PetscCall(PetscSNPrintf(trial->remark, MESSAGE_LENGTH, "%s: %s", trial->outcome.interrupted ? "too slow" : "error", error));
   PetscCall(MeetOtherRanks(meeting, trial));
   if (trial->stranded) PetscFunctionReturn(0);
-  if (trial->ran) PetscCall(KSPDestroy(&ksp)); /* after an error it may be in another state on each rank */
+  if (trial->ran || trial->outcome.interrupted) PetscCall(KSPDestroy(&ksp)); /* after another error it may be in another state on each rank */
   PetscCall(PetscPopErrorHandler());
   PetscCall(SettingsPop(&database));
   PetscCall(VecDestroy(&solution));
@@ -85,7 +85,7 @@ PetscErrorCode TrialRun(Trial *trial)
   PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
   if (ranks == 1) end = Isolate(RunInCopy, trial, sizeof(*trial), trial->seconds + lastIteration);
   if (end == ISOLATE_IMPOSSIBLE) PetscCall(RunHere(trial));
-  else if (end == SIGALRM) (void)snprintf(trial->remark, MESSAGE_LENGTH, "too slow: stopped at %.3g s", trial->seconds);
+  else if (end == SIGALRM) (void)snprintf(trial->remark, MESSAGE_LENGTH, "too slow: stopped after %.3g s", trial->seconds);
   else if (end == SIGKILL) (void)snprintf(trial->remark, MESSAGE_LENGTH, "killed, perhaps for want of memory");
   else if (end != ISOLATE_RETURNED) (void)snprintf(trial->remark, MESSAGE_LENGTH, "crashed: %s", end > 0 ? strsignal(end) : "it called exit()");
   PetscFunctionReturn(0);

@@ -32,6 +32,12 @@ static PetscErrorCode PrintPlan(KSP ksp, const Problem *problem)
   PetscCall(IsPluginType(pc, &isPlugin));
   if (isPlugin) PetscCall(PrintFields(pc, problem));
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "plan: %s with %s", outer, type));
+  for (int part = PC_GMESOR_PLAN_METHOD; isPlugin && part <= PC_GMESOR_PLAN_CYCLE; part++) {
+    const char *choice, *reason;
+
+    PetscCall(PCGMESORGetPlan(pc, (PCGMESORPlanPart)part, &choice, &reason));
+    if (strcmp(choice, "none") != 0) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "; %s: %s", PCGMESORPlanParts[part], choice));
+  }
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "\n"));
   PetscFunctionReturn(0);
 }

@@ -83,7 +83,7 @@ static PetscErrorCode Judge(KSP ksp, const Problem *problem, Vec solution, Outco
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &outcome->failure, 1, MPI_INT, MPI_MAX, PETSC_COMM_WORLD));
   PetscCall(KSPGetIterationNumber(ksp, &outcome->iterations));
   PetscCall(KSPGetTolerances(ksp, &rtol, &atol, NULL, NULL));
-  outcome->residual = size > 0 ? residual / size : residual;
+  outcome->residual = isnan(residual) ? INFINITY : size > 0 ? residual / size : residual;
   outcome->solved   = (PetscBool)(isfinite(residual) && residual <= (outcome->reason > 0 ? roundingAllowance : 1) * fmax(rtol * size, atol));
   PetscFunctionReturn(0);
 }
@@ -98,24 +98,22 @@ static PetscErrorCode SecondsSince(double start, double *seconds)
 }
 
 typedef struct {
-  double    start, seconds;
-  PetscBool passed;
+  double   start, seconds;
+  Outcome *outcome;
 } Deadline;
 
-/* A monitor, so that the convergence test stays the one that the options chose. */
-static PetscErrorCode StopAtDeadline(KSP ksp, PetscInt iteration, PETSC_UNUSED PetscReal norm, void *context)
+/* By an error from a monitor: the plugin would answer a diverged reason with a stronger plan, and verifies only PETSc's own convergence test. */
+static PetscErrorCode StopAtDeadline(PETSC_UNUSED KSP ksp, PetscInt iteration, PETSC_UNUSED PetscReal norm, void *context)
 {
-  Deadline *deadline = (Deadline *)context;
-  PetscReal rtol, atol, dtol;
-  double    seconds;
+  const Deadline *deadline    = (Deadline *)context;
+  const PetscInt  directSteps = 2; /* after a factorisation, the answer is too near to give up */
+  double          seconds;
 
   PetscFunctionBeginUser;
   PetscCall(SecondsSince(deadline->start, &seconds));
-  if (seconds <= deadline->seconds) PetscFunctionReturn(0);
-  deadline->passed = PETSC_TRUE;
-  PetscCall(KSPGetTolerances(ksp, &rtol, &atol, &dtol, NULL));
-  PetscCall(KSPSetTolerances(ksp, rtol, atol, dtol, PetscMax(iteration, 1)));
-  PetscFunctionReturn(0);
+  if (seconds <= deadline->seconds || iteration <= directSteps) PetscFunctionReturn(0);
+  deadline->outcome->interrupted = PETSC_TRUE;
+  SETERRQ(PETSC_COMM_WORLD, PETSC_ERR_NOT_CONVERGED, "stopped after %.3g s and %" PetscInt_FMT " iterations", seconds, iteration);
 }
 
 /* PCFIELDSPLIT leaves its inner solvers' set-up to the first iteration, where it would count as solving. */
@@ -142,9 +140,10 @@ static PetscErrorCode SetUp(KSP ksp)
 
 PetscErrorCode SolverRun(KSP ksp, const Problem *problem, double seconds, Vec solution, Outcome *outcome)
 {
-  Deadline deadline = {0, seconds, PETSC_FALSE};
+  Deadline deadline = {0, seconds, outcome};
 
   PetscFunctionBeginUser;
+  outcome->interrupted = PETSC_FALSE;
   if (isfinite(seconds)) PetscCall(KSPMonitorSet(ksp, StopAtDeadline, &deadline, NULL));
   PetscCallMPI(MPI_Barrier(PETSC_COMM_WORLD));
   deadline.start = MPI_Wtime();
@@ -154,6 +153,5 @@ PetscErrorCode SolverRun(KSP ksp, const Problem *problem, double seconds, Vec so
   PetscCall(SecondsSince(deadline.start + outcome->setUpSeconds, &outcome->solveSeconds));
   if (isfinite(seconds)) PetscCall(KSPMonitorCancel(ksp));
   PetscCall(Judge(ksp, problem, solution, outcome));
-  outcome->interrupted = deadline.passed;
   PetscFunctionReturn(0);
 }

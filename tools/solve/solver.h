@@ -16,7 +16,7 @@ typedef struct {
 /* FGMRES around gmesor, unless the options say otherwise. The plugin's types get the fields if the problem has them. */
 PetscErrorCode SolverCreate(const Problem *problem, KSP *ksp);
 
-/* The iteration is interrupted once set-up and solve together have taken `seconds`, which may be infinite. */
+/* Once set-up and solve together have taken `seconds`, which may be infinite, all ranks raise an error and set outcome->interrupted. */
 PetscErrorCode SolverRun(KSP ksp, const Problem *problem, double seconds, Vec solution, Outcome *outcome);
 
 PetscErrorCode IsPluginType(PC pc, PetscBool *isPlugin);
