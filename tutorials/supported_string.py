@@ -1,13 +1,9 @@
-"""The problem of link.c from petsc4py.
+"""The problem of link.c from petsc4py, with the fields given and the solver's choices read back.
 
-    python3 tutorials/supported_string.py -dll_append lib/libgmesor.so
+    python3 tutorials/supported_string.py [PETSc options]
 """
-import sys
-
-import petsc4py
-
-petsc4py.init(sys.argv)  # -dll_append takes effect here
-from petsc4py import PETSc  # noqa: E402
+import gmesor
+from petsc4py import PETSc
 
 
 def assemble(n: int) -> tuple[PETSc.Mat, PETSc.Vec]:
@@ -36,9 +32,14 @@ def main() -> None:
     solver.setTolerances(rtol=1e-10)
     solver.getPC().setType("gmesor")
     solver.setFromOptions()
+    support = [n] if n in range(*matrix.getOwnershipRange()) else []
+    gmesor.set_fields(solver.getPC(), multipliers=PETSc.IS().createGeneral(support))  # the zero diagonal would show them too
     solution = matrix.createVecRight()
     solver.solve(load, solution)
-    if n in range(*solution.getOwnershipRange()):
+    plan = gmesor.get_plan(solver.getPC())
+    PETSc.Sys.Print(f"Q is {plan.schur.name}: {plan.schur.reason}")
+    PETSc.Sys.Print(f"Eigenvalues {gmesor.get_eigenvalues(solver.getPC())} give {gmesor.get_parameters(solver.getPC())}")
+    if support:
         print(f"The support carries {solution[n].real:.4f} of the load")
 
 

@@ -1,10 +1,10 @@
 """The lid-driven cavity with Taylor-Hood elements in FEniCSx, as a nest matrix.
 
-    mpiexec -n 2 python3 tutorials/taylor_hood.py lib/libgmesor.so [PC type] [cells along an edge]
+    mpiexec -n 2 python3 tutorials/taylor_hood.py [PC type] [cells along an edge]
 """
-import ctypes
 import sys
 
+import gmesor
 import numpy as np
 import ufl
 from dolfinx import fem, mesh
@@ -12,7 +12,8 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 
-def assemble(cells: int) -> tuple[PETSc.Mat, PETSc.Vec]:
+def assemble(cells: int) -> tuple[PETSc.Mat, PETSc.Vec, PETSc.Mat]:
+    """The system, its right-hand side, and the mass matrix of the pressure."""
     square = mesh.create_unit_square(MPI.COMM_WORLD, cells, cells)
     velocities = fem.VectorFunctionSpace(square, ("Lagrange", 2))
     pressures = fem.FunctionSpace(square, ("Lagrange", 1))
@@ -35,20 +36,20 @@ def assemble(cells: int) -> tuple[PETSc.Mat, PETSc.Vec]:
     for part in rhs.getNestSubVecs():
         part.ghostUpdate(addv=PETSc.InsertMode.ADD, mode=PETSc.ScatterMode.REVERSE)
     fem.petsc.set_bc_nest(rhs, [conditions, []])
-    return matrix, rhs
+    mass = fem.petsc.assemble_matrix(fem.form(ufl.inner(p, q) * ufl.dx))
+    mass.assemble()
+    return matrix, rhs, mass
 
 
 def main() -> int:
-    # Importing dolfinx has started PETSc, so it is too late for -dll_append.
-    if ctypes.CDLL(sys.argv[1]).GMESORInitializePackage():
-        return 1
-    matrix, rhs = assemble(int(sys.argv[3]) if len(sys.argv) > 3 else 64)
+    matrix, rhs, mass = assemble(int(sys.argv[2]) if len(sys.argv) > 2 else 64)
     solver = PETSc.KSP().create(MPI.COMM_WORLD)
     solver.setOperators(matrix)
     solver.setType("fgmres")
     solver.setTolerances(rtol=1e-8, max_it=500)
-    solver.getPC().setType(sys.argv[2] if len(sys.argv) > 2 else "gmesor")
+    solver.getPC().setType(sys.argv[1] if len(sys.argv) > 1 else "gmesor")
     solver.setFromOptions()
+    gmesor.set_schur_pre(solver.getPC(), mass)  # optional: without it the plugin builds a Q from the matrix
     solution, image = rhs.duplicate(), rhs.duplicate()
     solver.solve(rhs, solution)
 
