@@ -72,7 +72,7 @@ static PetscErrorCode CaughtErrors(const char type[], const char label[])
       errors += attempt.error != 0;
     }
     PetscCall(Check(errors == 4, "%s: %d of 4 solves with %s raise one", label, errors, misfit ? "a Q that does not fit" : "no solution"));
-    if (misfit) PetscCall(PCGMESORSetSchurPre(pc, PC_GMESOR_SCHUR_PRE_AUTO, NULL));
+    if (misfit) PetscCall(PCGMESORSetSchurPre(pc, PC_GMESOR_SCHUR_PRE_SELFP_DIAG, NULL));
     PetscCall(CheckSolves(ksp, cavity.load, 40, "%s, afterwards", label));
     PetscCall(VecDestroy(&sources));
     PetscCall(CavityDestroy(&cavity, &ksp));

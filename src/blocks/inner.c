@@ -145,7 +145,8 @@ static PetscErrorCode Prepare(Inner *inner, Mat matrix, Mat approximation, Petsc
   PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &library, PCGAMG, PCHYPRE, PCML, PCHMG, PCPBJACOBI, ""));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &factored, PCLU, PCCHOLESKY, PCREDUNDANT, ""));
   if (library) PetscCall(DescribeComponents(approximation, request));
-  if (factored && shift > 0) PetscCall(ShiftedCopy(approximation, shift, &inner->shifted));
+  if (factored && shift > 0)
+    PetscCall(ShiftedCopy(approximation, shift, inner->chosen.shiftWhereConstrained && request->system ? request->system->B : NULL, &inner->shifted));
   PetscCall(KSPSetOperators(inner->ksp, matrix, factored && shift > 0 ? inner->shifted : approximation));
   pc->failedreason = PC_NOERROR;
   if (inner->chosen.solver == SOLVER_FACTORISATION) PetscCall(Factorise(pc, &inner->chosen.how, PETSC_FALSE));

@@ -34,7 +34,7 @@ static PetscErrorCode SetOperators(BlockMG *hierarchy, PC mg)
   KSP            ksp;
 
   PetscFunctionBegin;
-  PetscCall(ShiftedCopy(hierarchy->operators[last], hierarchy->singular ? 1e-6 : 1e4 * PETSC_MACHINE_EPSILON, &hierarchy->coarsest));
+  PetscCall(ShiftedCopy(hierarchy->operators[last], hierarchy->singular ? 1e-6 : 1e4 * PETSC_MACHINE_EPSILON, NULL, &hierarchy->coarsest));
   PetscCall(PCMGGetCoarseSolve(mg, &ksp));
   PetscCall(KSPSetOperators(ksp, hierarchy->coarsest, hierarchy->coarsest));
   for (PetscInt l = 0; l < last; l++) {

@@ -6,6 +6,7 @@
 #include "multigrid/aggregate.h"
 #include "multigrid/coarsegrid.h"
 #include "multigrid/coarsener.h"
+#include "multigrid/gather.h"
 #include "multigrid/interpolate.h"
 #include "multigrid/select.h"
 #include "sparse/product.h"
@@ -21,7 +22,8 @@ struct Coarsener {
   GridPoint *points[FIELD_COUNT];
   DM         dm; /* for any other DM that can coarsen */
   PetscInt  *rows[FIELD_COUNT];
-  PetscInt  *component; /* for aggregation */
+  PetscInt  *component;         /* for aggregation */
+  PetscInt   threshold, stride; /* of the gathering onto fewer ranks */
 };
 
 /* Each field's rows of the DM's vector, and their grid points; those that need no correction are marked negative. */
@@ -61,8 +63,10 @@ PetscErrorCode CoarsenerCreate(Mat A, System *system, int fields, const Plan *pl
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(logEvents.transfers, A, 0, 0, 0));
   PetscCall(PetscNew(&self));
-  *coarsener   = self;
-  self->fields = fields;
+  *coarsener      = self;
+  self->fields    = fields;
+  self->threshold = plan->rankThreshold;
+  self->stride    = 1;
   if (source == TRANSFERS_GRID) PetscCall(GridCreate(unknowns->dm, &self->grid));
   if (source == TRANSFERS_DM) PetscCall(HasCoarserDM(unknowns->dm, &hierarchy));
   PetscCheck(source != TRANSFERS_DM || hierarchy, CommOf(A), PETSC_ERR_ARG_WRONGSTATE,
@@ -154,23 +158,11 @@ static PetscErrorCode TransferGetRatio(Mat transfer, PetscReal *ratio)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode AggregateGraph(Mat *graph, Mat *transfer)
-{
-  Mat coarse = NULL;
-
-  PetscFunctionBegin;
-  PetscCall(Aggregate(*graph, PETSC_FALSE, NULL, transfer));
-  PetscCall(GalerkinProduct(*transfer, *graph, *transfer, &coarse));
-  PetscCall(MatDestroy(graph));
-  *graph = coarse;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Multipliers that coarsen more slowly than the primal field would outnumber what it can satisfy, so they go twice. */
-static PetscErrorCode NextByAggregation(Coarsener *self, Mat A, Mat *graph, Mat transfer[])
+static PetscErrorCode NextByAggregation(Coarsener *self, Mat A, Mat graph, Mat transfer[])
 {
   PetscReal ratio[FIELD_COUNT];
-  Mat       first, second;
+  Mat       first, second, between = NULL;
 
   PetscFunctionBegin;
   if (!self->component) {
@@ -181,25 +173,45 @@ static PetscErrorCode NextByAggregation(Coarsener *self, Mat A, Mat *graph, Mat 
   }
   PetscCall(Aggregate(A, PETSC_TRUE, &self->component, &transfer[PRIMAL]));
   if (self->fields == 1) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(AggregateGraph(graph, &transfer[MULTIPLIER]));
+  PetscCall(Aggregate(graph, PETSC_FALSE, NULL, &transfer[MULTIPLIER]));
   for (int f = 0; f < FIELD_COUNT; f++) PetscCall(TransferGetRatio(transfer[f], &ratio[f]));
   if (ratio[MULTIPLIER] <= 1.5 * ratio[PRIMAL]) PetscFunctionReturn(PETSC_SUCCESS);
   first = transfer[MULTIPLIER];
-  PetscCall(AggregateGraph(graph, &second));
+  PetscCall(GalerkinProduct(first, graph, first, &between));
+  PetscCall(Aggregate(between, PETSC_FALSE, NULL, &second));
   PetscCall(MatMatMult(first, second, MAT_INITIAL_MATRIX, 1, &transfer[MULTIPLIER]));
   PetscCall(MatProductClear(transfer[MULTIPLIER]));
   PetscCall(MatDestroy(&first));
   PetscCall(MatDestroy(&second));
+  PetscCall(MatDestroy(&between));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A DM's transfers keep its own distribution on every level, so their rows must follow the gathered fine level too. */
+static PetscErrorCode Gather(Coarsener *self, PetscBool algebraic, Mat transfer[])
+{
+  const PetscInt rowStride = algebraic ? 1 : self->stride;
+  PetscInt       unknowns  = 0, columns;
+
+  PetscFunctionBegin;
+  for (int f = 0; f < self->fields; f++) {
+    PetscCall(MatGetSize(transfer[f], NULL, &columns));
+    unknowns += columns;
+  }
+  self->stride = GatherStride(CommOf(transfer[PRIMAL]), unknowns, self->threshold, self->stride);
+  if (algebraic) PetscCall(GatherLabels(transfer[PRIMAL], self->stride, &self->component));
+  for (int f = 0; f < self->fields; f++) PetscCall(GatherTransfer(rowStride, self->stride, &transfer[f]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /*
   The interpolation of each field to the level of A, or NULLs when coarsening has stalled. Aggregating two fields needs a
-  Laplacian-like graph of the multipliers, which is replaced by the coarse one.
+  Laplacian-like graph of the multipliers.
 */
-PetscErrorCode CoarsenerNext(Coarsener *coarsener, Mat A, Mat *multiplierGraph, Mat transfer[])
+PetscErrorCode CoarsenerNext(Coarsener *coarsener, Mat A, Mat multiplierGraph, Mat transfer[])
 {
-  PetscReal ratio;
+  const PetscBool algebraic = CoarsenerIsAlgebraic(coarsener);
+  PetscReal       ratio;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(logEvents.transfers, A, 0, 0, 0));
@@ -208,6 +220,7 @@ PetscErrorCode CoarsenerNext(Coarsener *coarsener, Mat A, Mat *multiplierGraph, 
   else PetscCall(NextByAggregation(coarsener, A, multiplierGraph, transfer));
   PetscCall(TransferGetRatio(transfer[PRIMAL], &ratio));
   for (int f = 0; f < coarsener->fields && (ratio == 0 || ratio > 0.8); f++) PetscCall(MatDestroy(&transfer[f]));
+  if (transfer[PRIMAL]) PetscCall(Gather(coarsener, algebraic, transfer));
   PetscCall(PetscLogEventEnd(logEvents.transfers, A, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

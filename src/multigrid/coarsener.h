@@ -9,4 +9,4 @@ typedef struct Coarsener Coarsener;
 PetscErrorCode CoarsenerCreate(Mat A, System *system, int fields, const Plan *plan, Coarsener **coarsener);
 PetscErrorCode CoarsenerDestroy(Coarsener **coarsener);
 PetscBool      CoarsenerIsAlgebraic(const Coarsener *coarsener);
-PetscErrorCode CoarsenerNext(Coarsener *coarsener, Mat A, Mat *multiplierGraph, Mat transfer[]);
+PetscErrorCode CoarsenerNext(Coarsener *coarsener, Mat A, Mat multiplierGraph, Mat transfer[]);

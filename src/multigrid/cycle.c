@@ -47,15 +47,15 @@ static PetscErrorCode ReadCycleOptions(PC cycle)
 /* A full cycle starts each level from an unsmoothed interpolant, whose error takes one more sweep. */
 static PetscErrorCode ConfigureCycle(Multigrid *self, const Plan *plan)
 {
-  const Hierarchy *hierarchy = &self->hierarchy;
-  const PC cycle = self->cycle;
-const PetscObject object = (PetscObject)cycle;
-PetscEnum type = (PetscEnum)PC_MG_MULTIPLICATIVE;
+  const Hierarchy  *hierarchy = &self->hierarchy;
+  const PC          cycle     = self->cycle;
+  const PetscObject object    = (PetscObject)cycle;
+  PetscEnum         type      = (PetscEnum)PC_MG_MULTIPLICATIVE;
 
   PetscFunctionBegin;
   PetscCall(CycleResize(cycle, hierarchy->count));
   PetscCall(CycleSetCoarseLU(cycle));
-PetscCall(PetscOptionsGetEnum(object->options, object->prefix, "-pc_mg_type", PCMGTypes, &type, NULL));
+  PetscCall(PetscOptionsGetEnum(object->options, object->prefix, "-pc_mg_type", PCMGTypes, &type, NULL));
   for (PetscInt l = 0; l + 1 < hierarchy->count; l++) {
     KSP smoother;
     PC  relaxation;

@@ -188,8 +188,15 @@ PetscErrorCode HierarchyBuild(Hierarchy *hierarchy, System *system, const Plan *
       PetscCall(SystemFormSelfp(&level->system, NULL, NULL, PETSC_TRUE, &graph));
       if (!level->system.C) PetscCall(Share(graph, &selfp));
     }
-    PetscCall(CoarsenerNext(coarsener, level->system.A, &graph, level->transfer));
+    PetscCall(CoarsenerNext(coarsener, level->system.A, graph, level->transfer));
     if (!level->transfer[PRIMAL]) break;
+    if (graph) {
+      Mat fine = graph;
+
+      graph = NULL;
+      PetscCall(GalerkinProduct(level->transfer[MULTIPLIER], fine, level->transfer[MULTIPLIER], &graph));
+      PetscCall(MatDestroy(&fine));
+    }
     PetscCall(FormCoarseBlocks(hierarchy, level, selfp));
     PetscCall(MatDestroy(&selfp));
     PetscCall(JoinBlocks((const Mat[]){level->transfer[PRIMAL], NULL, NULL, level->transfer[MULTIPLIER]}, &level->interpolation));

@@ -33,7 +33,8 @@ typedef struct {
 
   Staleness stale;
   PetscBool valuesChanged;
-  Stamp     pmat, userQ; /* at the set-up; PETSc does not see a change to Q, or inside a nest */
+  PetscBool hadTwoFields; /* so a matrix without them is a numerical fault, not a wrong input */
+  Stamp     pmat, userQ;  /* at the set-up; PETSc does not see a change to Q, or inside a nest */
   PetscInt  setUpsSinceEscalation, retryInterval;
 
   PCGMESORTuning use; /* as the last KSP showed it; AUTO before there was one */

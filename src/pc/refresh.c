@@ -86,7 +86,7 @@ static PetscErrorCode CarryOut(PC pc, const Escalation *escalation, PetscBool sa
                          "Found no second field: the matrix does not look like [A B; B^T -C]. Name the fields with PCGMESORSetIS(), or with "
                          "-pc_%s_block_size and -pc_%s_multiplier_fields",
                          name, name));
-    PetscCheck(plan->free.whole, CommOf(pc), PETSC_ERR_ARG_WRONG, "%s", self->failure.cause);
+    PetscCheck(plan->free.whole || self->hadTwoFields, CommOf(pc), PETSC_ERR_ARG_WRONG, "%s", self->failure.cause);
   } else {
     PetscCall(RelaxationSetUp(relaxation, plan, self->context.use, sameStructure));
     self->failure = relaxation->failure;
@@ -234,6 +234,7 @@ PetscErrorCode FamilyRefresh(PC pc)
     if (relaxation->settings.schurMatrix) PetscCall(StampMatrix(relaxation->settings.schurMatrix, &self->userQ));
     if (!self->failure.reason) {
       PetscCall(MeasureSystem(relaxation->system, &self->facts));
+      if (self->facts.multipliers > 0) self->hadTwoFields = PETSC_TRUE;
       PetscCall(Establish(pc, CarriedEscalation(self, newValues, newWishes), sameStructure));
     }
     if (!self->failure.reason && self->plan.need == NEED_SMOOTHING) PetscCall(SystemCompareWithOperator(relaxation->system, pc->mat));

@@ -33,7 +33,7 @@ typedef struct {
   Vec       start;            /* of this run; NULL for zero */
   Vec       work;
 
-  PetscInt   last;
+  PetscInt   last, repeats;  /* the last step seen, and how often */
   PetscReal  lowest[WINDOW]; /* norm up to each of the last steps */
   PetscBool  interrupted;
   Escalation next;
@@ -85,6 +85,10 @@ static PetscErrorCode Watch(KSP ksp, PetscInt step, PetscReal norm, KSPConverged
   ksp->max_it = self->maxSteps;
   PetscCall(self->test(ksp, self->run ? PetscMax(self->stepsBefore + step, 1) : step, norm, reason, context));
   ksp->max_it = limit;
+  if (*reason == KSP_DIVERGED_DTOL && HasType(ksp, KSPSYMMLQ))
+    *reason = KSP_CONVERGED_ITERATING; /* on this spectrum its norm spikes at every other step */
+  self->repeats = step == self->last ? self->repeats + 1 : 0;
+  if (!*reason && self->repeats > WINDOW) *reason = KSP_DIVERGED_BREAKDOWN; /* KSPPIPELCG would restart for ever */
   if (*reason || step < self->last || !(norm > 0) || !(ksp->rnorm0 > 0)) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt s = self->last + 1; s <= step; s++) self->lowest[s % WINDOW] = s ? PetscMin(norm, self->lowest[(s - 1) % WINDOW]) : norm;
   self->last = step;
@@ -178,20 +182,26 @@ static PetscErrorCode FindReference(Supervision *self, PetscBool withStart)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The residual that rounding the solution alone leaves, from the operator's effect on noise of the solution's size. */
+/* How far the operator is from linear at the size of the solution: its rounding, or the blur of finite differences. */
 static PetscErrorCode MeasureRounding(Supervision *self, PetscReal *rounding)
 {
   const KSP ksp = self->ksp;
-  Vec       noise;
+  Vec       part, image;
 
   PetscFunctionBegin;
-  PetscCall(VecDuplicate(ksp->vec_sol, &noise));
-  PetscCall(FillWithNoise(noise, 13));
-  PetscCall(VecPointwiseMult(noise, noise, ksp->vec_sol));
-  PetscCall(KSP_MatMult(ksp, ksp->pc->mat, noise, self->work));
+  PetscCall(VecDuplicate(ksp->vec_sol, &part));
+  PetscCall(VecDuplicate(self->work, &image));
+  PetscCall(FillWithNoise(part, 13));
+  PetscCall(VecPointwiseMult(part, part, ksp->vec_sol));
+  PetscCall(KSP_MatMult(ksp, ksp->pc->mat, ksp->vec_sol, self->work));
+  for (int half = 0; half < 2; half++) {
+    PetscCall(KSP_MatMult(ksp, ksp->pc->mat, part, image));
+    PetscCall(VecAXPY(self->work, -1, image));
+    PetscCall(VecAYPX(part, -1, ksp->vec_sol));
+  }
   PetscCall(VecNorm(self->work, NORM_2, rounding));
-  *rounding *= HasType(ksp->pc->mat, MATMFFD) ? PETSC_SQRT_MACHINE_EPSILON : PETSC_MACHINE_EPSILON;
-  PetscCall(VecDestroy(&noise));
+  PetscCall(VecDestroy(&part));
+  PetscCall(VecDestroy(&image));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -199,7 +209,8 @@ typedef enum { VERDICT_DONE, VERDICT_REFINE, VERDICT_FAILED } Verdict;
 
 /*
   A claim holds if the true residual is near the tolerance. Where rounding or another run shows that it can get no lower, it
-  need only have half the digits: a huge solution to a singular system also has a large rounding error.
+  need only have half the digits: a huge solution to a singular system also has a large rounding error. Finite differences may
+  not allow even that, and Newton's method checks its own residual.
 */
 static PetscErrorCode JudgeClaim(Supervision *self, PetscReal residual, Verdict *verdict)
 {
@@ -212,7 +223,7 @@ static PetscErrorCode JudgeClaim(Supervision *self, PetscReal residual, Verdict 
   *verdict = VERDICT_DONE;
   if (residual <= slack * tolerance) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(FindReference(self, PETSC_TRUE));
-  if (residual <= lenient) PetscCall(MeasureRounding(self, &rounding));
+  if (residual <= lenient || (HasType(ksp->pc->mat, MATMFFD) && residual < self->reference / slack)) PetscCall(MeasureRounding(self, &rounding));
   if (residual <= slack * rounding) PetscFunctionReturn(PETSC_SUCCESS);
   if (residual < self->startResidual / 2 || (!self->run && residual < PETSC_MAX_REAL)) *verdict = VERDICT_REFINE;
   else if (!(residual <= lenient)) *verdict = VERDICT_FAILED;

@@ -50,12 +50,13 @@ static void AddFactorisation(const SystemFacts *facts, const Plan *plan, int fie
 /* Mends what is measured to be at fault; with nothing at fault it adds the second term to Q, and then factors what is left. */
 static Candidate StrongerBlocks(const SystemFacts *facts, const Plan *plan, PetscBool failed)
 {
-  const PetscBool mayWeight = (PetscBool)(!failed && plan->free.schur && plan->selfpIsSparse && facts->multipliers > 0 && !plan->escalation.weighted &&
-                                          plan->solver[PRIMAL].shift == 0 && plan->schur != PC_GMESOR_SCHUR_PRE_WEIGHTED);
-  const PetscReal fault[]   = {Fault(facts, plan, PRIMAL), Fault(facts, plan, MULTIPLIER)};
-  const int       worst     = fault[MULTIPLIER] > fault[PRIMAL] ? MULTIPLIER : PRIMAL;
-  Candidate       next      = {plan->escalation,
-                               (setUpSteps + expectedSteps) * (plan->method == METHOD_BLOCKS ? StepWork(facts, plan) : IterationWork(facts, PETSC_FALSE))};
+  const PetscBool mayWeight =
+    (PetscBool)(!failed && plan->free.schur && plan->selfpIsSparse && facts->multipliers > 0 && !plan->escalation.weighted &&
+                plan->solver[PRIMAL].shift == 0 && plan->schur != PC_GMESOR_SCHUR_PRE_WEIGHTED);
+  const PetscReal fault[] = {Fault(facts, plan, PRIMAL), Fault(facts, plan, MULTIPLIER)};
+  const int       worst   = fault[MULTIPLIER] > fault[PRIMAL] ? MULTIPLIER : PRIMAL;
+  Candidate       next    = {plan->escalation,
+                             (setUpSteps + expectedSteps) * (plan->method == METHOD_BLOCKS ? StepWork(facts, plan) : IterationWork(facts, PETSC_FALSE))};
 
   if (plan->method == METHOD_MULTIGRID && plan->free.method) {
     next.escalation.noMultigrid = next.escalation.weighted = "multigrid on the whole system converged too slowly";
@@ -103,7 +104,8 @@ PetscBool PlanEscalate(const SystemFacts *facts, const Plan *plan, Progress prog
   if (progress.spent < PetscClipInterval(patience * next.work / step, fewestSteps, mostPatientSteps)) return PETSC_FALSE;
   const PetscReal optimism = progress.spent + progress.predicted > restartSteps ? restartPenalty : 1;
 
-return (PetscBool)(optimism * progress.predicted * step > next.work || (progress.predicted > progress.allowed && progress.spent >= mostPatientSteps));
+  return (PetscBool)(optimism * progress.predicted * step > next.work ||
+                     (progress.predicted > progress.allowed && progress.spent >= mostPatientSteps));
 }
 
 /* What the user can do when this plan has failed and none is left. */

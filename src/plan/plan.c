@@ -114,11 +114,15 @@ static void ChooseSchur(const SystemFacts *facts, const Settings *settings, Plan
   else SetSchur(plan, PC_GMESOR_SCHUR_PRE_SELFP_DIAG, "A is Laplacian-like");
 }
 
-/* The shifted A is a small multiple of its diagonal on the null space, which then dominates S. Only the full form cancels that part of x. */
+/*
+  With few constraints, a spring on each constrained row holds A in place. Otherwise the shifted A is a small multiple of its
+  diagonal on the null space, which then dominates S; only the full form cancels that part of x.
+*/
 void PlanForSingularA(const char reason[], Plan *plan)
 {
-  plan->solver[PRIMAL].shift = singularShift;
-  plan->twoSolves            = (PetscBool)(plan->free.variant && !plan->blockDiagonal);
+  plan->solver[PRIMAL].shiftWhereConstrained = plan->fewConstrainedRows;
+  plan->solver[PRIMAL].shift                 = plan->fewConstrainedRows ? 1 : singularShift;
+  plan->twoSolves                            = (PetscBool)(plan->free.variant && !plan->blockDiagonal && !plan->fewConstrainedRows);
   if (plan->twoSolves) plan->variant = PC_GMESOR_VARIANT_GMPSD;
   if (plan->free.schur && plan->selfpIsSparse) SetSchur(plan, PC_GMESOR_SCHUR_PRE_SELFP, reason);
 }
@@ -182,12 +186,13 @@ void PlanChoose(const SystemFacts *facts, const Settings *settings, const Contex
 {
   const char *blocks = PreferBlocks(facts, settings, context, escalation);
 
-  *plan              = (Plan){.escalation     = *escalation,
-                              .multigridAsked = (PetscBool)(settings->coarsening != PC_GMESOR_COARSENING_AUTO),
-                              .rankThreshold  = settings->rankThreshold,
-                              .selfpIsSparse  = SelfpIsSparse(facts)};
-  plan->method       = blocks ? METHOD_BLOCKS : METHOD_MULTIGRID;
-  plan->methodReason = blocks ? blocks : settings->multigrid ? "the PC's type names it" : "it is the cheaper method for a Stokes-like system";
+  *plan                    = (Plan){.escalation     = *escalation,
+                                    .multigridAsked = (PetscBool)(settings->coarsening != PC_GMESOR_COARSENING_AUTO),
+                                    .rankThreshold  = settings->rankThreshold,
+                                    .selfpIsSparse  = SelfpIsSparse(facts)};
+  plan->fewConstrainedRows = (PetscBool)(facts->assembled && facts->couplingEntries < constrainedShare * facts->primal);
+  plan->method             = blocks ? METHOD_BLOCKS : METHOD_MULTIGRID;
+  plan->methodReason       = blocks ? blocks : settings->multigrid ? "the PC's type names it" : "it is the cheaper method for a Stokes-like system";
   ChooseRule(settings, context->use, plan);
   FindFreedom(facts, settings, context, plan);
   ChooseVariant(facts, settings, context, plan);

@@ -28,7 +28,8 @@ typedef struct {
   Solver        solver;
   const char   *reason;
   Factorisation how;
-  PetscReal     shift; /* of the diagonal before it is factored, relative */
+  PetscReal     shift;                 /* of the diagonal before it is factored, relative */
+  PetscBool     shiftWhereConstrained; /* only on the rows that B has an entry in */
   BlockFacts    facts;
 } SolverPlan;
 
@@ -60,7 +61,7 @@ typedef struct {
   PCGMESORKernels      kernels;
   PCGMESORSchurPreType schur;
   SolverPlan           solver[FIELD_COUNT]; /* of A and of Q; each is chosen once its matrix exists */
-  PetscBool            selfpIsSparse;
+  PetscBool            selfpIsSparse, fewConstrainedRows;
   PetscReal            denseRow; /* a multiplier with a longer row stays out of the second term of a weighted Q */
   Factorisation        whole;
   PetscReal            wholeShift[FIELD_COUNT];

@@ -89,7 +89,7 @@ PetscErrorCode PlanSolver(Mat matrix, PetscBool hermitian, int field, Plan *plan
   const BlockFacts *facts  = &solver->facts;
 
   PetscFunctionBegin;
-  *solver = (SolverPlan){.shift = solver->shift};
+  *solver = (SolverPlan){.shift = solver->shift, .shiftWhereConstrained = solver->shiftWhereConstrained};
   PetscCall(MeasureBlock(matrix, hermitian, &solver->facts));
   if (!facts->hasEntries) Choose(solver, SOLVER_UNPRECONDITIONED, "the block has no entries");
   else if (facts->diagonal) Choose(solver, SOLVER_JACOBI, "the block is diagonal");

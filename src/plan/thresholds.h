@@ -33,6 +33,9 @@ static const PetscReal nullContraction = 0.97;
 /* A singular A is shifted by this much of its diagonal: below the rest of its spectrum, and far above rounding. */
 static const PetscReal singularShift = 1e-5;
 
+/* Constraints that touch less than this share of the primal unknowns lie on a surface. */
+static const PetscReal constrainedShare = 0.25;
+
 /* The shifts that let the whole system be factored in any order: with pivoting to fall back on, and without. */
 static const PetscReal boldShift = 1e-10, safeShift = 1e-8;
 

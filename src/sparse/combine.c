@@ -75,17 +75,26 @@ PetscErrorCode JoinBlocks(const Mat blocks[4], Mat *joined)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Creates or updates a copy whose diagonal is larger by a relative amount, which makes a semidefinite matrix definite. */
-PetscErrorCode ShiftedCopy(Mat matrix, PetscReal relative, Mat *shifted)
+/*
+  Creates or updates a copy whose diagonal is larger by a relative amount, which makes a semidefinite matrix definite.
+  Unless `where` is NULL, the rows in which it is empty get only a trace of that.
+*/
+PetscErrorCode ShiftedCopy(Mat matrix, PetscReal relative, Mat where, Mat *shifted)
 {
-  Mat fresh;
-  Vec diagonal;
+  PetscScalar *values;
+  CsrView      view;
+  Mat          fresh;
+  Vec          diagonal;
 
   PetscFunctionBegin;
   PetscCall(MatDuplicate(matrix, MAT_COPY_VALUES, &fresh));
   PetscCall(BulkVecsFor(matrix, NULL, &diagonal));
   PetscCall(MatGetDiagonal(matrix, diagonal));
-  PetscCall(VecScale(diagonal, 1 + relative));
+  PetscCall(CsrViewOpen(where ? where : matrix, &view));
+  PetscCall(VecGetArray(diagonal, &values));
+  for (PetscInt i = 0; i < view.rows; i++) values[i] *= 1 + relative * (CsrViewRowLength(&view, i) ? 1 : 1e6 * PETSC_MACHINE_EPSILON);
+  PetscCall(VecRestoreArray(diagonal, &values));
+  PetscCall(CsrViewClose(&view));
   PetscCall(MatDiagonalSet(fresh, diagonal, INSERT_VALUES));
   PetscCall(VecDestroy(&diagonal));
   PetscCall(AdoptValues(&fresh, shifted));

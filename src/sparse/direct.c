@@ -105,6 +105,8 @@ static PetscErrorCode RetryMumps(PC pc, const Factorisation *how)
     pc->failedreason = PC_NOERROR;
     PetscCall(PCSetUp(pc));
   }
+  PetscCall(MatMumpsGetInfog(factor, STATUS, &status));
+  if (status < 0 && !pc->failedreason) pc->failedreason = PC_FACTOR_OTHER; /* PETSc passes over some, and then fails in the solve */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -117,7 +119,7 @@ static PetscErrorCode HasPositivePivots(Mat matrix, PetscBool *positive)
 
   PetscFunctionBegin;
   PetscCall(MatFactorInfoInitialize(&info));
-  PetscCall(ShiftedCopy(matrix, -1e3 * PETSC_MACHINE_EPSILON, &lowered)); /* so that a singular matrix fails too */
+  PetscCall(ShiftedCopy(matrix, -1e3 * PETSC_MACHINE_EPSILON, NULL, &lowered)); /* so that a singular matrix fails too */
   PetscCall(Analyse(lowered, &how, &factor));
   PetscCall(MatCholeskyFactorNumeric(factor, lowered, &info));
   PetscCall(MatMumpsGetInfog(factor, STATUS, &status));

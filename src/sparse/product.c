@@ -137,22 +137,21 @@ static PetscErrorCode MergeRight(Product *product, const CsrView *right, const C
 
 static PetscErrorCode GatherRight(Product *product, Mat right)
 {
-  CsrView  view, fetched = {.matrix = NULL};
-  PetscInt columns;
-  IS       rowSet, columnSet;
-  Mat     *remote = NULL;
+  CsrView view, fetched = {.matrix = NULL};
+  IS      rowSet;
+  Mat    *remote = NULL;
 
   PetscFunctionBegin;
   PetscCall(CsrViewOpen(right, &view));
   PetscCall(MatGetOwnershipRangeColumn(right, &product->firstColumn, NULL));
   product->ownedColumns = view.columns;
   if (view.ghostBlock) {
-    PetscCall(MatGetSize(right, NULL, &columns));
+
     PetscCall(ISCreateGeneral(PETSC_COMM_SELF, product->middle.ghosts, product->middle.ghostColumns, PETSC_USE_POINTER, &rowSet));
-    PetscCall(ISCreateStride(PETSC_COMM_SELF, columns, 0, 1, &columnSet));
-    PetscCall(MatCreateSubMatrices(right, 1, &rowSet, &columnSet, MAT_INITIAL_MATRIX, &remote));
+
+    PetscCall(FetchRows(right, rowSet, &remote));
     PetscCall(ISDestroy(&rowSet));
-    PetscCall(ISDestroy(&columnSet));
+
     PetscCall(CsrViewOpen(remote[0], &fetched));
   }
   PetscCall(MergeRight(product, &view, &fetched.owned));

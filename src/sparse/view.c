@@ -97,3 +97,17 @@ PetscErrorCode CsrViewFetchGhosts(CsrView *view, MPI_Datatype type, const void *
   PetscCall(PetscSFBcastEnd(view->halo, type, owned, ghost, MPI_REPLACE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+/* The given global rows of a distributed matrix, with global columns. Free the one result with MatDestroySubMatrices(). */
+PetscErrorCode FetchRows(Mat matrix, IS rows, Mat **fetched)
+{
+  PetscInt columns;
+  IS       all;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetSize(matrix, NULL, &columns));
+  PetscCall(ISCreateStride(PETSC_COMM_SELF, columns, 0, 1, &all));
+  PetscCall(MatCreateSubMatrices(matrix, 1, &rows, &all, MAT_INITIAL_MATRIX, fetched));
+  PetscCall(ISDestroy(&all));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -43,3 +43,4 @@ PetscErrorCode CsrViewOpen(Mat matrix, CsrView *view);
 PetscErrorCode CsrViewClose(CsrView *view);
 PetscErrorCode CsrViewCreateHalo(const CsrView *view, PetscSF *halo);
 PetscErrorCode CsrViewFetchGhosts(CsrView *view, MPI_Datatype type, const void *owned, void *ghost);
+PetscErrorCode FetchRows(Mat matrix, IS rows, Mat **fetched);

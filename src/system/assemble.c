@@ -118,12 +118,16 @@ static PetscErrorCode FieldsAreOutdated(const System *system, const Source *sour
   PetscFunctionBegin;
   *outdated = PETSC_FALSE;
   if (!system->fields.inferred) PetscFunctionReturn(PETSC_SUCCESS);
+  const PetscScalar *filled = NULL;
+
+  if (system->filled) PetscCall(VecGetArrayRead(system->filled, &filled));
   for (PetscInt k = 0; k < unknowns->count[PRIMAL]; k++) {
     const PetscInt row = unknowns->rows[PRIMAL][k];
 
     if (source->kind[row] == ROW_COUPLED && system->scale[PRIMAL][k] == 0) *outdated = PETSC_TRUE;
-    if (source->kind[row] == ROW_COUPLED && source->diagonal[row] == 0 && !system->filled) *outdated = PETSC_TRUE;
+    if (source->kind[row] == ROW_COUPLED && (source->diagonal[row] == 0) != (filled && filled[k] != 0)) *outdated = PETSC_TRUE;
   }
+  if (system->filled) PetscCall(VecRestoreArrayRead(system->filled, &filled));
   PetscCall(AnyRank(system->comm, outdated));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
