@@ -10,8 +10,8 @@
 #include "plan/plan.h"
 #include "plan/settings.h"
 #include "relax/relaxation.h"
-#include "sparse/pieces.h"
 #include "sys/failure.h"
+#include "sys/stamp.h"
 #include "system/system.h"
 
 /* How much of the set-up is out of date; each stage includes those before it. */

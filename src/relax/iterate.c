@@ -5,6 +5,7 @@
 #include "relax/sweep.h"
 #include "sparse/pieces.h"
 #include "sys/bulk.h"
+#include "sys/stamp.h"
 #include "system/system.h"
 #include "system/vectors.h"
 #include "theory/step.h"

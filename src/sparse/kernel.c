@@ -4,6 +4,7 @@
 #include "sys/bulk.h"
 #include "sys/object.h"
 #include "sys/reduce.h"
+#include "sys/stamp.h"
 
 /* The loader picks the copy of each loop that suits the processor. */
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
@@ -41,10 +42,10 @@ typedef struct {
   Rows             forward;  /* all owned entries; for relaxation, the strict lower triangle */
   Rows             backward; /* the strict upper triangle, last row first */
   PetscScalar     *diagonal, *inverse;
-  PetscScalar     *upperProduct; /* of the vector that the last sweep returned, while that is unchanged */
-  PetscObjectId    sweptId;
-  PetscObjectState sweptState;
-  Rows             border; /* ghost entries of the rows that have any, in full precision */
+  PetscScalar     *product; /* of one triangle with the vector that the last half sweep returned, while that is unchanged */
+  Stamp            swept;
+  Direction        direction; /* of that half sweep, which names the triangle */
+  Rows             border;    /* ghost entries of the rows that have any, in full precision */
   PetscInt        *borderRows;
   PetscScalar     *damping; /* what the sweep adds to those rows' diagonals */
   PetscScalar     *ghosts, *borderProduct;
@@ -78,7 +79,7 @@ static PetscErrorCode KernelDestroy(void *data)
   }
   PetscCall(PetscFree(kernel->diagonal));
   PetscCall(PetscFree(kernel->inverse));
-  PetscCall(PetscFree(kernel->upperProduct));
+  PetscCall(PetscFree(kernel->product));
   PetscCall(PetscFree4(kernel->borderRows, kernel->damping, kernel->ghosts, kernel->borderProduct));
   PetscCall(PetscSFDestroy(&kernel->halo));
   PetscCall(BandDestroy(&kernel->band));
@@ -109,7 +110,7 @@ static PetscErrorCode CopyTriangles(const CsrView *view, size_t valueSize, Kerne
   PetscCall(BulkMalloc(rows, &split));
   PetscCall(BulkMalloc(rows, &kernel->diagonal));
   PetscCall(BulkMalloc(rows, &kernel->inverse));
-  PetscCall(BulkMalloc(rows, &kernel->upperProduct));
+  PetscCall(BulkMalloc(rows, &kernel->product));
   for (PetscInt i = 0; i < rows; i++) {
     for (split[i] = part->start[i]; split[i] < part->start[i + 1] && part->column[split[i]] < i;) split[i]++;
     below += split[i] - part->start[i];
@@ -231,17 +232,16 @@ static PetscErrorCode HaloEnd(Kernel *kernel, PetscReal alpha, const PetscScalar
 }
 
 /*
-  A sweep leaves the upper triangle's product with its result behind, and the residual or the sweep that follows reuses it:
-  docs/performance.md has the gain. PETSc raises a vector's state at every write access, as its own cached norms rely on.
+  A half sweep leaves its triangle's product with the result behind, and the residual or the half sweep that follows reuses it,
+  which halves their work. PETSc raises a vector's state at every write access, as its own cached norms rely on.
 */
-static PetscErrorCode RefreshUpperProduct(Kernel *kernel, Vec x, const PetscScalar values[])
+static PetscErrorCode HoldProduct(Kernel *kernel, Direction direction, Vec x, const PetscScalar values[])
 {
-  const PetscObject object = (PetscObject)x;
-
   PetscFunctionBegin;
-  if (kernel->sweptId == object->id && kernel->sweptState == object->state) PetscFunctionReturn(PETSC_SUCCESS);
-  IN_PRECISION(kernel, MultBackward, &kernel->backward, values, kernel->upperProduct);
-  kernel->sweptId = 0;
+  if (StampIs(kernel->swept, x) && kernel->direction == direction) PetscFunctionReturn(PETSC_SUCCESS);
+  if (direction == BACKWARD) IN_PRECISION(kernel, MultBackward, &kernel->backward, values, kernel->product);
+  else IN_PRECISION(kernel, MultAdd, &kernel->forward, 1, values, NULL, kernel->product);
+  kernel->swept.id = 0;
   PetscCall(PetscLogFlops(kernel->flops / 2));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -278,8 +278,8 @@ PetscErrorCode KernelMultAdd(Mat matrix, PetscReal alpha, Vec x, Vec y, Vec z)
   PetscCall(HaloBegin(kernel, in));
   IN_PRECISION(kernel, MultAdd, &kernel->forward, alpha, in, addend, out);
   if (kernel->use == KERNEL_RELAX) {
-    PetscCall(RefreshUpperProduct(kernel, x, in));
-    for (PetscInt i = 0; i < kernel->rows; i++) out[i] += alpha * (kernel->upperProduct[i] + kernel->diagonal[i] * in[i]);
+    PetscCall(HoldProduct(kernel, BACKWARD, x, in));
+    for (PetscInt i = 0; i < kernel->rows; i++) out[i] += alpha * (kernel->product[i] + kernel->diagonal[i] * in[i]);
   }
   PetscCall(HaloEnd(kernel, alpha, in, out));
   if (y && y != z) PetscCall(VecRestoreArrayRead(y, &addend));
@@ -301,13 +301,13 @@ PetscErrorCode KernelResidual(Mat matrix, Vec b, Vec x, Vec r)
 static PetscErrorCode AddBorder(Kernel *kernel, const PetscScalar x[])
 {
   PetscFunctionBegin;
-  PetscCall(HaloEnd(kernel, 1, x, kernel->upperProduct));
-  for (int32_t k = 0; k < kernel->border.count; k++) kernel->upperProduct[kernel->borderRows[k]] -= kernel->damping[k] * x[kernel->borderRows[k]];
+  PetscCall(HaloEnd(kernel, 1, x, kernel->product));
+  for (int32_t k = 0; k < kernel->border.count; k++) kernel->product[kernel->borderRows[k]] -= kernel->damping[k] * x[kernel->borderRows[k]];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Symmetric Gauss-Seidel sweeps on matrix x = b, with a halo update before each half. */
-PetscErrorCode KernelRelax(Mat matrix, PetscInt sweeps, PetscBool zeroGuess, Vec b, Vec x)
+/* One half of a Gauss-Seidel sweep on matrix x = b, after a halo update. A forward one ends with a solve on the band. */
+PetscErrorCode KernelHalfSweep(Mat matrix, Direction direction, PetscBool zeroGuess, Vec b, Vec x)
 {
   const PetscScalar *rhs;
   PetscScalar       *values;
@@ -315,35 +315,41 @@ PetscErrorCode KernelRelax(Mat matrix, PetscInt sweeps, PetscBool zeroGuess, Vec
 
   PetscFunctionBegin;
   PetscCall(KernelFind(matrix, &kernel));
-  if (zeroGuess && (!kernel || !sweeps)) PetscCall(VecZeroEntries(x));
-  if (!kernel || !sweeps) {
-    for (PetscInt half = 0; half < 2 * sweeps; half++)
-      PetscCall(MatSOR(matrix, b, 1, half % 2 ? SOR_LOCAL_BACKWARD_SWEEP : SOR_LOCAL_FORWARD_SWEEP, 0, 1, 1, x));
+  if (!kernel) {
+    if (zeroGuess) PetscCall(VecZeroEntries(x));
+    PetscCall(MatSOR(matrix, b, 1, direction == FORWARD ? SOR_LOCAL_FORWARD_SWEEP : SOR_LOCAL_BACKWARD_SWEEP, 0, 1, 1, x));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(VecGetArrayRead(b, &rhs));
   PetscCall(VecGetArray(x, &values));
-  for (PetscInt sweep = 0; sweep < sweeps; sweep++) {
-    if (zeroGuess && !sweep) PetscCall(PetscArrayzero(kernel->upperProduct, kernel->rows));
-    else {
-      PetscCall(HaloBegin(kernel, values));
-      if (!sweep) PetscCall(RefreshUpperProduct(kernel, x, values));
-      PetscCall(AddBorder(kernel, values));
-    }
-    IN_PRECISION(kernel, HalfSweep, &kernel->forward, 0, 1, kernel->inverse, rhs, kernel->upperProduct, values);
-    if (kernel->band) {
-      PetscCall(BandCorrect(kernel->band, rhs, values));
-      IN_PRECISION(kernel, MultListed, &kernel->forward, kernel->band->touchedCount, kernel->band->touchedRows, values, kernel->upperProduct);
-    }
+  if (zeroGuess) PetscCall(PetscArrayzero(kernel->product, kernel->rows));
+  else {
     PetscCall(HaloBegin(kernel, values));
+    PetscCall(HoldProduct(kernel, direction == FORWARD ? BACKWARD : FORWARD, x, values));
     PetscCall(AddBorder(kernel, values));
-    IN_PRECISION(kernel, HalfSweep, &kernel->backward, kernel->backward.count - 1, -1, kernel->inverse, rhs, kernel->upperProduct, values);
+  }
+  if (direction == BACKWARD)
+    IN_PRECISION(kernel, HalfSweep, &kernel->backward, kernel->backward.count - 1, -1, kernel->inverse, rhs, kernel->product, values);
+  else IN_PRECISION(kernel, HalfSweep, &kernel->forward, 0, 1, kernel->inverse, rhs, kernel->product, values);
+  if (kernel->band && direction == FORWARD) {
+    PetscCall(BandCorrect(kernel->band, rhs, values));
+    IN_PRECISION(kernel, MultListed, &kernel->forward, kernel->band->touchedCount, kernel->band->touchedRows, values, kernel->product);
   }
   PetscCall(VecRestoreArray(x, &values));
   PetscCall(VecRestoreArrayRead(b, &rhs));
-  kernel->sweptId    = ((PetscObject)x)->id;
-  kernel->sweptState = ((PetscObject)x)->state;
-  PetscCall(PetscLogFlops(sweeps * kernel->flops));
+  kernel->swept     = StampOf(x);
+  kernel->direction = direction;
+  PetscCall(PetscLogFlops(kernel->flops / 2));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Symmetric Gauss-Seidel sweeps. */
+PetscErrorCode KernelRelax(Mat matrix, PetscInt sweeps, PetscBool zeroGuess, Vec b, Vec x)
+{
+  PetscFunctionBegin;
+  if (zeroGuess && !sweeps) PetscCall(VecZeroEntries(x));
+  for (PetscInt half = 0; half < 2 * sweeps; half++)
+    PetscCall(KernelHalfSweep(matrix, half % 2 ? BACKWARD : FORWARD, (PetscBool)(zeroGuess && !half), b, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

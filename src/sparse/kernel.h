@@ -7,9 +7,11 @@
 #include "sys/compat.h"
 
 typedef enum { KERNEL_MULTIPLY, KERNEL_RELAX } KernelUse;
+typedef enum { FORWARD, BACKWARD } Direction;
 
 PetscErrorCode KernelAttach(Mat matrix, PCGMESORKernels type, KernelUse use);
 PetscErrorCode KernelMultAdd(Mat matrix, PetscReal alpha, Vec x, Vec y, Vec z);
 PetscErrorCode KernelResidual(Mat matrix, Vec b, Vec x, Vec r);
+PetscErrorCode KernelHalfSweep(Mat matrix, Direction direction, PetscBool zeroGuess, Vec b, Vec x);
 PetscErrorCode KernelRelax(Mat matrix, PetscInt sweeps, PetscBool zeroGuess, Vec b, Vec x);
 PetscErrorCode KernelRelaxTranspose(Mat matrix, PetscInt sweeps, PetscBool zeroGuess, Vec b, Vec x);

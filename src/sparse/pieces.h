@@ -2,6 +2,7 @@
 #pragma once
 
 #include "sparse/view.h"
+#include "sys/stamp.h"
 
 typedef struct {
   CsrView   csr;
@@ -26,12 +27,6 @@ static inline PetscInt PieceColumn(const Piece *piece, PetscInt column)
 {
   return piece->columnAt ? piece->columnAt[column] : column;
 }
-
-/* An object in one state. PETSc itself relies on these two numbers to skip a set-up or a norm. */
-typedef struct {
-  PetscObjectId    id;
-  PetscObjectState state;
-} Stamp;
 
 PetscErrorCode PiecesOpen(Mat matrix, Pieces *pieces);
 PetscErrorCode PiecesClose(Pieces *pieces);

@@ -7,6 +7,7 @@
 #include "sys/log.h"
 #include "sys/object.h"
 #include "sys/reduce.h"
+#include "sys/stamp.h"
 #include "system/assemble.h"
 #include "system/extract.h"
 #include "system/matrixfree.h"

@@ -10,7 +10,7 @@
 #include "fields/components.h"
 #include "fields/fields.h"
 #include "fields/unknowns.h"
-#include "sparse/pieces.h"
+#include "sys/stamp.h"
 
 typedef struct {
   MPI_Comm     comm;

@@ -1,0 +1,88 @@
+#include <petscsf.h>
+#include "multigrid/gather.h"
+#include "sparse/builder.h"
+#include "sparse/view.h"
+#include "sys/bulk.h"
+#include "sys/object.h"
+
+/* The smallest power of two, no less than `stride`, that leaves at least `threshold` unknowns on each rank that it keeps. */
+PetscInt GatherStride(MPI_Comm comm, PetscInt unknowns, PetscInt threshold, PetscInt stride)
+{
+  PetscMPIInt ranks = 1;
+
+  (void)MPI_Comm_size(comm, &ranks);
+  while (stride < ranks && unknowns / ((ranks + stride - 1) / stride) < threshold) stride *= 2;
+  return stride;
+}
+
+/* Every stride-th rank takes over the shares of those up to the next. */
+static PetscErrorCode FindShare(PetscLayout layout, PetscInt stride, PetscInt *first, PetscInt *count)
+{
+  const PetscInt *ranges;
+  PetscMPIInt     rank, ranks;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_rank(layout->comm, &rank));
+  PetscCallMPI(MPI_Comm_size(layout->comm, &ranks));
+  PetscCall(PetscLayoutGetRanges(layout, &ranges));
+  *first = ranges[rank];
+  *count = rank % stride ? 0 : ranges[PetscMin(rank + stride, ranks)] - ranges[rank];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Replaces an interpolation by one whose rows and columns are gathered with these strides; 1 leaves them where they are. */
+PetscErrorCode GatherTransfer(PetscInt rowStride, PetscInt columnStride, Mat *transfer)
+{
+  PetscLayout rowLayout, columnLayout;
+  PetscInt    first, rows, unused, columns;
+  CsrBuilder  builder;
+  CsrView     view;
+  Mat        *fetched;
+
+  PetscFunctionBegin;
+  if (rowStride == 1 && columnStride == 1) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatGetLayouts(*transfer, &rowLayout, &columnLayout));
+  PetscCall(FindShare(rowLayout, rowStride, &first, &rows));
+  PetscCall(FindShare(columnLayout, columnStride, &unused, &columns));
+  IS wanted;
+
+  PetscCall(ISCreateStride(PETSC_COMM_SELF, rows, rows ? first : 0, 1, &wanted));
+  PetscCall(FetchRows(*transfer, wanted, &fetched));
+  PetscCall(ISDestroy(&wanted));
+  PetscCall(CsrViewOpen(fetched[0], &view));
+  PetscCall(CsrBuilderCreate(CommOf(*transfer), rows, columns, view.owned.start[rows], view.owned.start[rows], &builder));
+  for (PetscInt i = 0; i < rows; i++) {
+    for (PetscInt k = view.owned.start[i]; k < view.owned.start[i + 1]; k++) CsrBuilderAdd(&builder, view.owned.column[k], view.owned.value[k]);
+    CsrBuilderCloseRow(&builder);
+  }
+  PetscCall(CsrViewClose(&view));
+  PetscCall(MatDestroySubMatrices(1, &fetched));
+  PetscCall(MatDestroy(transfer));
+  PetscCall(CsrBuilderFinish(&builder, transfer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Replaces one label for each column of the transfer, which has not been gathered yet, by the gathered ones. */
+PetscErrorCode GatherLabels(Mat transfer, PetscInt stride, PetscInt **labels)
+{
+  PetscLayout layout;
+  PetscInt    first, count, *wanted, *gathered;
+  PetscSF     sf;
+
+  PetscFunctionBegin;
+  if (stride == 1) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatGetLayouts(transfer, NULL, &layout));
+  PetscCall(FindShare(layout, stride, &first, &count));
+  PetscCall(BulkMalloc(count, &wanted));
+  PetscCall(BulkMalloc(count, &gathered));
+  for (PetscInt k = 0; k < count; k++) wanted[k] = first + k;
+  PetscCall(PetscSFCreate(CommOf(transfer), &sf));
+  PetscCall(PetscSFSetGraphLayout(sf, layout, count, NULL, PETSC_COPY_VALUES, wanted));
+  PetscCall(PetscSFBcastBegin(sf, MPIU_INT, *labels, gathered, MPI_REPLACE));
+  PetscCall(PetscSFBcastEnd(sf, MPIU_INT, *labels, gathered, MPI_REPLACE));
+  PetscCall(PetscSFDestroy(&sf));
+  PetscCall(PetscFree(wanted));
+  PetscCall(PetscFree(*labels));
+  *labels = gathered;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,8 @@
+/* Moves a coarse level onto fewer ranks, as GAMG does: the others keep an empty share. Its unknowns keep their numbers. */
+#pragma once
+
+#include "sys/compat.h"
+
+PetscInt       GatherStride(MPI_Comm comm, PetscInt unknowns, PetscInt threshold, PetscInt stride);
+PetscErrorCode GatherTransfer(PetscInt rowStride, PetscInt columnStride, Mat *transfer);
+PetscErrorCode GatherLabels(Mat transfer, PetscInt stride, PetscInt **labels);
