@@ -125,7 +125,7 @@ static PetscErrorCode FormSecondTerm(const System *system, Inner *solverA, Petsc
   PetscCall(active ? VecCopy(active, load) : VecSet(load, 1));
   PetscCall(InnerSolve(solverA, PETSC_FALSE, load, weights));
   PetscCall(VecAbs(weights));
-  PetscCall(MatGetDiagonal(system->A, load));
+  PetscCall(VecCopy(system->diagonal, load));
   PetscCall(VecReciprocal(load));
   PetscCall(VecPointwiseMaxAbs(weights, weights, load));
   PetscCall(SystemMaskDenseRows(system, denseRow, &schur->constant));
@@ -215,7 +215,7 @@ static PetscErrorCode Examine(const System *system, Schur *schur)
   if (!aij) PetscCall(VecSet(schur->inverseDiagonal, 1));
   if (!aij) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatGetDiagonal(schur->entries, schur->inverseDiagonal));
-  if (schur->type != PC_GMESOR_SCHUR_PRE_SELFP_DIAG) PetscCall(IsHermitianOnProbe(schur->entries, &schur->hermitian));
+  if (schur->type != PC_GMESOR_SCHUR_PRE_SELFP_DIAG) PetscCall(IsHermitianOnProbe(schur->entries, schur->inverseDiagonal, &schur->hermitian));
   for (PetscInt v = 0; v < system->nullCount && schur->type != PC_GMESOR_SCHUR_PRE_SELFP_DIAG && !schur->singular; v++)
     PetscCall(IsNullVector(schur, system->nullVectors[v], &schur->singular));
   if (schur->constant && !schur->singular) {

@@ -84,6 +84,21 @@ static void CountVotes(const Relations *relations, PetscInt i, PetscInt votes[FI
   }
 }
 
+/* The sign test within this rank, which mostly spares the transpose. */
+static PetscBool IsLikeAPrimalNeighbour(const Evidence *evidence, const PetscInt label[], PetscInt i)
+{
+  const CsrPart *part = &evidence->pieces->piece[0].csr.owned;
+
+  for (PetscInt k = part->start[i]; k < part->start[i + 1]; k++) {
+    const PetscInt j = part->column[k];
+
+    if (label[j] == PRIMAL && evidence->diagonal[j] != 0 &&
+        PetscRealPart(part->value[k] / evidence->diagonal[i] * (CsrPartEntry(part, j, i) / evidence->diagonal[j])) > PETSC_SQRT_MACHINE_EPSILON)
+      return PETSC_TRUE;
+  }
+  return PETSC_FALSE;
+}
+
 /* Marks as primal the rows that a multiplier constrains, and as unlabelled the other coupled rows with a diagonal. */
 static PetscErrorCode MarkConstrainedRows(const Evidence *evidence, PetscInt label[], PetscBool *doubtful)
 {
@@ -101,7 +116,10 @@ static PetscErrorCode MarkConstrainedRows(const Evidence *evidence, PetscInt lab
     label[i] = UNLABELLED;
     for (int p = 0; p < 2; p++)
       for (PetscInt k = parts[p]->start[i]; k < parts[p]->start[i + 1] && label[i] == UNLABELLED; k++)
-        if (parts[p]->value[k] != 0 && zero[p * view->rows + parts[p]->column[k]]) label[i] = PRIMAL;
+        if (zero[p * view->rows + parts[p]->column[k]] && parts[p]->value[k] != 0) label[i] = PRIMAL;
+  }
+  for (PetscInt i = 0; i < view->rows; i++) {
+    if (label[i] == UNLABELLED && IsLikeAPrimalNeighbour(evidence, label, i)) label[i] = PRIMAL;
     if (label[i] == UNLABELLED) *doubtful = PETSC_TRUE;
   }
   PetscCall(PetscFree(zero));

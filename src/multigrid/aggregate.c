@@ -1,68 +1,88 @@
 #include "multigrid/aggregate.h"
-#include "sparse/builder.h"
-#include "sparse/view.h"
 #include "sys/bulk.h"
+#include "sys/noise.h"
 #include "sys/object.h"
+#include "sys/reduce.h"
 
-static const PetscReal damping = 1.8, smallest = 0.08; /* of the smoothing step, and the smallest weight kept */
+/* Relaxation alone settles a row whose diagonal outweighs the rest by this much, as a penalty's does. */
+static const PetscReal dominance = 20;
 
-enum { UNASSIGNED = -1, ISOLATED = -2 };
+/* With more than this share of the entries on other ranks, aggregates that stay on their own would be too small. */
+static const PetscReal scatteredShare = 0.3;
 
-typedef struct {
-  CsrView   view;
-  PetscInt *component, *aggregate; /* of the owned rows, then of the ghosts */
-  PetscInt  aggregates;
-  PetscInt *start, *neighbour; /* the strong couplings, strongest first */
-} Graph;
-
-static PetscReal Strength(const Graph *graph, const PetscReal scale[], PetscInt i, PetscInt k)
+static inline PetscReal Strength(const Graph *graph, const PetscReal scale[], PetscInt i, PetscInt j, PetscScalar value)
 {
-  const PetscInt j = graph->view.owned.column[k];
+  return !graph->component || graph->component[i] == graph->component[j] ? -PetscRealPart(value) * scale[i] * scale[j] : 0;
+}
 
-  return graph->component[i] == graph->component[j] ? -PetscRealPart(graph->view.owned.value[k]) * scale[i] * scale[j] : 0;
+/* Finds the isolated rows, each other row's strongest coupling, and the row at its far end. */
+static PetscErrorCode FindStrongest(Graph *graph, int partCount, PetscReal scale[], PetscReal strongest[], PetscInt favourite[])
+{
+  CsrView       *view    = &graph->view;
+  const CsrPart *parts[] = {&view->owned, &view->ghost};
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < view->rows; i++) {
+    const PetscReal diagonal = PetscAbsScalar(CsrPartEntry(&view->owned, i, i)), limit = diagonal * (1 + 1 / dominance);
+    PetscReal       sum = 0;
+
+    for (int p = 0; p < 2; p++)
+      for (PetscInt k = parts[p]->start[i]; k < parts[p]->start[i + 1] && sum <= limit; k++) sum += PetscAbsScalar(parts[p]->value[k]);
+    graph->aggregate[i] = sum > limit ? UNASSIGNED : ISOLATED;
+    scale[i]            = sum > limit && diagonal > 0 ? 1 / PetscSqrtReal(diagonal) : 0;
+  }
+  if (partCount > 1) PetscCall(CsrViewFetchGhosts(view, MPIU_REAL, scale, scale + view->rows));
+  for (PetscInt i = 0; i < view->rows; i++) {
+    PetscReal best = 0;
+
+    favourite[i] = -1;
+    for (int p = 0; p < partCount; p++) {
+      for (PetscInt k = parts[p]->start[i]; k < parts[p]->start[i + 1]; k++) {
+        const PetscInt  j        = p * view->rows + parts[p]->column[k];
+        const PetscReal strength = Strength(graph, scale, i, j, parts[p]->value[k]);
+
+        if (strength <= (1 + PETSC_SQRT_MACHINE_EPSILON) * best) continue; /* rounding must not break ties */
+        best         = strength;
+        favourite[i] = j;
+      }
+    }
+    strongest[i] = best;
+  }
+  if (partCount > 1) PetscCall(CsrViewFetchGhosts(view, MPIU_REAL, strongest, strongest + view->rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A coupling is strong when it is a fair share of the geometric mean of its two rows' strongest. */
-static PetscErrorCode FindStrongCouplings(Graph *graph, PetscReal share)
+static PetscErrorCode FindStrongCouplings(Graph *graph, PetscReal share, PetscBool withGhosts)
 {
-  const CsrPart *part = &graph->view.owned;
-  const PetscInt rows = graph->view.rows;
+  const CsrView *view    = &graph->view;
+  const CsrPart *parts[] = {&view->owned, &view->ghost};
+  const PetscInt rows    = view->rows;
   PetscReal     *scale, *strongest;
   PetscInt      *favourite, count = 0;
 
   PetscFunctionBegin;
-  PetscCall(BulkMalloc(rows, &scale));
-  PetscCall(BulkMalloc(rows, &strongest));
+  PetscCall(BulkMalloc(rows + view->ghosts, &scale));
+  PetscCall(BulkMalloc(rows + view->ghosts, &strongest));
   PetscCall(BulkMalloc(rows, &favourite));
   PetscCall(BulkMalloc(rows + 1, &graph->start));
-  PetscCall(BulkMalloc(part->start[rows], &graph->neighbour));
+  PetscCall(BulkMalloc(view->owned.start[rows] + view->ghost.start[rows], &graph->neighbour));
+  PetscCall(FindStrongest(graph, withGhosts ? 2 : 1, scale, strongest, favourite));
   for (PetscInt i = 0; i < rows; i++) {
-    const PetscReal diagonal = PetscAbsScalar(CsrPartEntry(part, i, i));
+    const PetscReal bar = share * share * strongest[i];
 
-    scale[i] = diagonal > 0 ? 1 / PetscSqrtReal(diagonal) : 0;
-  }
-  for (PetscInt i = 0; i < rows; i++) {
-    strongest[i] = 0;
-    favourite[i] = -1;
-    for (PetscInt k = part->start[i]; k < part->start[i + 1]; k++) {
-      const PetscReal strength = Strength(graph, scale, i, k);
-
-      if (strength <= (1 + PETSC_SQRT_MACHINE_EPSILON) * strongest[i]) continue; /* rounding must not break ties */
-      strongest[i] = strength;
-      favourite[i] = part->column[k];
-    }
-  }
-  for (PetscInt i = 0; i < rows; i++) {
     graph->start[i] = count;
-    if (favourite[i] >= 0) graph->neighbour[count++] = favourite[i];
-    for (PetscInt k = part->start[i]; k < part->start[i + 1]; k++) {
-      const PetscReal strength = Strength(graph, scale, i, k);
-      const PetscInt  j        = part->column[k];
+    if (favourite[i] < 0) continue;
+    graph->neighbour[count++] = favourite[i];
+    for (int p = 0; p < (withGhosts ? 2 : 1); p++) {
+      for (PetscInt k = parts[p]->start[i]; k < parts[p]->start[i + 1]; k++) {
+        const PetscInt  j        = p * rows + parts[p]->column[k];
+        const PetscReal strength = Strength(graph, scale, i, j, parts[p]->value[k]);
 
-      if (strength > 0 && j != favourite[i] && strength * strength >= share * share * strongest[i] * strongest[j]) graph->neighbour[count++] = j;
+        graph->neighbour[count] = j;
+        count += (strength > 0) & (j != favourite[i]) & (strength * strength >= bar * strongest[j]);
+      }
     }
-    graph->aggregate[i] =
-      part->start[i + 1] - part->start[i] + graph->view.ghost.start[i + 1] - graph->view.ghost.start[i] > 1 ? UNASSIGNED : ISOLATED;
   }
   graph->start[rows] = count;
   PetscCall(PetscFree(scale));
@@ -71,146 +91,147 @@ static PetscErrorCode FindStrongCouplings(Graph *graph, PetscReal share)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Rows whose strong neighbours are all free become centres; the others join the first of those aggregates that they touch. */
-static PetscErrorCode FormAggregates(Graph *graph)
+/* The first strong neighbour of row i whose entry in `values` is not negative, or -1. */
+static inline PetscInt FirstAssigned(const Graph *graph, const PetscInt values[], PetscInt i)
 {
-  const PetscInt rows      = graph->view.rows;
-  PetscInt      *aggregate = graph->aggregate, *joined;
+  for (PetscInt k = graph->start[i]; k < graph->start[i + 1]; k++)
+    if (values[graph->neighbour[k]] >= 0) return graph->neighbour[k];
+  return -1;
+}
+
+static void MakeCentre(Graph *graph, PetscInt i)
+{
+  if (graph->component) graph->coarseComponent[graph->aggregates] = graph->component[i];
+  graph->aggregate[i] = graph->aggregates++;
+}
+
+/* Each row that is left takes the first aggregate that it touches. */
+static PetscErrorCode JoinNeighbours(Graph *graph)
+{
+  const PetscInt rows = graph->view.rows;
+  PetscInt      *joined;
 
   PetscFunctionBegin;
-  for (PetscInt i = 0; i < rows; i++) {
-    PetscInt k = graph->start[i];
-
-    if (aggregate[i] != UNASSIGNED) continue;
-    while (k < graph->start[i + 1] && aggregate[graph->neighbour[k]] < 0) k++;
-    if (k < graph->start[i + 1]) continue;
-    for (k = graph->start[i]; k < graph->start[i + 1]; k++) aggregate[graph->neighbour[k]] = graph->aggregates;
-    aggregate[i] = graph->aggregates++;
-  }
   PetscCall(BulkMalloc(rows, &joined));
   for (PetscInt i = 0; i < rows; i++) {
-    joined[i] = aggregate[i];
-    for (PetscInt k = graph->start[i]; k < graph->start[i + 1] && joined[i] == UNASSIGNED; k++)
-      if (aggregate[graph->neighbour[k]] >= 0) joined[i] = aggregate[graph->neighbour[k]];
+    const PetscInt j = graph->aggregate[i] == UNASSIGNED ? FirstAssigned(graph, graph->aggregate, i) : i;
+
+    joined[i] = graph->aggregate[j < 0 ? i : j];
   }
-  PetscCall(PetscArraycpy(aggregate, joined, rows));
+  PetscCall(PetscArraycpy(graph->aggregate, joined, rows));
   PetscCall(PetscFree(joined));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-typedef struct {
-  PetscInt   count, *column;
-  PetscReal *weight;
-} Row;
-
-static inline void RowAdd(Row *row, PetscInt column, PetscReal weight)
+static PetscErrorCode NumberGlobally(Graph *graph)
 {
-  PetscInt k = row->count - 1;
-
-  while (k >= 0 && row->column[k] != column) k--;
-  if (k < 0) {
-    row->column[k = row->count++] = column;
-    row->weight[k]                = 0;
-  }
-  row->weight[k] += weight;
-}
-
-/*
-  One Jacobi step on the aggregates' indicator functions, with the row's own component of A. Damping by the row's
-  absolute sum needs no eigenvalue estimate.
-*/
-static void SmoothRow(const Graph *graph, PetscInt i, Row *row)
-{
-  const CsrPart *parts[] = {&graph->view.owned, &graph->view.ghost};
-  PetscReal      norm    = 0;
-
-  RowAdd(row, graph->aggregate[i], 0);
-  for (int p = 0; p < 2; p++) {
-    for (PetscInt k = parts[p]->start[i]; k < parts[p]->start[i + 1]; k++) {
-      const PetscInt  j     = p * graph->view.rows + parts[p]->column[k];
-      const PetscReal value = PetscRealPart(parts[p]->value[k]);
-
-      if (graph->component[j] != graph->component[i]) row->weight[0] += value; /* keeps constants if a label is wrong */
-      else {
-        if (graph->aggregate[j] >= 0) RowAdd(row, graph->aggregate[j], value);
-        norm += PetscAbsReal(value);
-      }
-    }
-  }
-  for (PetscInt k = 0; k < row->count; k++) row->weight[k] *= norm > 0 ? -damping / norm : 0;
-  row->weight[0] += 1;
-}
-
-/* Small weights cost more in the coarse operator than they give; the others take their share. */
-static void TruncateRow(Row *row)
-{
-  PetscReal before = 0, after = 0;
-  PetscInt  kept = 0;
-
-  for (PetscInt k = 0; k < row->count; k++) {
-    before += row->weight[k];
-    if (k && row->weight[k] < smallest) continue;
-    after += row->weight[k];
-    row->column[kept]   = row->column[k];
-    row->weight[kept++] = row->weight[k];
-  }
-  row->count = kept;
-  for (PetscInt k = 0; k < kept && after > 0; k++) row->weight[k] *= before / after;
-}
-
-static PetscErrorCode BuildProlongator(Graph *graph, PetscBool smooth, Mat *transfer)
-{
-  CsrView   *view = &graph->view;
-  CsrBuilder builder;
-  Row        row;
-  PetscInt   longest = 1;
+  PetscInt first;
 
   PetscFunctionBegin;
-  PetscCall(CsrBuilderCreate(CommOf(view->matrix), view->rows, graph->aggregates, view->rows + (smooth ? view->owned.start[view->rows] : 0),
-                             smooth ? view->ghost.start[view->rows] : 0, &builder));
-  for (PetscInt i = 0; i < view->rows; i++) {
-    if (graph->aggregate[i] >= 0) graph->aggregate[i] += builder.firstColumn;
-    longest = PetscMax(longest, 1 + view->owned.start[i + 1] - view->owned.start[i] + view->ghost.start[i + 1] - view->ghost.start[i]);
-  }
-  if (smooth) {
-    PetscCall(CsrViewFetchGhosts(view, MPIU_INT, graph->aggregate, graph->aggregate + view->rows));
-    PetscCall(CsrViewFetchGhosts(view, MPIU_INT, graph->component, graph->component + view->rows));
-  }
-  PetscCall(PetscMalloc2(longest, &row.column, longest, &row.weight));
-  for (PetscInt i = 0; i < view->rows; i++) {
-    row.count = 0;
-    if (graph->aggregate[i] >= 0 && smooth) {
-      SmoothRow(graph, i, &row);
-      TruncateRow(&row);
-    } else if (graph->aggregate[i] >= 0) RowAdd(&row, graph->aggregate[i], 1);
-    for (PetscInt k = 0; k < row.count; k++) CsrBuilderAdd(&builder, row.column[k], row.weight[k]);
-    PetscCall(CsrBuilderEndRow(&builder));
-  }
-  PetscCall(PetscFree2(row.column, row.weight));
-  for (PetscInt i = 0; i < view->rows; i++) graph->aggregate[i] -= builder.firstColumn;
-  PetscCall(CsrBuilderFinish(&builder, transfer));
+  PetscCall(OffsetOfRank(CommOf(graph->view.matrix), graph->aggregates, &first));
+  for (PetscInt i = 0; i < graph->view.rows; i++)
+    if (graph->aggregate[i] >= 0) graph->aggregate[i] += first;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* `component` is NULL for a scalar field; otherwise its labels are replaced by those of the aggregates. */
-PetscErrorCode Aggregate(Mat matrix, PetscBool smooth, PetscInt **component, Mat *transfer)
+/* In order, each row whose strong neighbours are all free becomes a centre. */
+static PetscErrorCode AggregateWithinRanks(Graph *graph)
 {
-  Graph graph = {.aggregates = 0};
+  PetscInt *aggregate = graph->aggregate;
 
   PetscFunctionBegin;
-  PetscCall(CsrViewOpen(matrix, &graph.view));
-  PetscCall(BulkCalloc(graph.view.rows + graph.view.ghosts, &graph.component));
-  PetscCall(BulkCalloc(graph.view.rows + graph.view.ghosts, &graph.aggregate));
-  if (component) PetscCall(PetscArraycpy(graph.component, *component, graph.view.rows));
-  PetscCall(FindStrongCouplings(&graph, smooth ? 0.35 : 0.25));
-  PetscCall(FormAggregates(&graph));
-  PetscCall(PetscFree(graph.start));
-  PetscCall(PetscFree(graph.neighbour));
-  PetscCall(BuildProlongator(&graph, smooth, transfer));
-  for (PetscInt i = 0; component && i < graph.view.rows; i++)
-    if (graph.aggregate[i] >= 0) (*component)[graph.aggregate[i]] = graph.component[i];
-  PetscCall(PetscFree(graph.component));
-  PetscCall(PetscFree(graph.aggregate));
-  PetscCall(CsrViewClose(&graph.view));
+  for (PetscInt i = 0; i < graph->view.rows; i++) {
+    if (aggregate[i] != UNASSIGNED || FirstAssigned(graph, aggregate, i) >= 0) continue;
+    for (PetscInt k = graph->start[i]; k < graph->start[i + 1]; k++) aggregate[graph->neighbour[k]] = graph->aggregates;
+    MakeCentre(graph, i);
+  }
+  PetscCall(JoinNeighbours(graph));
+  PetscCall(NumberGlobally(graph));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sets `to` to the largest of `from` on each row and its strong neighbours. */
+static PetscErrorCode SpreadMaximum(Graph *graph, PetscReal from[], PetscReal to[])
+{
+  PetscFunctionBegin;
+  PetscCall(CsrViewFetchGhosts(&graph->view, MPIU_REAL, from, from + graph->view.rows));
+  for (PetscInt i = 0; i < graph->view.rows; i++) {
+    to[i] = from[i];
+    for (PetscInt k = graph->start[i]; k < graph->start[i + 1]; k++) to[i] = PetscMax(to[i], from[graph->neighbour[k]]);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Luby's method: in each round, the free rows with the highest random priority within two steps become centres. */
+static PetscErrorCode AggregateAcrossRanks(Graph *graph)
+{
+  CsrView       *view = &graph->view;
+  const PetscInt rows = view->rows, size = rows + view->ghosts;
+  PetscReal     *priority, *near, *far;
+  PetscInt       first;
+  PetscBool      anyFree = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetOwnershipRange(view->matrix, &first, NULL));
+  PetscCall(PetscMalloc3(size + 1, &priority, size + 1, &near, size + 1, &far));
+  while (anyFree) {
+    for (PetscInt i = 0; i < rows; i++) priority[i] = graph->aggregate[i] >= 0;
+    PetscCall(SpreadMaximum(graph, priority, near));
+    PetscCall(SpreadMaximum(graph, near, far));
+    anyFree = PETSC_FALSE;
+    for (PetscInt i = 0; i < rows; i++) {
+      priority[i] = graph->aggregate[i] == UNASSIGNED && far[i] == 0 ? 2 + NoiseAt(first + i, 14) : 0;
+      if (priority[i] > 0) anyFree = PETSC_TRUE;
+    }
+    PetscCall(SpreadMaximum(graph, priority, near));
+    PetscCall(SpreadMaximum(graph, near, far));
+    for (PetscInt i = 0; i < rows; i++)
+      if (priority[i] > 0 && priority[i] == far[i]) MakeCentre(graph, i);
+    PetscCall(AnyRank(CommOf(view->matrix), &anyFree));
+  }
+  PetscCall(PetscFree3(priority, near, far));
+  PetscCall(NumberGlobally(graph));
+  for (int step = 0; step < 2; step++) {
+    PetscCall(CsrViewFetchGhosts(view, MPIU_INT, graph->aggregate, graph->aggregate + rows));
+    PetscCall(JoinNeighbours(graph));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* `component` may be NULL. A coupling is strong from `share` of the strongest. */
+PetscErrorCode GraphAggregate(Mat matrix, const PetscInt component[], PetscReal share, Graph *graph)
+{
+  CsrView  *view = &graph->view;
+  PetscReal entries[2];
+
+  PetscFunctionBegin;
+  *graph = (Graph){.aggregates = 0};
+  PetscCall(CsrViewOpen(matrix, view));
+  PetscCall(BulkMalloc(view->rows + view->ghosts, &graph->aggregate));
+  if (component) {
+    PetscCall(BulkMalloc(view->rows + view->ghosts, &graph->component));
+    PetscCall(BulkMalloc(view->rows, &graph->coarseComponent));
+    PetscCall(PetscArraycpy(graph->component, component, view->rows));
+    PetscCall(CsrViewFetchGhosts(view, MPIU_INT, graph->component, graph->component + view->rows));
+  }
+  entries[0] = (PetscReal)(view->owned.start[view->rows] - view->rows);
+  entries[1] = (PetscReal)view->ghost.start[view->rows];
+  PetscCall(SumOverRanks(CommOf(matrix), 2, entries));
+  const PetscBool scattered = (PetscBool)(entries[1] > 0 && entries[1] > scatteredShare * (entries[0] + entries[1]));
+
+  PetscCall(FindStrongCouplings(graph, share, scattered));
+  PetscCall(scattered ? AggregateAcrossRanks(graph) : AggregateWithinRanks(graph));
+  PetscCall(PetscFree(graph->start));
+  PetscCall(PetscFree(graph->neighbour));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode GraphDestroy(Graph *graph)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree(graph->component));
+  PetscCall(PetscFree(graph->coarseComponent));
+  PetscCall(PetscFree(graph->aggregate));
+  PetscCall(CsrViewClose(&graph->view));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,6 +1,18 @@
-/* Aggregation within each rank and each component, and the prolongator built on it. */
+/* Groups strongly coupled rows of one component. */
 #pragma once
 
-#include "sys/compat.h"
+#include "sparse/view.h"
 
-PetscErrorCode Aggregate(Mat matrix, PetscBool smooth, PetscInt **component, Mat *transfer);
+enum { UNASSIGNED = -1, ISOLATED = -2 };
+
+typedef struct {
+  CsrView   view;
+  PetscInt *component;         /* of the owned rows, then of the ghosts; NULL for a scalar field */
+  PetscInt *aggregate;         /* likewise; global numbers, or ISOLATED */
+  PetscInt *coarseComponent;   /* of each aggregate that this rank owns */
+  PetscInt  aggregates;        /* on this rank */
+  PetscInt *start, *neighbour; /* the strong couplings, strongest first */
+} Graph;
+
+PetscErrorCode GraphAggregate(Mat matrix, const PetscInt component[], PetscReal share, Graph *graph);
+PetscErrorCode GraphDestroy(Graph *graph);

@@ -3,11 +3,11 @@
 #include "fields/declared.h"
 #include "fields/grid.h"
 #include "fields/unknowns.h"
-#include "multigrid/aggregate.h"
 #include "multigrid/coarsegrid.h"
 #include "multigrid/coarsener.h"
 #include "multigrid/gather.h"
 #include "multigrid/interpolate.h"
+#include "multigrid/prolongator.h"
 #include "multigrid/select.h"
 #include "sparse/product.h"
 #include "sparse/view.h"
@@ -161,8 +161,9 @@ static PetscErrorCode TransferGetRatio(Mat transfer, PetscReal *ratio)
 /* Multipliers that coarsen more slowly than the primal field would outnumber what it can satisfy, so they go twice. */
 static PetscErrorCode NextByAggregation(Coarsener *self, Mat A, Mat graph, Mat transfer[])
 {
-  PetscReal ratio[FIELD_COUNT];
-  Mat       first, second, between = NULL;
+  const PetscReal slowerCoarsening = 1.5;
+  PetscReal       ratio[FIELD_COUNT];
+  Mat             first, second, between = NULL;
 
   PetscFunctionBegin;
   if (!self->component) {
@@ -175,7 +176,7 @@ static PetscErrorCode NextByAggregation(Coarsener *self, Mat A, Mat graph, Mat t
   if (self->fields == 1) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Aggregate(graph, PETSC_FALSE, NULL, &transfer[MULTIPLIER]));
   for (int f = 0; f < FIELD_COUNT; f++) PetscCall(TransferGetRatio(transfer[f], &ratio[f]));
-  if (ratio[MULTIPLIER] <= 1.5 * ratio[PRIMAL]) PetscFunctionReturn(PETSC_SUCCESS);
+  if (ratio[MULTIPLIER] <= slowerCoarsening * ratio[PRIMAL]) PetscFunctionReturn(PETSC_SUCCESS);
   first = transfer[MULTIPLIER];
   PetscCall(GalerkinProduct(first, graph, first, &between));
   PetscCall(Aggregate(between, PETSC_FALSE, NULL, &second));

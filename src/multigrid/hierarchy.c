@@ -5,6 +5,7 @@
 #include "sparse/combine.h"
 #include "sparse/pieces.h"
 #include "sparse/product.h"
+#include "sys/bulk.h"
 #include "sys/object.h"
 #include "system/joined.h"
 #include "system/selfp.h"
@@ -73,6 +74,9 @@ static PetscErrorCode SetFinest(Hierarchy *hierarchy, const System *system)
   PetscCall(Share(system->B, &finest->B));
   PetscCall(Share(system->D, &finest->D));
   PetscCall(Share(system->C, &finest->C));
+  PetscCall(PetscObjectReference((PetscObject)system->diagonal));
+  PetscCall(VecDestroy(&finest->diagonal));
+  finest->diagonal = system->diagonal;
   if (!*active) PetscCall(PetscObjectReference((PetscObject)(*active = system->fields.unknowns.active[MULTIPLIER])));
 
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -125,6 +129,8 @@ static PetscErrorCode FormCoarseBlocks(const Hierarchy *hierarchy, Level *level,
   coarse->hermitianA = fine->hermitianA;
   coarse->adjoint    = fine->adjoint;
   PetscCall(GalerkinProduct(P[PRIMAL], fine->A, P[PRIMAL], &coarse->A));
+  if (!coarse->diagonal) PetscCall(BulkVecsFor(coarse->A, NULL, &coarse->diagonal));
+  PetscCall(MatGetDiagonal(coarse->A, coarse->diagonal));
   PetscCall(GalerkinProduct(P[MULTIPLIER], fine->D, P[PRIMAL], &coarse->D));
   if (fine->adjoint) PetscCall(NegatedAdjoint(coarse->D, &coarse->B));
   else PetscCall(GalerkinProduct(P[PRIMAL], fine->B, P[MULTIPLIER], &coarse->B));

@@ -104,8 +104,9 @@ PetscBool PlanEscalate(const SystemFacts *facts, const Plan *plan, Progress prog
   if (progress.spent < PetscClipInterval(patience * next.work / step, fewestSteps, mostPatientSteps)) return PETSC_FALSE;
   const PetscReal optimism = progress.spent + progress.predicted > restartSteps ? restartPenalty : 1;
 
-  return (PetscBool)(optimism * progress.predicted * step > next.work ||
-                     (progress.predicted > progress.allowed && progress.spent >= mostPatientSteps));
+  if (progress.predicted > progress.allowed && progress.spent >= mostPatientSteps) return PETSC_TRUE;
+  /* A factorisation can cost several times its estimate, which is not worth risking once a solve is half done. */
+  return (PetscBool)(progress.predicted > progress.spent && optimism * progress.predicted * step > next.work);
 }
 
 /* What the user can do when this plan has failed and none is left. */

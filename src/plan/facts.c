@@ -30,7 +30,7 @@ PetscErrorCode MeasureBlock(Mat matrix, PetscBool hermitian, BlockFacts *facts)
   PetscCall(IsAIJ(matrix, &facts->hasEntries));
   if (!facts->hasEntries) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CsrViewOpen(matrix, &view));
-  for (PetscInt i = 0, stride = view.rows > 20000 ? 11 : 1; i < view.rows; i += stride) {
+  for (PetscInt i = 0, stride = view.rows > 20000 ? 53 : 1; i < view.rows; i += stride) {
     PetscScalar sum     = 0;
     PetscInt    entries = 0;
     PetscReal   excess;
@@ -152,7 +152,7 @@ PetscErrorCode MeasureForMultigrid(const System *system, SystemFacts *facts)
 
   PetscFunctionBegin;
   if (!system->C && !facts->staggered) PetscCall(HasCheckerboards(system, &facts->checkerboards));
-  PetscCall(HasJump(system->A, jumpFactor, &facts->jump));
+  PetscCall(HasJump(system->A, system->diagonal, jumpFactor, &facts->jump));
   if (system->C) PetscCall(MeasureBlock(system->C, PETSC_FALSE, &C));
   facts->stabilised = (PetscBool)(C.excess < stabilisationExcess);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -170,6 +170,6 @@ PetscErrorCode MeasureForFactorisation(const System *system, SystemFacts *facts)
   PetscCall(SystemJoinBlocks(system, noShift, PETSC_FALSE, &joined));
   PetscCall(MeasureWidth(joined, &facts->whole.width));
   PetscCall(MatDestroy(&joined));
-  if (facts->whole.hermitian && system->C) PetscCall(IsHermitianOnProbe(system->C, &facts->whole.hermitian));
+  if (facts->whole.hermitian && system->C) PetscCall(IsHermitianOnProbe(system->C, NULL, &facts->whole.hermitian));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -168,10 +168,13 @@ static void ChooseTransfers(const SystemFacts *facts, const Settings *settings, 
   else SetTransfers(plan, TRANSFERS_ALGEBRAIC, "no DM has coarser levels");
 }
 
-/* More sweeps on each coarser level make a V-cycle independent of the mesh at little cost. A jump needs one more on all. */
+/*
+  More sweeps on each coarser level make a V-cycle independent of the mesh at little cost. A jump that neither the transfers
+  nor a stabilisation follow needs one more on all.
+*/
 static void ChooseCycle(const SystemFacts *facts, Plan *plan)
 {
-  plan->sweeps = facts->jump ? 2 : 1;
+  plan->sweeps = facts->jump && !facts->stabilised && plan->transfers != TRANSFERS_ALGEBRAIC ? 2 : 1;
   if (plan->transfers == TRANSFERS_ALGEBRAIC || (facts->jump && !facts->hasC)) plan->coarseC = COARSE_C_WITH_SELFP;
   else plan->coarseC = facts->jump && facts->stabilised ? COARSE_C_RESCALED : COARSE_C_GALERKIN;
 }

@@ -36,16 +36,19 @@ static PetscErrorCode MarkJumps(CsrView *view, PetscReal factor, PetscReal stiff
 }
 
 /* Whether the diagonal entries of some two neighbours differ by more than the factor. */
-PetscErrorCode HasJump(Mat matrix, PetscReal factor, PetscBool *found)
+PetscErrorCode HasJump(Mat matrix, Vec diagonal, PetscReal factor, PetscBool *found)
 {
-  PetscReal *stiffness, *marks;
-  CsrView    view;
+  const PetscScalar *values;
+  PetscReal         *stiffness, *marks;
+  CsrView            view;
 
   PetscFunctionBegin;
   PetscCall(CsrViewOpen(matrix, &view));
   PetscCall(BulkMalloc(view.rows + view.ghosts, &stiffness));
   PetscCall(BulkMalloc(view.rows, &marks));
-  for (PetscInt i = 0; i < view.rows; i++) stiffness[i] = PetscAbsScalar(CsrPartEntry(&view.owned, i, i));
+  PetscCall(VecGetArrayRead(diagonal, &values));
+  for (PetscInt i = 0; i < view.rows; i++) stiffness[i] = PetscAbsScalar(values[i]);
+  PetscCall(VecRestoreArrayRead(diagonal, &values));
   PetscCall(MarkJumps(&view, factor, stiffness, marks, found));
   PetscCall(PetscFree(stiffness));
   PetscCall(PetscFree(marks));

@@ -14,7 +14,7 @@ typedef struct {
   Vec      whole, residual, correction; /* `whole` has no storage of its own */
 } Band;
 
-PetscErrorCode HasJump(Mat matrix, PetscReal factor, PetscBool *found);
+PetscErrorCode HasJump(Mat matrix, Vec diagonal, PetscReal factor, PetscBool *found);
 PetscErrorCode BandCreate(CsrView *view, const PetscScalar diagonal[], Band **band);
 PetscErrorCode BandCorrect(Band *band, const PetscScalar b[], PetscScalar x[]);
 PetscErrorCode BandDestroy(Band **band);

@@ -32,6 +32,8 @@ PetscErrorCode CsrArraysDestroy(CsrArrays *arrays)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static const PetscInt shortRow = 32;
+
 static PetscErrorCode ArraysEndRow(CsrArrays *arrays, PetscInt row)
 {
   const PetscInt first    = arrays->start[row];
@@ -39,7 +41,9 @@ static PetscErrorCode ArraysEndRow(CsrArrays *arrays, PetscInt row)
 
   PetscFunctionBeginHot;
   for (PetscInt k = first + 1; k < arrays->count; k++) unsorted |= arrays->column[k - 1] > arrays->column[k];
-  if (unsorted) PetscCall(PetscSortIntWithScalarArray(arrays->count - first, arrays->column + first, arrays->value + first));
+  if (unsorted && arrays->count - first > shortRow)
+    PetscCall(PetscSortIntWithScalarArray(arrays->count - first, arrays->column + first, arrays->value + first));
+  else if (unsorted) SortShortRow(arrays->count - first, arrays->column + first, arrays->value + first);
   arrays->start[row + 1] = arrays->count;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -37,6 +37,22 @@ static inline void CsrBuilderAdd(CsrBuilder *builder, PetscInt globalColumn, Pet
   else CsrArraysAdd(&builder->ghost, globalColumn, value);
 }
 
+static inline void SortShortRow(PetscInt count, PetscInt column[], PetscScalar value[])
+{
+  for (PetscInt k = 1; k < count; k++) {
+    const PetscInt    key   = column[k];
+    const PetscScalar entry = value[k];
+    PetscInt          place = k;
+
+    for (; place > 0 && column[place - 1] > key; place--) {
+      column[place] = column[place - 1];
+      value[place]  = value[place - 1];
+    }
+    column[place] = key;
+    value[place]  = entry;
+  }
+}
+
 PetscErrorCode CsrArraysCreate(PetscInt rows, PetscInt capacity, CsrArrays *arrays);
 PetscErrorCode CsrArraysDestroy(CsrArrays *arrays);
 PetscErrorCode CsrBuilderCreate(MPI_Comm comm, PetscInt rows, PetscInt columns, PetscInt ownedCapacity, PetscInt ghostCapacity, CsrBuilder *builder);

@@ -35,16 +35,29 @@ PetscErrorCode UseFactorisation(PC pc, const Factorisation *how)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Asks for minimum fill through the options, since PETSc 3.18 undoes MatMumpsSetIcntl() for it. The caller clears a nonempty `name`. */
+static PetscErrorCode LendOrdering(const char prefix[], const Factorisation *how, char name[], size_t size)
+{
+  PetscBool given;
+
+  PetscFunctionBegin;
+  PetscCall(PetscSNPrintf(name, size, "-%smat_mumps_icntl_7", prefix ? prefix : ""));
+  PetscCall(PetscOptionsHasName(NULL, NULL, name, &given));
+  if (given || !how->narrow) name[0] = 0;
+  else PetscCall(PetscOptionsSetValue(NULL, name, "2"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 #if defined(PETSC_HAVE_MUMPS)
 
-enum { MATCHING = 6, ORDERING = 7, SCALING = 8, COMPRESSION = 12, EXTRA_SPACE = 14, NULL_PIVOTS = 24 }; /* ICNTL */
-enum { STATUS = 1, NEGATIVE_PIVOTS = 12, ESTIMATED_MEGABYTES = 17 };                                    /* INFOG */
+enum { MATCHING = 6, SCALING = 8, COMPRESSION = 12, EXTRA_SPACE = 14, NULL_PIVOTS = 24 }; /* ICNTL */
+enum { STATUS = 1, NEGATIVE_PIVOTS = 12, ESTIMATED_MEGABYTES = 17 };                      /* INFOG */
 
 /* The options database still overrides these. */
 static PetscErrorCode TuneMumps(Mat factor, const Factorisation *how)
 {
   PetscFunctionBegin;
-  if (how->narrow) PetscCall(MatMumpsSetIcntl(factor, ORDERING, 2));
+
   if (how->unpivoted) {
     PetscCall(MatMumpsSetIcntl(factor, MATCHING, 0));
     PetscCall(MatMumpsSetIcntl(factor, SCALING, 0));
@@ -57,12 +70,15 @@ static PetscErrorCode TuneMumps(Mat factor, const Factorisation *how)
 static PetscErrorCode Analyse(Mat matrix, const Factorisation *how, Mat *factor)
 {
   MatFactorInfo info;
+  char          lent[PETSC_MAX_OPTION_NAME];
 
   PetscFunctionBegin;
   PetscCall(MatFactorInfoInitialize(&info));
   PetscCall(MatGetFactor(matrix, MATSOLVERMUMPS, how->cholesky ? MAT_FACTOR_CHOLESKY : MAT_FACTOR_LU, factor));
   PetscCall(TuneMumps(*factor, how));
+  PetscCall(LendOrdering(NULL, how, lent, sizeof(lent)));
   PetscCall(how->cholesky ? MatCholeskyFactorSymbolic(*factor, matrix, NULL, &info) : MatLUFactorSymbolic(*factor, matrix, NULL, NULL, &info));
+  if (lent[0]) PetscCall(PetscOptionsClearValue(NULL, lent));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -156,13 +172,17 @@ PetscErrorCode Factorise(PC pc, const Factorisation *how, PetscBool singular)
 {
   MatSolverType package = NULL;
   PetscBool     mumps, fits = PETSC_TRUE;
+  char          lent[PETSC_MAX_OPTION_NAME] = "";
 
   PetscFunctionBegin;
   if (HasType(pc, PCLU) || HasType(pc, PCCHOLESKY)) PetscCall(PCFactorGetMatSolverType(pc, &package));
   PetscCall(PetscStrcmp(package, MATSOLVERMUMPS, &mumps));
   if (mumps && !pc->setupcalled) PetscCall(PrepareMumps(pc, how, singular, &fits));
   pc->failedreason = fits ? PC_NOERROR : PC_FACTOR_OUTMEMORY;
+  if (mumps) PetscCall(LendOrdering(((PetscObject)pc)->prefix, how, lent, sizeof(lent)));
   if (fits) PetscCall(PCSetUp(pc));
+  if (lent[0]) PetscCall(PetscOptionsClearValue(NULL, lent));
+
   if (fits && mumps) PetscCall(RetryMumps(pc, how));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,37 +1,13 @@
 #include "sparse/band.h"
+#include "sparse/fullrows.h"
 #include "sparse/kernel.h"
+#include "sparse/singleloops.h"
+#include "sparse/singlerows.h"
 #include "sparse/view.h"
 #include "sys/bulk.h"
 #include "sys/object.h"
 #include "sys/reduce.h"
 #include "sys/stamp.h"
-
-/* The loader picks the copy of each loop that suits the processor. */
-#if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
-  #define DISPATCHED __attribute__((target_clones("fma", "default")))
-#else
-  #define DISPATCHED
-#endif
-
-#if defined(PETSC_USE_COMPLEX)
-typedef PetscScalar Single;
-#else
-typedef float Single;
-#endif
-
-typedef struct {
-  int32_t count, *start, *column;
-  void   *value;
-} Rows;
-
-#define VALUE      Single
-#define NAME(stem) stem##Single
-#include "sparse/loops.h"
-#define VALUE      PetscScalar
-#define NAME(stem) stem##Full
-#include "sparse/loops.h"
-
-#define IN_PRECISION(kernel, stem, ...) ((kernel)->type == PC_GMESOR_KERNELS_SINGLE ? stem##Single(__VA_ARGS__) : stem##Full(__VA_ARGS__))
 
 typedef struct {
   PCGMESORKernels  requested, type;
@@ -39,13 +15,12 @@ typedef struct {
   PetscObjectState state;
   PetscInt         rows;
   PetscLogDouble   flops;
-  Rows             forward;  /* all owned entries; for relaxation, the strict lower triangle */
-  Rows             backward; /* the strict upper triangle, last row first */
-  PetscScalar     *diagonal, *inverse;
+  SingleMatrix     single; /* one of these two, by the type */
+  FullMatrix       full;
   PetscScalar     *product; /* of one triangle with the vector that the last half sweep returned, while that is unchanged */
   Stamp            swept;
   Direction        direction; /* of that half sweep, which names the triangle */
-  Rows             border;    /* ghost entries of the rows that have any, in full precision */
+  FullRows         border;    /* ghost entries of the rows that have any, in full precision */
   PetscInt        *borderRows;
   PetscScalar     *damping; /* what the sweep adds to those rows' diagonals */
   PetscScalar     *ghosts, *borderProduct;
@@ -56,29 +31,19 @@ typedef struct {
 
 static const char kernelKey[] = "GMESOR_kernel";
 
-static PetscErrorCode RowsCreate(PetscInt rows, PetscInt entries, size_t valueSize, Rows *out)
+static PetscBool IsSingle(const Kernel *kernel)
 {
-  PetscFunctionBegin;
-  PetscCall(BulkMalloc(rows + 1, &out->start));
-  PetscCall(BulkMalloc(entries, &out->column));
-  PetscCall(BulkAllocate(((size_t)entries + 1) * valueSize, &out->value));
-  out->start[0] = out->count = 0;
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return (PetscBool)(kernel->type == PC_GMESOR_KERNELS_SINGLE);
 }
 
 static PetscErrorCode KernelDestroy(void *data)
 {
-  Kernel *kernel  = (Kernel *)data;
-  Rows   *parts[] = {&kernel->forward, &kernel->backward, &kernel->border};
+  Kernel *kernel = (Kernel *)data;
 
   PetscFunctionBegin;
-  for (int i = 0; i < 3; i++) {
-    PetscCall(PetscFree(parts[i]->start));
-    PetscCall(PetscFree(parts[i]->column));
-    PetscCall(PetscFree(parts[i]->value));
-  }
-  PetscCall(PetscFree(kernel->diagonal));
-  PetscCall(PetscFree(kernel->inverse));
+  PetscCall(SingleMatrixDestroy(&kernel->single));
+  PetscCall(FullMatrixDestroy(&kernel->full));
+  PetscCall(FullRowsDestroy(&kernel->border));
   PetscCall(PetscFree(kernel->product));
   PetscCall(PetscFree4(kernel->borderRows, kernel->damping, kernel->ghosts, kernel->borderProduct));
   PetscCall(PetscSFDestroy(&kernel->halo));
@@ -88,70 +53,50 @@ static PetscErrorCode KernelDestroy(void *data)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Entries far below their row's largest may underflow harmlessly, so only the largest are checked. */
-static PetscBool FitsSingle(const CsrView *view)
-{
-  for (PetscInt i = 0; i < view->rows; i++) {
-    PetscReal sum = 0;
-
-    for (PetscInt k = view->owned.start[i]; k < view->owned.start[i + 1]; k++) sum += PetscAbsScalar(view->owned.value[k]);
-    if (sum > 1e37 || (sum > 0 && sum < 1e-28)) return PETSC_FALSE;
-  }
-  return PETSC_TRUE;
-}
-
-static PetscErrorCode CopyTriangles(const CsrView *view, size_t valueSize, Kernel *kernel)
-{
-  const CsrPart *part = &view->owned;
-  const PetscInt rows = view->rows;
-  PetscInt      *split, below = 0;
-
-  PetscFunctionBegin;
-  PetscCall(BulkMalloc(rows, &split));
-  PetscCall(BulkMalloc(rows, &kernel->diagonal));
-  PetscCall(BulkMalloc(rows, &kernel->inverse));
-  PetscCall(BulkMalloc(rows, &kernel->product));
-  for (PetscInt i = 0; i < rows; i++) {
-    for (split[i] = part->start[i]; split[i] < part->start[i + 1] && part->column[split[i]] < i;) split[i]++;
-    below += split[i] - part->start[i];
-  }
-  PetscCall(RowsCreate(rows, below, valueSize, &kernel->forward));
-  PetscCall(RowsCreate(rows, part->start[rows] - below, valueSize, &kernel->backward));
-  for (PetscInt i = 0; i < rows; i++) IN_PRECISION(kernel, Append, &kernel->forward, part, part->start[i], split[i], 1);
-  for (PetscInt i = rows - 1; i >= 0; i--) {
-    const PetscBool stored = (PetscBool)(split[i] < part->start[i + 1] && part->column[split[i]] == i);
-
-    kernel->diagonal[i] = stored ? part->value[split[i]] : 0;
-    kernel->inverse[i]  = kernel->diagonal[i] != 0 ? 1 / kernel->diagonal[i] : 0;
-    IN_PRECISION(kernel, Append, &kernel->backward, part, part->start[i + 1] - 1, stored ? split[i] : split[i] - 1, -1);
-  }
-  PetscCall(PetscFree(split));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Between ranks the sweep is Jacobi's, which converges once 2 (a_ii + damping) exceeds a_ii plus the ghost entries' magnitudes. */
-static PetscErrorCode CopyBorder(const CsrView *view, Kernel *kernel)
+static PetscErrorCode CopyBorder(const CsrView *view, PetscScalar damping[], Kernel *kernel)
 {
   const CsrPart *part  = &view->ghost;
   PetscInt       count = 0;
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < view->rows; i++) count += part->start[i] < part->start[i + 1];
-  PetscCall(RowsCreate(count, part->start[view->rows], sizeof(PetscScalar), &kernel->border));
+  PetscCall(FullRowsCreate(count, part->start[view->rows], &kernel->border));
   PetscCall(PetscCalloc4(count, &kernel->borderRows, count, &kernel->damping, view->ghosts, &kernel->ghosts, count, &kernel->borderProduct));
   for (PetscInt i = 0, next = 0; i < view->rows; i++) {
     PetscReal outside = 0;
 
     if (part->start[i] == part->start[i + 1]) continue;
-    AppendFull(&kernel->border, part, part->start[i], part->start[i + 1], 1);
+    FullAppend(&kernel->border, part, part->start[i], part->start[i + 1], 1);
     for (PetscInt k = part->start[i]; k < part->start[i + 1]; k++) outside += PetscAbsScalar(part->value[k]);
-    if (kernel->use == KERNEL_RELAX && kernel->diagonal[i] != 0) {
-      kernel->damping[next] = kernel->diagonal[i] * PetscMax(0, 0.75 * outside / PetscAbsScalar(kernel->diagonal[i]) - 0.5);
-      kernel->inverse[i]    = 1 / (kernel->diagonal[i] + kernel->damping[next]);
-    }
+    const PetscScalar diagonal = damping ? CsrPartEntry(&view->owned, i, i) : 0;
+
+    if (diagonal != 0) damping[i] = kernel->damping[next] = diagonal * PetscMax(0, 0.75 * outside / PetscAbsScalar(diagonal) - 0.5);
     kernel->borderRows[next++] = i;
   }
   PetscCall(CsrViewCreateHalo(view, &kernel->halo));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CopyView(CsrView *view, Kernel *kernel)
+{
+  const PetscBool sweeps  = (PetscBool)(kernel->use == KERNEL_RELAX);
+  PetscScalar    *damping = NULL; /* of each row */
+  PetscBool       single  = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  kernel->rows  = view->rows;
+  kernel->flops = 2.0 * (view->owned.start[view->rows] + view->ghost.start[view->rows]);
+  if (sweeps && view->ghosts) PetscCall(BulkCalloc(view->rows, &damping));
+  if (view->ghostBlock) PetscCall(CopyBorder(view, damping, kernel));
+  if (kernel->type == PC_GMESOR_KERNELS_SINGLE) PetscCall(SingleMatrixCreate(view, sweeps, damping, &kernel->single, &single));
+  if (!single) kernel->type = PC_GMESOR_KERNELS_FULL;
+  if (!single) PetscCall(FullMatrixCreate(view, sweeps, damping, &kernel->full));
+  PetscCall(PetscFree(damping));
+  if (!sweeps) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(BulkMalloc(view->rows, &kernel->product));
+  if (single) SingleGetDiagonal(&kernel->single, kernel->product);
+  PetscCall(BandCreate(view, single ? kernel->product : kernel->full.diagonal, &kernel->band));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -159,27 +104,13 @@ static PetscErrorCode CopyMatrix(Mat matrix, Kernel *kernel)
 {
   CsrView   view;
   PetscBool tooLarge;
-  size_t    valueSize;
 
   PetscFunctionBegin;
   PetscCall(CsrViewOpen(matrix, &view));
   tooLarge = (PetscBool)((PetscInt64)view.owned.start[view.rows] + view.ghost.start[view.rows] + view.columns + view.rows >= INT32_MAX);
   PetscCall(AnyRank(CommOf(matrix), &tooLarge));
   if (tooLarge) kernel->type = PC_GMESOR_KERNELS_GENERIC;
-  else {
-    if (kernel->type == PC_GMESOR_KERNELS_SINGLE && (PetscDefined(USE_COMPLEX) || !FitsSingle(&view))) kernel->type = PC_GMESOR_KERNELS_FULL;
-    valueSize     = kernel->type == PC_GMESOR_KERNELS_SINGLE ? sizeof(Single) : sizeof(PetscScalar);
-    kernel->rows  = view.rows;
-    kernel->flops = 2.0 * (view.owned.start[view.rows] + view.ghost.start[view.rows]);
-    if (kernel->use == KERNEL_RELAX) PetscCall(CopyTriangles(&view, valueSize, kernel));
-    else {
-      PetscCall(RowsCreate(view.rows, view.owned.start[view.rows], valueSize, &kernel->forward));
-      for (PetscInt i = 0; i < view.rows; i++)
-        IN_PRECISION(kernel, Append, &kernel->forward, &view.owned, view.owned.start[i], view.owned.start[i + 1], 1);
-    }
-    if (kernel->use == KERNEL_RELAX) PetscCall(BandCreate(&view, kernel->diagonal, &kernel->band));
-    if (view.ghostBlock) PetscCall(CopyBorder(&view, kernel));
-  }
+  else PetscCall(CopyView(&view, kernel));
   PetscCall(CsrViewClose(&view));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -226,7 +157,7 @@ static PetscErrorCode HaloEnd(Kernel *kernel, PetscReal alpha, const PetscScalar
   PetscFunctionBegin;
   if (!kernel->halo) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscSFBcastEnd(kernel->halo, MPIU_SCALAR, x, kernel->ghosts, MPI_REPLACE));
-  MultAddFull(&kernel->border, alpha, kernel->ghosts, NULL, kernel->borderProduct);
+  FullMultAdd(&kernel->border, alpha, kernel->ghosts, NULL, kernel->borderProduct);
   for (int32_t k = 0; k < kernel->border.count; k++) z[kernel->borderRows[k]] += kernel->borderProduct[k];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -239,8 +170,9 @@ static PetscErrorCode HoldProduct(Kernel *kernel, Direction direction, Vec x, co
 {
   PetscFunctionBegin;
   if (StampIs(kernel->swept, x) && kernel->direction == direction) PetscFunctionReturn(PETSC_SUCCESS);
-  if (direction == BACKWARD) IN_PRECISION(kernel, MultBackward, &kernel->backward, values, kernel->product);
-  else IN_PRECISION(kernel, MultAdd, &kernel->forward, 1, values, NULL, kernel->product);
+  if (IsSingle(kernel)) SingleMultAdd(direction == FORWARD ? &kernel->single.lower : &kernel->single.upper, 1, values, NULL, kernel->product);
+  else if (direction == FORWARD) FullMultAdd(&kernel->full.lower, 1, values, NULL, kernel->product);
+  else FullMultUpper(&kernel->full, values, kernel->product);
   kernel->swept.id = 0;
   PetscCall(PetscLogFlops(kernel->flops / 2));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -276,11 +208,12 @@ PetscErrorCode KernelMultAdd(Mat matrix, PetscReal alpha, Vec x, Vec y, Vec z)
   if (y == z) addend = out;
   else if (y) PetscCall(VecGetArrayRead(y, &addend));
   PetscCall(HaloBegin(kernel, in));
-  IN_PRECISION(kernel, MultAdd, &kernel->forward, alpha, in, addend, out);
   if (kernel->use == KERNEL_RELAX) {
     PetscCall(HoldProduct(kernel, BACKWARD, x, in));
-    for (PetscInt i = 0; i < kernel->rows; i++) out[i] += alpha * (kernel->product[i] + kernel->diagonal[i] * in[i]);
-  }
+    if (IsSingle(kernel)) SingleMultAddWithUpper(&kernel->single, kernel->product, alpha, in, addend, out);
+    else FullMultAddWithUpper(&kernel->full, kernel->product, alpha, in, addend, out);
+  } else if (IsSingle(kernel)) SingleMultAdd(&kernel->single.lower, alpha, in, addend, out);
+  else FullMultAdd(&kernel->full.lower, alpha, in, addend, out);
   PetscCall(HaloEnd(kernel, alpha, in, out));
   if (y && y != z) PetscCall(VecRestoreArrayRead(y, &addend));
   PetscCall(VecRestoreArray(z, &out));
@@ -328,12 +261,14 @@ PetscErrorCode KernelHalfSweep(Mat matrix, Direction direction, PetscBool zeroGu
     PetscCall(HoldProduct(kernel, direction == FORWARD ? BACKWARD : FORWARD, x, values));
     PetscCall(AddBorder(kernel, values));
   }
-  if (direction == BACKWARD)
-    IN_PRECISION(kernel, HalfSweep, &kernel->backward, kernel->backward.count - 1, -1, kernel->inverse, rhs, kernel->product, values);
-  else IN_PRECISION(kernel, HalfSweep, &kernel->forward, 0, 1, kernel->inverse, rhs, kernel->product, values);
+  if (IsSingle(kernel)) SingleHalfSweep(&kernel->single, (PetscBool)(direction == BACKWARD), rhs, kernel->product, values);
+  else FullHalfSweep(&kernel->full, (PetscBool)(direction == BACKWARD), rhs, kernel->product, values);
   if (kernel->band && direction == FORWARD) {
+    const Band *band = kernel->band;
+
     PetscCall(BandCorrect(kernel->band, rhs, values));
-    IN_PRECISION(kernel, MultListed, &kernel->forward, kernel->band->touchedCount, kernel->band->touchedRows, values, kernel->product);
+    if (IsSingle(kernel)) SingleMultListed(&kernel->single.lower, band->touchedCount, band->touchedRows, values, kernel->product);
+    else FullMultListed(&kernel->full.lower, band->touchedCount, band->touchedRows, values, kernel->product);
   }
   PetscCall(VecRestoreArray(x, &values));
   PetscCall(VecRestoreArrayRead(b, &rhs));

@@ -42,8 +42,8 @@ PetscErrorCode OperatorsAgree(Mat first, Mat second, PetscBool *agree)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Row by row against the diagonal, so that stiff regions do not hide the others. */
-PetscErrorCode IsHermitianOnProbe(Mat matrix, PetscBool *hermitian)
+/* Row by row against the diagonal, so that stiff regions do not hide the others. `knownDiagonal` may be NULL. */
+PetscErrorCode IsHermitianOnProbe(Mat matrix, Vec knownDiagonal, PetscBool *hermitian)
 {
   const PetscScalar *gap, *size, *diagonal;
   Vec                probe, image, mirrored;
@@ -57,7 +57,7 @@ PetscErrorCode IsHermitianOnProbe(Mat matrix, PetscBool *hermitian)
   PetscCall(MatMult(matrix, probe, image));
   PetscCall(MatMultHermitianTranspose(matrix, probe, mirrored));
   PetscCall(VecAXPY(image, -1, mirrored));
-  PetscCall(MatGetDiagonal(matrix, probe));
+  PetscCall(knownDiagonal ? VecCopy(knownDiagonal, probe) : MatGetDiagonal(matrix, probe));
   PetscCall(VecGetLocalSize(probe, &rows));
   PetscCall(VecGetArrayRead(image, &gap));
   PetscCall(VecGetArrayRead(mirrored, &size));

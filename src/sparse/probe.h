@@ -7,5 +7,5 @@
 #define PROBE_AGREEMENT (1e5 * PETSC_MACHINE_EPSILON)
 
 PetscErrorCode OperatorsAgree(Mat first, Mat second, PetscBool *agree);
-PetscErrorCode IsHermitianOnProbe(Mat matrix, PetscBool *hermitian);
+PetscErrorCode IsHermitianOnProbe(Mat matrix, Vec knownDiagonal, PetscBool *hermitian);
 PetscErrorCode MeasureContraction(Mat matrix, PC pc, PetscInt steps, PetscReal *factor);

@@ -1,73 +1,18 @@
+#include "sparse/accumulator.h"
 #include "sparse/builder.h"
 #include "sparse/product.h"
 #include "sparse/view.h"
-#include "sys/bulk.h"
 #include "sys/log.h"
 #include "sys/object.h"
 #include "sys/reduce.h"
 
-/* Sums of entries by column, with a list of the columns that are in use. */
-typedef struct {
-  PetscScalar *sum;
-  PetscInt    *columns, count;
-  char        *listed;
-} Accumulator;
-
 typedef struct {
   CsrView     middle;
-  CsrArrays   left;  /* transposed; rows for its ghost columns follow the owned ones */
+  CsrArrays   left;  /* transposed; rows for its ghost columns follow the owned ones; empty for the identity */
   CsrArrays   right; /* the rows for middle's owned columns, then for its ghosts; columns likewise owned, then ghosts */
   PetscInt    firstColumn, ownedColumns, ghostCount, *ghostColumns; /* of right */
   Accumulator inner, outer;
 } Product;
-
-static PetscErrorCode AccumulatorCreate(PetscInt size, Accumulator *accumulator)
-{
-  PetscFunctionBegin;
-  accumulator->count = 0;
-  PetscCall(BulkCalloc(size, &accumulator->sum));
-  PetscCall(BulkCalloc(size, &accumulator->listed));
-  PetscCall(BulkMalloc(size, &accumulator->columns));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode AccumulatorDestroy(Accumulator *accumulator)
-{
-  PetscFunctionBegin;
-  PetscCall(PetscFree(accumulator->sum));
-  PetscCall(PetscFree(accumulator->listed));
-  PetscCall(PetscFree(accumulator->columns));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Without a branch: whether a column is new cannot be predicted. */
-static inline void Accumulate(Accumulator *accumulator, PetscScalar factor, const PetscInt *restrict column, const PetscScalar *restrict value,
-                              PetscInt k, PetscInt end, PetscInt offset)
-{
-  PetscScalar *restrict sum  = accumulator->sum + offset;
-  char *restrict listed      = accumulator->listed + offset;
-  PetscInt *restrict columns = accumulator->columns;
-  PetscInt count             = accumulator->count;
-
-  for (; k < end; k++) {
-    const PetscInt j = column[k];
-
-    columns[count] = j + offset;
-    count += !listed[j];
-    listed[j] = 1;
-    sum[j] += factor * value[k];
-  }
-  accumulator->count = count;
-}
-
-static inline PetscScalar Take(Accumulator *accumulator, PetscInt column)
-{
-  const PetscScalar value = accumulator->sum[column];
-
-  accumulator->sum[column]    = 0;
-  accumulator->listed[column] = 0;
-  return value;
-}
 
 static PetscErrorCode TransposeLocally(const CsrView *view, CsrArrays *transpose)
 {
@@ -163,13 +108,28 @@ static PetscErrorCode GatherRight(Product *product, Mat right)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static inline void AddRightRow(Product *product, PetscScalar factor, PetscInt row)
+{
+  const CsrArrays *right = &product->right;
+
+  Accumulate(&product->outer, factor, right->column, right->value, right->start[row], right->start[row + 1], 0);
+}
+
 /* Leaves this rank's share of one row in product->outer. */
 static void MultiplyRow(Product *product, PetscInt row)
 {
   const CsrView   *middle = &product->middle;
-  const CsrArrays *left = &product->left, *right = &product->right;
+  const CsrArrays *left   = &product->left;
 
-  product->inner.count = product->outer.count = 0;
+  AccumulatorBegin(&product->inner);
+  AccumulatorBegin(&product->outer);
+  if (!left->start) { /* the identity */
+    for (PetscInt k = middle->owned.start[row]; k < middle->owned.start[row + 1]; k++)
+      AddRightRow(product, middle->owned.value[k], middle->owned.column[k]);
+    for (PetscInt k = middle->ghost.start[row]; k < middle->ghost.start[row + 1]; k++)
+      AddRightRow(product, middle->ghost.value[k], middle->columns + middle->ghost.column[k]);
+    return;
+  }
   for (PetscInt k = left->start[row]; k < left->start[row + 1]; k++) {
     const PetscInt i = left->column[k];
 
@@ -180,9 +140,9 @@ static void MultiplyRow(Product *product, PetscInt row)
   }
   for (PetscInt k = 0; k < product->inner.count; k++) {
     const PetscInt    j     = product->inner.columns[k];
-    const PetscScalar value = Take(&product->inner, j);
+    const PetscScalar value = AccumulatorTake(&product->inner, j);
 
-    if (value != 0) Accumulate(&product->outer, value, right->column, right->value, right->start[j], right->start[j + 1], 0);
+    if (value != 0) AddRightRow(product, value, j);
   }
 }
 
@@ -202,7 +162,7 @@ static PetscErrorCode MultiplyGhostRows(Product *product, const CsrView *left, M
     MultiplyRow(product, left->columns + g);
     PetscCall(CsrBuilderReserve(&builder, product->outer.count));
     for (PetscInt k = 0; k < product->outer.count; k++)
-      CsrBuilderAdd(&builder, GlobalColumn(product, product->outer.columns[k]), Take(&product->outer, product->outer.columns[k]));
+      CsrBuilderAdd(&builder, GlobalColumn(product, product->outer.columns[k]), AccumulatorTake(&product->outer, product->outer.columns[k]));
     PetscCall(CsrBuilderEndRow(&builder));
   }
   PetscCall(CsrBuilderFinish(&builder, shares));
@@ -247,17 +207,18 @@ static PetscErrorCode EmitRow(Product *product, const CsrView *received, CsrBuil
     const PetscInt global = received->ghostColumns[received->ghost.column[k]], local = LocalColumn(product, global);
 
     CsrArraysAdd(&builder->ghost, global,
-                 received->ghost.value[k] + (product->ghostCount && GlobalColumn(product, local) == global ? Take(outer, local) : 0));
+                 received->ghost.value[k] + (product->ghostCount && GlobalColumn(product, local) == global ? AccumulatorTake(outer, local) : 0));
   }
-  PetscCall(PetscSortInt(outer->count, outer->columns));
+  PetscCall(AccumulatorSort(outer));
   for (PetscInt k = 0; k < outer->count; k++) largest = PetscMax(largest, PetscAbsScalar(outer->sum[outer->columns[k]]));
   for (PetscInt k = 0; k < outer->count; k++) {
     const PetscInt    column = GlobalColumn(product, outer->columns[k]);
-    const PetscScalar value  = Take(outer, outer->columns[k]);
+    const PetscScalar value  = AccumulatorTake(outer, outer->columns[k]);
 
     if (!(PetscAbsScalar(value) <= 16 * PETSC_MACHINE_EPSILON * largest)) CsrBuilderAdd(builder, column, value);
   }
-  PetscCall(CsrBuilderEndRow(builder));
+  if (builder->ghost.count == builder->ghost.start[row] && !product->ghostCount) CsrBuilderCloseRow(builder);
+  else PetscCall(CsrBuilderEndRow(builder));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -314,11 +275,6 @@ PetscErrorCode WeightedProduct(Mat first, Vec weights, Mat second, Mat *result)
       product.right.value[k] *= j < columns ? owned[j] : ghost[j - columns];
   PetscCall(VecRestoreArrayRead(weights, &owned));
   PetscCall(PetscFree(ghost));
-  PetscCall(CsrArraysCreate(rows, rows, &product.left)); /* the identity */
-  for (PetscInt i = 0; i < rows; i++) {
-    CsrArraysAdd(&product.left, i, 1);
-    product.left.start[i + 1] = i + 1;
-  }
   PetscCall(ProductFinish(&product, rows, &nothing, result));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

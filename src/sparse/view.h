@@ -19,17 +19,26 @@ typedef struct {
   PetscSF         halo;
 } CsrView;
 
+/* The position of the row's first entry in that column or after it. */
+static inline PetscInt CsrPartFind(const CsrPart *part, PetscInt row, PetscInt column)
+{
+  PetscInt low = part->start[row], length = part->start[row + 1] - low;
+
+  if (!length) return low;
+  while (length > 1) {
+    const PetscInt half = length / 2;
+
+    low += part->column[low + half - 1] < column ? half : 0;
+    length -= half;
+  }
+  return low + (part->column[low] < column);
+}
+
 static inline PetscScalar CsrPartEntry(const CsrPart *part, PetscInt row, PetscInt column)
 {
-  PetscInt low = part->start[row], high = part->start[row + 1];
+  const PetscInt k = CsrPartFind(part, row, column);
 
-  while (low < high) {
-    const PetscInt middle = low + (high - low) / 2;
-
-    if (part->column[middle] < column) low = middle + 1;
-    else high = middle;
-  }
-  return low < part->start[row + 1] && part->column[low] == column ? part->value[low] : 0;
+  return k < part->start[row + 1] && part->column[k] == column ? part->value[k] : 0;
 }
 
 static inline PetscInt CsrViewRowLength(const CsrView *view, PetscInt row)

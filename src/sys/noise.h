@@ -3,4 +3,5 @@
 
 #include "sys/compat.h"
 
+PetscReal      NoiseAt(PetscInt index, unsigned seed);
 PetscErrorCode FillWithNoise(Vec v, unsigned seed);

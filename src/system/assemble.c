@@ -88,7 +88,7 @@ static PetscErrorCode RecordRows(System *system, const Source *source)
 static PetscErrorCode InspectDiagonal(System *system, const Source *source, PetscScalar *typical)
 {
   const Unknowns *unknowns = &system->fields.unknowns;
-  PetscReal       tally[3] = {0, 0, 0}; /* zeros, entries, the sum of their exponents */
+  PetscReal       tally[4] = {0, 0, 0, 0}; /* zeros, entries, the sum of the exponents of a sample, its size */
   PetscScalar    *filled;
 
   PetscFunctionBegin;
@@ -97,10 +97,21 @@ static PetscErrorCode InspectDiagonal(System *system, const Source *source, Pets
 
     if (system->scale[PRIMAL][k] == 0) continue;
     tally[size == 0 ? 0 : 1]++;
-    if (size > 0 && !PetscIsInfOrNanReal(size)) tally[2] += (PetscReal)ilogb((double)size);
+    if (k % 16 == 0 || tally[1] < 16) {
+      tally[2] += size > 0 && size < PETSC_MAX_REAL ? (PetscReal)ilogb((double)size) : 0;
+      tally[3] += size > 0;
+    }
   }
-  PetscCall(SumOverRanks(system->comm, 3, tally));
-  *typical = tally[1] > 0 ? PetscPowReal(2, tally[2] / tally[1] + 0.5) : 1;
+  PetscCall(SumOverRanks(system->comm, 4, tally));
+  *typical = tally[3] > 0 ? PetscPowReal(2, tally[2] / tally[3] + 0.5) : 1;
+  if (!system->diagonal) PetscCall(BulkVec(system->comm, unknowns->count[PRIMAL], &system->diagonal));
+  PetscCall(VecGetArray(system->diagonal, &filled));
+  for (PetscInt k = 0; k < unknowns->count[PRIMAL]; k++) {
+    const PetscInt row = unknowns->rows[PRIMAL][k];
+
+    filled[k] = system->scale[PRIMAL][k] != 0 && source->diagonal[row] != 0 ? RowSign(source, row, PRIMAL) * source->diagonal[row] : *typical;
+  }
+  PetscCall(VecRestoreArray(system->diagonal, &filled));
   PetscCall(VecDestroy(&system->filled));
   if (tally[0] == 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(BulkVec(system->comm, unknowns->count[PRIMAL], &system->filled));
@@ -314,6 +325,7 @@ PetscErrorCode SystemCompareWithOperator(System *system, Mat amat)
     PetscCall(MatEqual(A, system->A, &same));
     if (same && !system->filled) system->source = system->described;
     PetscCall(VecDestroy(&system->filled));
+    PetscCall(MatGetDiagonal(system->A, system->diagonal)); /* the extraction left the operator's */
     PetscCall(MatDestroy(&A));
     PetscCall(SourceClose(&source));
   }

@@ -6,7 +6,7 @@
 #include "system/extract.h"
 
 /* Assembly leaves entries that should have cancelled; they would cost as much as real ones in every sweep. */
-static const PetscReal rounding = 500 * PETSC_MACHINE_EPSILON;
+static const PetscReal rounding = 2000 * PETSC_MACHINE_EPSILON;
 
 /* The destination of each owned column of a piece, then of each ghost. Owned columns are local in their block. */
 static PetscErrorCode PieceGetDestinations(Piece *piece, PetscInt size, const Destination whole[], const PetscInt first[], Destination **destinations)
@@ -24,42 +24,44 @@ static PetscErrorCode PieceGetDestinations(Piece *piece, PetscInt size, const De
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static inline void CopyRow(const CsrPart *part, PetscInt row, const Destination to[], CsrArrays *const out[DESTINATION_COUNT])
+/* Raises `sizes` to a row's largest entry for each field, and adds up the others. The diagonal is left out, since a penalty may be on it. */
+static inline void WeighRow(const CsrPart *part, PetscInt row, const Destination to[], PetscInt diagonal, PetscReal sizes[DESTINATION_COUNT],
+                            PetscReal *total)
 {
-  for (PetscInt k = part->start[row], end = part->start[row + 1]; k < end; k++) {
-    if (part->value[k] != 0) {
-      const Destination destination = to[part->column[k]];
+  static const PetscReal goes[][DESTINATION_COUNT] = {{1, 0, 0}, {0, 1, 0}, {0, 0, 1}, {0, 0, 0}}; /* no branch could be predicted */
+  PetscReal              primal = sizes[PRIMAL], multiplier = sizes[MULTIPLIER], decoupled = 0;
 
-      if (out[destination.block]) CsrArraysAdd(out[destination.block], destination.column, part->value[k]);
-    }
+  for (PetscInt k = part->start[row], end = part->start[row + 1]; k < end; k++) {
+    const PetscReal *mask = goes[to[part->column[k]].block | (part->column[k] == diagonal ? 3 : 0)], size = PetscAbsScalar(part->value[k]);
+    const PetscReal  first = size * mask[PRIMAL], second = size * mask[MULTIPLIER];
+
+    primal     = first > primal ? first : primal;
+    multiplier = second > multiplier ? second : multiplier;
+    decoupled += size * mask[DECOUPLED]; /* NaN for any entry that is not finite */
   }
+  sizes[PRIMAL]     = primal;
+  sizes[MULTIPLIER] = multiplier;
+  sizes[DECOUPLED] += decoupled;
+  *total += decoupled;
 }
 
-/* Scales the row just copied and drops its rounding errors. `total` collects what it takes to notice a NaN or an Inf. */
-static void FinishRow(CsrBuilder *builder, PetscInt diagonal, PetscScalar scale, PetscReal *total)
+/* Appends the scaled entries that go to one block and are not rounding errors. */
+static inline void CopyRow(const CsrPart *part, PetscInt row, const Destination to[], PetscInt block, PetscInt diagonal, PetscReal negligible,
+                           PetscScalar scale, CsrArrays *out)
 {
-  CsrArrays *parts[] = {&builder->owned, &builder->ghost};
-  PetscReal  sum     = 0;
+  const PetscInt *restrict from     = part->column;
+  const PetscScalar *restrict given = part->value;
+  PetscInt *restrict column = out->column, count = out->count;
+  PetscScalar *restrict value = out->value;
 
-  for (int p = 0; p < 2; p++) {
-    for (PetscInt k = parts[p]->start[builder->row]; k < parts[p]->count; k++)
-      sum += p || parts[p]->column[k] != diagonal ? PetscAbsScalar(parts[p]->value[k]) : 0;
+  for (PetscInt k = part->start[row], end = part->start[row + 1]; k < end; k++) {
+    const Destination destination = to[from[k]];
+
+    column[count] = destination.column;
+    value[count]  = scale * given[k];
+    count += (destination.block == block) & (PetscAbsScalar(given[k]) > (from[k] == diagonal ? 0 : negligible));
   }
-  for (int p = 0; p < 2; p++) {
-    const PetscInt end    = parts[p]->count;
-    PetscInt      *column = parts[p]->column, kept = parts[p]->start[builder->row];
-    PetscScalar   *value = parts[p]->value;
-
-    for (PetscInt k = kept; k < end; k++) {
-      const int keep = (PetscAbsScalar(value[k]) > rounding * sum) | (!p && column[k] == diagonal);
-
-      column[kept] = column[k];
-      value[kept]  = scale * value[k];
-      kept += keep;
-    }
-    parts[p]->count = kept;
-  }
-  *total += sum;
+  out->count = count;
 }
 
 typedef struct {
@@ -110,46 +112,57 @@ static PetscErrorCode Deliver(CsrBuilder *builder, PetscBool optional, Mat *bloc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PiecesExtract(Pieces *pieces, const PetscInt count[FIELD_COUNT], Extraction *extraction)
+/* `total` collects what it takes to notice a NaN or an Inf. One piece keeps the order of its columns. */
+static inline PetscErrorCode ExtractRow(const Pieces *pieces, const Extraction *extraction, PetscInt i, Builders *builders, PetscReal *total)
 {
-  Builders   builders;
-  CsrArrays *owned[FIELD_COUNT][DESTINATION_COUNT], *ghost[FIELD_COUNT][DESTINATION_COUNT];
-  PetscReal  total = 0;
+  const PetscInt  f         = extraction->field[i];
+  const PetscBool decoupled = (PetscBool)(extraction->destination[i].block == DECOUPLED);
+  const PetscBool fill =
+    (PetscBool)(extraction->filler[f] != 0 && (decoupled || (f == PRIMAL && extraction->diagonal && extraction->diagonal[i] == 0)));
+  const PetscBool sorted                   = (PetscBool)(pieces->count == 1 && !pieces->piece[0].columnAt && !fill);
+  PetscReal       sizes[DESTINATION_COUNT] = {0, 0, 0};
 
-  PetscFunctionBegin;
-  PetscCall(BuildersCreate(pieces, count, extraction, &builders));
-  for (int f = 0; f < FIELD_COUNT; f++) {
-    for (int g = 0; g < DESTINATION_COUNT; g++) {
-      owned[f][g] = builders.into[f][g] ? &builders.into[f][g]->owned : NULL;
-      ghost[f][g] = builders.into[f][g] ? &builders.into[f][g]->ghost : NULL;
-    }
+  PetscFunctionBeginHot;
+  for (PetscInt p = 0; p < pieces->count && !decoupled; p++) {
+    const Piece   *piece = &pieces->piece[p];
+    const PetscInt row   = PieceRow(piece, i);
+
+    if (row < 0) continue;
+    WeighRow(&piece->csr.owned, row, builders->destinations[p], PieceColumn(piece, i), sizes, total);
+    if (piece->csr.ghosts) WeighRow(&piece->csr.ghost, row, builders->destinations[p] + piece->csr.columns, -1, sizes, total);
   }
-  for (PetscInt i = 0; i < pieces->size; i++) {
-    const PetscInt  f         = extraction->field[i];
-    const PetscBool decoupled = (PetscBool)(extraction->destination[i].block == DECOUPLED);
-    const PetscBool fill      = (PetscBool)(decoupled || (f == PRIMAL && extraction->diagonal && extraction->diagonal[i] == 0));
+  for (int g = 0; g < DESTINATION_COUNT; g++) {
+    CsrBuilder       *builder = builders->into[f][g];
+    const PetscScalar scale   = g == DECOUPLED ? 1 : extraction->scale[i];
+    const PetscBool   empty   = (PetscBool)(decoupled || (sizes[g] == 0 && (g != f || (extraction->diagonal && extraction->diagonal[i] == 0))));
 
-    for (PetscInt p = 0; p < pieces->count && !decoupled; p++) {
+    if (!builder) continue;
+
+    for (PetscInt p = 0; p < pieces->count && !empty; p++) {
       const Piece   *piece = &pieces->piece[p];
       const PetscInt row   = PieceRow(piece, i);
 
       if (row < 0) continue;
-      CopyRow(&piece->csr.owned, row, builders.destinations[p], owned[f]);
-      CopyRow(&piece->csr.ghost, row, builders.destinations[p] + piece->csr.columns, ghost[f]);
+      CopyRow(&piece->csr.owned, row, builders->destinations[p], g, PieceColumn(piece, i), rounding * sizes[g], scale, &builder->owned);
+      if (piece->csr.ghosts)
+        CopyRow(&piece->csr.ghost, row, builders->destinations[p] + piece->csr.columns, g, -1, rounding * sizes[g], scale, &builder->ghost);
     }
-    for (int g = 0; g < DESTINATION_COUNT; g++) {
-      CsrBuilder *builder = builders.into[f][g];
-
-      if (!builder) continue;
-      if (!fill && builder->owned.count == builder->owned.start[builder->row] && builder->ghost.count == builder->ghost.start[builder->row]) {
-        CsrBuilderCloseRow(builder);
-        continue;
-      }
-      FinishRow(builder, g == f ? builder->row : -1, g == DECOUPLED ? 1 : extraction->scale[i], &total);
-      if (fill && g == f && extraction->filler[f] != 0) CsrArraysAdd(&builder->owned, builder->row, extraction->filler[f]);
-      PetscCall(CsrBuilderEndRow(builder));
-    }
+    if (fill && g == f) CsrArraysAdd(&builder->owned, builder->row, extraction->filler[f]);
+    if (sorted) CsrBuilderCloseRow(builder);
+    else PetscCall(CsrBuilderEndRow(builder));
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PiecesExtract(Pieces *pieces, const PetscInt count[FIELD_COUNT], Extraction *extraction)
+{
+  Builders builders;
+
+  PetscReal total = 0;
+
+  PetscFunctionBegin;
+  PetscCall(BuildersCreate(pieces, count, extraction, &builders));
+  for (PetscInt i = 0; i < pieces->size; i++) PetscCall(ExtractRow(pieces, extraction, i, &builders, &total));
   extraction->finite = (PetscBool)!PetscIsInfOrNanReal(total);
   for (int f = 0; f < FIELD_COUNT; f++)
     for (int g = 0; g < FIELD_COUNT; g++)

@@ -29,7 +29,7 @@ PetscErrorCode SystemJoinBlocks(const System *system, const PetscReal shift[FIEL
   PetscCall(JoinBlocks((const Mat[]){system->A, system->B, system->D, C}, &joined));
 
   PetscCall(BulkVecsFor(joined, NULL, &whole));
-  PetscCall(MatGetDiagonal(system->A, pair[PRIMAL]));
+  PetscCall(VecCopy(system->diagonal, pair[PRIMAL]));
   PetscCall(VecScale(pair[PRIMAL], shift[PRIMAL]));
   if (system->filled) PetscCall(VecAXPY(pair[PRIMAL], -1, system->filled));
   PetscCall(VecZeroEntries(pair[MULTIPLIER]));

@@ -121,7 +121,7 @@ PetscErrorCode SystemNormalise(System *system)
   PetscCall(VecDestroy(&factors));
   PetscCall(PairDestroy(pair));
 
-  PetscCall(IsHermitianOnProbe(system->A, &system->hermitianA));
+  PetscCall(IsHermitianOnProbe(system->A, system->diagonal, &system->hermitianA));
   if (system->P22) PetscCall(OperatorsAgree(system->P22, system->C, &flag));
   if (system->P22 && flag) PetscCall(MatDestroy(&system->P22));
   PetscFunctionReturn(PETSC_SUCCESS);

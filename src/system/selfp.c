@@ -13,7 +13,7 @@ PetscErrorCode SystemFormSelfp(const System *system, Vec weights, Vec mask, Pets
 
   PetscFunctionBegin;
   PetscCall(BulkVecsFor(system->A, NULL, &negated));
-  PetscCall(weights ? VecCopy(weights, negated) : MatGetDiagonal(system->A, negated));
+  PetscCall(VecCopy(weights ? weights : system->diagonal, negated));
   if (!weights) PetscCall(VecReciprocal(negated));
   PetscCall(VecScale(negated, -1));
   if (mask) {
@@ -71,15 +71,11 @@ static PetscErrorCode AddSquares(Mat matrix, Vec divisors, PetscBool onlyToZeros
 */
 PetscErrorCode SystemSelfpDiagonal(const System *system, PetscBool withC, Vec diagonal)
 {
-  Vec weights;
-
   PetscFunctionBegin;
-  PetscCall(BulkVecsFor(system->A, NULL, &weights));
-  PetscCall(MatGetDiagonal(system->A, weights));
   PetscCall(withC && system->C ? MatGetDiagonal(system->C, diagonal) : VecZeroEntries(diagonal));
-  PetscCall(AddSquares(system->D, weights, PETSC_FALSE, diagonal));
+  PetscCall(AddSquares(system->D, system->diagonal, PETSC_FALSE, diagonal));
   if (withC && system->C) PetscCall(AddSquares(system->C, diagonal, PETSC_TRUE, diagonal));
-  PetscCall(VecDestroy(&weights));
+
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -31,6 +31,7 @@ PetscErrorCode SystemReset(System *system)
   for (int f = 0; f < FIELD_COUNT; f++) PetscCall(PetscFree(system->scale[f]));
   PetscCall(PetscFree2(system->decoupledRows, system->decoupledInverse));
   PetscCall(VecDestroy(&system->lifted));
+  PetscCall(VecDestroy(&system->diagonal));
   PetscCall(VecDestroy(&system->filled));
   PetscCall(SystemResetNullSpaces(system));
   PetscCall(PetscFree(system->components.label));

@@ -25,6 +25,7 @@ typedef struct {
   PetscScalar *decoupledInverse; /* 0 for an empty row */
   Mat          lift;             /* from the right-hand side to what the decoupled unknowns add to the other rows */
   Vec          lifted;
+  Vec          diagonal;      /* of A */
   Vec          filled;        /* what stands in for the zeros on the diagonal of A; NULL if it has none */
   PetscBool    newFields;     /* since the previous set-up */
   PetscBool    sameStructure; /* as at the previous set-up, so transfers stay valid */

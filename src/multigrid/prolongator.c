@@ -1,0 +1,123 @@
+#include "multigrid/aggregate.h"
+#include "multigrid/nodal.h"
+#include "multigrid/prolongator.h"
+#include "sparse/builder.h"
+#include "sparse/view.h"
+#include "sys/object.h"
+
+static const PetscReal damping = 1.8, smallest = 0.08; /* of the smoothing step, and the smallest weight kept */
+
+static const PetscReal strongPrimal = 0.35, strongMultiplier = 0.25; /* a strong link's share of the strongest */
+
+typedef struct {
+  PetscInt     count, *column;
+  PetscScalar *weight; /* real */
+} Row;
+
+static inline void RowAdd(Row *row, PetscInt column, PetscReal weight)
+{
+  PetscInt k = row->count - 1;
+
+  while (k >= 0 && row->column[k] != column) k--;
+  if (k < 0) {
+    row->column[k = row->count++] = column;
+    row->weight[k]                = 0;
+  }
+  row->weight[k] += weight;
+}
+
+/*
+  One Jacobi step on the aggregates' indicator functions, with the row's own component of A. Damping by the row's
+  absolute sum needs no eigenvalue estimate.
+*/
+static void SmoothRow(const Graph *graph, PetscInt i, Row *row)
+{
+  const CsrPart *parts[] = {&graph->view.owned, &graph->view.ghost};
+  PetscReal      norm = 0, own = 0;
+
+  RowAdd(row, graph->aggregate[i], 0);
+  for (int p = 0; p < 2; p++) {
+    for (PetscInt k = parts[p]->start[i]; k < parts[p]->start[i + 1]; k++) {
+      const PetscInt  j     = p * graph->view.rows + parts[p]->column[k];
+      const PetscReal value = PetscRealPart(parts[p]->value[k]);
+
+      if (graph->component && graph->component[j] != graph->component[i]) own += value; /* keeps constants if a label is wrong */
+      else {
+        if (graph->aggregate[j] == row->column[0]) own += value;
+        else if (graph->aggregate[j] >= 0) RowAdd(row, graph->aggregate[j], value);
+        norm += PetscAbsReal(value);
+      }
+    }
+  }
+  row->weight[0] = own;
+  for (PetscInt k = 0; k < row->count; k++) row->weight[k] *= norm > 0 ? -damping / norm : 0;
+  row->weight[0] += 1;
+}
+
+/* Small weights cost more in the coarse operator than they give; the others take their share. */
+static void TruncateRow(Row *row)
+{
+  PetscReal before = 0, after = 0;
+  PetscInt  kept = 0;
+
+  for (PetscInt k = 0; k < row->count; k++) {
+    before += PetscRealPart(row->weight[k]);
+    if (k && PetscRealPart(row->weight[k]) < smallest) continue;
+    after += PetscRealPart(row->weight[k]);
+    row->column[kept]   = row->column[k];
+    row->weight[kept++] = row->weight[k];
+  }
+  row->count = kept;
+  for (PetscInt k = 0; k < kept && after > 0; k++) row->weight[k] *= before / after;
+}
+
+/* Each row of the graph stands for a node of `nodeSize` rows, and so does each aggregate. */
+static PetscErrorCode BuildProlongator(Graph *graph, PetscBool smooth, PetscInt nodeSize, Mat *transfer)
+{
+  CsrView   *view = &graph->view;
+  CsrBuilder builder;
+  Row        row;
+  PetscInt   longest = 1;
+
+  PetscFunctionBegin;
+  PetscCall(CsrBuilderCreate(CommOf(view->matrix), nodeSize * view->rows, nodeSize * graph->aggregates, 4 * nodeSize * view->rows, 0, &builder));
+  for (PetscInt i = 0; i < view->rows; i++) longest = PetscMax(longest, 1 + CsrViewRowLength(view, i));
+  if (smooth) PetscCall(CsrViewFetchGhosts(view, MPIU_INT, graph->aggregate, graph->aggregate + view->rows));
+  PetscCall(PetscMalloc2(longest, &row.column, longest, &row.weight));
+  for (PetscInt i = 0; i < view->rows; i++) {
+    row.count = 0;
+    if (graph->aggregate[i] >= 0 && smooth) {
+      SmoothRow(graph, i, &row);
+      TruncateRow(&row);
+    } else if (graph->aggregate[i] >= 0) RowAdd(&row, graph->aggregate[i], 1);
+    SortShortRow(row.count, row.column, row.weight);
+    PetscCall(CsrBuilderReserve(&builder, nodeSize * row.count));
+    for (PetscInt a = 0; a < nodeSize; a++) {
+      for (PetscInt k = 0; k < row.count; k++) CsrBuilderAdd(&builder, nodeSize * row.column[k] + a, row.weight[k]);
+      CsrBuilderCloseRow(&builder);
+    }
+  }
+  PetscCall(PetscFree2(row.column, row.weight));
+  PetscCall(CsrBuilderFinish(&builder, transfer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  `component` is NULL for a scalar field; otherwise its labels are replaced by those of the aggregates. Components that
+  interleave share their aggregates, which is cheaper and keeps the coarse rows in blocks.
+*/
+PetscErrorCode Aggregate(Mat matrix, PetscBool smooth, PetscInt **component, Mat *transfer)
+{
+  PetscInt nodeSize = 1;
+  Graph    graph;
+  Mat      nodal = NULL;
+
+  PetscFunctionBegin;
+  if (component) PetscCall(NodalMatrix(matrix, *component, &nodeSize, &nodal));
+  PetscCall(GraphAggregate(nodal ? nodal : matrix, component && !nodal ? *component : NULL, component ? strongPrimal : strongMultiplier, &graph));
+  PetscCall(BuildProlongator(&graph, smooth, nodeSize, transfer));
+  if (component && !nodal) PetscCall(PetscArraycpy(*component, graph.coarseComponent, graph.aggregates)); /* else they go on cycling */
+  PetscCall(GraphDestroy(&graph));
+  PetscCall(MatDestroy(&nodal));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
