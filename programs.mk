@@ -23,6 +23,9 @@ $(BENCHMARKS): $(BENCHMARK_SUPPORT) $(addprefix $(BUILD)/tests/support/,mesh.o e
 $(BUILD)/benchmarks/support/grids.o: tutorials/stokes.c
 $(BUILD)/tests/counts: $(BUILD)/tutorials/paper
 
+# The decisions are not exported, so their test links them itself.
+$(BUILD)/tests/plans: $(patsubst %,$(BUILD)/src/plan/%.o,plan escalate cost)
+
 $(BUILD)/%: %.c $(wildcard include/*.h) | $(LIBRARY)
 	@mkdir -p $(@D)
 	@echo CC $<

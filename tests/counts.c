@@ -1,5 +1,5 @@
 /* The paper's iteration counts. */
-#include "../tutorials/paper.h"
+#include "support/paper.h"
 #include "support/check.h"
 
 static const char richardson[] = "-ksp_type richardson -ksp_norm_type unpreconditioned -ksp_rtol 1e-9";

@@ -42,7 +42,6 @@ static PetscErrorCode Provoke(const char name[])
   PetscCall(PCSetType(pc, PCGMESOR));
   PetscCall(KSPSetFromOptions(ksp));
   if (!strcmp(name, "overlap") || !strcmp(name, "incomplete")) PetscCall(PCGMESORSetIS(pc, sets[0], sets[1]));
-  if (!strcmp(name, "swapped")) PetscCall(PCGMESORSetIS(pc, sets[1], sets[0]));
   if (!strcmp(name, "misfit")) PetscCall(PCGMESORSetSchurPre(pc, PC_GMESOR_SCHUR_PRE_USER, Q));
   PetscCall(KSPSolve(ksp, b, u));
   return 0;

@@ -133,10 +133,12 @@ static PetscErrorCode Run(Supervision *self)
     ksp->numbermonitors    = 1;
   }
   if (self->run || family->context.use == PC_GMESOR_TUNING_KRYLOV) ksp->converged = Watch;
-  ksp->errorifnotconverged  = PETSC_FALSE; /* KSPSolve() raises the error, if no later run succeeds */
-  family->supervision       = self;
-  const PetscErrorCode code = self->solve(ksp);
+  ksp->errorifnotconverged   = PETSC_FALSE; /* KSPSolve() raises the error, if no later run succeeds */
+  family->supervision        = self;
+  const PetscInt       limit = ksp->max_it;
+  const PetscErrorCode code  = self->solve(ksp);
 
+  self->maxSteps += ksp->max_it - limit; /* a monitor may end the solve this way */
   family->supervision      = NULL;
   ksp->errorifnotconverged = strict;
   ksp->converged           = self->test;

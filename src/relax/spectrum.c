@@ -82,7 +82,7 @@ static PetscErrorCode MatMult_Schur(Mat shell, Vec v, Vec image)
 
 /* SLEPc returns converged values only, and the others are needed to say how far off an estimate is. */
 static PetscErrorCode RecordRitzValues(EPS eps, PETSC_UNUSED PetscInt step, PETSC_UNUSED PetscInt converged, PetscScalar real[],
-                                       PetscScalar imaginary[], PetscReal errors[], PetscInt count, PETSC_UNUSED void *context)
+                                       PETSC_UNUSED PetscScalar imaginary[], PetscReal errors[], PetscInt count, PETSC_UNUSED void *context)
 {
   Search *search;
   Mat     shell;

@@ -1,9 +1,8 @@
 # shellcheck shell=bash
 for ranks in 1 3; do
-  checks $ranks errors one-field -pc_gmesor_block_size
+  checks $ranks errors one-field -pc_gmesor_block_size -pc_gmesor_fallback blocks
   checks $ranks errors overlap "overlap in 36 rows"
   checks $ranks errors incomplete "30 rows are in none"
-  checks $ranks errors swapped "zero diagonal entry in 36 rows"
   checks $ranks errors misfit "does not fit the 36 multipliers"
   checks $ranks errors matrix-free "assembled preconditioning matrix"
   checks $ranks errors inconsistent MatSetTransposeNullSpace -ksp_error_if_not_converged

@@ -7,3 +7,4 @@ largest=$(petsc_has HAVE_MUMPS && [[ $OUT == "$ROOT" ]] && echo 48 || echo 16)
 checks 1 counts -p_max "$largest"
 checks 2 counts -p_max "$largest"
 checks 3 counts -p_max 8
+checks 1 plans

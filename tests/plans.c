@@ -1,0 +1,89 @@
+/* The decisions alone, on the facts of systems too large for a test to build. */
+#include "plan/escalate.h"
+#include "support/check.h"
+
+/* Taylor-Hood elements: a million unknowns in 2D, or in 3D with its far wider separator. */
+static SystemFacts Stokes(int dimension)
+{
+  const double     entries = dimension == 2 ? 3e7 : 9e7, width = dimension == 2 ? 1500 : 15000;
+  const BlockFacts whole = {.hasEntries = 1, .hermitian = 1, .package = PACKAGE_MUMPS, .ranks = 1, .rows = 1e6, .entries = entries, .width = width};
+  SystemFacts      facts = {.A = whole, .whole = whole, .primal = 9e5, .multipliers = 1e5, .assembled = 1, .hermitian = 1, .memory = 1e11};
+
+  facts.A.rows          = facts.primal;
+  facts.A.entries       = 0.8 * entries;
+  facts.couplingEntries = facts.selfpEntries = 0.1 * entries;
+  facts.longestRow                           = 100;
+  return facts;
+}
+
+static Plan Choose(SystemFacts facts, Settings settings, Context context, Escalation escalation)
+{
+  Plan plan;
+
+  PlanChoose(&facts, &settings, &context, &escalation, &plan);
+  return plan;
+}
+
+/* The method after one escalation, or -1 if the plan stays. */
+static int Next(SystemFacts facts, Settings settings, Context context, Progress progress)
+{
+  const Plan plan = Choose(facts, settings, context, (Escalation){0});
+  Escalation escalation;
+
+  return PlanEscalate(&facts, &plan, progress, &escalation) ? (int)Choose(facts, settings, context, escalation).method : -1;
+}
+
+static const Settings defaults = {.fallback = PC_GMESOR_FALLBACK_WHOLE};
+static const Context  krylov   = {.use = PC_GMESOR_TUNING_KRYLOV};
+
+static PetscErrorCode CheckFirstChoice(void)
+{
+  const Escalation none  = {0};
+  SystemFacts      darcy = Stokes(2), drag = Stokes(2);
+  Settings         paper = defaults, chosen = defaults;
+  Context          minres = krylov;
+  Plan             plan;
+
+  darcy.A.excess = 1, drag.A.excess = 1e-3;
+  paper.fallback   = PC_GMESOR_FALLBACK_NONE;
+  chosen.schurType = PC_GMESOR_SCHUR_PRE_IDENTITY;
+  minres.definite  = PETSC_TRUE;
+  PetscCall(Check(Choose(Stokes(3), defaults, krylov, none).method == METHOD_MULTIGRID, "Stokes starts with multigrid"));
+  plan = Choose(darcy, defaults, krylov, none);
+  PetscCall(Check(plan.method == METHOD_BLOCKS && plan.schur == PC_GMESOR_SCHUR_PRE_SELFP, "a mass-like A takes selfp"));
+  plan = Choose(drag, paper, krylov, none);
+  PetscCall(Check(plan.method == METHOD_BLOCKS && plan.schur == PC_GMESOR_SCHUR_PRE_WEIGHTED, "drag with diffusion takes the weighted Q"));
+  plan = Choose(darcy, chosen, krylov, (Escalation){.weighted = "slow", .whole = "slow"});
+  PetscCall(Check(plan.method == METHOD_BLOCKS && plan.schur == PC_GMESOR_SCHUR_PRE_IDENTITY, "the user's Q outlasts every escalation"));
+  plan = Choose(Stokes(2), defaults, minres, none);
+  PetscCall(Check(plan.blockDiagonal && !plan.free.whole, "MINRES gets the definite form, and never the indefinite factorisation"));
+  return 0;
+}
+
+static PetscErrorCode CheckEscalation(void)
+{
+  const Progress failed = {.predicted = PETSC_MAX_REAL}, slow = {40, 300, 1e4};
+  SystemFacts    cramped = Stokes(2), noPackage = Stokes(2);
+  Settings       blocks = defaults;
+
+  cramped.memory          = 1e8;
+  noPackage.whole.package = PACKAGE_NONE;
+  blocks.fallback         = PC_GMESOR_FALLBACK_BLOCKS;
+  PetscCall(Check(Next(Stokes(2), defaults, krylov, slow) == METHOD_FACTORISATION, "a slow solve in 2D is factored"));
+  PetscCall(Check(Next(Stokes(3), defaults, krylov, slow) == METHOD_BLOCKS, "a slow solve in 3D tries the blocks first"));
+  PetscCall(Check(Next(cramped, defaults, krylov, failed) == METHOD_BLOCKS, "a factor that does not fit in memory is not tried"));
+  PetscCall(Check(Next(noPackage, defaults, krylov, failed) == METHOD_BLOCKS, "a large matrix is not gathered for lack of a package"));
+  PetscCall(Check(Next(Stokes(2), blocks, krylov, failed) == METHOD_BLOCKS, "the fallback limits the escalation"));
+  PetscCall(Check(Next(Stokes(2), defaults, krylov, (Progress){2, 300, 1e4}) == -1, "two steps are too few to judge a plan by"));
+  PetscCall(Check(Next(Stokes(2), defaults, krylov, (Progress){45, 40, 1e4}) == -1, "a solve that is half done is finished"));
+  PetscCall(Check(Next(Stokes(2), defaults, krylov, (Progress){45, 40, 5}) == METHOD_FACTORISATION, "unless it would run out of steps"));
+  return 0;
+}
+
+int main(int argc, char **argv)
+{
+  PetscCall(StartTests(&argc, &argv));
+  PetscCall(CheckFirstChoice());
+  PetscCall(CheckEscalation());
+  return PetscFinalize();
+}

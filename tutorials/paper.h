@@ -1,2 +1,0 @@
-/* For tests/counts.c only; no tutorial needs it. */
-#include "../tests/support/paper.h"
