@@ -25,6 +25,7 @@ $(BUILD)/tests/counts: $(BUILD)/tutorials/paper
 
 # The decisions are not exported, so their test links them itself.
 $(BUILD)/tests/plans: $(patsubst %,$(BUILD)/src/plan/%.o,plan escalate cost)
+$(BUILD)/tests/plans: private COMPILE += -Isrc
 
 $(BUILD)/%: %.c $(wildcard include/*.h) | $(LIBRARY)
 	@mkdir -p $(@D)
