@@ -23,9 +23,9 @@ $(BENCHMARKS): $(BENCHMARK_SUPPORT) $(addprefix $(BUILD)/tests/support/,mesh.o e
 $(BUILD)/benchmarks/support/grids.o: tutorials/stokes.c
 $(BUILD)/tests/counts: $(BUILD)/tutorials/paper
 
-# The decisions are not exported, so their test links them itself.
-$(BUILD)/tests/plans: $(patsubst %,$(BUILD)/src/plan/%.o,plan escalate cost)
-$(BUILD)/tests/plans: private COMPILE += -Isrc
+# These test what the library does not export, so they link its objects.
+$(BUILD)/tests/plans $(BUILD)/tests/kernels: $(OBJECTS)
+$(BUILD)/tests/plans $(BUILD)/tests/kernels: private COMPILE += -Isrc
 
 $(BUILD)/%: %.c $(wildcard include/*.h) | $(LIBRARY)
 	@mkdir -p $(@D)

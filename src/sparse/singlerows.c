@@ -1,7 +1,7 @@
-/* Below this, a sweep takes too little time to reorder. */
 #include "sparse/singlerows.h"
 #include "sys/bulk.h"
 
+/* Below this, a sweep takes too little time to reorder. */
 static const PetscInt fewNodes = 2000;
 
 /* The bytes that the rows would take in this shape, from a sample; PETSC_MAX_REAL if they do not fit it. */

@@ -8,3 +8,4 @@ checks 1 counts -p_max "$largest"
 checks 2 counts -p_max "$largest"
 checks 3 counts -p_max 8
 checks 1 plans
+for ranks in 1 2 3; do checks $ranks kernels; done
