@@ -110,6 +110,7 @@ static PetscErrorCode TestMethod(const char method[], unsigned seed, double shar
     if (Uniform(&seed) < share) PetscCall(Run(&c, &tally));
   }
   if (tally.broken) return 0;
+  if (!strcmp(method, KSPPIPELCG)) return Check(tally.supported == 0, "%s, which could restart for ever, is refused", method);
   return Check(share < 1 || tally.supported > 0, "%s keeps the rule in %d solves, of which %d converge", method, tally.supported, tally.converged);
 }
 

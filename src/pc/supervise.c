@@ -33,7 +33,7 @@ typedef struct {
   Vec       start;            /* of this run; NULL for zero */
   Vec       work;
 
-  PetscInt   last, repeats;  /* the last step seen, and how often */
+  PetscInt   last;           /* step seen */
   PetscReal  lowest[WINDOW]; /* norm up to each of the last steps */
   PetscBool  interrupted;
   Escalation next;
@@ -87,8 +87,7 @@ static PetscErrorCode Watch(KSP ksp, PetscInt step, PetscReal norm, KSPConverged
   ksp->max_it = limit;
   if (*reason == KSP_DIVERGED_DTOL && HasType(ksp, KSPSYMMLQ))
     *reason = KSP_CONVERGED_ITERATING; /* on this spectrum its norm spikes at every other step */
-  self->repeats = step == self->last ? self->repeats + 1 : 0;
-  if (!*reason && self->repeats > WINDOW) *reason = KSP_DIVERGED_BREAKDOWN; /* KSPPIPELCG would restart for ever */
+
   if (*reason || step < self->last || !(norm > 0) || !(ksp->rnorm0 > 0)) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt s = self->last + 1; s <= step; s++) self->lowest[s % WINDOW] = s ? PetscMin(norm, self->lowest[(s - 1) % WINDOW]) : norm;
   self->last = step;
@@ -337,6 +336,8 @@ PetscErrorCode SuperviseNextSolve(KSP ksp)
   const char *prefix = ((PetscObject)ksp)->prefix;
 
   PetscFunctionBegin;
+  PetscCheck(!HasType(ksp, KSPPIPELCG), CommOf(ksp), PETSC_ERR_SUP,
+             "KSPPIPELCG can restart for ever on an indefinite system; use -ksp_type pipefgmres or minres");
   if (ksp->normtype == KSP_NORM_NONE || ksp->ops->solve == KSPSolve_Supervised || (prefix && strstr(prefix, "esteig_")))
     PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscObjectComposeFunction((PetscObject)ksp, solveKey, ksp->ops->solve));
