@@ -19,7 +19,7 @@ done
 for contrast in 1e3 1e4; do # equal-order elements, with a jump that no coarse grid follows
   prints 0 '"steps": [123]?[0-9], "residual": [0-9.]+e-09' 2 "$PROGRAMS/benchmarks/solve" -discretisation q1q1 -dim 3 -n 12 -contrast $contrast -pc_type gmesormg
 done
-prints 0 "solver of A: preonly . mg, with geometric transfers" 2 "$stokes" -n 90 -pc_type gmesor -ksp_view -malloc_dump
+prints 0 "solver of A: preonly . mg, with geometric transfers" 2 "$stokes" -n 90 -pc_type gmesor -pc_gmesor_fallback none -ksp_view -malloc_dump
 
 # Smoothers under PCMG, however they are asked for.
 pcmg=("$stokes" -n 32 -pc_type mg -pc_mg_levels 4 -pc_mg_galerkin both -mg_coarse_pc_type svd -mg_levels_ksp_max_it 3)
