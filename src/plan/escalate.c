@@ -58,11 +58,12 @@ static Candidate StrongerBlocks(const SystemFacts *facts, const Plan *plan, Pets
   Candidate       next    = {plan->escalation,
                              (setUpSteps + expectedSteps) * (plan->method == METHOD_BLOCKS ? StepWork(facts, plan) : IterationWork(facts, PETSC_FALSE))};
 
-  if (plan->method == METHOD_MULTIGRID && plan->free.method) {
+  if (plan->method == METHOD_MULTIGRID ? !plan->free.method : plan->method != METHOD_BLOCKS || facts->multipliers == 0)
+    return (Candidate){plan->escalation, PETSC_MAX_REAL};
+  if (plan->method == METHOD_MULTIGRID) {
     next.escalation.noMultigrid = next.escalation.weighted = "multigrid on the whole system converged too slowly";
     next.work *= doubt;
-  } else if (plan->method != METHOD_BLOCKS || facts->multipliers == 0) next.work = PETSC_MAX_REAL;
-  else if (failed && plan->solver[PRIMAL].solver == SOLVER_FACTORISATION && plan->solver[PRIMAL].shift == 0 && plan->free.variant) {
+  } else if (failed && plan->solver[PRIMAL].solver == SOLVER_FACTORISATION && plan->solver[PRIMAL].shift == 0 && plan->free.variant) {
     next.escalation.shiftA = "A is singular";
     next.work += FactorWork(&plan->solver[PRIMAL].facts, facts->memory);
   } else if (fault[worst] > weakContraction || (fault[worst] > 0 && !mayWeight)) {

@@ -71,7 +71,7 @@ static PetscErrorCode CopyBorder(const CsrView *view, PetscScalar damping[], Ker
     for (PetscInt k = part->start[i]; k < part->start[i + 1]; k++) outside += PetscAbsScalar(part->value[k]);
     const PetscScalar diagonal = damping ? CsrPartEntry(&view->owned, i, i) : 0;
 
-    if (diagonal != 0) damping[i] = kernel->damping[next] = diagonal * PetscMax(0, 0.75 * outside / PetscAbsScalar(diagonal) - 0.5);
+    if (damping && diagonal != 0) damping[i] = kernel->damping[next] = diagonal * PetscMax(0, 0.75 * outside / PetscAbsScalar(diagonal) - 0.5);
     kernel->borderRows[next++] = i;
   }
   PetscCall(CsrViewCreateHalo(view, &kernel->halo));

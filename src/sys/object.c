@@ -55,7 +55,7 @@ PetscErrorCode HasOptionsWith(void *object, const char stem[], PetscBool *found)
   PetscCall(PetscStrtolower(start));
   PetscCall(PetscOptionsGetAll(self->options, &all));
   PetscCall(PetscStrtolower(all));
-  *found = (PetscBool)(strstr(all, start) || !strncmp(all, start + 1, strlen(start + 1)));
+  *found = (PetscBool)(strstr(all, start) || strstr(all, start + 1) == all);
   PetscCall(PetscFree(all));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

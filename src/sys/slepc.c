@@ -1,9 +1,13 @@
 #include <slepcsys.h>
 #include "sys/slepc.h"
 
+static PetscBool stopRegistered;
+
 static PetscErrorCode StopSlepc(void)
 {
   PetscBool running;
+
+  stopRegistered = PETSC_FALSE;
 
   /* No PetscFunctionBegin: SlepcFinalize() edits PETSc's call stack. The program may have stopped SLEPc itself. */
   if (SlepcInitialized(&running) || !running) return PETSC_SUCCESS;
@@ -19,7 +23,8 @@ PetscErrorCode StartSlepc(void)
   PetscCall(SlepcInitialized(&running));
   if (!running) {
     PetscCall(SlepcInitialize(NULL, NULL, NULL, NULL));
-    PetscCall(PetscRegisterFinalize(StopSlepc));
+    if (!stopRegistered) PetscCall(PetscRegisterFinalize(StopSlepc));
+    stopRegistered = PETSC_TRUE;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
