@@ -44,7 +44,7 @@ static PetscErrorCode ReadCycleOptions(PC cycle)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A full cycle starts each level from an unsmoothed interpolant, whose error takes one more sweep. */
+/* A full cycle starts each level from an unsmoothed interpolant, whose error takes two more sweeps. */
 static PetscErrorCode ConfigureCycle(Multigrid *self, const Plan *plan)
 {
   const Hierarchy  *hierarchy = &self->hierarchy;
@@ -66,7 +66,7 @@ static PetscErrorCode ConfigureCycle(Multigrid *self, const Plan *plan)
     PetscCall(PCSetType(relaxation, PCGMPSD));
     PetscCall(PCGMESORSetKernels(relaxation, plan->kernels));
     PetscCall(KSPSetType(smoother, KSPRICHARDSON));
-    PetscCall(KSPSetTolerances(smoother, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, l + plan->sweeps + ((PCMGType)type == PC_MG_FULL)));
+    PetscCall(KSPSetTolerances(smoother, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, l + plan->sweeps + ((PCMGType)type == PC_MG_FULL ? 2 : 0)));
   }
   PetscCall(ReadCycleOptions(cycle));
   PetscCall(BulkVecsFor(hierarchy->levels[0].matrix, &self->in, &self->out));
