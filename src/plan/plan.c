@@ -136,7 +136,7 @@ static void ChooseVariant(const SystemFacts *facts, const Settings *settings, co
   else if (plan->free.variant && plan->free.method && !context->inspected && facts->A.entries > fewEntries) plan->variant = PC_GMESOR_VARIANT_GMPSD;
 }
 
-/* Pivoting is slower, and is kept for matrices that are not quasi-definite. A package without it needs a larger shift. */
+/* Pivoting is slower, and is kept for matrices that are not quasi-definite. A package without it needs a larger shift, and so does LU. */
 static void ChooseWholeFactorisation(const SystemFacts *facts, Plan *plan)
 {
   const PetscBool pivoting =
@@ -145,7 +145,7 @@ static void ChooseWholeFactorisation(const SystemFacts *facts, Plan *plan)
   plan->whole = ChooseFactorisation(&facts->whole, facts->memory);
   if (plan->whole.package != PACKAGE_MUMPS)
     plan->wholeShift[PRIMAL] = plan->wholeShift[MULTIPLIER] = plan->escalation.pivoting ? safeShift : boldShift;
-  else if (!pivoting) plan->wholeShift[MULTIPLIER] = boldShift;
+  else if (!pivoting) plan->wholeShift[MULTIPLIER] = facts->whole.hermitian ? boldShift : safeShift;
   plan->whole.unpivoted = (PetscBool)(plan->whole.package == PACKAGE_MUMPS && !pivoting);
 }
 
