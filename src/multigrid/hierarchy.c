@@ -7,6 +7,7 @@
 #include "sparse/product.h"
 #include "sys/bulk.h"
 #include "sys/object.h"
+#include "sys/stamp.h"
 #include "system/joined.h"
 #include "system/selfp.h"
 #include "system/vectors.h"
@@ -31,9 +32,8 @@ PetscErrorCode LevelResidual(Mat matrix, Vec b, Vec x, Vec r)
 
   PetscFunctionBegin;
   PetscCall(LevelOfMatrix(matrix, &level));
-  const System   *system = &level->system;
-  const PetscBool justSmoothed =
-    (PetscBool)(system->smoothedParts && system->smoothed.id == ((PetscObject)x)->id && system->smoothed.state == ((PetscObject)x)->state);
+  const System   *system       = &level->system;
+  const PetscBool justSmoothed = (PetscBool)(system->smoothedParts && StampIs(system->smoothed, x));
 
   PetscCall(MatGetLocalSize(system->A, &primal, NULL));
   PetscCall(VecGetArrayRead(b, &arrays[0]));

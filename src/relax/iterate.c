@@ -188,7 +188,7 @@ static PetscErrorCode Smooth(Iteration *iteration)
   PetscCall(RelaxationSweep(self, iteration->maxSteps, iteration->zeroGuess, self->in, self->out));
   PetscCall(SystemJoinSolution(system, iteration->b, self->out, iteration->u));
   system->smoothedParts = self->out;
-  system->smoothed      = (Stamp){((PetscObject)iteration->u)->id, ((PetscObject)iteration->u)->state};
+  system->smoothed      = StampOf(iteration->u);
   iteration->steps      = iteration->maxSteps;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
