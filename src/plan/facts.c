@@ -11,7 +11,6 @@
 #include "sys/noise.h"
 #include "sys/object.h"
 #include "sys/reduce.h"
-#include "system/joined.h"
 #include "system/vectors.h"
 
 PetscErrorCode MeasureBlock(Mat matrix, PetscBool hermitian, BlockFacts *facts)
@@ -161,15 +160,10 @@ PetscErrorCode MeasureForMultigrid(const System *system, SystemFacts *facts)
 /* Adds what only a factorisation depends on. */
 PetscErrorCode MeasureForFactorisation(const System *system, SystemFacts *facts)
 {
-  const PetscReal noShift[FIELD_COUNT] = {0, 0};
-  Mat             joined               = NULL;
-
   PetscFunctionBegin;
   PetscCall(AvailableMemory(system->comm, &facts->memory));
   if (facts->whole.width > 0 || !system->assembled) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SystemJoinBlocks(system, noShift, PETSC_FALSE, &joined));
-  PetscCall(MeasureWidth(joined, &facts->whole.width));
-  PetscCall(MatDestroy(&joined));
+  PetscCall(MeasureWidthOfBlocks((const Mat[]){system->A, system->B, system->D, system->C}, &facts->whole.width));
   if (facts->whole.hermitian && system->C) PetscCall(IsHermitianOnProbe(system->C, NULL, &facts->whole.hermitian));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

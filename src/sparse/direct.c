@@ -35,6 +35,11 @@ PetscErrorCode UseFactorisation(PC pc, const Factorisation *how)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+#if defined(PETSC_HAVE_MUMPS)
+
+enum { MATCHING = 6, SCALING = 8, COMPRESSION = 12, EXTRA_SPACE = 14, NULL_PIVOTS = 24 }; /* ICNTL */
+enum { STATUS = 1, NEGATIVE_PIVOTS = 12, ESTIMATED_MEGABYTES = 17 };                      /* INFOG */
+
 /* Asks for minimum fill through the options, since PETSc 3.18 undoes MatMumpsSetIcntl() for it. The caller clears a nonempty `name`. */
 static PetscErrorCode LendOrdering(const char prefix[], const Factorisation *how, char name[], size_t size)
 {
@@ -47,11 +52,6 @@ static PetscErrorCode LendOrdering(const char prefix[], const Factorisation *how
   else PetscCall(PetscOptionsSetValue(NULL, name, "2"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
-
-#if defined(PETSC_HAVE_MUMPS)
-
-enum { MATCHING = 6, SCALING = 8, COMPRESSION = 12, EXTRA_SPACE = 14, NULL_PIVOTS = 24 }; /* ICNTL */
-enum { STATUS = 1, NEGATIVE_PIVOTS = 12, ESTIMATED_MEGABYTES = 17 };                      /* INFOG */
 
 /* The options database still overrides these. */
 static PetscErrorCode TuneMumps(Mat factor, const Factorisation *how)
@@ -82,47 +82,92 @@ static PetscErrorCode Analyse(Mat matrix, const Factorisation *how, Mat *factor)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PrepareMumps(PC pc, const Factorisation *how, PetscBool singular, PetscBool *fits)
+static PetscErrorCode FitsInMemory(Mat matrix, const Factorisation *how, PetscBool *fits)
 {
   PetscInt megabytes;
   Mat      factor;
 
   PetscFunctionBegin;
-  if (how->memoryLimit > 0) {
-    PetscCall(Analyse(pc->pmat, how, &factor));
-    PetscCall(MatMumpsGetInfog(factor, ESTIMATED_MEGABYTES, &megabytes));
-    *fits = (PetscBool)(megabytes > 0 && 1e6 * (PetscReal)megabytes <= how->memoryLimit);
-    PetscCall(MatDestroy(&factor));
-  }
-  PetscCall(PCFactorSetUpMatSolverType(pc));
-  PetscCall(PCFactorGetMatrix(pc, &factor));
-  PetscCall(TuneMumps(factor, how));
-  if (singular) PetscCall(MatMumpsSetIcntl(factor, NULL_PIVOTS, 1));
+  *fits = PETSC_TRUE;
+  if (how->memoryLimit == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Analyse(matrix, how, &factor));
+  PetscCall(MatMumpsGetInfog(factor, ESTIMATED_MEGABYTES, &megabytes));
+  *fits = (PetscBool)(megabytes > 0 && 1e6 * (PetscReal)megabytes <= how->memoryLimit);
+  PetscCall(MatDestroy(&factor));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Delayed pivots can outgrow the space that the analysis set aside. */
-static PetscErrorCode RetryMumps(PC pc, const Factorisation *how)
+/* `extra` is the work space for a new factor, in percent above the estimate, or 0 for the usual. */
+static PetscErrorCode AttemptMumps(PC pc, const Factorisation *how, PetscBool singular, PetscInt extra)
 {
-  PetscInt status, extra, megabytes;
-  Mat      factor;
+  char lent[PETSC_MAX_OPTION_NAME];
+  Mat  factor;
 
   PetscFunctionBegin;
-  PetscCall(PCFactorGetMatrix(pc, &factor));
-  for (int attempt = 0; attempt < 3 && pc->failedreason; attempt++) {
-    PetscCall(MatMumpsGetInfog(factor, STATUS, &status));
-    PetscCall(MatMumpsGetInfog(factor, ESTIMATED_MEGABYTES, &megabytes));
-    PetscCall(MatMumpsGetIcntl(factor, EXTRA_SPACE, &extra));
-    if (status != -8 && status != -9 && status != -17 && status != -20) break;
-    if (how->memoryLimit > 0 && 1e6 * (PetscReal)megabytes * (PetscReal)(100 + 4 * extra) / 200 > how->memoryLimit) break;
-    PetscCall(MatMumpsSetIcntl(factor, EXTRA_SPACE, 4 * extra));
-    PetscCall(MatFactorClearError(factor));
-    PetscCall(PetscObjectStateIncrease((PetscObject)pc->pmat));
-    pc->failedreason = PC_NOERROR;
-    PetscCall(PCSetUp(pc));
+  if (!pc->setupcalled) {
+    PetscCall(PCFactorSetUpMatSolverType(pc));
+    PetscCall(PCFactorGetMatrix(pc, &factor));
+    PetscCall(TuneMumps(factor, how));
+    if (singular) PetscCall(MatMumpsSetIcntl(factor, NULL_PIVOTS, 1));
+    if (extra) PetscCall(MatMumpsSetIcntl(factor, EXTRA_SPACE, extra));
   }
+  pc->failedreason = PC_NOERROR;
+  PetscCall(LendOrdering(((PetscObject)pc)->prefix, how, lent, sizeof(lent)));
+  PetscCall(PCSetUp(pc));
+  if (lent[0]) PetscCall(PetscOptionsClearValue(NULL, lent));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Delayed pivots can outgrow the space that the analysis set aside. Gives the next `extra` to try, or 0 if more would not help. */
+static PetscErrorCode FindMoreSpace(PC pc, const Factorisation *how, PetscInt *extra)
+{
+  PetscInt  status, used, megabytes;
+  PetscBool chosen;
+  Mat       factor;
+
+  PetscFunctionBegin;
+  *extra = 0;
+  PetscCall(PCFactorGetMatrix(pc, &factor));
   PetscCall(MatMumpsGetInfog(factor, STATUS, &status));
   if (status < 0 && !pc->failedreason) pc->failedreason = PC_FACTOR_OTHER; /* PETSc passes over some, and then fails in the solve */
+  if (status != -8 && status != -9 && status != -17 && status != -20) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscOptionsHasName(NULL, ((PetscObject)pc)->prefix, "-mat_mumps_icntl_14", &chosen));
+  PetscCall(MatMumpsGetInfog(factor, ESTIMATED_MEGABYTES, &megabytes));
+  PetscCall(MatMumpsGetIcntl(factor, EXTRA_SPACE, &used));
+  const PetscReal bytes = 1e6 * (PetscReal)megabytes * (PetscReal)(100 + 4 * used) / (PetscReal)(100 + used);
+
+  if (!chosen && (how->memoryLimit == 0 || bytes <= how->memoryLimit)) *extra = 4 * used;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* PETSc never calls MUMPS again on a factor that has failed. */
+static PetscErrorCode DiscardFactor(PC pc)
+{
+  Mat amat = pc->mat, pmat = pc->pmat;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectReference((PetscObject)amat));
+  PetscCall(PetscObjectReference((PetscObject)pmat));
+  PetscCall(PCReset(pc));
+  PetscCall(PCSetOperators(pc, amat, pmat));
+  PetscCall(MatDestroy(&amat));
+  PetscCall(MatDestroy(&pmat));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FactoriseByMumps(PC pc, const Factorisation *how, PetscBool singular)
+{
+  PetscInt  extra = 0;
+  PetscBool fits  = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  if (!pc->setupcalled) PetscCall(FitsInMemory(pc->pmat, how, &fits));
+  if (!fits) pc->failedreason = PC_FACTOR_OUTMEMORY;
+  for (int attempt = 0; fits && attempt < 4 && (!attempt || extra); attempt++) {
+    if (extra) PetscCall(DiscardFactor(pc));
+    PetscCall(AttemptMumps(pc, how, singular, extra));
+    PetscCall(FindMoreSpace(pc, how, &extra));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -148,15 +193,9 @@ static PetscErrorCode HasPositivePivots(Mat matrix, PetscBool *positive)
 
 #else
 
-static PetscErrorCode PrepareMumps(PETSC_UNUSED PC pc, PETSC_UNUSED const Factorisation *how, PETSC_UNUSED PetscBool singular,
-                                   PETSC_UNUSED PetscBool *fits)
+static PetscErrorCode FactoriseByMumps(PC pc, PETSC_UNUSED const Factorisation *how, PETSC_UNUSED PetscBool singular)
 {
-  return PETSC_SUCCESS;
-}
-
-static PetscErrorCode RetryMumps(PETSC_UNUSED PC pc, PETSC_UNUSED const Factorisation *how)
-{
-  return PETSC_SUCCESS;
+  return PCSetUp(pc); /* which says that the package is missing */
 }
 
 static PetscErrorCode HasPositivePivots(PETSC_UNUSED Mat matrix, PetscBool *positive)
@@ -171,19 +210,13 @@ static PetscErrorCode HasPositivePivots(PETSC_UNUSED Mat matrix, PetscBool *posi
 PetscErrorCode Factorise(PC pc, const Factorisation *how, PetscBool singular)
 {
   MatSolverType package = NULL;
-  PetscBool     mumps, fits = PETSC_TRUE;
-  char          lent[PETSC_MAX_OPTION_NAME] = "";
+  PetscBool     mumps;
 
   PetscFunctionBegin;
   if (HasType(pc, PCLU) || HasType(pc, PCCHOLESKY)) PetscCall(PCFactorGetMatSolverType(pc, &package));
   PetscCall(PetscStrcmp(package, MATSOLVERMUMPS, &mumps));
-  if (mumps && !pc->setupcalled) PetscCall(PrepareMumps(pc, how, singular, &fits));
-  pc->failedreason = fits ? PC_NOERROR : PC_FACTOR_OUTMEMORY;
-  if (mumps) PetscCall(LendOrdering(((PetscObject)pc)->prefix, how, lent, sizeof(lent)));
-  if (fits) PetscCall(PCSetUp(pc));
-  if (lent[0]) PetscCall(PetscOptionsClearValue(NULL, lent));
-
-  if (fits && mumps) PetscCall(RetryMumps(pc, how));
+  pc->failedreason = PC_NOERROR;
+  PetscCall(mumps ? FactoriseByMumps(pc, how, singular) : PCSetUp(pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -4,3 +4,4 @@
 #include "sys/compat.h"
 
 PetscErrorCode MeasureWidth(Mat matrix, PetscReal *width);
+PetscErrorCode MeasureWidthOfBlocks(const Mat blocks[4], PetscReal *width);

@@ -46,7 +46,7 @@ static double FreeInProcess(double share)
   return share;
 }
 
-/* In bytes, over all ranks: as many times the smallest share as there are ranks. */
+/* In bytes, over all ranks: as many times the smallest share as there are ranks. Never 0, which stands for unknown. */
 PetscErrorCode AvailableMemory(MPI_Comm comm, PetscReal *bytes)
 {
   PetscMPIInt ranks, onNode = 1;
@@ -62,6 +62,6 @@ PetscErrorCode AvailableMemory(MPI_Comm comm, PetscReal *bytes)
 #endif
   *bytes = (PetscReal)-FreeInProcess(FreeOnNode(onNode) / onNode);
   PetscCall(MaxOverRanks(comm, 1, bytes));
-  *bytes = PetscMax(-*bytes * (PetscReal)ranks, 0);
+  *bytes = PetscMax(-*bytes * (PetscReal)ranks, 1);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
