@@ -49,7 +49,7 @@ $(BUILD)/src/%.o: src/%.c | need-petsc
 $(LIBRARY): $(OBJECTS) src/exports.map
 	@mkdir -p $(@D)
 	@echo LD $@
-	@$(CC) -shared -Wl,-soname,libgmesor.so.$(MAJOR) -Wl,-z,nodelete -Wl,--version-script=src/exports.map $(OBJECTS) $(LDFLAGS) $(PETSC_LIBS) -o $@.$(VERSION)
+	@$(CC) -shared -Wl,-soname,libgmesor.so.$(MAJOR) -Wl,-z,nodelete -Wl,--version-script=src/exports.map $(OBJECTS) $(LDFLAGS) $(PETSC_LIBS) -ldl -o $@.$(VERSION)
 	@ln -sf libgmesor.so.$(VERSION) $@.$(MAJOR)
 	@ln -sf libgmesor.so.$(MAJOR) $@
 

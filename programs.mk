@@ -26,6 +26,7 @@ $(BUILD)/tests/counts: $(BUILD)/tutorials/paper
 # These test what the library does not export, so they link its objects.
 $(BUILD)/tests/plans $(BUILD)/tests/kernels: $(OBJECTS)
 $(BUILD)/tests/plans $(BUILD)/tests/kernels: private COMPILE += -Isrc
+$(BUILD)/tests/plans $(BUILD)/tests/kernels: private PETSC_LIBS += -ldl
 
 $(BUILD)/%: %.c $(wildcard include/*.h) | $(LIBRARY)
 	@mkdir -p $(@D)

@@ -10,6 +10,7 @@ typedef struct {
   IS          sets[FIELD_COUNT]; /* from PCGMESORSetIS() */
   PetscInt    splitCount;        /* from PCFieldSplitSetIS() */
   IS          splits[MAX_FIELDS];
+  PetscBool   splitsRead;                          /* by a set-up, so later ones are ignored, as PCFIELDSPLIT ignores them */
   PetscInt    groupCount, groupOfSlot[MAX_FIELDS]; /* from PCFieldSplitSetFields(); groups count from 1 */
   PetscInt    blockSize;
   PetscInt    multiplierCount, multipliers[MAX_FIELDS];

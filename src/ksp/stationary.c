@@ -1,12 +1,13 @@
 /* KSPGMESOR and KSPGMPSD: the PC's own stationary iteration as a solver or a smoother. */
+#include "driver/use.h"
 #include "ksp/stationary.h"
 #include "pc/family.h"
 #include "pc/richardson.h"
-#include "pc/use.h"
 #include "relax/iterate.h"
 #include "relax/relaxation.h"
 #include "sys/object.h"
 #include "theory/step.h"
+#include "watch/watch.h"
 
 typedef struct {
   const char *name;
@@ -15,7 +16,7 @@ typedef struct {
   Vec start; /* the guess, whose part along a null space a solve must keep */
 } KSP_GMESOR;
 
-static PetscErrorCode GetRelaxation(KSP ksp, PC_GMESOR **family)
+static PetscErrorCode GetRelaxation(KSP ksp, Driver **driver)
 {
   const char *name = ((KSP_GMESOR *)ksp->data)->name, *prefix = ((PetscObject)ksp)->prefix;
   PC          pc;
@@ -23,8 +24,8 @@ static PetscErrorCode GetRelaxation(KSP ksp, PC_GMESOR **family)
   PetscFunctionBegin;
   PetscCall(KSPGetPC(ksp, &pc));
   if (!((PetscObject)pc)->type_name) PetscCall(PCSetType(pc, name));
-  PetscCall(FamilyOf(pc, family));
-  PetscCheck(*family && !(*family)->relaxation.settings.multigrid, CommOf(ksp), PETSC_ERR_ARG_INCOMP,
+  PetscCall(DriverOf(pc, driver));
+  PetscCheck(*driver && !(*driver)->relaxation.settings.multigrid, CommOf(ksp), PETSC_ERR_ARG_INCOMP,
              "KSP %s runs the sweeps of PC gmesor or gmpsd, not of PC %s; use -%spc_type %s", name, ((PetscObject)pc)->type_name,
              prefix ? prefix : "", name);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -32,11 +33,11 @@ static PetscErrorCode GetRelaxation(KSP ksp, PC_GMESOR **family)
 
 static PetscErrorCode KSPSetUp_GMESOR(KSP ksp)
 {
-  PC_GMESOR *family;
+  Driver *driver;
 
   PetscFunctionBegin;
-  PetscCall(GetRelaxation(ksp, &family));
-  PetscCall(LearnUse(ksp->pc, ksp));
+  PetscCall(GetRelaxation(ksp, &driver));
+  PetscCall(LearnUse(driver, ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -46,21 +47,22 @@ static PetscErrorCode KSPSolve_GMESOR(KSP ksp)
   KSP_GMESOR *self      = (KSP_GMESOR *)ksp->data;
   Iteration   iteration = {
       .b = ksp->vec_rhs, .u = ksp->vec_sol, .zeroGuess = ksp->guess_zero, .transpose = ksp->transpose_solve, .maxSteps = ksp->max_it};
-  PC_GMESOR   *family;
+  Driver      *driver;
   MatNullSpace nullSpace = NULL;
 
   PetscFunctionBegin;
-  PetscCall(GetRelaxation(ksp, &family));
-  const Relaxation *relaxation = &family->relaxation;
+  PetscCall(GetRelaxation(ksp, &driver));
+  const Relaxation *relaxation = &driver->relaxation;
   const PetscBool  *given      = relaxation->settings.given.given;
 
-  PetscCheck(!self->chebyshev || relaxation->knowledge == SPECTRUM_BOTH_ENDS || FamilyHasFailed(family), CommOf(ksp), PETSC_ERR_ARG_INCOMP,
+  PetscCheck(!self->chebyshev || relaxation->knowledge == SPECTRUM_BOTH_ENDS || driver->failure.reason, CommOf(ksp), PETSC_ERR_ARG_INCOMP,
              "Chebyshev steps need both extreme eigenvalues; use -pc_%s_tuning stationary, or give -pc_%s_eigenvalues", relaxation->name,
              relaxation->name);
   iteration.chebyshev = self->chebyshev;
   iteration.adaptive =
     (PetscBool)(self->chebyshev || (relaxation->rule == PC_GMESOR_TUNING_STATIONARY && !given[TAU1] && !given[TAU2] && !given[OMEGA1]));
-  if (family->use != PC_GMESOR_TUNING_SMOOTHER)
+  if (driver->watch && driver->watch->terms.remit < REMIT_RETUNE) iteration.adaptive = PETSC_FALSE;
+  if (driver->usage.tuning != PC_GMESOR_TUNING_SMOOTHER)
     PetscCall((ksp->transpose_solve ? MatGetTransposeNullSpace : MatGetNullSpace)(ksp->pc->mat, &nullSpace));
   if (nullSpace && !ksp->guess_zero) {
     if (!self->start) PetscCall(VecDuplicate(ksp->vec_sol, &self->start));
@@ -92,17 +94,17 @@ static PetscErrorCode KSPSetFromOptions_GMESOR(KSP ksp, OptionItems PetscOptions
 {
   const PetscObject object = (PetscObject)ksp;
   KSP_GMESOR       *self   = (KSP_GMESOR *)ksp->data;
-  PC_GMESOR        *family;
+  Driver           *driver;
   PetscBool         kspChosen, pcChosen;
   char              option[64];
   PC                pc;
 
   PetscFunctionBegin;
   PetscCall(KSPGetPC(ksp, &pc));
-  PetscCall(FamilyOf(pc, &family));
+  PetscCall(DriverOf(pc, &driver));
   PetscCall(PetscOptionsHasName(object->options, object->prefix, "-ksp_type", &kspChosen));
   PetscCall(PetscOptionsHasName(object->options, ((PetscObject)pc)->prefix, "-pc_type", &pcChosen));
-  if (!family && kspChosen && !pcChosen) {
+  if (!driver && kspChosen && !pcChosen) {
     PetscCall(PCSetType(pc, self->name));
     PetscCall(PCSetFromOptions(pc));
   }

@@ -61,13 +61,13 @@ static PetscErrorCode OpenForWriting(MPI_Comm comm, const char path[], PetscView
 PetscErrorCode DumpSystem(PC pc, Vec b)
 {
   PC_GMESOR  *self = (PC_GMESOR *)pc->data;
-  const char *file = self->dumpFile, *mark = strstr(file, "%d");
+  const char *file = self->dumpFile, *mark = file ? strstr(file, "%d") : NULL;
   char        path[PETSC_MAX_PATH_LEN];
   Pieces      amat, pmat;
   PetscViewer viewer;
 
   PetscFunctionBegin;
-  if (self->context.onLevel || (self->dumps && !mark)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!file || self->driver.context.onLevel || (self->dumps && !mark)) PetscFunctionReturn(PETSC_SUCCESS);
   if (mark) (void)snprintf(path, sizeof(path), "%.*s%lld%s", (int)(mark - file), file, (long long)self->dumps, mark + 2);
   else PetscCall(PetscStrncpy(path, file, sizeof(path)));
   PetscCall(OpenForWriting(CommOf(pc), path, &viewer));
@@ -75,10 +75,10 @@ PetscErrorCode DumpSystem(PC pc, Vec b)
   PetscCall(PiecesOpen(pc->pmat, &pmat));
   if (!amat.complete && !self->dumps)
     PetscCall(PetscFPrintf(CommOf(pc), PETSC_STDERR, "PC %s: warning: the operator is matrix-free, so the dump holds the preconditioning matrix\n",
-                           self->request.name));
+                           self->driver.request.name));
   PetscCall(WriteMatrix(amat.complete ? &amat : &pmat, viewer));
   PetscCall(WriteVector(b, viewer));
-  PetscCall(ISView(self->system.fields.sets[MULTIPLIER], viewer));
+  PetscCall(ISView(self->driver.system.fields.sets[MULTIPLIER], viewer));
   if (amat.complete && pc->mat != pc->pmat) PetscCall(WriteMatrix(&pmat, viewer));
   PetscCall(PiecesClose(&amat));
   PetscCall(PiecesClose(&pmat));

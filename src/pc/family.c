@@ -1,36 +1,21 @@
+/* From a PC of any type to its driver. */
 #include "pc/family.h"
 
-void FamilyInvalidate(PC_GMESOR *self, Staleness stale)
-{
-  self->stale = PetscMax(self->stale, stale);
-}
-
-PetscBool FamilyHasFailed(const PC_GMESOR *self)
-{
-  return (PetscBool)(self->failure.reason || self->rejection.reason);
-}
-
 /* NULL for a PC of another type. */
-PetscErrorCode FamilyOf(PC pc, PC_GMESOR **self)
+PetscErrorCode DriverOf(PC pc, Driver **driver)
 {
   PetscFunctionBegin;
-  *self = NULL;
-  PetscTryMethod(pc, "PCGMESORGetFamily_C", (PC, PC_GMESOR **), (pc, self));
+  *driver = NULL;
+  PetscTryMethod(pc, "PCGMESORGetDriver_C", (PC, Driver **), (pc, driver));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode RequireFamily(PC pc, PC_GMESOR **self)
+PetscErrorCode RequireDriver(PC pc, Driver **driver)
 {
   PetscFunctionBegin;
   PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
-  PetscCall(FamilyOf(pc, self));
-  PetscCheck(*self, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG, "The PC must be of type %s, %s or %s; call PCSetType() first", PCGMESOR, PCGMPSD,
+  PetscCall(DriverOf(pc, driver));
+  PetscCheck(*driver, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG, "The PC must be of type %s, %s or %s; call PCSetType() first", PCGMESOR, PCGMPSD,
              PCGMESORMG);
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Two vectors that are free between applications. */
-Vec *FamilyWorkPair(PC_GMESOR *self)
-{
-  return self->plan.method == METHOD_BLOCKS ? self->relaxation.in : self->plan.method == METHOD_MULTIGRID ? self->multigrid.pair : self->whole.pair;
 }

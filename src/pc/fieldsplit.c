@@ -8,26 +8,26 @@
 
 static PetscErrorCode SetIS(PC pc, PETSC_UNUSED const char name[], IS is)
 {
-  PC_GMESOR    *self    = (PC_GMESOR *)pc->data;
+  Driver       *self    = DriverIn(pc);
   FieldRequest *request = &self->request;
 
   PetscFunctionBegin;
-  if (self->splitsUsed && request->splitCount) PetscFunctionReturn(PETSC_SUCCESS);
+  if (request->splitsRead && request->splitCount) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt s = 0; s < request->splitCount; s++)
     if (request->splits[s] == is) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCheck(request->splitCount < MAX_FIELDS, CommOf(pc), PETSC_ERR_SUP, "More than %d splits; give the two fields with PCGMESORSetIS()",
              MAX_FIELDS);
   PetscCall(PetscObjectReference((PetscObject)is));
   request->splits[request->splitCount++] = is;
-  self->splitsUsed                       = PETSC_FALSE;
-  FamilyInvalidate(self, STALE_FIELDS);
+  request->splitsRead                    = PETSC_FALSE;
+  DriverInvalidate(self, STALE_FIELDS);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode SetFields(PC pc, PETSC_UNUSED const char name[], PetscInt count, const PetscInt slots[],
                                 PETSC_UNUSED const PetscInt columnSlots[])
 {
-  PC_GMESOR    *self    = (PC_GMESOR *)pc->data;
+  Driver       *self    = DriverIn(pc);
   FieldRequest *request = &self->request;
   PetscInt      taken = 0, members = 0;
 
@@ -42,36 +42,36 @@ static PetscErrorCode SetFields(PC pc, PETSC_UNUSED const char name[], PetscInt 
   PetscCheck(!taken, CommOf(pc), PETSC_ERR_ARG_INCOMP, "The splits overlap; give each field to PCFieldSplitSetFields() once");
   request->groupCount++;
   for (PetscInt k = 0; k < count; k++) request->groupOfSlot[slots[k]] = request->groupCount;
-  FamilyInvalidate(self, STALE_FIELDS);
+  DriverInvalidate(self, STALE_FIELDS);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Only a hint, so that -pc_gmesor_schur_precondition wins even over a later call. */
 static PetscErrorCode SetSchurPre(PC pc, PCFieldSplitSchurPreType type, Mat matrix)
 {
-  PC_GMESOR                 *self     = (PC_GMESOR *)pc->data;
+  Driver                    *self     = DriverIn(pc);
   Settings                  *settings = &self->relaxation.settings;
   const PCGMESORSchurPreType hint     = type == PC_FIELDSPLIT_SCHUR_PRE_SELFP ? PC_GMESOR_SCHUR_PRE_SELFP : PC_GMESOR_SCHUR_PRE_AUTO;
 
   PetscFunctionBegin;
   if (type != PC_FIELDSPLIT_SCHUR_PRE_USER) matrix = NULL;
-  if (hint != settings->schurHint || matrix != settings->schurMatrix) FamilyInvalidate(self, STALE_SOLVERS);
+  if (hint != settings->schurHint || matrix != settings->schurMatrix) DriverInvalidate(self, STALE_SOLVERS);
   PetscCall(PetscObjectReference((PetscObject)matrix));
   PetscCall(MatDestroy(&settings->schurMatrix));
-  settings->schurMatrix = matrix;
-  settings->schurHint   = hint;
-  self->splitSchurPre   = type;
+  settings->schurMatrix                  = matrix;
+  settings->schurHint                    = hint;
+  ((PC_GMESOR *)pc->data)->splitSchurPre = type;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* What the program last set, as with PCFIELDSPLIT; PCGMESORGetSchurPre() gives the Q in use. */
 static PetscErrorCode GetSchurPre(PC pc, PCFieldSplitSchurPreType *type, Mat *matrix)
 {
-  const PC_GMESOR *self  = (PC_GMESOR *)pc->data;
-  const Mat        userQ = self->relaxation.settings.schurMatrix;
+  const Driver *self  = DriverIn(pc);
+  const Mat     userQ = self->relaxation.settings.schurMatrix;
 
   PetscFunctionBegin;
-  if (type) *type = userQ ? PC_FIELDSPLIT_SCHUR_PRE_USER : self->splitSchurPre;
+  if (type) *type = userQ ? PC_FIELDSPLIT_SCHUR_PRE_USER : ((PC_GMESOR *)pc->data)->splitSchurPre;
   if (matrix) *matrix = userQ;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

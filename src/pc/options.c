@@ -9,7 +9,7 @@ typedef struct {
   char text[64];
 } OptionName;
 
-static OptionName Option(const PC_GMESOR *self, const char stem[])
+static OptionName Option(const Driver *self, const char stem[])
 {
   OptionName name;
 
@@ -19,7 +19,7 @@ static OptionName Option(const PC_GMESOR *self, const char stem[])
 
 static PetscErrorCode ReadStructure(PC pc, OptionItems PetscOptionsObject)
 {
-  PC_GMESOR      *self     = (PC_GMESOR *)pc->data;
+  Driver         *self     = DriverIn(pc);
   const Settings *settings = &self->relaxation.settings;
   PetscInt        blockSize, fields[MAX_FIELDS], count = MAX_FIELDS;
   PetscEnum       choice;
@@ -48,7 +48,7 @@ static PetscErrorCode ReadStructure(PC pc, OptionItems PetscOptionsObject)
 static PetscErrorCode ReadParameters(PC pc, OptionItems PetscOptionsObject)
 {
   static const char *const stems[PARAMETER_COUNT] = {"tau1", "tau2", "omega1", "omega2", "a"};
-  PC_GMESOR               *self                   = (PC_GMESOR *)pc->data;
+  Driver                  *self                   = DriverIn(pc);
   const Settings          *settings               = &self->relaxation.settings;
   PetscReal                value, bounds[3] = {0, 0, 0};
   PetscInt                 count = 3;
@@ -79,8 +79,9 @@ static PetscErrorCode ReadParameters(PC pc, OptionItems PetscOptionsObject)
 
 static PetscErrorCode ReadPlan(PC pc, OptionItems PetscOptionsObject)
 {
-  PC_GMESOR      *self                     = (PC_GMESOR *)pc->data;
+  Driver         *self                     = DriverIn(pc);
   const Settings *settings                 = &self->relaxation.settings;
+  const char     *dumpFile                 = ((PC_GMESOR *)pc->data)->dumpFile;
   char            file[PETSC_MAX_PATH_LEN] = "";
   PetscInt        threshold;
   PetscEnum       choice;
@@ -93,8 +94,8 @@ static PetscErrorCode ReadPlan(PC pc, OptionItems PetscOptionsObject)
   PetscCall(PetscOptionsInt(Option(self, "rank_threshold").text, "Fewest unknowns per rank on a coarse level", "PCGMESORSetRankThreshold",
                             settings->rankThreshold, &threshold, &given));
   if (given) PetscCall(PCGMESORSetRankThreshold(pc, threshold));
-  PetscCall(PetscOptionsString(Option(self, "dump").text, "File to write the system to", "PCGMESORSetDump", self->dumpFile ? self->dumpFile : "",
-                               file, sizeof(file), &given));
+  PetscCall(PetscOptionsString(Option(self, "dump").text, "File to write the system to", "PCGMESORSetDump", dumpFile ? dumpFile : "", file,
+                               sizeof(file), &given));
   PetscCheck(!given || *file, CommOf(pc), PETSC_ERR_ARG_WRONG, "%s takes the name of a file", Option(self, "dump").text);
   if (given) PetscCall(PCGMESORSetDump(pc, file));
   PetscFunctionReturn(PETSC_SUCCESS);

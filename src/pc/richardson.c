@@ -1,16 +1,29 @@
+#include "driver/setup.h"
 #include "pc/family.h"
-#include "pc/refresh.h"
 #include "pc/richardson.h"
 #include "sys/object.h"
 #include "sys/reduce.h"
+#include "watch/watch.h"
+
+/* The identity of the vector that the iteration keeps its residual in; 0 if the KSP's PC has none. */
+static PetscErrorCode FindWorkspace(KSP ksp, PetscObjectId *id)
+{
+  Driver *driver;
+
+  PetscFunctionBegin;
+  *id = 0;
+  PetscCall(DriverOf(ksp->pc, &driver));
+  if (driver && driver->relaxation.whole[0]) PetscCall(PetscObjectGetId((PetscObject)driver->relaxation.whole[0], id));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 static PetscErrorCode TestWithKSP(Iteration *iteration, PetscReal norm)
 {
-  const KSP ksp = (KSP)iteration->context;
+  const KSP     ksp = (KSP)iteration->context;
+  PetscObjectId before, after;
 
   PetscFunctionBegin;
-  ksp->its   = iteration->steps;
-  ksp->rnorm = norm;
+  ShowStep(ksp, iteration->steps, norm);
   if (PetscIsInfOrNanReal(norm)) {
     PetscBool failed = (PetscBool)(ksp->pc->failedreason != PC_NOERROR);
 
@@ -20,20 +33,26 @@ static PetscErrorCode TestWithKSP(Iteration *iteration, PetscReal norm)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(KSPLogResidualHistory(ksp, norm));
+  PetscCall(FindWorkspace(ksp, &before));
   PetscCall(KSPMonitor(ksp, iteration->steps, norm));
   PetscCall(ksp->converged(ksp, iteration->steps, norm, &iteration->reason, ksp->cnvP));
+  PetscCall(FindWorkspace(ksp, &after));
+  PetscCheck(after == before, CommOf(ksp), PETSC_ERR_ARG_WRONGSTATE,
+             "KSP %s runs the sweeps of its PC, which a monitor or a test has replaced or reset; use -ksp_type richardson",
+             ((PetscObject)ksp)->type_name);
+  iteration->maxSteps = ksp->max_it;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Iterate(PC pc, Iteration *iteration)
 {
-  PC_GMESOR      *self    = (PC_GMESOR *)pc->data;
+  Driver         *self    = DriverIn(pc);
   const PetscBool project = self->relaxation.project;
 
   PetscFunctionBegin;
   iteration->relaxation = &self->relaxation;
   iteration->matrix     = pc->mat;
-  if (FamilyHasFailed(self)) {
+  if (self->failure.reason) {
     iteration->reason = KSP_DIVERGED_PC_FAILED;
     PetscCall(MarkAsFailed(iteration->u));
     PetscFunctionReturn(PETSC_SUCCESS);
@@ -80,15 +99,16 @@ static PetscErrorCode TestWithTolerances(Iteration *iteration, PetscReal norm)
 PetscErrorCode PCApplyRichardson_Family(PC pc, Vec b, Vec x, PETSC_UNUSED Vec work, PetscReal rtol, PetscReal atol, PetscReal dtol, PetscInt steps,
                                         PetscBool zeroGuess, PetscInt *taken, PCRichardsonConvergedReason *reason)
 {
-  PC_GMESOR *self      = (PC_GMESOR *)pc->data;
+  Driver    *self      = DriverIn(pc);
+  const KSP  ksp       = self->watch ? self->watch->ksp : NULL;
   Iteration  iteration = {.b = b, .u = x, .zeroGuess = zeroGuess, .maxSteps = steps};
   Tolerances limits    = {rtol, atol, dtol, 0};
 
   PetscFunctionBegin;
-  if (self->solver && HasType(self->solver, KSPRICHARDSON)) PetscCall(IterateForKSP(pc, self->solver, &iteration));
+  if (ksp && ksp->vec_sol == x && HasType(ksp, KSPRICHARDSON)) PetscCall(IterateForKSP(pc, ksp, &iteration));
   else {
-    if ((self->use ? self->use : self->context.use) == PC_GMESOR_TUNING_KRYLOV) self->use = PC_GMESOR_TUNING_STATIONARY;
-    PetscCall(FamilyRefresh(pc));
+    if ((self->usage.tuning ? self->usage.tuning : self->context.use) == PC_GMESOR_TUNING_KRYLOV) self->usage.tuning = PC_GMESOR_TUNING_STATIONARY;
+    PetscCall(DriverSetUp(self));
     iteration.observed = (PetscBool)(rtol > 0 || atol > 0);
     iteration.normType = iteration.observed ? KSP_NORM_UNPRECONDITIONED : KSP_NORM_NONE;
     iteration.test     = TestWithTolerances;

@@ -1,9 +1,9 @@
 /* The public functions that describe the system and its inner solvers. Setters ignore a PC of another type; getters refuse it. */
 #include "blocks/inner.h"
+#include "driver/setup.h"
 #include "fields/labelling.h"
 #include "fields/unknowns.h"
 #include "pc/family.h"
-#include "pc/refresh.h"
 #include "plan/settings.h"
 #include "sys/object.h"
 
@@ -27,17 +27,17 @@
 @*/
 PetscErrorCode PCGMESORSetIS(PC pc, IS primal, IS multipliers)
 {
-  PC_GMESOR *self;
-  const IS   sets[FIELD_COUNT] = {primal, multipliers};
+  Driver  *self;
+  const IS sets[FIELD_COUNT] = {primal, multipliers};
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
   if (primal) PetscValidHeaderSpecific(primal, IS_CLASSID, 2);
   if (multipliers) PetscValidHeaderSpecific(multipliers, IS_CLASSID, 3);
-  PetscCall(FamilyOf(pc, &self));
+  PetscCall(DriverOf(pc, &self));
   if (!self) PetscFunctionReturn(PETSC_SUCCESS);
   for (int f = 0; f < FIELD_COUNT; f++) {
-    if (self->request.sets[f] != sets[f]) FamilyInvalidate(self, STALE_FIELDS);
+    if (self->request.sets[f] != sets[f]) DriverInvalidate(self, STALE_FIELDS);
     PetscCall(PetscObjectReference((PetscObject)sets[f]));
   }
   for (int f = 0; f < FIELD_COUNT; f++) {
@@ -65,11 +65,11 @@ PetscErrorCode PCGMESORSetIS(PC pc, IS primal, IS multipliers)
 @*/
 PetscErrorCode PCGMESORGetIS(PC pc, IS *primal, IS *multipliers)
 {
-  PC_GMESOR *self;
+  Driver *self;
 
   PetscFunctionBegin;
-  PetscCall(RequireFamily(pc, &self));
-  const IS *sets = self->stale == STALE_FIELDS ? self->request.sets : self->system.fields.sets;
+  PetscCall(RequireDriver(pc, &self));
+  const IS *sets = DriverKnowsFields(self) ? self->system.fields.sets : self->request.sets;
 
   if (primal) *primal = sets[PRIMAL];
   if (multipliers) *multipliers = sets[MULTIPLIER];
@@ -94,15 +94,15 @@ PetscErrorCode PCGMESORGetIS(PC pc, IS *primal, IS *multipliers)
 @*/
 PetscErrorCode PCGMESORSetBlockSize(PC pc, PetscInt blockSize)
 {
-  PC_GMESOR *self;
+  Driver *self;
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
   PetscValidLogicalCollectiveInt(pc, blockSize, 2);
   PetscCheck(blockSize >= 1 && blockSize <= MAX_FIELDS, CommOf(pc), PETSC_ERR_ARG_OUTOFRANGE, "The block size must be between 1 and %d", MAX_FIELDS);
-  PetscCall(FamilyOf(pc, &self));
+  PetscCall(DriverOf(pc, &self));
   if (!self) PetscFunctionReturn(PETSC_SUCCESS);
-  if (self->request.blockSize != blockSize) FamilyInvalidate(self, STALE_FIELDS);
+  if (self->request.blockSize != blockSize) DriverInvalidate(self, STALE_FIELDS);
   self->request.blockSize = blockSize;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -124,10 +124,10 @@ PetscErrorCode PCGMESORSetBlockSize(PC pc, PetscInt blockSize)
 @*/
 PetscErrorCode PCGMESORGetBlockSize(PC pc, PetscInt *blockSize)
 {
-  PC_GMESOR *self;
+  Driver *self;
 
   PetscFunctionBegin;
-  PetscCall(RequireFamily(pc, &self));
+  PetscCall(RequireDriver(pc, &self));
   *blockSize = self->request.blockSize;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -151,20 +151,20 @@ PetscErrorCode PCGMESORGetBlockSize(PC pc, PetscInt *blockSize)
 @*/
 PetscErrorCode PCGMESORSetMultiplierFields(PC pc, PetscInt count, const PetscInt fields[])
 {
-  PC_GMESOR *self;
+  Driver *self;
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
   PetscValidLogicalCollectiveInt(pc, count, 2);
   PetscCheck(count >= 0 && count <= MAX_FIELDS, CommOf(pc), PETSC_ERR_ARG_OUTOFRANGE, "The number of fields must be between 0 and %d", MAX_FIELDS);
   for (PetscInt k = 0; k < count; k++) PetscCheck(fields[k] >= 0, CommOf(pc), PETSC_ERR_ARG_OUTOFRANGE, "Fields are numbered from 0");
-  PetscCall(FamilyOf(pc, &self));
+  PetscCall(DriverOf(pc, &self));
   if (!self) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt k = 0; k < count; k++) {
-    if (self->request.multipliers[k] != fields[k]) FamilyInvalidate(self, STALE_FIELDS);
+    if (self->request.multipliers[k] != fields[k]) DriverInvalidate(self, STALE_FIELDS);
     self->request.multipliers[k] = fields[k];
   }
-  if (self->request.multiplierCount != count) FamilyInvalidate(self, STALE_FIELDS);
+  if (self->request.multiplierCount != count) DriverInvalidate(self, STALE_FIELDS);
   self->request.multiplierCount = count;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -187,10 +187,10 @@ PetscErrorCode PCGMESORSetMultiplierFields(PC pc, PetscInt count, const PetscInt
 @*/
 PetscErrorCode PCGMESORGetMultiplierFields(PC pc, PetscInt *count, const PetscInt *fields[])
 {
-  PC_GMESOR *self;
+  Driver *self;
 
   PetscFunctionBegin;
-  PetscCall(RequireFamily(pc, &self));
+  PetscCall(RequireDriver(pc, &self));
   if (count) *count = self->request.multiplierCount;
   if (fields) *fields = self->request.multipliers;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -218,21 +218,21 @@ PetscErrorCode PCGMESORGetMultiplierFields(PC pc, PetscInt *count, const PetscIn
 @*/
 PetscErrorCode PCGMESORSetSchurPre(PC pc, PCGMESORSchurPreType type, Mat Q)
 {
-  PC_GMESOR *self;
+  Driver *self;
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
   PetscValidLogicalCollectiveEnum(pc, type, 2);
   if (Q) PetscValidHeaderSpecific(Q, MAT_CLASSID, 3);
   PetscCheck((unsigned)type <= PC_GMESOR_SCHUR_PRE_WEIGHTED, CommOf(pc), PETSC_ERR_ARG_OUTOFRANGE, "Unknown PCGMESORSchurPreType %d", (int)type);
-  PetscCall(FamilyOf(pc, &self));
+  PetscCall(DriverOf(pc, &self));
   if (!self) PetscFunctionReturn(PETSC_SUCCESS);
   Settings *settings = &self->relaxation.settings;
 
-  if (settings->schurType != type || (Q && Q != settings->schurMatrix)) FamilyInvalidate(self, STALE_SOLVERS);
+  if (settings->schurType != type || (Q && Q != settings->schurMatrix)) DriverInvalidate(self, STALE_SOLVERS);
   settings->schurType = type;
   if (Q) {
-    FamilyInvalidate(self, STALE_SPECTRUM);
+    DriverInvalidate(self, STALE_SPECTRUM);
     PetscCall(PetscObjectReference((PetscObject)Q));
     PetscCall(MatDestroy(&settings->schurMatrix));
     settings->schurMatrix = Q;
@@ -258,11 +258,11 @@ PetscErrorCode PCGMESORSetSchurPre(PC pc, PCGMESORSchurPreType type, Mat Q)
 @*/
 PetscErrorCode PCGMESORGetSchurPre(PC pc, PCGMESORSchurPreType *type, Mat *Q)
 {
-  PC_GMESOR *self;
+  Driver *self;
 
   PetscFunctionBegin;
-  PetscCall(RequireFamily(pc, &self));
-  if (type) *type = self->plan.methodReason && !self->stale ? self->plan.schur : self->relaxation.settings.schurType;
+  PetscCall(RequireDriver(pc, &self));
+  if (type) *type = self->plan.methodReason && DriverIsCurrent(self) ? self->plan.schur : self->relaxation.settings.schurType;
   if (Q) *Q = self->relaxation.settings.schurMatrix;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -288,16 +288,16 @@ PetscErrorCode PCGMESORGetSchurPre(PC pc, PCGMESORSchurPreType *type, Mat *Q)
 @*/
 PetscErrorCode PCGMESORSetCoarsening(PC pc, PCGMESORCoarsening coarsening)
 {
-  PC_GMESOR *self;
+  Driver *self;
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
   PetscValidLogicalCollectiveEnum(pc, coarsening, 2);
   PetscCheck((unsigned)coarsening <= PC_GMESOR_COARSENING_ALGEBRAIC, CommOf(pc), PETSC_ERR_ARG_OUTOFRANGE, "Unknown PCGMESORCoarsening %d",
              (int)coarsening);
-  PetscCall(FamilyOf(pc, &self));
+  PetscCall(DriverOf(pc, &self));
   if (!self) PetscFunctionReturn(PETSC_SUCCESS);
-  if (self->relaxation.settings.coarsening != coarsening) FamilyInvalidate(self, STALE_SOLVERS);
+  if (self->relaxation.settings.coarsening != coarsening) DriverInvalidate(self, STALE_SOLVERS);
   self->relaxation.settings.coarsening = coarsening;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -319,10 +319,10 @@ PetscErrorCode PCGMESORSetCoarsening(PC pc, PCGMESORCoarsening coarsening)
 @*/
 PetscErrorCode PCGMESORGetCoarsening(PC pc, PCGMESORCoarsening *coarsening)
 {
-  PC_GMESOR *self;
+  Driver *self;
 
   PetscFunctionBegin;
-  PetscCall(RequireFamily(pc, &self));
+  PetscCall(RequireDriver(pc, &self));
   *coarsening = self->relaxation.settings.coarsening;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -348,15 +348,15 @@ PetscErrorCode PCGMESORGetCoarsening(PC pc, PCGMESORCoarsening *coarsening)
 @*/
 PetscErrorCode PCGMESORSetKernels(PC pc, PCGMESORKernels kernels)
 {
-  PC_GMESOR *self;
+  Driver *self;
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
   PetscValidLogicalCollectiveEnum(pc, kernels, 2);
   PetscCheck((unsigned)kernels <= PC_GMESOR_KERNELS_SINGLE, CommOf(pc), PETSC_ERR_ARG_OUTOFRANGE, "Unknown PCGMESORKernels %d", (int)kernels);
-  PetscCall(FamilyOf(pc, &self));
+  PetscCall(DriverOf(pc, &self));
   if (!self) PetscFunctionReturn(PETSC_SUCCESS);
-  if (self->relaxation.settings.kernels != kernels) FamilyInvalidate(self, STALE_SOLVERS);
+  if (self->relaxation.settings.kernels != kernels) DriverInvalidate(self, STALE_SOLVERS);
   self->relaxation.settings.kernels = kernels;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -378,10 +378,10 @@ PetscErrorCode PCGMESORSetKernels(PC pc, PCGMESORKernels kernels)
 @*/
 PetscErrorCode PCGMESORGetKernels(PC pc, PCGMESORKernels *kernels)
 {
-  PC_GMESOR *self;
+  Driver *self;
 
   PetscFunctionBegin;
-  PetscCall(RequireFamily(pc, &self));
+  PetscCall(RequireDriver(pc, &self));
   *kernels = self->relaxation.settings.kernels;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -408,11 +408,11 @@ PetscErrorCode PCGMESORGetKernels(PC pc, PCGMESORKernels *kernels)
 @*/
 PetscErrorCode PCGMESORGetSubKSP(PC pc, KSP *solverA, KSP *solverQ)
 {
-  PC_GMESOR *self;
+  Driver *self;
 
   PetscFunctionBegin;
-  PetscCall(RequireFamily(pc, &self));
-  PetscCall(FamilyInspect(pc));
+  PetscCall(RequireDriver(pc, &self));
+  PetscCall(DriverInspect(self));
   if (solverA) PetscCall(InnerGetKSP(&self->relaxation.a, solverA));
   if (solverQ) PetscCall(InnerGetKSP(&self->relaxation.q, solverQ));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -438,14 +438,14 @@ PetscErrorCode PCGMESORGetSubKSP(PC pc, KSP *solverA, KSP *solverQ)
 @*/
 PetscErrorCode PCGMESORMGGetSubPC(PC pc, PC *mg)
 {
-  PC_GMESOR *self;
+  Driver *self;
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
-  PetscCall(FamilyOf(pc, &self));
+  PetscCall(DriverOf(pc, &self));
   PetscCheck(self && self->relaxation.settings.multigrid, CommOf(pc), PETSC_ERR_ARG_WRONG, "The PC must be of type %s", PCGMESORMG);
   PetscCheck(pc->setupcalled, CommOf(pc), PETSC_ERR_ARG_WRONGSTATE, "Call PCSetUp() or KSPSetUp() first");
-  PetscCall(FamilyRefresh(pc));
+  PetscCall(DriverSetUp(self));
   *mg = self->multigrid.cycle;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,22 +1,22 @@
 /* The public functions that choose and report the parameters. Setters ignore a PC of another type; getters refuse it. */
+#include "driver/setup.h"
 #include "pc/family.h"
-#include "pc/refresh.h"
 #include "relax/spectrum.h"
 #include "sys/object.h"
 #include "theory/step.h"
 
-static PetscErrorCode RequireRefreshed(PC pc, PC_GMESOR **self)
+static PetscErrorCode RequireRefreshed(PC pc, Driver **self)
 {
   PetscFunctionBegin;
-  PetscCall(RequireFamily(pc, self));
-  if (pc->setupcalled) PetscCall(FamilyRefresh(pc));
-  if (pc->setupcalled) PetscCall(FamilyEnsureRelaxation(pc));
+  PetscCall(RequireDriver(pc, self));
+  if (pc->setupcalled) PetscCall(DriverSetUp(*self));
+  if (pc->setupcalled) PetscCall(DriverEnsureRelaxation(*self));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscBool IsTuned(const PC_GMESOR *self)
+static PetscBool IsTuned(const Driver *self)
 {
-  return (PetscBool)(self->relaxation.rule && !self->stale && !self->failure.reason && !self->relaxation.failure.reason);
+  return (PetscBool)(self->relaxation.rule && DriverIsCurrent(self) && !self->failure.reason && !self->relaxation.failure.reason);
 }
 
 /*@C
@@ -37,15 +37,15 @@ static PetscBool IsTuned(const PC_GMESOR *self)
 @*/
 PetscErrorCode PCGMESORSetVariant(PC pc, PCGMESORVariant variant)
 {
-  PC_GMESOR *self;
+  Driver *self;
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
   PetscValidLogicalCollectiveEnum(pc, variant, 2);
   PetscCheck((unsigned)variant <= PC_GMESOR_VARIANT_GSSOR, CommOf(pc), PETSC_ERR_ARG_OUTOFRANGE, "Unknown PCGMESORVariant %d", (int)variant);
-  PetscCall(FamilyOf(pc, &self));
+  PetscCall(DriverOf(pc, &self));
   if (!self) PetscFunctionReturn(PETSC_SUCCESS);
-  if (self->relaxation.settings.variant != variant || !self->relaxation.settings.variantGiven) FamilyInvalidate(self, STALE_PARAMETERS);
+  if (self->relaxation.settings.variant != variant || !self->relaxation.settings.variantGiven) DriverInvalidate(self, STALE_PARAMETERS);
   self->relaxation.settings.variantGiven = PETSC_TRUE;
   self->relaxation.settings.variant      = variant;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -68,10 +68,10 @@ PetscErrorCode PCGMESORSetVariant(PC pc, PCGMESORVariant variant)
 @*/
 PetscErrorCode PCGMESORGetVariant(PC pc, PCGMESORVariant *variant)
 {
-  PC_GMESOR *self;
+  Driver *self;
 
   PetscFunctionBegin;
-  PetscCall(RequireFamily(pc, &self));
+  PetscCall(RequireDriver(pc, &self));
   *variant = self->relaxation.settings.variant;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -94,15 +94,15 @@ PetscErrorCode PCGMESORGetVariant(PC pc, PCGMESORVariant *variant)
 @*/
 PetscErrorCode PCGMESORSetTuning(PC pc, PCGMESORTuning tuning)
 {
-  PC_GMESOR *self;
+  Driver *self;
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
   PetscValidLogicalCollectiveEnum(pc, tuning, 2);
   PetscCheck((unsigned)tuning <= PC_GMESOR_TUNING_NONE, CommOf(pc), PETSC_ERR_ARG_OUTOFRANGE, "Unknown PCGMESORTuning %d", (int)tuning);
-  PetscCall(FamilyOf(pc, &self));
+  PetscCall(DriverOf(pc, &self));
   if (!self) PetscFunctionReturn(PETSC_SUCCESS);
-  if (self->relaxation.settings.tuning != tuning) FamilyInvalidate(self, STALE_SOLVERS);
+  if (self->relaxation.settings.tuning != tuning) DriverInvalidate(self, STALE_SOLVERS);
   self->relaxation.settings.tuning = tuning;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -124,11 +124,11 @@ PetscErrorCode PCGMESORSetTuning(PC pc, PCGMESORTuning tuning)
 @*/
 PetscErrorCode PCGMESORGetTuning(PC pc, PCGMESORTuning *tuning)
 {
-  PC_GMESOR *self;
+  Driver *self;
 
   PetscFunctionBegin;
-  PetscCall(RequireFamily(pc, &self));
-  *tuning = self->plan.methodReason && !self->stale ? self->plan.rule : self->relaxation.settings.tuning;
+  PetscCall(RequireDriver(pc, &self));
+  *tuning = self->plan.methodReason && DriverIsCurrent(self) ? self->plan.rule : self->relaxation.settings.tuning;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -155,16 +155,16 @@ PetscErrorCode PCGMESORGetTuning(PC pc, PCGMESORTuning *tuning)
 @*/
 PetscErrorCode PCGMESORSetParameter(PC pc, PCGMESORParameter which, PetscReal value)
 {
-  PC_GMESOR *self;
+  Driver *self;
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
   PetscValidLogicalCollectiveEnum(pc, which, 2);
   PetscValidLogicalCollectiveReal(pc, value, 3);
   PetscCheck((unsigned)which < PARAMETER_COUNT, CommOf(pc), PETSC_ERR_ARG_OUTOFRANGE, "Unknown PCGMESORParameter %d", (int)which);
-  PetscCall(FamilyOf(pc, &self));
+  PetscCall(DriverOf(pc, &self));
   if (!self) PetscFunctionReturn(PETSC_SUCCESS);
-  FamilyInvalidate(self, STALE_PARAMETERS);
+  DriverInvalidate(self, STALE_PARAMETERS);
   self->relaxation.settings.given.value[which] = value;
   self->relaxation.settings.given.given[which] = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -188,7 +188,7 @@ PetscErrorCode PCGMESORSetParameter(PC pc, PCGMESORParameter which, PetscReal va
 @*/
 PetscErrorCode PCGMESORGetParameter(PC pc, PCGMESORParameter which, PetscReal *value)
 {
-  PC_GMESOR *self;
+  Driver *self;
 
   PetscFunctionBegin;
   PetscCall(RequireRefreshed(pc, &self));
@@ -219,7 +219,7 @@ PetscErrorCode PCGMESORGetParameter(PC pc, PCGMESORParameter which, PetscReal *v
 @*/
 PetscErrorCode PCGMESORSetEigenvalues(PC pc, PetscReal min, PetscReal max)
 {
-  PC_GMESOR     *self;
+  Driver        *self;
   const Spectrum wanted = {max < 0 ? max : min, max < 0 ? min : max, PETSC_FALSE};
 
   PetscFunctionBegin;
@@ -228,11 +228,11 @@ PetscErrorCode PCGMESORSetEigenvalues(PC pc, PetscReal min, PetscReal max)
   PetscValidLogicalCollectiveReal(pc, max, 3);
   PetscCheck(min <= max && (min > 0 || max < 0 || min == max) && !PetscIsInfOrNanReal(max - min), CommOf(pc), PETSC_ERR_ARG_OUTOFRANGE,
              "The eigenvalues must be min,max, finite and of one sign, not %g,%g", (double)min, (double)max);
-  PetscCall(FamilyOf(pc, &self));
+  PetscCall(DriverOf(pc, &self));
   if (!self) PetscFunctionReturn(PETSC_SUCCESS);
   Spectrum *given = &self->relaxation.settings.eigenvalues;
 
-  if (given->nearest != wanted.nearest || given->farthest != wanted.farthest) FamilyInvalidate(self, STALE_SPECTRUM);
+  if (given->nearest != wanted.nearest || given->farthest != wanted.farthest) DriverInvalidate(self, STALE_SPECTRUM);
   *given = wanted;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -259,7 +259,7 @@ PetscErrorCode PCGMESORSetEigenvalues(PC pc, PetscReal min, PetscReal max)
 @*/
 PetscErrorCode PCGMESORGetEigenvalues(PC pc, PetscReal *min, PetscReal *max)
 {
-  PC_GMESOR *self;
+  Driver *self;
 
   PetscFunctionBegin;
   PetscCall(RequireRefreshed(pc, &self));
@@ -291,15 +291,15 @@ PetscErrorCode PCGMESORGetEigenvalues(PC pc, PetscReal *min, PetscReal *max)
 @*/
 PetscErrorCode PCGMESORSetMargin(PC pc, PetscReal margin)
 {
-  PC_GMESOR *self;
+  Driver *self;
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
   PetscValidLogicalCollectiveReal(pc, margin, 2);
   PetscCheck(margin >= 0 && margin < 1, CommOf(pc), PETSC_ERR_ARG_OUTOFRANGE, "The margin must be at least 0 and below 1, not %g", (double)margin);
-  PetscCall(FamilyOf(pc, &self));
+  PetscCall(DriverOf(pc, &self));
   if (!self) PetscFunctionReturn(PETSC_SUCCESS);
-  if (self->relaxation.settings.margin != margin) FamilyInvalidate(self, STALE_SPECTRUM);
+  if (self->relaxation.settings.margin != margin) DriverInvalidate(self, STALE_SPECTRUM);
   self->relaxation.settings.margin      = margin;
   self->relaxation.settings.marginGiven = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -322,10 +322,10 @@ PetscErrorCode PCGMESORSetMargin(PC pc, PetscReal margin)
 @*/
 PetscErrorCode PCGMESORGetMargin(PC pc, PetscReal *margin)
 {
-  PC_GMESOR *self;
+  Driver *self;
 
   PetscFunctionBegin;
-  PetscCall(RequireFamily(pc, &self));
+  PetscCall(RequireDriver(pc, &self));
   *margin = self->relaxation.settings.margin;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -347,7 +347,7 @@ PetscErrorCode PCGMESORGetMargin(PC pc, PetscReal *margin)
 @*/
 PetscErrorCode PCGMESORGetConvergenceFactor(PC pc, PetscReal *factor)
 {
-  PC_GMESOR *self;
+  Driver *self;
 
   PetscFunctionBegin;
   PetscCall(RequireRefreshed(pc, &self));
@@ -375,11 +375,11 @@ PetscErrorCode PCGMESORGetConvergenceFactor(PC pc, PetscReal *factor)
 @*/
 PetscErrorCode PCGMESORGetEPS(PC pc, struct _p_EPS **eps)
 {
-  PC_GMESOR *self;
+  Driver *self;
 
   PetscFunctionBegin;
-  PetscCall(RequireFamily(pc, &self));
-  PetscCall(FamilyInspect(pc));
+  PetscCall(RequireDriver(pc, &self));
+  PetscCall(DriverInspect(self));
   PetscCall(EstimatorGetEPS(&self->relaxation, eps));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

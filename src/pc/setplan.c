@@ -25,15 +25,15 @@
 @*/
 PetscErrorCode PCGMESORSetFallback(PC pc, PCGMESORFallback fallback)
 {
-  PC_GMESOR *self;
+  Driver *self;
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
   PetscValidLogicalCollectiveEnum(pc, fallback, 2);
   PetscCheck((unsigned)fallback <= PC_GMESOR_FALLBACK_WHOLE, CommOf(pc), PETSC_ERR_ARG_OUTOFRANGE, "Unknown PCGMESORFallback %d", (int)fallback);
-  PetscCall(FamilyOf(pc, &self));
+  PetscCall(DriverOf(pc, &self));
   if (!self) PetscFunctionReturn(PETSC_SUCCESS);
-  if (self->relaxation.settings.fallback != fallback) FamilyInvalidate(self, STALE_SOLVERS);
+  if (self->relaxation.settings.fallback != fallback) DriverInvalidate(self, STALE_SOLVERS);
   self->relaxation.settings.fallback = fallback;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -55,10 +55,10 @@ PetscErrorCode PCGMESORSetFallback(PC pc, PCGMESORFallback fallback)
 @*/
 PetscErrorCode PCGMESORGetFallback(PC pc, PCGMESORFallback *fallback)
 {
-  PC_GMESOR *self;
+  Driver *self;
 
   PetscFunctionBegin;
-  PetscCall(RequireFamily(pc, &self));
+  PetscCall(RequireDriver(pc, &self));
   *fallback = self->relaxation.settings.fallback;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -81,15 +81,15 @@ PetscErrorCode PCGMESORGetFallback(PC pc, PCGMESORFallback *fallback)
 @*/
 PetscErrorCode PCGMESORSetRankThreshold(PC pc, PetscInt unknowns)
 {
-  PC_GMESOR *self;
+  Driver *self;
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
   PetscValidLogicalCollectiveInt(pc, unknowns, 2);
   PetscCheck(unknowns >= 0, CommOf(pc), PETSC_ERR_ARG_OUTOFRANGE, "The rank threshold must not be negative");
-  PetscCall(FamilyOf(pc, &self));
+  PetscCall(DriverOf(pc, &self));
   if (!self) PetscFunctionReturn(PETSC_SUCCESS);
-  if (self->relaxation.settings.rankThreshold != unknowns) FamilyInvalidate(self, STALE_SOLVERS);
+  if (self->relaxation.settings.rankThreshold != unknowns) DriverInvalidate(self, STALE_SOLVERS);
   self->relaxation.settings.rankThreshold = unknowns;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -111,10 +111,10 @@ PetscErrorCode PCGMESORSetRankThreshold(PC pc, PetscInt unknowns)
 @*/
 PetscErrorCode PCGMESORGetRankThreshold(PC pc, PetscInt *unknowns)
 {
-  PC_GMESOR *self;
+  Driver *self;
 
   PetscFunctionBegin;
-  PetscCall(RequireFamily(pc, &self));
+  PetscCall(RequireDriver(pc, &self));
   *unknowns = self->relaxation.settings.rankThreshold;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -141,10 +141,10 @@ PetscErrorCode PCGMESORGetRankThreshold(PC pc, PetscInt *unknowns)
 @*/
 PetscErrorCode PCGMESORGetPlan(PC pc, PCGMESORPlanPart part, const char *choice[], const char *reason[])
 {
-  PC_GMESOR *self;
+  Driver *self;
 
   PetscFunctionBegin;
-  PetscCall(RequireFamily(pc, &self));
+  PetscCall(RequireDriver(pc, &self));
   PetscCheck((unsigned)part <= PC_GMESOR_PLAN_CYCLE, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "Unknown PCGMESORPlanPart %d", (int)part);
   const char *why = NULL, *name = self->plan.methodReason ? PlanDescribe(&self->plan, part, &why) : "none";
 
@@ -175,19 +175,20 @@ PetscErrorCode PCGMESORGetPlan(PC pc, PCGMESORPlanPart part, const char *choice[
 @*/
 PetscErrorCode PCGMESORSetDump(PC pc, const char file[])
 {
-  PC_GMESOR *self;
+  Driver *self;
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
-  PetscCall(FamilyOf(pc, &self));
+  PetscCall(DriverOf(pc, &self));
   if (!self) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscBool same;
+  PC_GMESOR *family = (PC_GMESOR *)pc->data;
+  PetscBool  same;
 
-  PetscCall(PetscStrcmp(file, self->dumpFile, &same));
+  PetscCall(PetscStrcmp(file, family->dumpFile, &same));
   if (same) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscFree(self->dumpFile));
-  if (file && *file) PetscCall(PetscStrallocpy(file, &self->dumpFile));
-  self->dumps = 0;
+  PetscCall(PetscFree(family->dumpFile));
+  if (file && *file) PetscCall(PetscStrallocpy(file, &family->dumpFile));
+  family->dumps = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -208,10 +209,10 @@ PetscErrorCode PCGMESORSetDump(PC pc, const char file[])
 @*/
 PetscErrorCode PCGMESORGetDump(PC pc, const char *file[])
 {
-  PC_GMESOR *self;
+  Driver *self;
 
   PetscFunctionBegin;
-  PetscCall(RequireFamily(pc, &self));
-  *file = self->dumpFile;
+  PetscCall(RequireDriver(pc, &self));
+  *file = ((PC_GMESOR *)pc->data)->dumpFile;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,7 +1,6 @@
-/* What the PC learns from the KSP, and checks, before a solve. */
+/* What the PC does before each solve of its KSP. */
 #pragma once
 
 #include "sys/compat.h"
 
 PetscErrorCode PCPreSolve_Family(PC pc, KSP ksp, Vec b, Vec x);
-PetscErrorCode PCPostSolve_Family(PC pc, KSP ksp, Vec b, Vec x);

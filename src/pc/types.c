@@ -1,56 +1,30 @@
-#include "blocks/whole.h"
-#include "fields/unknowns.h"
-#include "multigrid/cycle.h"
+#include "driver/setup.h"
 #include "pc/family.h"
 #include "pc/fieldsplit.h"
 #include "pc/options.h"
-#include "pc/refresh.h"
 #include "pc/richardson.h"
 #include "pc/solve.h"
 #include "pc/types.h"
 #include "pc/view.h"
-#include "plan/plan.h"
 #include "relax/setup.h"
-#include "relax/sweep.h"
-#include "sparse/pieces.h"
-#include "system/nullspace.h"
-#include "system/system.h"
+#include "watch/observe.h"
 
 static PetscErrorCode PCSetUp_Family(PC pc)
 {
-  PC_GMESOR *self = (PC_GMESOR *)pc->data;
-
   PetscFunctionBegin;
-  self->valuesChanged = PETSC_TRUE;
-  FamilyInvalidate(self, pc->setupcalled && pc->flag == SAME_NONZERO_PATTERN ? STALE_SPECTRUM : STALE_FIELDS);
-  PetscCall(FamilyRefresh(pc));
+  DriverNoteMatrices(DriverIn(pc), pc->setupcalled && pc->flag == SAME_NONZERO_PATTERN ? MATRICES_NEW_VALUES : MATRICES_NEW_PATTERN);
+  PetscCall(DriverSetUp(DriverIn(pc)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec b, Vec u)
 {
-  PC_GMESOR *self = (PC_GMESOR *)pc->data;
-  PetscBool  current;
+  Driver *self = DriverIn(pc);
 
   PetscFunctionBegin;
-  PetscCall(FamilyRefresh(pc));
-  if (FamilyHasFailed(self)) {
-    pc->failedreason = self->rejection.reason ? self->rejection.reason : self->failure.reason;
-    PetscCall(MarkAsFailed(u));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  System *system = self->relaxation.system;
-
-  self->applications++;
-  if (self->plan.method == METHOD_BLOCKS) PetscCall(RelaxationApply(&self->relaxation, transpose, b, u));
-  else if (self->plan.method == METHOD_FACTORISATION) PetscCall(WholeApply(&self->whole, system, transpose, b, u));
-  else {
-    PetscCall(MultigridApply(&self->multigrid, system, transpose, b, u));
-    if (self->multigrid.cycle->failedreason) pc->failedreason = PC_SUBPC_ERROR;
-  }
-  if (!system->nullCount || self->plan.need == NEED_SMOOTHING) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(StampHolds(system->described, pc->mat, &current));
-  if (!current) PetscCall(SystemCorrectAlongNullSpace(system, transpose, self->plan.blockDiagonal, b, FamilyWorkPair(self), u));
+  PetscCall(DriverSetUp(self));
+  if (self->watch) PetscCall(WatchObserve(self->watch));
+  PetscCall(DriverApply(self, transpose, b, u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -67,36 +41,36 @@ static PetscErrorCode PCApplyTranspose_Family(PC pc, Vec b, Vec u)
 /* Index sets and the user's Q go too, as in PCFIELDSPLIT: the next matrix may have another size. */
 static PetscErrorCode PCReset_Family(PC pc)
 {
-  PC_GMESOR *self = (PC_GMESOR *)pc->data;
+  Driver *self = DriverIn(pc);
 
   PetscFunctionBegin;
-  PetscCall(FamilyReset(self));
+  PetscCall(DriverReset(self));
   PetscCall(MatDestroy(&self->relaxation.settings.schurMatrix));
   for (int f = 0; f < FIELD_COUNT; f++) PetscCall(ISDestroy(&self->request.sets[f]));
   while (self->request.splitCount) PetscCall(ISDestroy(&self->request.splits[--self->request.splitCount]));
-  pc->failedreason = PC_NOERROR;
-  self->splitsUsed = PETSC_FALSE;
+  pc->failedreason         = PC_NOERROR;
+  self->request.splitsRead = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PCGetFamily_Family(PC pc, PC_GMESOR **self)
+static PetscErrorCode PCGetDriver_Family(PC pc, Driver **self)
 {
   PetscFunctionBegin;
-  *self = (PC_GMESOR *)pc->data;
+  *self = DriverIn(pc);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode PCDestroy_Family(PC pc)
 {
-  PC_GMESOR *self = (PC_GMESOR *)pc->data;
+  Driver *self = DriverIn(pc);
 
   PetscFunctionBegin;
+  if (self->watch) self->watch->driver = NULL;
   PetscCall(PCReset_Family(pc));
   PetscCall(RelaxationDestroy(&self->relaxation));
   PetscCall(ComposeFieldSplitCalls(pc, PETSC_FALSE));
-  PetscCall(PetscObjectComposeFunction((PetscObject)pc, "PCGMESORGetFamily_C", NULL));
-
-  PetscCall(PetscFree(self->dumpFile));
+  PetscCall(PetscObjectComposeFunction((PetscObject)pc, "PCGMESORGetDriver_C", NULL));
+  PetscCall(PetscFree(((PC_GMESOR *)pc->data)->dumpFile));
   PetscCall(PetscFree(pc->data));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -108,22 +82,19 @@ static PetscErrorCode PCCreate_Family(PC pc, const char name[], PCGMESORVariant 
   PetscFunctionBegin;
   PetscCall(PetscNew(&self));
   pc->data            = self;
-  self->request.name  = name;
   self->splitSchurPre = PC_FIELDSPLIT_SCHUR_PRE_A11;
-  PetscCall(RelaxationInitialise(&self->relaxation, pc, name, variant));
-  PetscCall(FamilyReset(self));
+  PetscCall(DriverInitialise(&self->driver, pc, name, variant));
   pc->ops->setup           = PCSetUp_Family;
   pc->ops->apply           = PCApply_Family;
   pc->ops->applytranspose  = PCApplyTranspose_Family;
   pc->ops->applyrichardson = PCApplyRichardson_Family;
   pc->ops->presolve        = PCPreSolve_Family;
-  pc->ops->postsolve       = PCPostSolve_Family;
   pc->ops->setfromoptions  = PCSetFromOptions_Family;
   pc->ops->view            = PCView_Family;
   pc->ops->reset           = PCReset_Family;
   pc->ops->destroy         = PCDestroy_Family;
   PetscCall(ComposeFieldSplitCalls(pc, PETSC_TRUE));
-  PetscCall(PetscObjectComposeFunction((PetscObject)pc, "PCGMESORGetFamily_C", PCGetFamily_Family));
+  PetscCall(PetscObjectComposeFunction((PetscObject)pc, "PCGMESORGetDriver_C", PCGetDriver_Family));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -194,7 +165,7 @@ PetscErrorCode PCCreate_GMESORMG(PC pc)
 {
   PetscFunctionBegin;
   PetscCall(PCCreate_Family(pc, PCGMESORMG, PC_GMESOR_VARIANT_GMPSD));
-  ((PC_GMESOR *)pc->data)->relaxation.settings.multigrid = PETSC_TRUE;
-  pc->ops->applyrichardson                               = NULL;
+  DriverIn(pc)->relaxation.settings.multigrid = PETSC_TRUE;
+  pc->ops->applyrichardson                    = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

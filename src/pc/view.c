@@ -1,3 +1,4 @@
+#include <petsc/private/kspimpl.h>
 #include "blocks/inner.h"
 #include "fields/components.h"
 #include "multigrid/cycle.h"
@@ -146,7 +147,7 @@ static PetscErrorCode ViewMultigrid(const Multigrid *self, PetscViewer viewer)
 
 PetscErrorCode PCView_Family(PC pc, PetscViewer viewer)
 {
-  const PC_GMESOR  *self       = (PC_GMESOR *)pc->data;
+  const Driver     *self       = DriverIn(pc);
   const Relaxation *relaxation = &self->relaxation;
 
   PetscFunctionBegin;

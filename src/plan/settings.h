@@ -18,6 +18,7 @@ typedef struct {
   PCGMESORFallback     fallback;
   PetscInt             rankThreshold;
   PetscBool            variantGiven, marginGiven;
+  PetscBool            partsTaken; /* the program has asked for an inner solver or the EPS */
 } Settings;
 
 /* What the KSP needs, and what the user has fixed in other ways than by a setting. */

@@ -78,6 +78,24 @@ static const PetscReal restartSteps = 45, restartPenalty = 3;
 /* A factorisation that still needs this many steps has lost its accuracy. */
 static const PetscReal inaccurateSteps = 4;
 
+/* After an escalation, the first choice gets another try after this many new matrices, then after twice as many, up to the second. */
+enum { FIRST_RETRY = 4, LONGEST_RETRY = 1024 };
+
+/* An inner solver that is allowed fewer steps than this is meant to run out of them. */
+enum { FIXED_STEPS = 100 };
+
+/* A solve runs its method at most this often. */
+enum { MOST_RUNS = 13 };
+
+/* The true residual may exceed the tolerance by this factor, since the KSP may measure another norm. */
+static const PetscReal slack = 10;
+
+/* A null vector is known to half the digits, so a smaller share of a right-hand side along it proves nothing. */
+static const PetscReal provenImbalance = 100 * PETSC_SQRT_MACHINE_EPSILON;
+
+/* A residual that a program has summed up from a state may be off by this many rounding errors of each term. */
+static const PetscReal roundingErrors = 1e3;
+
 /* Coarsening ends at the first size, and has stalled if it cannot reach the second. */
 enum { COARSEST_ROWS = 400, COARSEST_ROWS_LIMIT = 20000 };
 

@@ -34,6 +34,13 @@ typedef PetscOptionItems OptionItems;
   #define ProjectedMatrix(pc) ((pc)->mat)
 #endif
 
+/* The routine from PCSetPreSolve(), which PETSc leaves to a type that has one of its own. */
+#if PETSC_VERSION_LT(3, 24, 0)
+  #define CallProgramsPreSolve(pc, ksp) ((pc)->presolve ? (pc)->presolve(pc, ksp) : PETSC_SUCCESS)
+#else
+  #define CallProgramsPreSolve(pc, ksp) PETSC_SUCCESS
+#endif
+
 #if PETSC_VERSION_LT(3, 24, 0)
   #define ShellOperation(f) ((void (*)(void))(f))
 #else

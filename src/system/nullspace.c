@@ -213,28 +213,6 @@ PetscErrorCode SystemProject(const System *system, Vec y)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A lower bound on the norm of any residual: the part of b on empty rows and along the left null vectors. rhs is work space. */
-PetscErrorCode SystemInconsistency(System *system, Vec b, Vec rhs[FIELD_COUNT], PetscReal *distance)
-{
-  const PetscScalar *values;
-  PetscReal          largest[2] = {0, 0}; /* entry of b on an empty row, row scale */
-
-  PetscFunctionBegin;
-  PetscCall(VecGetArrayRead(b, &values));
-  for (PetscInt k = 0; k < system->decoupledCount; k++)
-    if (system->decoupledInverse[k] == 0) largest[0] = PetscMax(largest[0], PetscAbsScalar(values[system->decoupledRows[k]]));
-  PetscCall(VecRestoreArrayRead(b, &values));
-  for (PetscInt k = 0; k < system->fields.unknowns.count[MULTIPLIER]; k++)
-    largest[1] = PetscMax(largest[1], PetscAbsScalar(system->scale[MULTIPLIER][k]));
-  PetscCall(MaxOverRanks(system->comm, 2, largest));
-  *distance = largest[0];
-  if (!system->nullCount || !system->nullOnBothSides) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SystemSplitRhs(system, b, rhs));
-  PetscCall(VecMDot(rhs[MULTIPLIER], system->nullCount, system->nullVectors, system->nullWork));
-  for (PetscInt v = 0; v < system->nullCount; v++) *distance = PetscMax(*distance, PetscAbsScalar(system->nullWork[v]) / largest[1]);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /*
   Adds to u a plain correction along the null space, which the preconditioner otherwise leaves out. That keeps it nonsingular
   for an operator that has since lost the null space. `pair` is work space.

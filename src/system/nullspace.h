@@ -6,7 +6,6 @@
 
 PetscErrorCode SystemFindNullSpaces(System *system, Mat amat, Mat pmat);
 PetscErrorCode SystemProject(const System *system, Vec y);
-PetscErrorCode SystemInconsistency(System *system, Vec b, Vec rhs[FIELD_COUNT], PetscReal *distance);
 PetscErrorCode SystemCorrectAlongNullSpace(System *system, PetscBool transpose, PetscBool definite, Vec b, Vec pair[FIELD_COUNT], Vec u);
 PetscErrorCode SystemEnter(System *system, PetscBool transpose, Vec b, Vec pair[FIELD_COUNT]);
 PetscErrorCode SystemLeave(System *system, PetscBool transpose, Vec b, Vec pair[FIELD_COUNT], Vec u);

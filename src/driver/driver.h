@@ -1,0 +1,67 @@
+/* Everything that one PC has set up, and how much of it is out of date. */
+#pragma once
+
+#include <petsc/private/pcimpl.h>
+#include "blocks/whole.h"
+#include "fields/fields.h"
+#include "multigrid/cycle.h"
+#include "plan/facts.h"
+#include "plan/plan.h"
+#include "plan/settings.h"
+#include "relax/relaxation.h"
+#include "sys/failure.h"
+#include "sys/stamp.h"
+#include "system/system.h"
+
+/* What has happened to the matrices since they were read. */
+typedef enum { MATRICES_READ, MATRICES_NEW_VALUES, MATRICES_NEW_PATTERN } MatrixState;
+
+/* How much of the set-up the settings have put out of date; each stage includes those before it. */
+typedef enum { STALE_NOTHING, STALE_PARAMETERS, STALE_SPECTRUM, STALE_SOLVERS, STALE_FIELDS } Staleness;
+
+/* What the last KSP needed. The tuning is AUTO before there was one. */
+typedef struct {
+  PCGMESORTuning tuning;
+  PetscBool      definite;
+} Usage;
+
+/* What outlasts a set-up. */
+typedef struct {
+  PetscInt  setUpsSinceEscalation, retryInterval;
+  PetscReal largestSolution; /* the root mean square of its primal part; kept only for a system with a null space */
+  PetscBool hadTwoFields;    /* so a matrix without them is a numerical fault, not a wrong input */
+  PetscBool advised;         /* on stderr */
+} History;
+
+typedef struct {
+  PC           pc;
+  FieldRequest request;
+  Usage        usage;
+
+  System      system;
+  SystemFacts facts;
+  Context     context;
+  Plan        plan;
+  Plan        blockPlan; /* for the getters, when the plan has no relaxation */
+  Relaxation  relaxation;
+  Multigrid   multigrid;
+  Whole       whole;
+  Failure     failure;
+
+  MatrixState   matrices;
+  Staleness     stale;
+  Stamp         pmat, userQ; /* at the set-up; PETSc does not see a change to Q, or inside a nest */
+  Stamp         served;      /* the operator of the first solve since; empty before it */
+  History       history;
+  struct Watch *watch; /* of the solve in progress, or NULL */
+} Driver;
+
+PetscErrorCode DriverInitialise(Driver *self, PC pc, const char name[], PCGMESORVariant variant);
+PetscErrorCode DriverResetMethods(Driver *self);
+PetscErrorCode DriverReset(Driver *self);
+void           DriverInvalidate(Driver *self, Staleness stale);
+void           DriverNoteMatrices(Driver *self, MatrixState state);
+PetscBool      DriverIsCurrent(const Driver *self);
+PetscBool      DriverKnowsFields(const Driver *self);
+Vec           *DriverWorkPair(Driver *self);
+PetscErrorCode DriverApply(Driver *self, PetscBool transpose, Vec b, Vec u);

@@ -1,0 +1,129 @@
+/* From a plan to the solvers that it names, and from a plan that fails or is slow to the next. */
+#include <petsc/private/kspimpl.h>
+#include "driver/establish.h"
+#include "driver/use.h"
+#include "plan/describe.h"
+#include "relax/setup.h"
+#include "sparse/probe.h"
+#include "sparse/width.h"
+#include "sys/object.h"
+#include "sys/trap.h"
+
+/* Leaves any fault in self->failure. A cycle that proves useless gives its reason in `refusal` too. */
+static PetscErrorCode CarryOut(Driver *self, const Escalation *escalation, PetscBool sameStructure, const char **refusal)
+{
+  const PC        pc         = self->pc;
+  Relaxation     *relaxation = &self->relaxation;
+  System         *system     = relaxation->system;
+  const Settings *settings   = &relaxation->settings;
+  Plan           *plan       = &self->plan;
+  const char     *reason;
+
+  PetscFunctionBegin;
+  *refusal             = NULL;
+  self->failure.reason = pc->failedreason = PC_NOERROR;
+  if (PlanConsidersMultigrid(&self->facts, settings, &self->context, escalation)) PetscCall(MeasureForMultigrid(system, &self->facts));
+  if (escalation->whole) PetscCall(MeasureForFactorisation(system, &self->facts));
+  PlanChoose(&self->facts, settings, &self->context, escalation, plan);
+  PetscCall(PetscInfo(pc, "Method: %s, because %s\n", PlanDescribe(plan, PC_GMESOR_PLAN_METHOD, &reason), plan->methodReason));
+  if (plan->method != METHOD_MULTIGRID) PetscCall(MultigridReset(&self->multigrid));
+  if (plan->method != METHOD_FACTORISATION) PetscCall(WholeReset(&self->whole));
+  if (plan->method != METHOD_BLOCKS) PetscCall(RelaxationReset(relaxation));
+  if (plan->method == METHOD_FACTORISATION) PetscCall(WholeSetUp(&self->whole, pc, relaxation->name, system, plan, &self->failure));
+  else if (plan->method == METHOD_MULTIGRID) {
+    PetscCall(MultigridSetUp(&self->multigrid, pc, CycleInfix(self), system, plan, sameStructure, refusal));
+    if (*refusal) PetscCall(FailureSet(&self->failure, PC_SETUP_ERROR, "Multigrid failed, because %s", *refusal));
+  } else if (self->facts.multipliers == 0) {
+    const char *name = relaxation->name;
+
+    PetscCall(FailureSet(&self->failure, PC_SETUP_ERROR,
+                         "Found no second field: the matrix does not look like [A B; B^T -C]. Name the fields with PCGMESORSetIS(), or with "
+                         "-pc_%s_block_size and -pc_%s_multiplier_fields",
+                         name, name));
+    PetscCheck(plan->free.whole || self->history.hadTwoFields, CommOf(pc), PETSC_ERR_ARG_WRONG, "%s", self->failure.cause);
+  } else {
+    PetscCall(RelaxationSetUp(relaxation, plan, self->context.use, sameStructure));
+    self->failure = relaxation->failure;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The separator and the contraction of each block that could be factored. */
+static PetscErrorCode DiagnoseBlocks(Driver *self)
+{
+  PetscFunctionBegin;
+  for (int f = 0; f < FIELD_COUNT; f++) {
+    const Inner *inner = f == PRIMAL ? &self->relaxation.a : &self->relaxation.q;
+    BlockFacts  *facts = &self->plan.solver[f].facts;
+
+    if (!PlanMayFactor(&self->plan, f)) continue;
+    if (facts->width == 0) PetscCall(MeasureWidth(inner->ksp->pc->pmat, &facts->width));
+    if (facts->contraction > 0 || self->failure.reason) continue;
+    PetscCall(MeasureContraction(inner->ksp->pc->pmat, inner->ksp->pc, 6, &facts->contraction));
+    facts->contraction = PetscMax(facts->contraction, PETSC_MACHINE_EPSILON);
+    PetscCall(PetscInfo(inner->owner, "Block %d: contraction %g, separator %g\n", f, (double)facts->contraction, (double)facts->width));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Each measurement is made only if the answer may still be yes. */
+static PetscErrorCode WeighEscalation(Driver *self, Progress progress, Escalation *next, PetscBool *found)
+{
+  PetscFunctionBegin;
+  *found = PlanEscalate(&self->facts, &self->plan, progress, next);
+  if (*found && self->facts.memory == 0) {
+    PetscCall(MeasureForFactorisation(self->relaxation.system, &self->facts));
+    PetscCall(PetscInfo(self->pc, "After %g steps, %g more are predicted; the separator has %g rows\n", (double)progress.spent,
+                        (double)progress.predicted, (double)self->facts.whole.width));
+    *found = PlanEscalate(&self->facts, &self->plan, progress, next);
+  }
+  if (*found && !next->whole) {
+    PetscCall(DiagnoseBlocks(self));
+    *found = PlanEscalate(&self->facts, &self->plan, progress, next);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sets up the plan, or else the first stronger one that can be. A refused cycle gives way to the blocks under any fallback. */
+PetscErrorCode DriverEstablish(Driver *self, Escalation escalation, PetscBool sameStructure)
+{
+  PetscBool   found = PETSC_TRUE;
+  const char *refusal;
+
+  PetscFunctionBegin;
+  while (found) {
+    PetscCall(CarryOut(self, &escalation, sameStructure, &refusal));
+    if (!self->failure.reason) break;
+    PetscCall(PetscInfo(self->pc, "%s\n", self->failure.cause));
+    PetscCall(WeighEscalation(self, (Progress){.predicted = PETSC_MAX_REAL}, &escalation, &found));
+    if (refusal) {
+      escalation.noMultigrid = refusal;
+      escalation.weighted    = self->plan.escalation.weighted;
+      found                  = PETSC_TRUE;
+    }
+    sameStructure = PETSC_FALSE;
+  }
+  self->pc->failedreason = self->failure.reason;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether a stronger plan will finish sooner. */
+PetscErrorCode DriverFindEscalation(Driver *self, Progress progress, Escalation *next, PetscBool *found)
+{
+  PetscFunctionBegin;
+  CallUntrapped(WeighEscalation(self, progress, next, found));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Moves to a plan from DriverFindEscalation(). If none from there on can be set up, the current one returns for good. */
+PetscErrorCode DriverEscalate(Driver *self, const Escalation *next)
+{
+  Escalation previous = self->plan.escalation;
+
+  PetscFunctionBegin;
+  CallUntrapped(DriverEstablish(self, *next, PETSC_TRUE));
+  previous.exhausted = PETSC_TRUE;
+  if (self->failure.reason) CallUntrapped(DriverEstablish(self, previous, PETSC_FALSE));
+  self->history.setUpsSinceEscalation = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,175 @@
+/* Finds what is out of date, and repeats that much of the set-up. */
+#include "driver/establish.h"
+#include "driver/setup.h"
+#include "driver/use.h"
+#include "multigrid/hierarchy.h"
+#include "plan/thresholds.h"
+#include "relax/parameters.h"
+#include "relax/setup.h"
+#include "sparse/pieces.h"
+#include "sys/object.h"
+#include "sys/trap.h"
+#include "system/assemble.h"
+
+/* Notes a change in the KSP's use, and in the inner solvers' types. */
+static PetscErrorCode NoteChanges(Driver *self)
+{
+  const Context previous = self->context;
+
+  PetscFunctionBegin;
+  PetscCall(FindUse(self));
+  if (previous.definite != self->context.definite) DriverInvalidate(self, STALE_SOLVERS);
+  if (previous.use != self->context.use) {
+    if (!self->relaxation.settings.tuning || self->context.use == PC_GMESOR_TUNING_SMOOTHER) DriverInvalidate(self, STALE_SOLVERS);
+    else self->relaxation.use = self->context.use;
+  }
+  if (InnerWasChanged(&self->relaxation.a) || InnerWasChanged(&self->relaxation.q)) {
+    PetscBool chosen[FIELD_COUNT];
+
+    PetscCall(InnerWasChosen(&self->relaxation.a, &chosen[PRIMAL]));
+    PetscCall(InnerWasChosen(&self->relaxation.q, &chosen[MULTIPLIER]));
+    if (self->plan.method == METHOD_BLOCKS && !self->failure.reason) DriverInvalidate(self, STALE_SPECTRUM);
+    if (chosen[PRIMAL] != previous.solverChosen[PRIMAL] || chosen[MULTIPLIER] != previous.solverChosen[MULTIPLIER])
+      DriverInvalidate(self, STALE_SOLVERS);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* PCSetUp() notices new values in the preconditioning matrix itself, but not inside a nest or a transpose, nor in the user's Q. */
+PetscErrorCode DriverNoteChangesInPlace(Driver *self)
+{
+  const Mat userQ = self->relaxation.settings.schurMatrix;
+  PetscBool same;
+
+  PetscFunctionBegin;
+  if (self->pc->reusepreconditioner || self->context.onLevel) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StampHolds(self->pmat, self->pc->pmat, &same));
+  if (!same) DriverNoteMatrices(self, MATRICES_NEW_VALUES);
+  if (!userQ || self->plan.method != METHOD_BLOCKS) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StampHolds(self->userQ, userQ, &same));
+  if (!same) DriverInvalidate(self, STALE_SPECTRUM);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A level of a hierarchy brings its system along, already in normal form. */
+static PetscErrorCode ReadMatrices(Driver *self, PetscBool *sameStructure)
+{
+  const PC    pc         = self->pc;
+  Relaxation *relaxation = &self->relaxation;
+  Level      *level;
+
+  PetscFunctionBegin;
+  PetscCall(LevelOfMatrix(pc->pmat, &level));
+  self->context.onLevel = (PetscBool)(level != NULL);
+  if (level) {
+    *sameStructure = (PetscBool)(relaxation->system == &level->system);
+    if (!*sameStructure) PetscCall(DriverResetMethods(self));
+    relaxation->system = &level->system;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  if (!DriverKnowsFields(self)) PetscCall(DriverResetMethods(self)); /* first, for the memory */
+  relaxation->system = &self->system;
+  PetscCall(StampMatrix(pc->pmat, &self->pmat));
+  PetscCall(SystemSetUp(&self->system, &self->request, pc->dm, pc->mat, pc->pmat, pc->useAmat, DriverKnowsFields(self), &self->failure));
+  if (self->system.newFields) PetscCall(DriverResetMethods(self));
+  self->request.splitsRead = PETSC_TRUE;
+  if (!self->system.sameStructure) *sameStructure = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* New settings start from the first choice. New matrices keep the plan, but the first choice gets another try at growing intervals. */
+static Escalation CarriedEscalation(Driver *self)
+{
+  History   *history = &self->history;
+  Escalation kept    = self->plan.escalation;
+
+  kept.exhausted = PETSC_FALSE;
+  if (self->matrices != MATRICES_READ && self->stale < STALE_SOLVERS) {
+    if (++history->setUpsSinceEscalation <= history->retryInterval) return kept;
+    history->retryInterval = PetscMin(2 * history->retryInterval, LONGEST_RETRY);
+  }
+  history->setUpsSinceEscalation = 0;
+  return (Escalation){.exhausted = PETSC_FALSE};
+}
+
+static PetscBool NeedsOnlyParameters(const Driver *self)
+{
+  const PetscBool fixedVariant = (PetscBool)(self->plan.method == METHOD_BLOCKS && !self->plan.free.variant);
+
+  return (PetscBool)(self->stale == STALE_PARAMETERS && self->matrices == MATRICES_READ && fixedVariant);
+}
+
+static PetscErrorCode RunStages(Driver *self)
+{
+  Relaxation *relaxation    = &self->relaxation;
+  PetscBool   sameStructure = (PetscBool)(self->stale < STALE_SOLVERS && DriverKnowsFields(self));
+
+  PetscFunctionBegin;
+  if (NeedsOnlyParameters(self)) {
+    self->plan.variant = relaxation->settings.variant;
+    PetscCall(RelaxationTune(relaxation));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  if (self->matrices != MATRICES_READ || !DriverKnowsFields(self)) PetscCall(ReadMatrices(self, &sameStructure));
+  PetscCall(FindUse(self));
+  PetscCall(FindChoices(self));
+  if (relaxation->settings.schurMatrix) PetscCall(StampMatrix(relaxation->settings.schurMatrix, &self->userQ));
+  if (self->failure.reason) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MeasureSystem(relaxation->system, &self->facts));
+  if (self->facts.multipliers > 0) self->history.hadTwoFields = PETSC_TRUE;
+  PetscCall(DriverEstablish(self, CarriedEscalation(self), sameStructure));
+  if (!self->failure.reason && self->plan.need == NEED_SMOOTHING) PetscCall(SystemCompareWithOperator(relaxation->system, self->pc->mat));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Brings the set-up up to date with the matrices, the settings and the use. After an error it is still out of date. */
+PetscErrorCode DriverSetUp(Driver *self)
+{
+  const PC pc = self->pc;
+
+  PetscFunctionBegin;
+  PetscCall(NoteChanges(self));
+  if (DriverIsCurrent(self)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (self->failure.reason) { /* nothing of a failed set-up is kept */
+    DriverNoteMatrices(self, MATRICES_NEW_VALUES);
+    DriverInvalidate(self, STALE_SOLVERS);
+  }
+  self->failure.reason = pc->failedreason = PC_NOERROR;
+  CallUntrapped(RunStages(self));
+  self->matrices   = MATRICES_READ;
+  self->stale      = STALE_NOTHING;
+  self->served     = (Stamp){0, 0};
+  pc->failedreason = self->failure.reason;
+  PetscCheck(!pc->failedreason || !pc->erroriffailure, CommOf(pc), PETSC_ERR_NOT_CONVERGED, "%s", self->failure.cause);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Under a plan without a relaxation, sets one up beside it, for the functions that report on it. */
+PetscErrorCode DriverEnsureRelaxation(Driver *self)
+{
+  Relaxation *relaxation = &self->relaxation;
+  Context     context    = self->context;
+
+  PetscFunctionBegin;
+  if (relaxation->rule || self->failure.reason || self->facts.multipliers == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  context.inspected = PETSC_TRUE;
+  PlanChoose(&self->facts, &relaxation->settings, &context, &(Escalation){.noMultigrid = "the program asked about the blocks"}, &self->blockPlan);
+  CallUntrapped(RelaxationSetUp(relaxation, &self->blockPlan, context.use, PETSC_FALSE));
+  self->pc->failedreason = PC_NOERROR;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The program is about to get a part of the relaxation, and will expect its changes to matter. A solve in progress keeps its plan. */
+PetscErrorCode DriverInspect(Driver *self)
+{
+  Settings *settings = &self->relaxation.settings;
+
+  PetscFunctionBegin;
+  settings->partsTaken = PETSC_TRUE;
+  if (self->watch || self->plan.method == METHOD_BLOCKS) PetscFunctionReturn(PETSC_SUCCESS);
+  if (self->plan.method == METHOD_MULTIGRID && !settings->multigrid) DriverInvalidate(self, STALE_SOLVERS);
+  if (!self->pc->setupcalled) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DriverSetUp(self));
+  PetscCall(DriverEnsureRelaxation(self));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

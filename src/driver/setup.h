@@ -1,0 +1,9 @@
+/* Takes the matrices through the stages of the set-up. */
+#pragma once
+
+#include "driver/driver.h"
+
+PetscErrorCode DriverSetUp(Driver *self);
+PetscErrorCode DriverNoteChangesInPlace(Driver *self);
+PetscErrorCode DriverEnsureRelaxation(Driver *self);
+PetscErrorCode DriverInspect(Driver *self);

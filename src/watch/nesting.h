@@ -1,0 +1,6 @@
+/* Whether a solve runs inside another solver. */
+#pragma once
+
+#include "sys/compat.h"
+
+PetscBool IsInsideAnotherSolver(void);

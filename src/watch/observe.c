@@ -1,0 +1,81 @@
+/* Reads the KSP's progress at each application of the PC, and interrupts the run when another plan will finish sooner. */
+#include "driver/establish.h"
+#include "driver/traits.h"
+#include "watch/observe.h"
+
+/* The program may replace the PC in mid-solve. */
+PetscBool WatchHasDriver(const Watch *self)
+{
+  return (PetscBool)(self->driver && self->driver->pc == self->ksp->pc);
+}
+
+/* Monitors that come after the test would see the reason, and take the step for the last. */
+static PetscErrorCode Interrupt(Watch *self, PetscInt step, PetscReal norm, KSPConvergedReason *reason)
+{
+  PetscFunctionBegin;
+  if (HasTrait(self->ksp, TRAIT_MONITORS_LAST)) {
+    PetscCall(KSPMonitor(self->ksp, step, norm));
+    PetscCall(MuteMonitors(self->ksp));
+  }
+  self->state = *reason ? WATCH_STOPPED : WATCH_INTERRUPTED;
+  if (!*reason) *reason = KSP_DIVERGED_ITS;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A monitor that applies the PC brings the decision forward to before the test of its step, so that test is let pass. */
+static PetscErrorCode AmendTest(void *context, PetscInt step, PetscReal norm, KSPConvergedReason *reason)
+{
+  Watch    *self = (Watch *)context;
+  PetscBool standard;
+
+  PetscFunctionBegin;
+  PetscCall(HasStandardTest(self->ksp, &standard));
+  if (*reason == KSP_DIVERGED_DTOL && standard && HasTrait(self->ksp, TRAIT_SPIKY)) *reason = KSP_CONVERGED_ITERATING;
+  if (*reason || self->state != WATCH_INTERRUPTING) PetscFunctionReturn(PETSC_SUCCESS);
+  if (step > self->rate.origin + self->rate.steps && step < self->ksp->max_it) PetscCall(Interrupt(self, step, norm, reason));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  A method that goes on with a reason set has had it from a monitor. One that is preconditioned on the right also applies the PC
+  after its last step, and so may a monitor, but then the reason is a breakdown or is borne out by the norm.
+*/
+static PetscBool IsStoppedByMonitor(KSP ksp)
+{
+  const PetscBool unwinds = (PetscBool)(ksp->pc_side == PC_RIGHT && !HasTrait(ksp, TRAIT_RESUMABLE));
+
+  if (!ksp->reason || !ksp->numbermonitors) return PETSC_FALSE;
+  if (ksp->reason > 0) return (PetscBool)(ksp->rnorm > ksp->ttol);
+  return (PetscBool)(ksp->rnorm / ksp->divtol < ksp->rnorm0 && (ksp->reason == KSP_DIVERGED_DTOL || !unwinds));
+}
+
+static PetscErrorCode WeighProgress(Watch *self, PetscBool standardTest)
+{
+  const KSP ksp = self->ksp;
+  PetscBool found;
+
+  PetscFunctionBegin;
+  if (!RateRecord(&self->rate, ksp->its, ksp->rnorm) || self->rate.steps < 2 || ksp->its >= ksp->max_it) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DriverFindEscalation(self->driver, RateExtrapolate(&self->rate, ksp, standardTest, self->firstNorm), &self->next, &found));
+  if (found) self->state = WATCH_INTERRUPTING;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Called before each application of the PC, whoever asks for it. */
+PetscErrorCode WatchObserve(Watch *self)
+{
+  const KSP ksp = self->ksp;
+  PetscBool standard;
+
+  PetscFunctionBegin;
+  if (self->state == WATCH_IDLE || PetscIsInfOrNanReal(ksp->rnorm) || ksp->rnorm <= 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(HasStandardTest(ksp, &standard));
+  if (self->firstNorm == 0) self->firstNorm = ksp->rnorm;
+  if (self->state != WATCH_INTERRUPTED && standard && IsStoppedByMonitor(ksp)) self->state = WATCH_STOPPED;
+  if (ksp->reason) PetscFunctionReturn(PETSC_SUCCESS);
+  if (self->state == WATCH_STOPPED) self->state = WATCH_RUNNING;          /* the test has overwritten the monitor's reason */
+  if (self->state == WATCH_INTERRUPTED) self->state = WATCH_INTERRUPTING; /* the method has passed over ours */
+  if (self->state == WATCH_RUNNING && self->terms.remit == REMIT_ESCALATE && !self->driver->failure.reason) PetscCall(WeighProgress(self, standard));
+  if (self->state == WATCH_INTERRUPTING || HasTrait(ksp, TRAIT_SPIKY)) PetscCall(HookNextTest(ksp, AmendTest, self));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

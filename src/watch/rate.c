@@ -1,0 +1,40 @@
+/* Extrapolates the norms that a KSP reports. It counts steps and not applications, of which a monitor may add some. */
+#include <petsc/private/kspimpl.h>
+#include "driver/traits.h"
+#include "watch/rate.h"
+
+void RateStart(Rate *rate, PetscInt step)
+{
+  rate->origin = step;
+  rate->steps  = -1;
+}
+
+/* Whether the step is a new one. The norm is positive. */
+PetscBool RateRecord(Rate *rate, PetscInt step, PetscReal norm)
+{
+  if (step - rate->origin <= rate->steps) return PETSC_FALSE;
+  const PetscReal lowest = rate->steps < 0 ? norm : PetscMin(norm, rate->lowest[rate->steps % RATE_WINDOW]);
+
+  while (rate->steps < step - rate->origin) rate->lowest[++rate->steps % RATE_WINDOW] = lowest;
+  return PETSC_TRUE;
+}
+
+/* A test of the program's own is taken to want the KSP's tolerances, and another digit for as long as it goes on beyond them. */
+static PetscReal Goal(KSP ksp, PetscBool standardTest, PetscReal firstNorm, PetscReal now)
+{
+  if (standardTest) return PetscMax(ksp->ttol, PETSC_MACHINE_EPSILON * (ksp->rnorm0 > 0 ? ksp->rnorm0 : firstNorm));
+  return PetscMax(PetscMin(PetscMax(ksp->rtol * firstNorm, ksp->abstol), now / 10), PETSC_MACHINE_EPSILON * firstNorm);
+}
+
+/* From the later half of the steps, since Krylov methods start slowly or fast. Needs at least one. */
+Progress RateExtrapolate(const Rate *rate, KSP ksp, PetscBool standardTest, PetscReal firstNorm)
+{
+  const PetscInt  span    = PetscClipInterval(rate->steps / 2, 1, RATE_WINDOW - 1);
+  const PetscReal perStep = HasTrait(ksp, TRAIT_TWOFOLD) ? 2 : 1, now = rate->lowest[rate->steps % RATE_WINDOW];
+  const PetscReal gained  = PetscLogReal(rate->lowest[(rate->steps - span) % RATE_WINDOW]) - PetscLogReal(now);
+  const PetscReal missing = PetscLogReal(now) - PetscLogReal(Goal(ksp, standardTest, firstNorm, now));
+
+  return (Progress){.spent     = perStep * (PetscReal)rate->steps,
+                    .predicted = perStep * (PetscReal)span * missing / PetscMax(gained, 1e-6),
+                    .allowed   = perStep * (PetscReal)(ksp->max_it - rate->origin - rate->steps)};
+}

@@ -1,0 +1,27 @@
+/* The true residuals of a solve, by the operator itself, and what they say of a claim of convergence. */
+#pragma once
+
+#include "sys/compat.h"
+
+/* Each norm is -1 until it is needed. */
+typedef struct {
+  KSP       ksp;
+  Vec       start; /* of the latest run; NULL for zero */
+  Vec       work;
+  PetscReal rhsNorm, guessResidual, startResidual;
+} Truth;
+
+typedef enum {
+  CLAIM_HOLDS,
+  CLAIM_EARLY, /* another run will do better */
+  CLAIM_FALSE
+} Claim;
+
+PetscErrorCode TruthCreate(KSP ksp, Truth *self);
+PetscErrorCode TruthDestroy(Truth *self);
+PetscErrorCode TrueResidual(Truth *self, Vec u, PetscReal *norm);
+PetscErrorCode TruthMeasureStart(Truth *self);
+PetscErrorCode TruthTolerance(Truth *self, PetscReal *reference, PetscReal *tolerance);
+PetscErrorCode JudgeClaim(Truth *self, PetscReal residual, PetscInt run, PetscBool mayContinue, Claim *claim);
+PetscErrorCode KeepTheBetter(Truth *self, PetscReal residual);
+PetscErrorCode IsNaNFromProgram(Truth *self, PetscBool *fromProgram);

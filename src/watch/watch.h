@@ -1,0 +1,34 @@
+/*
+  The watch on one solve. The KSP runs its method untouched, and the PC reads the count and the norm whenever it is applied. To
+  change plan, the watch interrupts the run and starts another from its result: even a flexible method stalls on the basis that a
+  failing plan has left. A claim of convergence passes only if the operator's own residual bears it out.
+*/
+#pragma once
+
+#include "driver/driver.h"
+#include "watch/hooks.h"
+#include "watch/rate.h"
+#include "watch/terms.h"
+#include "watch/truth.h"
+
+typedef enum {
+  WATCH_IDLE,         /* no method is running, or none that may be touched */
+  WATCH_RUNNING,      /* it reads each step */
+  WATCH_INTERRUPTING, /* a stronger plan waits for the next convergence test to end the run */
+  WATCH_INTERRUPTED,  /* that test has done so */
+  WATCH_STOPPED       /* a monitor has set a reason */
+} WatchState;
+
+/* Lives on the stack of WatchSolve(), so an error leaves nothing behind. */
+typedef struct Watch {
+  KSP        ksp;
+  Driver    *driver; /* NULL once the program has destroyed the PC or changed its type */
+  Terms      terms;
+  WatchState state;
+  Rate       rate;
+  PetscReal  firstNorm; /* that the KSP showed; 0 until then */
+  Escalation next;      /* from WATCH_INTERRUPTING on */
+  Truth      truth;
+} Watch;
+
+PetscErrorCode WatchSolve(Driver *driver, KSP ksp, MethodSolve *method);
