@@ -24,9 +24,10 @@ $(BUILD)/benchmarks/support/grids.o: tutorials/stokes.c
 $(BUILD)/tests/counts: $(BUILD)/tutorials/paper
 
 # These test what the library does not export, so they link its objects.
-$(BUILD)/tests/plans $(BUILD)/tests/kernels: $(OBJECTS)
-$(BUILD)/tests/plans $(BUILD)/tests/kernels: private COMPILE += -Isrc
-$(BUILD)/tests/plans $(BUILD)/tests/kernels: private PETSC_LIBS += -ldl
+INSIDE_TESTS := $(addprefix $(BUILD)/tests/,plans kernels factors)
+$(INSIDE_TESTS): $(OBJECTS)
+$(INSIDE_TESTS): private COMPILE += -Isrc
+$(INSIDE_TESTS): private PETSC_LIBS += -ldl
 
 $(BUILD)/%: %.c $(wildcard include/*.h) | $(LIBRARY)
 	@mkdir -p $(@D)

@@ -12,9 +12,9 @@
 #endif
 
 #if PETSC_VERSION_LT(3, 22, 0)
-  #define MarkAsFailed(v) VecSetInf(v)
+  #define FillWithInf(v) VecSetInf(v)
 #else
-  #define MarkAsFailed(v) VecFlag(v, 1)
+  #define FillWithInf(v) VecFlag(v, 1)
 #endif
 
 #if PETSC_VERSION_LT(3, 23, 0)

@@ -1,4 +1,5 @@
 #include "sys/failure.h"
+#include "sys/trap.h"
 
 PetscErrorCode FailureSet(Failure *failure, PCFailedReason reason, const char format[], ...)
 {
@@ -10,5 +11,13 @@ PetscErrorCode FailureSet(Failure *failure, PCFailedReason reason, const char fo
   va_start(arguments, format);
   (void)vsnprintf(failure->cause, sizeof(failure->cause), format, arguments);
   va_end(arguments);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* As PETSc marks the result of a failed solve. Older releases divide by zero to do so. */
+PetscErrorCode MarkAsFailed(Vec result)
+{
+  PetscFunctionBegin;
+  CallUntrapped(FillWithInf(result));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -9,3 +9,4 @@ typedef struct {
 } Failure;
 
 PetscErrorCode FailureSet(Failure *failure, PCFailedReason reason, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(3, 4);
+PetscErrorCode MarkAsFailed(Vec result);

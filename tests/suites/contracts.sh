@@ -5,8 +5,9 @@ checks 2 contracts -seed 2 -share 0.3
 checks 3 contracts -seed 3 -share 0.15
 
 # Two and three ranks share out the types.
-for program in claims changes calls; do
-  checks 1 $program
+for program in claims changes calls callbacks nesting; do
+  checks 1 $program -fp_trap -except "NaN from the program"
   checks 2 $program -except gmpsd
   checks 3 $program -only gmpsd
 done
+checks 1 nesting -only "NaN from the program"

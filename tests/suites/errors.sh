@@ -25,3 +25,17 @@ checks 2 errors options "both extreme eigenvalues" -ksp_type gmesor -ksp_gmesor_
 stokes=("$PROGRAMS/tutorials/stokes" -n 16 -pc_type gmesor)
 prints 1 "warning: these parameters cannot converge" 2 "${stokes[@]}" -ksp_type richardson -pc_gmesor_tau2 50
 prints 0 "warning: the eigenvalue estimate did not converge" 2 "${stokes[@]}" -gmesor_eps_max_it 1 -gmesor_eps_tol 1e-14
+
+# The plugin in another PETSc: a pretended one, and those of Debian's that are installed beside its own.
+checks 1 version
+own=$(petsc_has USE_64BIT_INDICES && echo 64 || echo 32):$(petsc_has USE_COMPLEX && echo complex || echo real) foreign=0
+for build in 32:real 64:real 32:complex; do
+  bits=${build%:*} scalars=${build#*:}
+  described=(/usr/lib/petscdir/petsc"$( ((bits == 32)) || echo 64-)"3.*/*-"$scalars"/lib/pkgconfig/PETSc.pc)
+  [[ $build != "$own" && -f ${described[0]} ]] || continue
+  # shellcheck disable=SC2046,SC2086 # lists of flags
+  $CC "$ROOT/tests/foreign/start.c" $(pkg-config --cflags --libs "${described[0]}") -o start
+  prints 3 "built for .* ${own%:*}-bit indices .* ${own#*:} scalars, but this is .* $bits-bit indices .* $scalars scalars" 2 ./start -dll_append "$PLUGIN"
+  foreign=1
+done
+((foreign)) || skip "loading into a PETSc of other indices or scalars"

@@ -8,4 +8,6 @@ checks 1 counts -p_max "$largest"
 checks 2 counts -p_max 16
 checks 3 counts -p_max 8
 checks 1 plans
-for ranks in 1 2 3; do checks $ranks kernels; done
+for ranks in 1 2 3; do
+  for program in kernels factors; do checks $ranks $program; done
+done
