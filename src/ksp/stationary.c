@@ -71,8 +71,8 @@ static PetscErrorCode KSPSolve_GMESOR(KSP ksp)
 
   PetscCall(IterateForKSP(ksp->pc, ksp, &iteration));
 
-  ksp->its    = iteration.steps;
-  ksp->reason = iteration.reason;
+  ShowStep(ksp, iteration.steps, ksp->rnorm);
+  ShowReason(ksp, iteration.reason);
   if (!nullSpace || ksp->reason == KSP_DIVERGED_PC_FAILED || ksp->reason == KSP_DIVERGED_NANORINF) PetscFunctionReturn(PETSC_SUCCESS);
   if (!ksp->guess_zero) PetscCall(VecAXPY(ksp->vec_sol, -1, self->start));
   PetscCall(MatNullSpaceRemove(nullSpace, ksp->vec_sol));

@@ -5,7 +5,7 @@
 #include "sys/object.h"
 #include "theory/step.h"
 
-static PetscErrorCode RequireRefreshed(PC pc, Driver **self)
+static PetscErrorCode RequireCurrent(PC pc, Driver **self)
 {
   PetscFunctionBegin;
   PetscCall(RequireDriver(pc, self));
@@ -191,7 +191,7 @@ PetscErrorCode PCGMESORGetParameter(PC pc, PCGMESORParameter which, PetscReal *v
   Driver *self;
 
   PetscFunctionBegin;
-  PetscCall(RequireRefreshed(pc, &self));
+  PetscCall(RequireCurrent(pc, &self));
   PetscCheck((unsigned)which < PARAMETER_COUNT, CommOf(pc), PETSC_ERR_ARG_OUTOFRANGE, "Unknown PCGMESORParameter %d", (int)which);
   *value = (IsTuned(self) ? self->relaxation.parameters : self->relaxation.settings.given).value[which];
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -262,7 +262,7 @@ PetscErrorCode PCGMESORGetEigenvalues(PC pc, PetscReal *min, PetscReal *max)
   Driver *self;
 
   PetscFunctionBegin;
-  PetscCall(RequireRefreshed(pc, &self));
+  PetscCall(RequireCurrent(pc, &self));
   const Spectrum known = IsTuned(self) && self->relaxation.knowledge ? self->relaxation.spectrum : self->relaxation.settings.eigenvalues;
 
   if (min) *min = PetscMin(known.nearest, known.farthest);
@@ -350,7 +350,7 @@ PetscErrorCode PCGMESORGetConvergenceFactor(PC pc, PetscReal *factor)
   Driver *self;
 
   PetscFunctionBegin;
-  PetscCall(RequireRefreshed(pc, &self));
+  PetscCall(RequireCurrent(pc, &self));
   *factor = IsTuned(self) ? self->relaxation.radius : -1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -38,7 +38,8 @@ PetscErrorCode PCPreSolve_Family(PC pc, KSP ksp, Vec b, PETSC_UNUSED Vec x)
   Driver *driver = DriverIn(pc);
 
   PetscFunctionBegin;
-  pc->presolvedone = 1;                                  /* an error in an earlier solve leaves the count raised, and PETSc would refuse the third */
+  /* An error in an earlier solve leaves the count raised, and PETSc would refuse the third. */
+  pc->presolvedone = 1;
   if (driver->watch) PetscFunctionReturn(PETSC_SUCCESS); /* a sequel, or another KSP that shares the PC within a solve */
   PetscCall(CallProgramsPreSolve(pc, ksp));
   PetscCall(DriverOf(pc, &driver)); /* that may have changed the type */
