@@ -63,19 +63,25 @@ static PetscErrorCode CheckMethod(const char type[], const char label[], const c
 
 static PetscErrorCode EveryMethod(const char type[], const char label[])
 {
-  const char *const methods[] = {"fgmres -ksp_error_if_not_converged",
-                                 "gcr",
-                                 "gmres",
-                                 "gmres -ksp_pc_side right",
-                                 "lgmres",
-                                 "dgmres",
-                                 "bcgs",
-                                 "bcgs -ksp_pc_side right",
-                                 "fbcgs",
-                                 "qmrcgs",
-                                 "cgs -ksp_pc_side right -ksp_divtol 1e30",
-                                 "tfqmr -ksp_pc_side right",
-                                 "bicg"};
+  const char *const methods[] = {
+    "fgmres -ksp_error_if_not_converged",
+    "gcr",
+    "gmres",
+    "gmres -ksp_pc_side right",
+    "lgmres",
+    "dgmres",
+    "bcgs",
+    "bcgs -ksp_pc_side right",
+#if !defined(PETSC_USE_COMPLEX)
+    "ibcgs",
+    "ibcgs -ksp_pc_side right",
+#endif
+    "fbcgs",
+    "qmrcgs",
+    "cgs -ksp_pc_side right -ksp_divtol 1e30",
+    "tfqmr -ksp_pc_side right",
+    "bicg"
+  };
 
   for (size_t k = 0; k < 2 * PETSC_STATIC_ARRAY_LENGTH(methods); k++) PetscCall(CheckMethod(type, label, methods[k / 2], (int)(k % 2)));
   return 0;

@@ -11,6 +11,7 @@ typedef enum {
   TRAIT_MONITORS_LAST, /* it calls the monitors of a step after the convergence test */
   TRAIT_TWOFOLD,       /* a step applies the preconditioner twice */
   TRAIT_SPIKY,         /* on this spectrum its norm leaps at every other step, which is no divergence */
+  TRAIT_HIDES_NORM,    /* only its test and monitors are told the norm */
   TRAIT_SINGLE_RUN,    /* a second KSP cannot go on for it: it solves another problem, or needs more than its type and options */
   TRAIT_COUNT
 } Trait;

@@ -30,6 +30,7 @@ static PetscErrorCode AmendTest(void *context, PetscInt step, PetscReal norm, KS
 
   PetscFunctionBegin;
   PetscCall(HasStandardTest(self->ksp, &standard));
+  if (HasTrait(self->ksp, TRAIT_HIDES_NORM)) ShowStep(self->ksp, step, norm);
   if (*reason == KSP_DIVERGED_DTOL && standard && HasTrait(self->ksp, TRAIT_SPIKY)) *reason = KSP_CONVERGED_ITERATING;
   if (*reason || self->state != WATCH_INTERRUPTING) PetscFunctionReturn(PETSC_SUCCESS);
   if (step > self->rate.origin + self->rate.steps && step < self->ksp->max_it) PetscCall(Interrupt(self, step, norm, reason));
@@ -68,7 +69,9 @@ PetscErrorCode WatchObserve(Watch *self)
   PetscBool standard;
 
   PetscFunctionBegin;
-  if (self->state == WATCH_IDLE || PetscIsInfOrNanReal(ksp->rnorm) || ksp->rnorm <= 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (self->state == WATCH_IDLE) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!ksp->reason && HasTrait(ksp, TRAIT_HIDES_NORM)) PetscCall(HookNextTest(ksp, AmendTest, self));
+  if (PetscIsInfOrNanReal(ksp->rnorm) || ksp->rnorm <= 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(HasStandardTest(ksp, &standard));
   if (self->firstNorm == 0) self->firstNorm = ksp->rnorm;
   if (self->state != WATCH_INTERRUPTED && standard && IsStoppedByMonitor(ksp)) self->state = WATCH_STOPPED;

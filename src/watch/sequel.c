@@ -1,4 +1,5 @@
 /* The second KSP of a solve, and the relay from it to the program's. */
+#include "driver/traits.h"
 #include "sys/object.h"
 #include "watch/hooks.h"
 #include "watch/sequel.h"
@@ -62,7 +63,7 @@ static PetscErrorCode RelayMonitors(KSP second, PetscInt step, PetscReal norm, v
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode RelayTest(PETSC_UNUSED KSP second, PetscInt step, PetscReal norm, KSPConvergedReason *reason, void *context)
+static PetscErrorCode RelayTest(KSP second, PetscInt step, PetscReal norm, KSPConvergedReason *reason, void *context)
 {
   Relay    *self = (Relay *)context;
   const KSP ksp  = self->ksp;
@@ -70,6 +71,7 @@ static PetscErrorCode RelayTest(PETSC_UNUSED KSP second, PetscInt step, PetscRea
 
   PetscFunctionBegin;
   *reason = KSP_CONVERGED_ITERATING;
+  if (HasTrait(second, TRAIT_HIDES_NORM)) ShowStep(second, step, norm);
   PetscCall(Show(self, step, norm));
   if (!IsNews(self, step)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ksp->converged(ksp, ksp->its, ksp->rnorm, &ksp->reason, ksp->cnvP));
