@@ -305,9 +305,9 @@ static PetscErrorCode NaNFromTheProgram(const char type[], const char label[])
 
 static PetscErrorCode TrustRegion(const char type[], const char label[])
 {
-  const char *const methods[] = {KSPSTCG, KSPNASH, KSPGLTR};
+  const char *const methods[] = {KSPSTCG, KSPNASH, KSPGLTR, "minres -ksp_minres_radius 1e-3"};
 
-  for (int k = 0; k < 3 && !PetscDefined(USE_COMPLEX); k++) {
+  for (int k = 0; k < 4 && !PetscDefined(USE_COMPLEX); k++) {
     Attempt attempt;
     Cavity  cavity;
     KSP     ksp;
@@ -320,8 +320,9 @@ static PetscErrorCode TrustRegion(const char type[], const char label[])
 
     PetscCall(AttemptSolve(ksp, cavity.load, PETSC_FALSE, &attempt));
     const int ownReason = attempt.outcome.reason > 0 || attempt.outcome.reason == KSP_DIVERGED_INDEFINITE_PC;
+    const int bounded   = k < 3 || PETSC_VERSION_LT(3, 19, 0) || attempt.outcome.reason == KSP_CONVERGED_STEP_LENGTH;
 
-    PetscCall(Check(ownReason && !strcmp(before.text, NamePlan(pc).text), "%s, %s: %s", label, methods[k], attempt.text));
+    PetscCall(Check(ownReason && bounded && !strcmp(before.text, NamePlan(pc).text), "%s, %s: %s", label, methods[k], attempt.text));
     PetscCall(CavityDestroy(&cavity, &ksp));
   }
   return 0;

@@ -35,6 +35,19 @@ static PetscErrorCode IsLagged(const Driver *driver, PetscBool *lagged)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Newer releases of MINRES have a radius by default, and no getter for it. */
+static PetscErrorCode IsUnbounded(KSP ksp, PetscBool *unbounded)
+{
+  PetscBool given;
+
+  PetscFunctionBegin;
+  *unbounded = PETSC_FALSE;
+  if (!HasType(ksp, KSPMINRES)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscOptionsHasName(((PetscObject)ksp)->options, ((PetscObject)ksp)->prefix, "-ksp_minres_radius", &given));
+  *unbounded = (PetscBool)!given;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /*
   An outer method may rely on an inner solver's being one linear operator. Fixed steps of a linear method are one, and must stay
   the same. A Krylov method is one only as far as it meets its tolerance, so a stronger plan brings it closer.
@@ -64,5 +77,6 @@ PetscErrorCode FindTerms(const Driver *driver, KSP ksp, Terms *terms)
   terms->lagged     = (PetscBool)(seen[1] > 0);
   terms->fixedSteps = (PetscBool)((standard && HasNoTolerance(ksp)) || (terms->place == PLACE_INNER && ksp->max_it < FIXED_STEPS));
   terms->remit      = ChooseRemit(ksp, terms);
+  PetscCall(IsUnbounded(ksp, &terms->unbounded));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -23,6 +23,7 @@ typedef struct {
   Place     place;      /* not found out under REMIT_NONE */
   PetscBool fixedSteps; /* running out of them is what the program expects */
   PetscBool lagged;     /* the program keeps the preconditioner of an earlier matrix */
+  PetscBool unbounded;  /* no trust region was asked for, so a step to the boundary of one stands for a solution */
 } Terms;
 
 PetscErrorCode FindTerms(const Driver *driver, KSP ksp, Terms *terms);

@@ -20,11 +20,13 @@ typedef enum {
 } Ending;
 
 /* A test of the program's own answers for its verdict, but not for a norm that was given to it as the true one. */
-static PetscBool IsClaim(KSP ksp, PetscBool standardTest)
+static PetscBool IsClaim(const Watch *self, PetscBool standardTest)
 {
+  const KSP       ksp = self->ksp;
   const PetscBool promises =
     (PetscBool)(ksp->reason == KSP_CONVERGED_RTOL || ksp->reason == KSP_CONVERGED_ATOL || ksp->reason == KSP_CONVERGED_HAPPY_BREAKDOWN);
 
+  if (ksp->reason == KSP_CONVERGED_STEP_LENGTH) return (PetscBool)(standardTest && self->terms.unbounded);
   return (PetscBool)(promises && (standardTest || ksp->normtype == KSP_NORM_UNPRECONDITIONED));
 }
 
@@ -73,7 +75,7 @@ static PetscErrorCode ReadEnding(Watch *self, WatchState last, PetscInt run, End
   PetscCall(HasStandardTest(ksp, &standard));
   if (last == WATCH_STOPPED) *ending = ENDING_FINAL;
   else if (last == WATCH_INTERRUPTED && ksp->reason == KSP_DIVERGED_ITS) *ending = ENDING_SLOW;
-  else if (IsClaim(ksp, standard)) *ending = ENDING_EARLY;
+  else if (IsClaim(self, standard)) *ending = ENDING_EARLY;
   else PetscCall(ReadFailure(self, standard, ending));
   if (*ending != ENDING_FINAL) PetscCall(TrueResidual(&self->truth, ksp->vec_sol, residual));
   if (*ending != ENDING_EARLY) PetscFunctionReturn(PETSC_SUCCESS);
@@ -247,8 +249,8 @@ static PetscErrorCode SolveBalanced(Watch *self, MethodSolve *method)
   PetscCall(VecDestroy(&balance.rhs));
   PetscCall(TruthDestroy(&self->truth));
   PetscCall(code);
-  if (balance.kind == BALANCE_PARTIAL && IsClaim(ksp, PETSC_TRUE)) ShowReason(ksp, KSP_DIVERGED_ITS);
-  if (IsClaim(ksp, PETSC_TRUE) && WatchHasDriver(self)) PetscCall(RememberSolution(self->driver, ksp->vec_sol));
+  if (balance.kind == BALANCE_PARTIAL && IsClaim(self, PETSC_TRUE)) ShowReason(ksp, KSP_DIVERGED_ITS);
+  if (IsClaim(self, PETSC_TRUE) && WatchHasDriver(self)) PetscCall(RememberSolution(self->driver, ksp->vec_sol));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
