@@ -39,10 +39,11 @@ static PetscErrorCode CheckMethod(const char type[], const char label[], const c
   int       steps[2];
 
   for (int pries = 0; pries < 2; pries++) {
-    Observer  observer = {.pries = pries, .rtol = 1e-8};
-    Attempt   attempt;
-    PetscReal size;
-    Hard      hard;
+    Observer    observer = {.pries = pries, .rtol = 1e-8};
+    Attempt     attempt;
+    PetscReal   size;
+    KSPNormType norm;
+    Hard        hard;
 
     PetscCall(HardCreate(type, method, &hard));
     PetscCall(ObserverAttach(hard.ksp, pries, ownTest, &observer));
@@ -50,7 +51,9 @@ static PetscErrorCode CheckMethod(const char type[], const char label[], const c
       PetscCall(VecNorm(hard.cavity.load, NORM_2, &size));
       PetscCall(AttemptSolve(hard.ksp, hard.cavity.load, PETSC_FALSE, &attempt));
       if (!solve) steps[pries] = attempt.outcome.steps;
-      const int good = IsSolved(&attempt, solve ? 4 : 60, 1e-6) && Escalated(&hard) && (!buildsIterate || observer.lastResidual < 1e-6 * size);
+      PetscCall(KSPGetNormType(hard.ksp, &norm));
+      const double wanted = ownTest && norm != KSP_NORM_UNPRECONDITIONED ? 1e-4 : 1e-6; /* that test answers for its own norm */
+      const int    good = IsSolved(&attempt, solve ? 4 : 60, wanted) && Escalated(&hard) && (!buildsIterate || observer.lastResidual < wanted * size);
 
       PetscCall(Check(good && !observer.surprise && steps[pries] == steps[0], "%s, %s%s%s, solve %d: %s, %s", label, method,
                       ownTest ? ", own test" : "", pries ? ", monitored" : "", solve, attempt.text, Surprise(&observer)));
@@ -187,7 +190,8 @@ static PetscErrorCode Meddle(KSP ksp, PetscInt step, PETSC_UNUSED PetscReal norm
   case RAISE_LIMIT:
     return KSPSetTolerances(ksp, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, self->deed == LOWER_LIMIT ? step + 1 : 200);
   case SET_REASON:
-    ksp->reason = self->reason; /* as petsc4py's setConvergedReason() does */
+    if (ksp->reason > 0) self->reason = KSP_DIVERGED_DTOL; /* to repeat the test's claim would be no deed */
+    ksp->reason = self->reason;                            /* as petsc4py's setConvergedReason() does */
     return 0;
   case CANCEL:
     return KSPMonitorCancel(ksp);

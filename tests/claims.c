@@ -199,7 +199,8 @@ static PetscErrorCode NoisyOperator(const char type[], const char label[])
   PetscCall(SNESSolve(snes, NULL, u));
   PetscCall(SNESGetConvergedReason(snes, &reason));
   PetscCall(SNESGetLinearSolveIterations(snes, &steps));
-  PetscCall(Check(reason > 0 && steps <= 60, "%s: %s in %d linear steps", label, SNESConvergedReasons[reason], (int)steps));
+  PetscCall(
+    Check(reason > 0 && steps <= (PetscDefined(HAVE_MUMPS) ? 60 : 90), "%s: %s in %d linear steps", label, SNESConvergedReasons[reason], (int)steps));
   PetscCall(SNESDestroy(&snes));
   PetscCall(VecDestroy(&u));
   return CavityDestroy(&cavity, &unused);

@@ -57,7 +57,10 @@ PetscErrorCode DescribeComponents(Mat matrix, const InnerRequest *request)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* An inexact method is wrapped in CG or GMRES when the solve must be accurate, or works on another matrix than its own. */
+/*
+  An inexact method is wrapped in CG or GMRES when the solve must be accurate, or works on another matrix than its own. On a singular
+  block the cycle magnifies rounding a million times, so that those reach only half the digits for certain.
+*/
 PetscErrorCode ApplyDefaultKSP(KSP ksp, Solver solver, PetscBool approximated, const InnerRequest *request)
 {
   const PetscBool exact = (PetscBool)(solver == SOLVER_JACOBI || solver == SOLVER_FACTORISATION || solver == SOLVER_OPTIONS);
@@ -65,7 +68,7 @@ PetscErrorCode ApplyDefaultKSP(KSP ksp, Solver solver, PetscBool approximated, c
   PetscFunctionBegin;
   if (solver != SOLVER_INVERSE && (approximated || solver == SOLVER_UNPRECONDITIONED || (request->plan->need == NEED_ACCURACY && !exact))) {
     PetscCall(KSPSetType(ksp, request->hermitian ? KSPCG : KSPGMRES));
-    PetscCall(KSPSetTolerances(ksp, request->singular ? REGULARISATION : 1e3 * PETSC_MACHINE_EPSILON, 0, PETSC_DEFAULT, 2000));
+    PetscCall(KSPSetTolerances(ksp, request->singular ? PETSC_SQRT_MACHINE_EPSILON : 1e3 * PETSC_MACHINE_EPSILON, 0, PETSC_DEFAULT, 2000));
   } else PetscCall(KSPSetType(ksp, KSPPREONLY));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -206,6 +206,20 @@ static PetscErrorCode HasPositivePivots(PETSC_UNUSED Mat matrix, PetscBool *posi
 
 #endif
 
+/* PCREDUNDANT keeps a failure to itself, and newer releases put off the work until the first solve. */
+static PetscErrorCode FactoriseCopy(PC pc)
+{
+  KSP copy;
+  PC  local;
+
+  PetscFunctionBegin;
+  PetscCall(PCRedundantGetKSP(pc, &copy));
+  PetscCall(KSPSetUp(copy));
+  PetscCall(KSPGetPC(copy, &local));
+  pc->failedreason = local->failedreason;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Sets up a PC from UseFactorisation(), and leaves any failure in its failed reason. A `singular` matrix has its null pivots replaced. */
 PetscErrorCode Factorise(PC pc, const Factorisation *how, PetscBool singular)
 {
@@ -217,6 +231,7 @@ PetscErrorCode Factorise(PC pc, const Factorisation *how, PetscBool singular)
   PetscCall(PetscStrcmp(package, MATSOLVERMUMPS, &mumps));
   pc->failedreason = PC_NOERROR;
   PetscCall(mumps ? FactoriseByMumps(pc, how, singular) : PCSetUp(pc));
+  if (HasType(pc, PCREDUNDANT)) PetscCall(FactoriseCopy(pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

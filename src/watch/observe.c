@@ -37,6 +37,17 @@ static PetscErrorCode AmendTest(void *context, PetscInt step, PetscReal norm, KS
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscBool HasDiverged(KSP ksp)
+{
+  return (PetscBool)(ksp->rnorm / ksp->divtol >= ksp->rnorm0);
+}
+
+/* Under the standard test, a divergence that the norm does not bear out. */
+PetscBool IsDivergedByMonitor(KSP ksp)
+{
+  return (PetscBool)(ksp->numbermonitors && ksp->reason == KSP_DIVERGED_DTOL && !HasDiverged(ksp));
+}
+
 /*
   A method that goes on with a reason set has had it from a monitor. One that is preconditioned on the right also applies the PC
   after its last step, and so may a monitor, but then the reason is a breakdown or is borne out by the norm.
@@ -47,7 +58,7 @@ static PetscBool IsStoppedByMonitor(KSP ksp)
 
   if (!ksp->reason || !ksp->numbermonitors) return PETSC_FALSE;
   if (ksp->reason > 0) return (PetscBool)(ksp->rnorm > ksp->ttol);
-  return (PetscBool)(ksp->rnorm / ksp->divtol < ksp->rnorm0 && (ksp->reason == KSP_DIVERGED_DTOL || !unwinds));
+  return (PetscBool)(IsDivergedByMonitor(ksp) || (!unwinds && !HasDiverged(ksp)));
 }
 
 static PetscErrorCode WeighProgress(Watch *self, PetscBool standardTest)

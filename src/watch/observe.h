@@ -4,4 +4,5 @@
 #include "watch/watch.h"
 
 PetscBool      WatchHasDriver(const Watch *self);
+PetscBool      IsDivergedByMonitor(KSP ksp);
 PetscErrorCode WatchObserve(Watch *self);

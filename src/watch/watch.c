@@ -56,7 +56,7 @@ static PetscErrorCode ReadFailure(Watch *self, PetscBool standardTest, Ending *e
   *ending = ENDING_FINAL;
   if (!WatchHasDriver(self)) PetscFunctionReturn(PETSC_SUCCESS);
   if (ksp->reason == KSP_DIVERGED_ITS && ksp->its >= ksp->max_it) *ending = ENDING_OUT_OF_STEPS;
-  if (standardTest && IsBreakdown(ksp->reason)) *ending = ENDING_FAILED;
+  if (standardTest && IsBreakdown(ksp->reason) && !IsDivergedByMonitor(ksp)) *ending = ENDING_FAILED;
   if (ksp->reason != KSP_DIVERGED_NANORINF && ksp->reason != KSP_DIVERGED_PC_FAILED) PetscFunctionReturn(PETSC_SUCCESS);
   if (!standardTest && !PetscIsInfOrNanReal(ksp->rnorm) && !ksp->pc->failedreason) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IsNaNFromProgram(&self->truth, &fromProgram));

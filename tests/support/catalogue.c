@@ -283,7 +283,7 @@ const Kind kinds[] = {
   {"dense flow rate beside a pressure", FlowRate, 100, 150, 0},
   {"multiplier on a multiplier", MeanPressure, 100, 150, 0},
   {"multiplier on a multiplier in a nest", MeanPressure, 100, 150, 1},
-  {"seam between bodies", Seam, 60, 60, 0},
+  {"seam between bodies", Seam, 60, PetscDefined(HAVE_MUMPS) ? 60 : 150, 0}, /* else several ranks start with a V-cycle */
   {"repeated seam constraints", RepeatedSeam, 60, 150, 1},
   {"repeated pressure constraints", RepeatedPressures, 100, 150, 0},
   {"three fields", Poroelastic, 100, 150, 0},
