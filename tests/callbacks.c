@@ -72,10 +72,10 @@ static PetscErrorCode EveryMethod(const char type[], const char label[])
     "gmres",
     "gmres -ksp_pc_side right",
     "lgmres",
-    "dgmres",
     "bcgs",
     "bcgs -ksp_pc_side right",
 #if !defined(PETSC_USE_COMPLEX)
+    "dgmres",
     "ibcgs",
     "ibcgs -ksp_pc_side right",
 #endif

@@ -26,6 +26,15 @@ static int IsLinearSolver(const char method[])
   return 1;
 }
 
+static int SuitsTheScalars(const char method[])
+{
+  const char *const realOnly[] = {KSPIBCGS, KSPPIPEFCG, KSPPIPEFGMRES, KSPPIPEGCR};
+
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(realOnly) && PetscDefined(USE_COMPLEX); k++)
+    if (!strcmp(method, realOnly[k])) return 0;
+  return 1;
+}
+
 /* The methods that must also converge, lest the rule be kept by always giving up. */
 static int MustConverge(const Combination *c)
 {
@@ -128,7 +137,8 @@ int main(int argc, char **argv)
   PetscCall(KSPInitializePackage());
   PetscCall(PetscFunctionListGet(KSPList, &methods, &count));
   for (int k = 0; k < count && methods[k]; k++) /* some versions count a final NULL */
-    if (IsLinearSolver(methods[k]) && IsSelected(methods[k])) PetscCall(TestMethod(methods[k], (unsigned)seed, (double)share));
+    if (IsLinearSolver(methods[k]) && SuitsTheScalars(methods[k]) && IsSelected(methods[k]))
+      PetscCall(TestMethod(methods[k], (unsigned)seed, (double)share));
   PetscCall(PetscFree(methods));
   PetscCall(PetscFinalize());
   return 0;
