@@ -40,16 +40,37 @@ PetscErrorCode UseFactorisation(PC pc, const Factorisation *how)
 enum { MATCHING = 6, SCALING = 8, COMPRESSION = 12, EXTRA_SPACE = 14, NULL_PIVOTS = 24 }; /* ICNTL */
 enum { STATUS = 1, NEGATIVE_PIVOTS = 12, ESTIMATED_MEGABYTES = 17 };                      /* INFOG */
 
-/* Asks for minimum fill through the options, since PETSc 3.18 undoes MatMumpsSetIcntl() for it. The caller clears a nonempty `name`. */
-static PetscErrorCode LendOrdering(const char prefix[], const Factorisation *how, char name[], size_t size)
+/* The names of options that stand in the database for one call, or "". PETSc undoes MatMumpsSetIcntl() for these. */
+typedef struct {
+  char names[2][PETSC_MAX_OPTION_NAME];
+} Loan;
+
+/* Minimum fill for a narrow matrix; and a central right-hand side where that is smaller than the buffers for a distributed one. */
+static PetscErrorCode LendOptions(Mat matrix, const char prefix[], const Factorisation *how, Loan *loan)
 {
+  enum { BUFFERED_ROWS = 200000 }; /* MUMPS 5 allocates that many for each rank, in every solve */
+  const char *const stems[] = {"icntl_7", "icntl_20"}, *const values[] = {"2", "0"};
+  PetscInt  rows;
   PetscBool given;
 
   PetscFunctionBegin;
-  PetscCall(PetscSNPrintf(name, size, "-%smat_mumps_icntl_7", prefix ? prefix : ""));
-  PetscCall(PetscOptionsHasName(NULL, NULL, name, &given));
-  if (given || !how->narrow) name[0] = 0;
-  else PetscCall(PetscOptionsSetValue(NULL, name, "2"));
+  PetscCall(MatGetSize(matrix, &rows, NULL));
+  const PetscBool wanted[] = {how->narrow, (PetscBool)(rows <= BUFFERED_ROWS)};
+
+  for (int k = 0; k < 2; k++) {
+    PetscCall(PetscSNPrintf(loan->names[k], sizeof(loan->names[k]), "-%smat_mumps_%s", prefix ? prefix : "", stems[k]));
+    PetscCall(PetscOptionsHasName(NULL, NULL, loan->names[k], &given));
+    if (given || !wanted[k]) loan->names[k][0] = 0;
+    else PetscCall(PetscOptionsSetValue(NULL, loan->names[k], values[k]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReclaimOptions(const Loan *loan)
+{
+  PetscFunctionBegin;
+  for (int k = 0; k < 2; k++)
+    if (loan->names[k][0]) PetscCall(PetscOptionsClearValue(NULL, loan->names[k]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -70,15 +91,15 @@ static PetscErrorCode TuneMumps(Mat factor, const Factorisation *how)
 static PetscErrorCode Analyse(Mat matrix, const Factorisation *how, Mat *factor)
 {
   MatFactorInfo info;
-  char          lent[PETSC_MAX_OPTION_NAME];
+  Loan          loan;
 
   PetscFunctionBegin;
   PetscCall(MatFactorInfoInitialize(&info));
   PetscCall(MatGetFactor(matrix, MATSOLVERMUMPS, how->cholesky ? MAT_FACTOR_CHOLESKY : MAT_FACTOR_LU, factor));
   PetscCall(TuneMumps(*factor, how));
-  PetscCall(LendOrdering(NULL, how, lent, sizeof(lent)));
+  PetscCall(LendOptions(matrix, NULL, how, &loan));
   PetscCall(how->cholesky ? MatCholeskyFactorSymbolic(*factor, matrix, NULL, &info) : MatLUFactorSymbolic(*factor, matrix, NULL, NULL, &info));
-  if (lent[0]) PetscCall(PetscOptionsClearValue(NULL, lent));
+  PetscCall(ReclaimOptions(&loan));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -100,7 +121,7 @@ static PetscErrorCode FitsInMemory(Mat matrix, const Factorisation *how, PetscBo
 /* `extra` is the work space for a new factor, in percent above the estimate, or 0 for the usual. */
 static PetscErrorCode AttemptMumps(PC pc, const Factorisation *how, PetscBool singular, PetscInt extra)
 {
-  char lent[PETSC_MAX_OPTION_NAME];
+  Loan loan;
   Mat  factor;
 
   PetscFunctionBegin;
@@ -112,9 +133,9 @@ static PetscErrorCode AttemptMumps(PC pc, const Factorisation *how, PetscBool si
     if (extra) PetscCall(MatMumpsSetIcntl(factor, EXTRA_SPACE, extra));
   }
   pc->failedreason = PC_NOERROR;
-  PetscCall(LendOrdering(((PetscObject)pc)->prefix, how, lent, sizeof(lent)));
+  PetscCall(LendOptions(pc->pmat, ((PetscObject)pc)->prefix, how, &loan));
   PetscCall(PCSetUp(pc));
-  if (lent[0]) PetscCall(PetscOptionsClearValue(NULL, lent));
+  PetscCall(ReclaimOptions(&loan));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
