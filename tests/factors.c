@@ -44,7 +44,8 @@ static PetscErrorCode CheckRetry(int chosen)
   const Factorisation how   = {.package = PACKAGE_MUMPS};
   Model               model = ModelStokes((Grid){.n = 48, .stabilisation = 1});
   PCFailedReason      failure;
-  PetscInt            extra;
+  PetscInt            extra, rhsFormat;
+  PetscBool           lent;
   Outcome             outcome = {.residual = 1};
   Mat                 K, factor;
   Vec                 b, u;
@@ -68,6 +69,9 @@ static PetscErrorCode CheckRetry(int chosen)
 
   PetscCall(Check(chosen ? failure && extra == 20 : solved && extra > 100, "delayed pivots, %s work space: %d%% extra, %s, residual %.0e",
                   chosen ? "the user's" : "any", (int)extra, PCFailedReasons[failure], outcome.residual));
+  PetscCall(MatMumpsGetIcntl(factor, 20, &rhsFormat));
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-mat_mumps_icntl_20", &lent));
+  if (!chosen) PetscCall(Check(rhsFormat == 0 && !lent, "a small right-hand side is central, and no option stays behind"));
   PetscCall(VecDestroy(&b));
   PetscCall(VecDestroy(&u));
   PetscCall(KSPDestroy(&ksp));
