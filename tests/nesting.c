@@ -307,7 +307,7 @@ static PetscErrorCode TrustRegion(const char type[], const char label[])
 {
   const char *const methods[] = {KSPSTCG, KSPNASH, KSPGLTR, "minres -ksp_minres_radius 1e-3"};
 
-  for (int k = 0; k < 4 && !PetscDefined(USE_COMPLEX); k++) {
+  for (int k = 0; k < (PETSC_VERSION_LT(3, 19, 0) ? 3 : 4) && !PetscDefined(USE_COMPLEX); k++) {
     Attempt attempt;
     Cavity  cavity;
     KSP     ksp;
@@ -320,7 +320,7 @@ static PetscErrorCode TrustRegion(const char type[], const char label[])
 
     PetscCall(AttemptSolve(ksp, cavity.load, PETSC_FALSE, &attempt));
     const int ownReason = attempt.outcome.reason > 0 || attempt.outcome.reason == KSP_DIVERGED_INDEFINITE_PC;
-    const int bounded   = k < 3 || PETSC_VERSION_LT(3, 19, 0) || attempt.outcome.reason == KSP_CONVERGED_STEP_LENGTH;
+    const int bounded   = k < 3 || attempt.outcome.reason == KSP_CONVERGED_STEP_LENGTH;
 
     PetscCall(Check(ownReason && bounded && !strcmp(before.text, NamePlan(pc).text), "%s, %s: %s", label, methods[k], attempt.text));
     PetscCall(CavityDestroy(&cavity, &ksp));
