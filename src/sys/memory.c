@@ -1,67 +1,81 @@
+/* Shares a node's free memory among all the job's ranks on it, whichever communicator asks. */
+#include "sys/headroom.h"
 #include "sys/memory.h"
 #include "sys/reduce.h"
 
-#if defined(__linux__)
-  #include <sys/resource.h>
+#if defined(PETSC_HAVE_UNISTD_H)
+  #include <unistd.h>
 #endif
 
-/* The number after `key` at the start of a line, or `absent`. */
-static double ReadNumber(const char path[], const char key[], double absent)
-{
-  FILE  *file  = fopen(path, "r");
-  double value = absent;
-  char   line[256], *end;
+/* For each rank, where the system does not tell. */
+static const double assumedBytes = 2e9;
 
-  while (file && fgets(line, sizeof(line), file)) {
-    if (strncmp(line, key, strlen(key)) != 0) continue;
-    value = strtod(line + strlen(key), &end);
-    if (end == line + strlen(key)) value = absent;
-    break;
+/* The job's ranks on this node, or 0. Slurm lists those of all nodes, as in "48(x3),16", and the largest is taken. */
+static long RanksByLauncher(void)
+{
+  static const char *const names[] = {"OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS", "MV2_COMM_WORLD_LOCAL_SIZE", "PALS_LOCAL_SIZE",
+                                      "SLURM_STEP_TASKS_PER_NODE"};
+  long                     most    = 0;
+
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(names) && !most; k++) {
+    for (const char *item = getenv(names[k]); item; item = strchr(item, ',')) {
+      const long count = strtol(item += *item == ',', NULL, 10);
+
+      most = PetscMax(most, count);
+    }
   }
-  if (file) (void)fclose(file);
-  return value;
+  return most;
 }
 
-/* What the machine and the container have left. Where the system does not tell, 2 GB for each rank. */
-static double FreeOnNode(PetscMPIInt ranks)
+/* Without a word from the launcher, a rank on each processor. */
+static long MostRanksOnNode(void)
 {
-  const double machine = 1024 * ReadNumber("/proc/meminfo", "MemAvailable:", 2e6 * ranks);
-  const double group   = ReadNumber("/sys/fs/cgroup/memory.max", "", HUGE_VAL) - ReadNumber("/sys/fs/cgroup/memory.stat", "anon ", 0);
-  const double legacy =
-    ReadNumber("/sys/fs/cgroup/memory/memory.limit_in_bytes", "", HUGE_VAL) - ReadNumber("/sys/fs/cgroup/memory/memory.stat", "total_rss ", 0);
+  long most = RanksByLauncher();
 
-  return PetscMin(machine, PetscMin(group, legacy));
-}
-
-static double FreeInProcess(double share)
-{
-#if defined(__linux__)
-  struct rlimit limit;
-
-  if (!getrlimit(RLIMIT_AS, &limit) && limit.rlim_cur != RLIM_INFINITY)
-    share = PetscMin(share, (double)limit.rlim_cur - 1024 * ReadNumber("/proc/self/status", "VmSize:", 0));
-  if (!getrlimit(RLIMIT_DATA, &limit) && limit.rlim_cur != RLIM_INFINITY)
-    share = PetscMin(share, (double)limit.rlim_cur - 1024 * ReadNumber("/proc/self/status", "VmData:", 0));
+#if defined(_SC_NPROCESSORS_ONLN)
+  if (!most) most = sysconf(_SC_NPROCESSORS_ONLN);
 #endif
-  return share;
+  return most > 0 ? most : LONG_MAX;
+}
+
+/* The ranks outside the communicator may be factoring too, and cannot be asked. */
+static PetscErrorCode CountRanksOnNode(MPI_Comm comm, double *count)
+{
+  PetscMPIInt ranks, inJob, ours = 1;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(comm, &ranks));
+  PetscCallMPI(MPI_Comm_size(MPI_COMM_WORLD, &inJob));
+#if MPI_VERSION >= 3 && !defined(PETSC_HAVE_MPIUNI)
+  MPI_Comm node;
+
+  PetscCallMPI(MPI_Comm_split_type(comm, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &node));
+  PetscCallMPI(MPI_Comm_size(node, &ours));
+  PetscCallMPI(MPI_Comm_free(&node));
+#endif
+  *count = ranks < inJob ? fmax(ours, fmin((double)MostRanksOnNode(), ours + inJob - ranks)) : ours;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* As AvailableMemory(), from a copy of the kernel's files. */
+PetscErrorCode AvailableMemoryUnder(const char root[], MPI_Comm comm, PetscReal *bytes)
+{
+  PetscMPIInt ranks;
+  double      onNode = 1;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(comm, &ranks));
+  PetscCall(CountRanksOnNode(comm, &onNode));
+  *bytes = (PetscReal)-fmin(FreeOnNode(root, assumedBytes * onNode) / onNode, FreeInProcess(root));
+  PetscCall(MaxOverRanks(comm, 1, bytes));
+  *bytes = PetscMax(-*bytes * (PetscReal)ranks, 1);
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* In bytes, over all ranks: as many times the smallest share as there are ranks. Never 0, which stands for unknown. */
 PetscErrorCode AvailableMemory(MPI_Comm comm, PetscReal *bytes)
 {
-  PetscMPIInt ranks, onNode = 1;
-
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_size(comm, &ranks));
-#if MPI_VERSION >= 3 && !defined(PETSC_HAVE_MPIUNI)
-  MPI_Comm node;
-
-  PetscCallMPI(MPI_Comm_split_type(comm, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &node));
-  PetscCallMPI(MPI_Comm_size(node, &onNode));
-  PetscCallMPI(MPI_Comm_free(&node));
-#endif
-  *bytes = (PetscReal)-FreeInProcess(FreeOnNode(onNode) / onNode);
-  PetscCall(MaxOverRanks(comm, 1, bytes));
-  *bytes = PetscMax(-*bytes * (PetscReal)ranks, 1);
+  PetscCall(AvailableMemoryUnder("", comm, bytes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

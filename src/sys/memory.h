@@ -4,3 +4,4 @@
 #include "sys/compat.h"
 
 PetscErrorCode AvailableMemory(MPI_Comm comm, PetscReal *bytes);
+PetscErrorCode AvailableMemoryUnder(const char root[], MPI_Comm comm, PetscReal *bytes);

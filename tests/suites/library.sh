@@ -9,5 +9,5 @@ checks 2 counts -p_max 16
 checks 3 counts -p_max 8
 checks 1 plans
 for ranks in 1 2 3; do
-  for program in kernels factors; do checks $ranks $program; done
+  for program in kernels factors memory; do checks $ranks $program; done
 done
