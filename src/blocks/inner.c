@@ -5,12 +5,12 @@
 #include "blocks/inner.h"
 #include "fields/unknowns.h"
 #include "plan/solvers.h"
+#include "plan/thresholds.h"
 #include "sparse/combine.h"
 #include "sparse/direct.h"
 #include "sparse/probe.h"
 #include "sys/bulk.h"
 #include "sys/object.h"
-#include "sys/reduce.h"
 
 PetscErrorCode InnerGetKSP(Inner *inner, KSP *ksp)
 {
@@ -135,10 +135,10 @@ static PetscErrorCode FactorSubdomains(PC pc)
 }
 
 /* A factorisation is of the block with its diagonal raised by the relative shift. */
-static PetscErrorCode Prepare(Inner *inner, Mat matrix, Mat approximation, PetscReal shift, const InnerRequest *request, PCFailedReason *reason)
+static PetscErrorCode Prepare(Inner *inner, Mat matrix, Mat approximation, PetscReal shift, const InnerRequest *request, Failure *failure)
 {
-  const PC  pc = inner->ksp->pc;
-  PetscReal worst;
+  const PC pc = inner->ksp->pc;
+
   PetscBool library, factored;
 
   PetscFunctionBegin;
@@ -148,17 +148,15 @@ static PetscErrorCode Prepare(Inner *inner, Mat matrix, Mat approximation, Petsc
   if (factored && shift > 0)
     PetscCall(ShiftedCopy(approximation, shift, inner->chosen.shiftWhereConstrained && request->system ? request->system->B : NULL, &inner->shifted));
   PetscCall(KSPSetOperators(inner->ksp, matrix, factored && shift > 0 ? inner->shifted : approximation));
-  pc->failedreason = PC_NOERROR;
-  if (inner->chosen.solver == SOLVER_FACTORISATION) PetscCall(Factorise(pc, &inner->chosen.how, PETSC_FALSE));
-  if (pc->failedreason != PC_FACTOR_OUTMEMORY) {
+  failure->reason = pc->failedreason = PC_NOERROR;
+  if (inner->chosen.solver == SOLVER_FACTORISATION) PetscCall(Factorise(pc, &inner->chosen.how, failure));
+  if (!failure->reason) {
     PetscCall(KSPSetUp(inner->ksp));
     if (inner->chosen.solver == SOLVER_SCHWARZ) PetscCall(FactorSubdomains(pc));
     PetscCall(KSPSetUpOnBlocks(inner->ksp));
+    PetscCall(FailureOfPC(pc, failure));
   }
   PetscCall(RememberTypes(inner));
-  worst = pc->failedreason == PC_SETUP_ERROR ? PC_SUBPC_ERROR : pc->failedreason;
-  PetscCall(MaxOverRanks(CommOf(pc), 1, &worst));
-  *reason = (PCFailedReason)worst;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -166,19 +164,19 @@ static PetscErrorCode Prepare(Inner *inner, Mat matrix, Mat approximation, Petsc
   Factorisations differ in what they report, and some report nothing: an error that one step cannot remove gives a singular
   block away. Q only preconditions, so it is then regularised.
 */
-static PetscErrorCode PrepareAndTry(Inner *inner, Mat matrix, Mat approximation, const InnerRequest *request, PCFailedReason *reason)
+static PetscErrorCode PrepareAndTry(Inner *inner, Mat matrix, Mat approximation, const InnerRequest *request, Failure *failure)
 {
   const PetscReal shift       = PetscMax(inner->chosen.shift, request->singular ? REGULARISATION : 0);
   const PetscBool onTrial     = (PetscBool)(inner->chosen.solver == SOLVER_FACTORISATION && shift == 0);
   PetscReal       contraction = 0;
 
   PetscFunctionBegin;
-  PetscCall(Prepare(inner, matrix, approximation, shift, request, reason));
-  if (onTrial && !*reason) PetscCall(MeasureContraction(approximation, inner->ksp->pc, 1, &contraction));
-  if (contraction > 1e-4) *reason = PC_FACTOR_NUMERIC_ZEROPIVOT;
-  if (onTrial && *reason && *reason != PC_FACTOR_OUTMEMORY && request->field == MULTIPLIER) {
+  PetscCall(Prepare(inner, matrix, approximation, shift, request, failure));
+  if (onTrial && !failure->reason) PetscCall(MeasureContraction(approximation, inner->ksp->pc, 1, &contraction));
+  if (contraction > poorFactor) PetscCall(FailureSet(failure, PC_FACTOR_NUMERIC_ZEROPIVOT, "the block is singular, or needs pivoting"));
+  if (onTrial && failure->reason && failure->reason != PC_FACTOR_OUTMEMORY && request->field == MULTIPLIER) {
     PetscCall(PetscInfo(inner->owner, "Regularising the singular Q\n"));
-    PetscCall(Prepare(inner, matrix, approximation, REGULARISATION, request, reason));
+    PetscCall(Prepare(inner, matrix, approximation, REGULARISATION, request, failure));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -207,12 +205,20 @@ static PetscBool IsSameSolver(const SolverPlan *a, const SolverPlan *b)
   return (PetscBool)(a->solver == b->solver && a->how.package == b->how.package && a->how.cholesky == b->how.cholesky && a->shift == b->shift);
 }
 
+/* Why the first choice of solver cannot stay, or NULL. */
+static const char *Objection(const SolverPlan *plan, PetscBool coarsens)
+{
+  if (!coarsens) return "the block does not coarsen to a level that can be factored";
+  if (plan->solver == SOLVER_FACTORISATION && plan->facts.tooLarge) return "its factor does not fit in memory";
+  return plan->solver == SOLVER_MULTIGRID && plan->facts.contraction > weakContraction ? "the V-cycle failed its trial" : NULL;
+}
+
 /*
   The solver works on `matrix` and is built from `approximation`, which is the same unless the matrix has no entries.
   Gauss-Seidel multigrid cannot diverge on a Hermitian definite block; on another it must pass a trial, as it must where the
   program gave a near-null space that a library method could use.
 */
-PetscErrorCode InnerSetUp(Inner *inner, Mat matrix, Mat approximation, const InnerRequest *request, PCFailedReason *reason)
+PetscErrorCode InnerSetUp(Inner *inner, Mat matrix, Mat approximation, const InnerRequest *request, Failure *failure)
 {
   SolverPlan     *plan    = &request->plan->solver[request->field];
   const PetscBool changed = InnerWasChanged(inner);
@@ -220,6 +226,7 @@ PetscErrorCode InnerSetUp(Inner *inner, Mat matrix, Mat approximation, const Inn
   KSP             ksp;
 
   PetscFunctionBegin;
+  failure->reason = PC_NOERROR;
   PetscCall(InnerGetKSP(inner, &ksp));
   PetscCall(FindPreference(inner, approximation, request, &named));
   inner->hierarchy.singular = request->singular;
@@ -232,20 +239,25 @@ PetscErrorCode InnerSetUp(Inner *inner, Mat matrix, Mat approximation, const Inn
   } else if (inner->hierarchy.levels) PetscCall(BlockMGRefresh(&inner->hierarchy, ksp->pc, approximation));
   inner->need      = request->plan->need;
   inner->hermitian = request->hermitian;
-  PetscCheck(usable || !named, CommOf(ksp), PETSC_ERR_SUP, "The block does not coarsen; choose another -%spc_type than mg",
-             ((PetscObject)ksp)->prefix);
-  if (usable) PetscCall(PrepareAndTry(inner, matrix, approximation, request, reason));
+  PetscCheck(usable || !named, CommOf(ksp), PETSC_ERR_SUP,
+             "The block does not coarsen to a level that can be factored; choose another -%spc_type than mg", ((PetscObject)ksp)->prefix);
+  if (usable) PetscCall(PrepareAndTry(inner, matrix, approximation, request, failure));
   if (inner->chosen.solver != plan->solver) *plan = inner->chosen; /* an earlier trial stands */
-  if (usable && !*reason && !named && plan->solver == SOLVER_MULTIGRID && !request->singular &&
+  if (usable && !failure->reason && !named && plan->solver == SOLVER_MULTIGRID && !request->singular &&
       (!request->hermitian || (request->system && request->system->nearNull && inner->hierarchy.algebraic)))
     PetscCall(MeasureContraction(approximation, ksp->pc, 4, &plan->facts.contraction));
-  if (!usable || (plan->solver == SOLVER_MULTIGRID && plan->facts.contraction > weakContraction)) {
-    PetscCall(PetscInfo(inner->owner, "Gauss-Seidel multigrid does not suit the block of %s\n", inner->prefix));
-    PetscCall(PlanRobustSolver(approximation, plan));
+  if (failure->reason == PC_FACTOR_OUTMEMORY && plan->solver == SOLVER_FACTORISATION && !request->plan->escalation.factor[request->field])
+    plan->facts.tooLarge = PETSC_TRUE;
+  const char *objection = Objection(plan, usable);
+
+  if (objection) {
+    PetscCall(PetscInfo(inner->owner, "Changing the solver %s, because %s\n", inner->prefix, objection));
+    PetscCall(PlanRobustSolver(approximation, objection, plan));
     inner->chosen = *plan;
     PetscCall(Configure(inner, matrix, approximation, request, &usable));
-    PetscCall(PrepareAndTry(inner, matrix, approximation, request, reason));
+    PetscCall(PrepareAndTry(inner, matrix, approximation, request, failure));
   }
+  plan->failure = failure->reason;
   if (PetscDefined(USE_COMPLEX) && !inner->conjugate) PetscCall(BulkVecsFor(matrix, NULL, &inner->conjugate));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -25,7 +25,7 @@ PetscErrorCode InnerGetKSP(Inner *inner, KSP *ksp);
 PetscBool      InnerWasChanged(const Inner *inner);
 PetscErrorCode InnerWasChosen(const Inner *inner, PetscBool *chosen);
 PetscErrorCode InnerIsJust(const Inner *inner, Solver method, PetscBool *is);
-PetscErrorCode InnerSetUp(Inner *inner, Mat matrix, Mat approximation, const InnerRequest *request, PCFailedReason *reason);
+PetscErrorCode InnerSetUp(Inner *inner, Mat matrix, Mat approximation, const InnerRequest *request, Failure *failure);
 PetscErrorCode InnerSolve(Inner *inner, PetscBool transpose, Vec b, Vec x);
 PetscErrorCode InnerReset(Inner *inner);
 PetscErrorCode InnerDestroy(Inner *inner);

@@ -47,6 +47,7 @@ typedef struct {
   Multigrid   multigrid;
   Whole       whole;
   Failure     failure;
+  Failure     obstacle; /* why a stronger plan could not be set up, if one was tried */
 
   MatrixState   matrices;
   Staleness     stale;

@@ -29,7 +29,7 @@ static PetscErrorCode CarryOut(Driver *self, const Escalation *escalation, Petsc
   if (plan->method != METHOD_MULTIGRID) PetscCall(MultigridReset(&self->multigrid));
   if (plan->method != METHOD_FACTORISATION) PetscCall(WholeReset(&self->whole));
   if (plan->method != METHOD_BLOCKS) PetscCall(RelaxationReset(relaxation));
-  if (plan->method == METHOD_FACTORISATION) PetscCall(WholeSetUp(&self->whole, pc, relaxation->name, system, plan, &self->failure));
+  if (plan->method == METHOD_FACTORISATION) PetscCall(WholeSetUp(&self->whole, pc, relaxation->name, system, &plan->whole, &self->failure));
   else if (plan->method == METHOD_MULTIGRID) {
     PetscCall(MultigridSetUp(&self->multigrid, pc, CycleInfix(self), system, plan, sameStructure, refusal));
     if (*refusal) PetscCall(FailureSet(&self->failure, PC_SETUP_ERROR, "Multigrid failed, because %s", *refusal));
@@ -84,8 +84,11 @@ static PetscErrorCode WeighEscalation(Driver *self, Progress progress, Escalatio
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sets up the plan, or else the first stronger one that can be. A refused cycle gives way to the blocks under any fallback. */
-PetscErrorCode DriverEstablish(Driver *self, Escalation escalation, PetscBool sameStructure)
+/*
+  Sets up the plan, or else the first stronger one that can be. A refused cycle gives way to the blocks under any fallback. If no
+  factorisation of the whole can be set up and `mayRetreat`, the plan goes on from the last iterative one.
+*/
+static PetscErrorCode Climb(Driver *self, Escalation escalation, PetscBool sameStructure, PetscBool mayRetreat)
 {
   PetscBool   found = PETSC_TRUE;
   const char *refusal;
@@ -95,15 +98,55 @@ PetscErrorCode DriverEstablish(Driver *self, Escalation escalation, PetscBool sa
     PetscCall(CarryOut(self, &escalation, sameStructure, &refusal));
     if (!self->failure.reason) break;
     PetscCall(PetscInfo(self->pc, "%s\n", self->failure.cause));
-    PetscCall(WeighEscalation(self, (Progress){.predicted = PETSC_MAX_REAL}, &escalation, &found));
+    PetscCall(WeighEscalation(self, (Progress){.predicted = PETSC_MAX_REAL, .setUpFailure = self->failure.reason}, &escalation, &found));
     if (refusal) {
+      if (!found) escalation = self->plan.escalation;
       escalation.noMultigrid = refusal;
       escalation.weighted    = self->plan.escalation.weighted;
       found                  = PETSC_TRUE;
+    } else if (!found && mayRetreat && self->plan.method == METHOD_FACTORISATION) {
+      self->obstacle     = self->failure;
+      escalation         = self->plan.escalation;
+      escalation.whole   = NULL;
+      escalation.noWhole = found = PETSC_TRUE;
     }
     sameStructure = PETSC_FALSE;
   }
   self->pc->failedreason = self->failure.reason;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* What stood in the way of a stronger plan, and what the user can do. */
+PetscErrorCode DriverExplain(const Driver *self, Setback setback, char text[], size_t size)
+{
+  const Failure  *obstacle = &self->obstacle;
+  const PetscBool matters  = (PetscBool)(obstacle->reason && setback != SETBACK_ROUNDING);
+
+  PetscFunctionBegin;
+  PetscCall(PetscSNPrintf(text, size, "%s%s%s", matters ? obstacle->cause : "", matters ? ". " : "",
+                          PlanRemedy(&self->facts, &self->relaxation.settings, &self->context, &self->plan, setback, obstacle->reason)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A solver's failure names its cause alone, as the remedy depends on what kept the plan from going on. */
+static PetscErrorCode AddRemedy(Driver *self)
+{
+  const SolverPlan *solver = self->plan.solver;
+  char              remedy[sizeof(self->failure.cause)];
+
+  PetscFunctionBegin;
+  if (!self->failure.reason || !(self->obstacle.reason || solver[PRIMAL].failure || solver[MULTIPLIER].failure)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DriverExplain(self, SETBACK_SET_UP, remedy, sizeof(remedy)));
+  PetscCall(PetscStrlcat(self->failure.cause, ". ", sizeof(self->failure.cause)));
+  PetscCall(PetscStrlcat(self->failure.cause, remedy, sizeof(self->failure.cause)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DriverEstablish(Driver *self, Escalation escalation, PetscBool sameStructure)
+{
+  PetscFunctionBegin;
+  PetscCall(Climb(self, escalation, sameStructure, PETSC_TRUE));
+  PetscCall(AddRemedy(self));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -121,9 +164,12 @@ PetscErrorCode DriverEscalate(Driver *self, const Escalation *next)
   Escalation previous = self->plan.escalation;
 
   PetscFunctionBegin;
-  CallUntrapped(DriverEstablish(self, *next, PETSC_TRUE));
-  previous.exhausted = PETSC_TRUE;
-  if (self->failure.reason) CallUntrapped(DriverEstablish(self, previous, PETSC_FALSE));
   self->history.setUpsSinceEscalation = 0;
+  CallUntrapped(Climb(self, *next, PETSC_TRUE, (PetscBool)(self->plan.method != METHOD_FACTORISATION)));
+  if (!self->failure.reason) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!self->obstacle.reason || previous.whole) self->obstacle = self->failure;
+  previous.exhausted = PETSC_TRUE;
+  previous.noWhole   = self->plan.escalation.noWhole;
+  CallUntrapped(DriverEstablish(self, previous, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

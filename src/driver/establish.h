@@ -3,7 +3,9 @@
 
 #include "driver/driver.h"
 #include "plan/escalate.h"
+#include "plan/remedy.h"
 
 PetscErrorCode DriverEstablish(Driver *self, Escalation escalation, PetscBool sameStructure);
 PetscErrorCode DriverFindEscalation(Driver *self, Progress progress, Escalation *next, PetscBool *found);
 PetscErrorCode DriverEscalate(Driver *self, const Escalation *next);
+PetscErrorCode DriverExplain(const Driver *self, Setback setback, char text[], size_t size);

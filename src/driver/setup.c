@@ -83,7 +83,8 @@ static Escalation CarriedEscalation(Driver *self)
   History   *history = &self->history;
   Escalation kept    = self->plan.escalation;
 
-  kept.exhausted = PETSC_FALSE;
+  kept.exhausted = kept.noWhole = PETSC_FALSE;
+  kept.startRung                = kept.rung;
   if (self->matrices != MATRICES_READ && self->stale < STALE_SOLVERS) {
     if (++history->setUpsSinceEscalation <= history->retryInterval) return kept;
     history->retryInterval = PetscMin(2 * history->retryInterval, LONGEST_RETRY);
@@ -134,7 +135,7 @@ PetscErrorCode DriverSetUp(Driver *self)
     DriverNoteMatrices(self, MATRICES_NEW_VALUES);
     DriverInvalidate(self, STALE_SOLVERS);
   }
-  self->failure.reason = pc->failedreason = PC_NOERROR;
+  self->failure.reason = self->obstacle.reason = pc->failedreason = PC_NOERROR;
   CallUntrapped(RunStages(self));
   self->matrices   = MATRICES_READ;
   self->stale      = STALE_NOTHING;

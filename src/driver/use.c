@@ -60,6 +60,8 @@ PetscErrorCode FindChoices(Driver *self)
     PetscCall(HasOptionsWith(self->pc, stem, &found));
     if (found) context->cycleChosen = PETSC_TRUE;
   }
+  PetscCall(PetscSNPrintf(stem, sizeof(stem), "%s_whole_", self->request.name));
+  PetscCall(HasOptionsWith(self->pc, stem, &context->wholeChosen));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

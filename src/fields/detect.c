@@ -1,3 +1,4 @@
+#include "fields/colour.h"
 #include "fields/detect.h"
 #include "fields/unknowns.h"
 #include "sparse/pieces.h"
@@ -127,6 +128,30 @@ static PetscErrorCode MarkConstrainedRows(const Evidence *evidence, PetscInt lab
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Rows with a diagonal entry are even, and those beside them odd. Gives whether any others are left open. */
+static PetscErrorCode StartColouring(const Evidence *evidence, Colour colour[], PetscBool *open)
+{
+  CsrView       *view    = &evidence->pieces->piece[0].csr;
+  const CsrPart *parts[] = {&view->owned, &view->ghost};
+  PetscInt      *weighted;
+
+  PetscFunctionBegin;
+  *open = PETSC_FALSE;
+  PetscCall(BulkMalloc(view->rows + view->ghosts, &weighted));
+  for (PetscInt i = 0; i < view->rows; i++) weighted[i] = evidence->diagonal[i] != 0;
+  PetscCall(CsrViewFetchGhosts(view, MPIU_INT, weighted, weighted + view->rows));
+  for (PetscInt i = 0; i < view->rows; i++) {
+    colour[i] = weighted[i] ? COLOUR_EVEN : evidence->kind[i] == ROW_COUPLED ? COLOUR_OPEN : COLOUR_NONE;
+    for (int p = 0; p < 2 && colour[i] == COLOUR_OPEN; p++)
+      for (PetscInt k = parts[p]->start[i]; k < parts[p]->start[i + 1] && colour[i] == COLOUR_OPEN; k++)
+        if (parts[p]->value[k] != 0 && weighted[p * view->rows + parts[p]->column[k]]) colour[i] = COLOUR_ODD;
+    if (colour[i] == COLOUR_OPEN) *open = PETSC_TRUE;
+  }
+  PetscCall(PetscFree(weighted));
+  PetscCall(AnyRank(CommOf(view->matrix), open));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /*
   A zero on the diagonal of a semidefinite A: such a row meets only multipliers. A row that meets a great many of them, such as
   the constraint on a pressure's mean, stays a multiplier, since as a primal unknown it would couple them all.
@@ -135,27 +160,16 @@ static PetscErrorCode FindUnweightedPrimals(const Evidence *evidence, PetscInt l
 {
   const PetscInt longest = 200;
   CsrView       *view    = &evidence->pieces->piece[0].csr;
-  const CsrPart *parts[] = {&view->owned, &view->ghost};
-  PetscInt      *depth; /* 0 with a diagonal entry, 1 beside such a row, and so on; -1 if unknown */
-  PetscBool      unknown = PETSC_TRUE;
+  Colour        *colour;
+  PetscBool      open;
 
   PetscFunctionBegin;
-  PetscCall(BulkMalloc(view->rows + view->ghosts, &depth));
-  for (PetscInt i = 0; i < view->rows; i++) depth[i] = label[i] == PRIMAL ? 0 : -1;
-  for (PetscInt level = 0; level < 2 && unknown; level++) {
-    unknown = PETSC_FALSE;
-    PetscCall(CsrViewFetchGhosts(view, MPIU_INT, depth, depth + view->rows));
-    for (PetscInt i = 0; i < view->rows; i++) {
-      if (depth[i] >= 0 || evidence->kind[i] != ROW_COUPLED) continue;
-      for (int p = 0; p < 2; p++)
-        for (PetscInt k = parts[p]->start[i]; k < parts[p]->start[i + 1] && depth[i] < 0; k++)
-          if (parts[p]->value[k] != 0 && depth[p * view->rows + parts[p]->column[k]] == level) depth[i] = level + 1;
-      if (depth[i] < 0) unknown = PETSC_TRUE;
-      if (depth[i] == 2 && CsrViewRowLength(view, i) <= longest) label[i] = PRIMAL;
-    }
-    PetscCall(AnyRank(CommOf(view->matrix), &unknown));
-  }
-  PetscCall(PetscFree(depth));
+  PetscCall(BulkMalloc(view->rows, &colour));
+  PetscCall(StartColouring(evidence, colour, &open));
+  if (open) PetscCall(ColourByParity(view, colour));
+  for (PetscInt i = 0; i < view->rows && open; i++)
+    if (colour[i] == COLOUR_EVEN && CsrViewRowLength(view, i) <= longest) label[i] = PRIMAL;
+  PetscCall(PetscFree(colour));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -114,12 +114,33 @@ static PetscErrorCode Label(const FieldRequest *request, Mat amat, Mat pmat, con
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Fields with a mostly zero diagonal are multipliers; failing that, the smaller of the two classes that the signs give. */
+/*
+  The fields with a zero diagonal, unless all have one. A Hessian may be mostly zero too, so a field with a few entries there joins
+  them only as long as the multipliers stay the fewer. Gives whether there are any.
+*/
+static PetscBool PickByDiagonal(PetscInt count, const PetscReal coupled[], const PetscReal zero[], PetscBool isMultiplier[])
+{
+  PetscReal all = 0, picked = 0;
+
+  for (PetscInt f = 0; f < count; f++) {
+    isMultiplier[f] = (PetscBool)(zero[f] == coupled[f] && zero[f] > 0);
+    all += coupled[f];
+    picked += isMultiplier[f] ? coupled[f] : 0;
+  }
+  for (PetscInt f = count - 1; f >= 0; f--) {
+    if (isMultiplier[f] || 2 * zero[f] <= coupled[f] || 2 * (picked + coupled[f]) > all) continue;
+    isMultiplier[f] = PETSC_TRUE;
+    picked += coupled[f];
+  }
+  return (PetscBool)(picked > 0 && picked < all);
+}
+
+/* By the diagonal; failing that, the smaller of the two classes that the signs give. */
 static PetscErrorCode GuessMultipliers(const Evidence *evidence, const Labelling *labelling, PetscBool isMultiplier[])
 {
   const PetscInt count                 = labelling->count;
   PetscReal      tally[2 * MAX_FIELDS] = {0}, *coupled = tally, *zero = tally + count, balance = 0;
-  PetscBool      opposite[MAX_FIELDS], found = PETSC_FALSE;
+  PetscBool      opposite[MAX_FIELDS], found;
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < evidence->pieces->size; i++) {
@@ -127,10 +148,7 @@ static PetscErrorCode GuessMultipliers(const Evidence *evidence, const Labelling
     zero[labelling->label[i]] += evidence->kind[i] == ROW_COUPLED && evidence->diagonal[i] == 0;
   }
   PetscCall(SumOverRanks(CommOf(evidence->pieces->matrix), (PetscMPIInt)(2 * count), tally));
-  for (PetscInt f = 0; f < count; f++) {
-    isMultiplier[f] = (PetscBool)(2 * zero[f] > coupled[f]);
-    if (isMultiplier[f]) found = PETSC_TRUE;
-  }
+  found = PickByDiagonal(count, coupled, zero, isMultiplier);
   if (!found && evidence->hidden) PetscCall(FindZeroBlocks(evidence, labelling, isMultiplier, &found));
   if (found) PetscFunctionReturn(PETSC_SUCCESS);
   if (count > 2) PetscCall(GroupBySigns(evidence, labelling, opposite, &found));

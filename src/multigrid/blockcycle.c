@@ -66,7 +66,7 @@ static PetscErrorCode Coarsen(BlockMG *hierarchy, System *system, const Plan *pl
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Leaves the PCMG alone, and `usable` false, when coarsening stalls at a level too large to factor on one rank. */
+/* `usable` is false when coarsening ends at a level too large to factor. */
 PetscErrorCode BlockMGBuild(BlockMG *hierarchy, PC mg, Mat matrix, System *system, const Plan *plan, PetscBool *usable)
 {
   PetscInt requested, rows, last;
@@ -83,7 +83,7 @@ PetscErrorCode BlockMGBuild(BlockMG *hierarchy, PC mg, Mat matrix, System *syste
   }
   last = hierarchy->levels - 1;
   PetscCall(CycleResize(mg, hierarchy->levels));
-  PetscCall(CycleSetCoarseLU(mg));
+
   for (PetscInt l = 0; l < last; l++) {
     KSP smoother;
     PC  pc;
@@ -96,6 +96,7 @@ PetscErrorCode BlockMGBuild(BlockMG *hierarchy, PC mg, Mat matrix, System *syste
     PetscCall(UseGaussSeidel(pc, plan->kernels));
   }
   PetscCall(SetOperators(hierarchy, mg));
+  PetscCall(CycleSetCoarseSolver(mg, hierarchy->coarsest, matrix, usable));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

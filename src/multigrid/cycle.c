@@ -45,7 +45,7 @@ static PetscErrorCode ReadCycleOptions(PC cycle)
 }
 
 /* A full cycle starts each level from an unsmoothed interpolant, whose error takes two more sweeps. */
-static PetscErrorCode ConfigureCycle(Multigrid *self, const Plan *plan)
+static PetscErrorCode ConfigureCycle(Multigrid *self, const Plan *plan, PetscBool *affordable)
 {
   const Hierarchy  *hierarchy = &self->hierarchy;
   const PC          cycle     = self->cycle;
@@ -54,7 +54,7 @@ static PetscErrorCode ConfigureCycle(Multigrid *self, const Plan *plan)
 
   PetscFunctionBegin;
   PetscCall(CycleResize(cycle, hierarchy->count));
-  PetscCall(CycleSetCoarseLU(cycle));
+  PetscCall(CycleSetCoarseSolver(cycle, hierarchy->levels[hierarchy->count - 1].matrix, hierarchy->levels[0].system.A, affordable));
   PetscCall(PetscOptionsGetEnum(object->options, object->prefix, "-pc_mg_type", PCMGTypes, &type, NULL));
   for (PetscInt l = 0; l + 1 < hierarchy->count; l++) {
     KSP smoother;
@@ -116,7 +116,7 @@ PetscErrorCode MultigridSetUp(Multigrid *self, PC owner, const char infix[], Sys
                               const char **refusal)
 {
   PetscInt  levels;
-  PetscBool usable = PETSC_TRUE;
+  PetscBool usable = PETSC_TRUE, affordable = PETSC_TRUE;
 
   PetscFunctionBegin;
   if (self->cycle && sameStructure) PetscCall(HierarchyRefresh(&self->hierarchy, system, plan));
@@ -125,12 +125,12 @@ PetscErrorCode MultigridSetUp(Multigrid *self, PC owner, const char infix[], Sys
     PetscCall(CreateCycle(owner, infix, &self->cycle));
     PetscCall(CycleRequestedLevels(self->cycle, &levels));
     PetscCall(HierarchyBuild(&self->hierarchy, system, plan, levels, &usable));
-    if (usable) PetscCall(ConfigureCycle(self, plan));
+    if (usable) PetscCall(ConfigureCycle(self, plan, &affordable));
     PetscCall(SystemCreateVecs(system, self->pair));
   }
-  *refusal = usable ? NULL : "the system does not coarsen";
-  if (usable) PetscCall(SetUpCycle(self));
-  if (usable) PetscCall(TryCycle(self, system, refusal));
+  *refusal = !usable ? "the system does not coarsen" : !affordable ? "its coarsest level is too large to factor" : NULL;
+  if (!*refusal) PetscCall(SetUpCycle(self));
+  if (!*refusal) PetscCall(TryCycle(self, system, refusal));
   if (*refusal) PetscCall(MultigridReset(self));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

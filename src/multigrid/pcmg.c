@@ -1,5 +1,6 @@
 #include "multigrid/pcmg.h"
-#include "sparse/direct.h"
+#include "plan/solvers.h"
+#include "sparse/view.h"
 #include "sys/bulk.h"
 #include "sys/object.h"
 
@@ -55,18 +56,37 @@ PetscErrorCode CycleSetTransfer(PC mg, PetscInt level, Mat interpolation)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The coarsest matrix has been regularised. */
-PetscErrorCode CycleSetCoarseLU(PC mg)
+/*
+  Gives the coarse solver its regularised matrix and a factorisation, or finds that none is `affordable`. A type that the user has named for it is not checked.
+*/
+PetscErrorCode CycleSetCoarseSolver(PC mg, Mat coarsest, Mat finest, PetscBool *affordable)
 {
-  KSP         ksp;
-  PC          pc;
-  PetscMPIInt size;
+  Factorisation how = {.package = HasType(coarsest, MATSEQAIJ) ? PACKAGE_PETSC : PACKAGE_REDUNDANT};
+  PetscInt      requested;
+  PetscReal     entries;
+  PetscBool     chosen;
+  KSP           ksp;
+  PC            pc;
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_size(CommOf(mg), &size));
+  PetscCall(HasOptionsWith(mg, "mg_coarse_pc_type", &chosen));
+  if (!chosen) PetscCall(HasOptionsWith(mg, "mg_coarse_redundant_", &chosen));
+  PetscCall(CycleRequestedLevels(mg, &requested));
+  PetscCall(CountEntries(finest, &entries));
+  if (!chosen) PetscCall(PlanCoarsestSolver(coarsest, entries, (PetscBool)(requested > 0), &how));
+  *affordable = (PetscBool)(how.package != PACKAGE_NONE);
+  if (!*affordable) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PCMGGetCoarseSolve(mg, &ksp));
   PetscCall(KSPSetType(ksp, KSPPREONLY));
+  PetscCall(KSPSetOperators(ksp, coarsest, coarsest));
   PetscCall(KSPGetPC(ksp, &pc));
-  PetscCall(UseFactorisation(pc, &(Factorisation){.package = size > 1 ? PACKAGE_REDUNDANT : PACKAGE_PETSC}));
+  PetscCall(UseFactorisation(pc, &how));
+  if (how.package == PACKAGE_MUMPS) {
+    Failure failure;
+
+    PetscCall(PCSetFromOptions(pc));
+    PetscCall(Factorise(pc, &how, &failure));
+    *affordable = (PetscBool)(failure.reason != PC_FACTOR_OUTMEMORY);
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -8,4 +8,4 @@ enum { MAX_LEVELS = 24 };
 PetscErrorCode CycleRequestedLevels(PC mg, PetscInt *levels);
 PetscErrorCode CycleResize(PC mg, PetscInt levels);
 PetscErrorCode CycleSetTransfer(PC mg, PetscInt level, Mat interpolation);
-PetscErrorCode CycleSetCoarseLU(PC mg);
+PetscErrorCode CycleSetCoarseSolver(PC mg, Mat coarsest, Mat finest, PetscBool *affordable);

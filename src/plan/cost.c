@@ -14,7 +14,7 @@ static Package PackageFor(const BlockFacts *block)
   return block->package == PACKAGE_NONE && block->rows <= COARSEST_ROWS_LIMIT ? PACKAGE_REDUNDANT : block->package;
 }
 
-static PetscReal FactorBytes(const BlockFacts *block)
+PetscReal FactorBytes(const BlockFacts *block)
 {
   return 2 * (PetscReal)sizeof(PetscScalar) * FactorEntries(block) * (PackageFor(block) == PACKAGE_REDUNDANT ? block->ranks : 1);
 }
@@ -25,10 +25,16 @@ PetscReal FactorWork(const BlockFacts *block, PetscReal memory)
   const Package   package = PackageFor(block);
   const PetscReal cube = PetscSqr(block->width) * PetscMin(factorCubeWork * block->width, factorBandWork * block->rows) * (block->hermitian ? 1 : 2);
 
-  if (!block->hasEntries || package == PACKAGE_NONE) return PETSC_MAX_REAL;
+  if (!block->hasEntries || block->tooLarge || package == PACKAGE_NONE) return PETSC_MAX_REAL;
   if (memory > 0 && FactorBytes(block) > (package == PACKAGE_MUMPS ? 3 : 1) * memory) return PETSC_MAX_REAL;
   return PetscSqrtReal(block->ranks) * (factorRowWork * block->rows + factorEntryWork * block->entries) +
          (package <= PACKAGE_REDUNDANT ? nativeSlowdown : 1) * cube;
+}
+
+/* The estimate is for meshes, and far too high for some other graphs. MUMPS can tell, if one rank has room for the whole pattern. */
+PetscBool AnalysisFits(const BlockFacts *block, PetscReal memory)
+{
+  return (PetscBool)(block->hasEntries && block->package == PACKAGE_MUMPS && analysisBytes * block->entries <= memory / block->ranks);
 }
 
 PetscReal FactorSolveWork(const BlockFacts *block)
@@ -41,13 +47,12 @@ PetscReal IterationWork(const SystemFacts *facts, PetscBool multigrid)
   return (multigrid ? multigridWork : blockWork) * facts->whole.entries + rowWork * facts->whole.rows;
 }
 
-Factorisation ChooseFactorisation(const BlockFacts *block, PetscReal memory)
+Factorisation ChooseFactorisation(const BlockFacts *block)
 {
   const Package package = PackageFor(block);
 
   return (Factorisation){
-    .package     = package,
-    .cholesky    = (PetscBool)(block->hermitian && !PetscDefined(USE_COMPLEX) && package != PACKAGE_UMFPACK && package != PACKAGE_SUPERLU_DIST),
-    .narrow      = (PetscBool)(block->width <= narrowWidth),
-    .memoryLimit = 10 * FactorBytes(block) > memory ? memory : 0};
+    .package  = package,
+    .cholesky = (PetscBool)(block->hermitian && !PetscDefined(USE_COMPLEX) && package != PACKAGE_UMFPACK && package != PACKAGE_SUPERLU_DIST),
+    .narrow   = (PetscBool)(block->width <= narrowWidth)};
 }

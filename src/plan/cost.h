@@ -4,7 +4,9 @@
 #include "plan/facts.h"
 #include "sparse/direct.h"
 
+PetscReal     FactorBytes(const BlockFacts *block);
+PetscBool     AnalysisFits(const BlockFacts *block, PetscReal memory);
 PetscReal     FactorWork(const BlockFacts *block, PetscReal memory);
 PetscReal     FactorSolveWork(const BlockFacts *block);
 PetscReal     IterationWork(const SystemFacts *facts, PetscBool multigrid);
-Factorisation ChooseFactorisation(const BlockFacts *block, PetscReal memory);
+Factorisation ChooseFactorisation(const BlockFacts *block);

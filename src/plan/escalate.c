@@ -1,6 +1,7 @@
 #include "fields/unknowns.h"
 #include "plan/cost.h"
 #include "plan/escalate.h"
+#include "plan/ladder.h"
 #include "plan/thresholds.h"
 #include "sparse/direct.h"
 
@@ -39,12 +40,21 @@ static PetscReal Fault(const SystemFacts *facts, const Plan *plan, int field)
   return block->contraction > 0 ? block->contraction : 1;
 }
 
-static void AddFactorisation(const SystemFacts *facts, const Plan *plan, int field, Candidate *next)
+static void AddFactorisation(const SystemFacts *facts, const Plan *plan, int field, PetscBool failed, Candidate *next)
 {
   const BlockFacts *block = &plan->solver[field].facts;
 
-  next->escalation.factor[field] = field == PRIMAL ? "an iterative solver of A was too weak" : "an iterative solver of Q was too weak";
+  if (failed) next->escalation.factor[field] = "the plan failed with an iterative solver of this block";
+  else if (block->contraction <= faultyContraction) next->escalation.factor[field] = "the iteration was slow, and this solver was inexact";
+  else next->escalation.factor[field] = field == PRIMAL ? "an iterative solver of A was too weak" : "an iterative solver of Q was too weak";
   next->work += FactorWork(block, facts->memory) + expectedSteps * FactorSolveWork(block);
+}
+
+static PetscBool MayShiftA(const Plan *plan)
+{
+  const SolverPlan *a = &plan->solver[PRIMAL];
+
+  return (PetscBool)(a->solver == SOLVER_FACTORISATION && a->shift == 0 && a->failure != PC_FACTOR_OUTMEMORY && plan->free.variant);
 }
 
 /* Mends what is measured to be at fault; with nothing at fault it adds the second term to Q, and then factors what is left. */
@@ -61,29 +71,92 @@ static Candidate StrongerBlocks(const SystemFacts *facts, const Plan *plan, Pets
   if (plan->method == METHOD_MULTIGRID ? !plan->free.method : plan->method != METHOD_BLOCKS || facts->multipliers == 0)
     return (Candidate){plan->escalation, PETSC_MAX_REAL};
   if (plan->method == METHOD_MULTIGRID) {
-    next.escalation.noMultigrid = next.escalation.weighted = "multigrid on the whole system converged too slowly";
+    next.escalation.noMultigrid = next.escalation.weighted =
+      failed ? "multigrid on the whole system failed" : "multigrid on the whole system converged too slowly";
     next.work *= doubt;
-  } else if (failed && plan->solver[PRIMAL].solver == SOLVER_FACTORISATION && plan->solver[PRIMAL].shift == 0 && plan->free.variant) {
-    next.escalation.shiftA = "A is singular";
+  } else if (failed && MayShiftA(plan)) {
+    next.escalation.shiftA = IsZeroPivot(plan->solver[PRIMAL].failure) ? "A is singular, or needs pivoting" : "the plan failed without a shift of A";
     next.work += FactorWork(&plan->solver[PRIMAL].facts, facts->memory);
   } else if (fault[worst] > weakContraction || (fault[worst] > 0 && !mayWeight)) {
     for (int f = 0; f < FIELD_COUNT; f++)
-      if (f == worst || fault[f] > faultyContraction) AddFactorisation(facts, plan, f, &next);
+      if (f == worst || fault[f] > faultyContraction) AddFactorisation(facts, plan, f, failed, &next);
   } else if (mayWeight) next.escalation.weighted = "one term converged too slowly";
   else next.work = PETSC_MAX_REAL;
   return next;
 }
 
-static Candidate WholeFactorisation(const SystemFacts *facts, const Plan *plan, PetscBool failed)
+static PetscBool HasFailed(Progress progress)
 {
-  Candidate next = {plan->escalation, FactorWork(&facts->whole, facts->memory)};
+  return (PetscBool)(progress.predicted == PETSC_MAX_REAL);
+}
 
-  if (plan->method == METHOD_FACTORISATION) next.escalation.pivoting = "no cheaper factorisation was accurate";
-  else if (facts->multipliers == 0) next.escalation.whole = next.escalation.pivoting = "there is no second field";
-  else next.escalation.whole = failed ? "the iterative plans failed" : "it was predicted to finish sooner than the iteration";
-  if (!plan->free.whole || plan->escalation.pivoting) next.work = PETSC_MAX_REAL;
-  if (plan->method == METHOD_FACTORISATION && plan->whole.package == PACKAGE_MUMPS && !plan->whole.unpivoted) next.work = PETSC_MAX_REAL;
-  return next;
+static PetscBool WillRunOut(Progress progress)
+{
+  return (PetscBool)(progress.predicted > PetscMin(progress.allowed, hopelessSteps) && progress.spent >= mostPatientSteps);
+}
+
+/* A factorisation can cost several times its estimate, which is not worth risking once a solve is half done. */
+static PetscBool FinishesSooner(PetscReal work, PetscReal step, Progress progress)
+{
+  const PetscReal optimism = progress.spent + progress.predicted > restartSteps ? restartPenalty : 1;
+
+  if (progress.spent < PetscClipInterval(patience * work / step, fewestSteps, mostPatientSteps)) return PETSC_FALSE;
+  return (PetscBool)(progress.predicted > progress.spent && optimism * progress.predicted * step > work);
+}
+
+static const char *ReasonToFactor(const SystemFacts *facts, const Plan *plan, Progress progress, PetscBool blocksLeft, PetscBool sooner)
+{
+  if (facts->multipliers == 0) return "no second field was found";
+  if (!HasFailed(progress))
+    return sooner ? "it was predicted to finish sooner than the iteration" : "the iteration was predicted to run out of steps";
+  if (!blocksLeft) return "the iterative plans failed";
+  if (IsZeroPivot(plan->solver[PRIMAL].failure)) return "A is singular or needs pivoting, and no iterative plan promised to be much faster";
+  return "an iterative plan failed, and no other promised to be much faster";
+}
+
+/* A factorisation that the estimate of its memory rules out is tried only when nothing else can finish. */
+static PetscBool LeaveIteration(const SystemFacts *facts, const Plan *plan, Progress progress, Escalation *escalation)
+{
+  const Candidate blocks     = StrongerBlocks(facts, plan, HasFailed(progress));
+  const PetscBool blocksLeft = (PetscBool)(blocks.work < PETSC_MAX_REAL), mayFactor = (PetscBool)(plan->free.whole && !plan->escalation.noWhole);
+  const PetscReal wholeWork = mayFactor ? FactorWork(&facts->whole, facts->memory) : PETSC_MAX_REAL;
+  const PetscBool direct    = (PetscBool)(!blocksLeft || (wholeWork < PETSC_MAX_REAL && wholeWork / doubt <= blocks.work));
+  const PetscReal work      = direct ? wholeWork : blocks.work;
+
+  if (work == PETSC_MAX_REAL && !(mayFactor && AnalysisFits(&facts->whole, facts->memory))) return PETSC_FALSE;
+  const PetscBool sooner = (PetscBool)(!HasFailed(progress) && work < PETSC_MAX_REAL && FinishesSooner(work, StepWork(facts, plan), progress));
+
+  *escalation = direct ? plan->escalation : blocks.escalation;
+  if (direct) {
+    escalation->whole = ReasonToFactor(facts, plan, progress, blocksLeft, sooner);
+    escalation->rung = escalation->startRung = LadderFirstRung(facts, escalation);
+  }
+  return (PetscBool)(HasFailed(progress) || sooner || WillRunOut(progress));
+}
+
+/*
+  A pivoted factor that converges steadily, as one of a second matrix may, is kept while that is cheaper than another. No other can
+  be closer to an operator without entries.
+*/
+static PetscBool IsInaccurate(const SystemFacts *facts, const Plan *plan, Progress progress)
+{
+  const PetscReal repaid = FactorWork(&facts->whole, 0) / StepWork(facts, plan);
+
+  if (progress.spent < inaccurateSteps || progress.predicted <= inaccurateSteps) return PETSC_FALSE;
+  if (plan->whole.rung == RUNG_REGULARISED) return PETSC_TRUE;
+  return (PetscBool)(facts->operatorHasEntries && progress.spent + progress.predicted > PetscMin(PetscMin(repaid, restartSteps), progress.allowed));
+}
+
+static PetscBool ClimbLadder(const SystemFacts *facts, const Plan *plan, Progress progress, Escalation *escalation)
+{
+  const PetscBool outOfMemory = (PetscBool)(progress.setUpFailure == PC_FACTOR_OUTMEMORY);
+  Rung            next;
+
+  if (!LadderNextRung(&plan->escalation, outOfMemory, &next)) return PETSC_FALSE;
+  *escalation       = plan->escalation;
+  escalation->rung  = next;
+  escalation->whole = outOfMemory ? "another factorisation ran out of memory" : "another factorisation did not solve the system";
+  return (PetscBool)(HasFailed(progress) || IsInaccurate(facts, plan, progress));
 }
 
 /*
@@ -92,37 +165,14 @@ static Candidate WholeFactorisation(const SystemFacts *facts, const Plan *plan, 
 */
 PetscBool PlanEscalate(const SystemFacts *facts, const Plan *plan, Progress progress, Escalation *escalation)
 {
-  const PetscBool failed = (PetscBool)(progress.predicted == PETSC_MAX_REAL);
-  const Candidate blocks = StrongerBlocks(facts, plan, failed), whole = WholeFactorisation(facts, plan, failed);
-  const PetscBool direct = (PetscBool)(whole.work / doubt <= blocks.work);
-  const Candidate next   = direct && whole.work < PETSC_MAX_REAL ? whole : blocks;
-  const PetscReal step   = StepWork(facts, plan);
-
-  if (plan->escalation.exhausted || next.work == PETSC_MAX_REAL) return PETSC_FALSE;
-  *escalation = next.escalation;
-  if (failed) return PETSC_TRUE;
-  if (plan->method == METHOD_FACTORISATION) return (PetscBool)(progress.spent >= inaccurateSteps && progress.predicted > inaccurateSteps);
-  if (progress.spent < PetscClipInterval(patience * next.work / step, fewestSteps, mostPatientSteps)) return PETSC_FALSE;
-  const PetscReal optimism = progress.spent + progress.predicted > restartSteps ? restartPenalty : 1;
-
-  if (progress.predicted > progress.allowed && progress.spent >= mostPatientSteps) return PETSC_TRUE;
-  /* A factorisation can cost several times its estimate, which is not worth risking once a solve is half done. */
-  return (PetscBool)(progress.predicted > progress.spent && optimism * progress.predicted * step > next.work);
+  if (plan->escalation.exhausted) return PETSC_FALSE;
+  return (plan->method == METHOD_FACTORISATION ? ClimbLadder : LeaveIteration)(facts, plan, progress, escalation);
 }
 
-/* What the user can do when this plan has failed and none is left. */
-const char *PlanRemedy(const SystemFacts *facts, const Settings *settings, const Context *context, const Plan *plan)
+/* For a plan that PlanEscalate() does not leave: whether further steps are of no use. */
+PetscBool PlanHasStalled(const SystemFacts *facts, const Plan *plan, Progress progress)
 {
-  if (plan->method == METHOD_FACTORISATION)
-    return "Even the factorisation fails, so the matrix is singular with an inconsistent right-hand side, or is far from the preconditioning matrix: "
-           "check both, or try -pc_use_amat";
-  if (context->use != PC_GMESOR_TUNING_KRYLOV || context->definite) return "Use -ksp_type fgmres, which allows stronger plans";
-  if (settings->fallback != PC_GMESOR_FALLBACK_WHOLE) return "Set the fallback to whole, which allows stronger plans";
-  if (!plan->free.method)
-    return "Remove the options and calls that fix Q, the parameters, the cycle or an inner solver, since they rule out stronger plans";
-  if (!facts->assembled) return "Assemble the whole matrix, which allows stronger plans";
-  if (facts->whole.package == PACKAGE_NONE) return "Raise -ksp_max_it, or build PETSc with MUMPS, which allows stronger plans";
-  if (plan->escalation.exhausted || FactorWork(&facts->whole, facts->memory) == PETSC_MAX_REAL)
-    return "A factorisation does not fit in memory: use more nodes, or raise -ksp_max_it and -ksp_gmres_restart";
-  return "Raise -ksp_max_it";
+  const PetscReal trial = facts->operatorHasEntries ? stallTrial : inexactStallTrial;
+
+  return (PetscBool)(plan->method == METHOD_FACTORISATION && progress.spent >= trial && progress.predicted > hopelessSteps);
 }

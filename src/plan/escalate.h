@@ -3,15 +3,15 @@
 
 #include "plan/facts.h"
 #include "plan/plan.h"
-#include "plan/settings.h"
 
 /* In applications of the preconditioner. */
 typedef struct {
-  PetscReal spent;     /* under this plan, in this solve */
-  PetscReal predicted; /* still to come; PETSC_MAX_REAL when the plan has failed */
-  PetscReal allowed;   /* by the KSP's limit */
+  PetscReal      spent;        /* under this plan, in this solve */
+  PetscReal      predicted;    /* still to come; PETSC_MAX_REAL when the plan has failed */
+  PetscReal      allowed;      /* by the KSP's limit */
+  PCFailedReason setUpFailure; /* if it failed there, and not in a solve */
 } Progress;
 
-PetscBool   PlanMayFactor(const Plan *plan, int field);
-PetscBool   PlanEscalate(const SystemFacts *facts, const Plan *plan, Progress progress, Escalation *escalation);
-const char *PlanRemedy(const SystemFacts *facts, const Settings *settings, const Context *context, const Plan *plan);
+PetscBool PlanMayFactor(const Plan *plan, int field);
+PetscBool PlanEscalate(const SystemFacts *facts, const Plan *plan, Progress progress, Escalation *escalation);
+PetscBool PlanHasStalled(const SystemFacts *facts, const Plan *plan, Progress progress);

@@ -11,6 +11,7 @@
 #include "sys/noise.h"
 #include "sys/object.h"
 #include "sys/reduce.h"
+#include "system/nullproof.h"
 #include "system/vectors.h"
 
 PetscErrorCode MeasureBlock(Mat matrix, PetscBool hermitian, BlockFacts *facts)
@@ -126,13 +127,14 @@ PetscErrorCode MeasureSystem(const System *system, SystemFacts *facts)
 
   PetscFunctionBegin;
   PetscCall(MatGetSize(system->B, &primal, &multipliers));
-  *facts = (SystemFacts){.primal        = (PetscReal)primal,
-                         .multipliers   = (PetscReal)multipliers,
-                         .assembled     = system->assembled,
-                         .hermitian     = system->hermitianA,
-                         .hasC          = (PetscBool)(system->C != NULL),
-                         .hasMassMatrix = (PetscBool)(system->P22 != NULL),
-                         .plex          = (PetscBool)(unknowns->dm && HasType(unknowns->dm, DMPLEX))};
+  *facts = (SystemFacts){.primal             = (PetscReal)primal,
+                         .multipliers        = (PetscReal)multipliers,
+                         .assembled          = system->assembled,
+                         .hermitian          = system->hermitianA,
+                         .hasC               = (PetscBool)(system->C != NULL),
+                         .hasMassMatrix      = (PetscBool)(system->P22 != NULL),
+                         .operatorHasEntries = (PetscBool)(system->described.id != 0),
+                         .plex               = (PetscBool)(unknowns->dm && HasType(unknowns->dm, DMPLEX))};
   PetscCall(MeasureBlock(system->A, system->hermitianA, &facts->A));
   facts->whole = facts->A;
   facts->whole.rows += facts->multipliers;
@@ -164,6 +166,7 @@ PetscErrorCode MeasureForFactorisation(const System *system, SystemFacts *facts)
   PetscCall(AvailableMemory(system->comm, &facts->memory));
   if (facts->whole.width > 0 || !system->assembled) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MeasureWidthOfBlocks((const Mat[]){system->A, system->B, system->D, system->C}, &facts->whole.width));
+  PetscCall(SystemProveNullSpace(system, &facts->nullSpaceProven));
   if (facts->whole.hermitian && system->C) PetscCall(IsHermitianOnProbe(system->C, NULL, &facts->whole.hermitian));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

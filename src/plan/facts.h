@@ -7,7 +7,8 @@
 
 typedef struct {
   PetscBool hasEntries, diagonal, hermitian;
-  Package   package; /* the best for factoring it */
+  Package   package;  /* the best for factoring it */
+  PetscBool tooLarge; /* for the memory, as the package has found */
   PetscReal ranks, rows, entries;
   PetscReal excess;      /* |row sum| / diagonal that nine rows in ten reach: about 0 for a Laplacian, 1 or more for a mass matrix */
   PetscReal width;       /* of the largest separator; 0 until it is needed */
@@ -22,6 +23,8 @@ typedef struct {
   PetscReal  longestRow;   /* of a multiplier */
   PetscReal  memory;       /* free bytes; 0 until it is needed */
   PetscBool  zeroDiagonal; /* somewhere in A */
+  PetscBool  operatorHasEntries;
+  PetscBool  nullSpaceProven; /* only measured for a factorisation */
   PetscBool  structured, staggered, plex, dmCoarsens;
   PetscBool  checkerboards, jump, stabilised; /* only measured for multigrid on the whole system */
 } SystemFacts;

@@ -1,4 +1,4 @@
-#include "plan/cost.h"
+#include "plan/ladder.h"
 #include "plan/plan.h"
 #include "plan/thresholds.h"
 #include "theory/step.h"
@@ -136,19 +136,6 @@ static void ChooseVariant(const SystemFacts *facts, const Settings *settings, co
   else if (plan->free.variant && plan->free.method && !context->inspected && facts->A.entries > fewEntries) plan->variant = PC_GMESOR_VARIANT_GMPSD;
 }
 
-/* Pivoting is slower, and is kept for matrices that are not quasi-definite. A package without it needs a larger shift, and so does LU. */
-static void ChooseWholeFactorisation(const SystemFacts *facts, Plan *plan)
-{
-  const PetscBool pivoting =
-    (PetscBool)(plan->escalation.pivoting || plan->escalation.shiftA || facts->zeroDiagonal || facts->whole.entries <= fewEntries);
-
-  plan->whole = ChooseFactorisation(&facts->whole, facts->memory);
-  if (plan->whole.package != PACKAGE_MUMPS)
-    plan->wholeShift[PRIMAL] = plan->wholeShift[MULTIPLIER] = plan->escalation.pivoting ? safeShift : boldShift;
-  else if (!pivoting) plan->wholeShift[MULTIPLIER] = facts->whole.hermitian ? boldShift : safeShift;
-  plan->whole.unpivoted = (PetscBool)(plan->whole.package == PACKAGE_MUMPS && !pivoting);
-}
-
 static void SetTransfers(Plan *plan, Transfers transfers, const char reason[])
 {
   plan->transfers       = transfers;
@@ -205,7 +192,7 @@ void PlanChoose(const SystemFacts *facts, const Settings *settings, const Contex
   if (escalation->shiftA) PlanForSingularA(escalation->shiftA, plan);
   if (escalation->whole && plan->free.whole) {
     plan->method       = METHOD_FACTORISATION;
-    plan->methodReason = escalation->pivoting ? escalation->pivoting : escalation->whole;
-    ChooseWholeFactorisation(facts, plan);
+    plan->methodReason = escalation->whole;
+    plan->whole        = LadderDescribe(facts, escalation);
   }
 }

@@ -25,18 +25,41 @@ typedef enum {
 } Solver;
 
 typedef struct {
-  Solver        solver;
-  const char   *reason;
-  Factorisation how;
-  PetscReal     shift;                 /* of the diagonal before it is factored, relative */
-  PetscBool     shiftWhereConstrained; /* only on the rows that B has an entry in */
-  BlockFacts    facts;
+  Solver         solver;
+  const char    *reason;
+  Factorisation  how;
+  PetscReal      shift;                 /* of the diagonal before it is factored, relative */
+  PetscBool      shiftWhereConstrained; /* only on the rows that B has an entry in */
+  BlockFacts     facts;
+  PCFailedReason failure; /* of its set-up */
 } SolverPlan;
+
+/* The factorisations of the whole system. The first two are of the normal form; the others know nothing of the fields. */
+typedef enum {
+  RUNG_REGULARISED, /* shifted to be quasi-definite, and without pivoting */
+  RUNG_PIVOTED,
+  RUNG_SHIFTED, /* the operator, equilibrated, plus a trace of the identity: no rank has to be guessed */
+  RUNG_EXACT,   /* the operator as it is, with null pivots allowed */
+  RUNG_STRICT   /* the same, equilibrated, and with a stricter threshold for the pivots */
+} Rung;
+
+typedef struct {
+  Rung          rung;
+  Factorisation how;
+  PetscBool     ofOperator;              /* else of the normal form */
+  PetscReal     fieldShift[FIELD_COUNT]; /* of the normal form, relative */
+  PetscBool     equilibrated;
+  PetscReal     shift;     /* after that */
+  PetscBool     projected; /* the multipliers' null space is taken out of the operator's solution */
+  PetscBool     onTrial;   /* a poor factor is a failed set-up */
+} WholePlan;
 
 /* How far the plan has gone from the first choice. Each step is NULL until it is taken, and then gives its reason. */
 typedef struct {
-  const char *noMultigrid, *weighted, *shiftA, *factor[FIELD_COUNT], *whole, *pivoting;
-  PetscBool   exhausted; /* a further step was tried, and could not be set up */
+  const char *noMultigrid, *weighted, *shiftA, *factor[FIELD_COUNT], *whole;
+  Rung        rung, startRung; /* once `whole` is taken; the second is where this solve or set-up began */
+  PetscBool   noWhole;         /* that step was tried, and could not be set up */
+  PetscBool   exhausted;       /* nor could another */
 } Escalation;
 
 /* The parts that the user has left to the plan. */
@@ -63,8 +86,7 @@ typedef struct {
   SolverPlan           solver[FIELD_COUNT]; /* of A and of Q; each is chosen once its matrix exists */
   PetscBool            selfpIsSparse, fewConstrainedRows;
   PetscReal            denseRow; /* a multiplier with a longer row stays out of the second term of a weighted Q */
-  Factorisation        whole;
-  PetscReal            wholeShift[FIELD_COUNT];
+  WholePlan            whole;
   PetscBool            multigridAsked; /* for A, by the choice of transfers */
   PetscInt             rankThreshold;
   Transfers            transfers;

@@ -5,6 +5,7 @@
 #include "plan/thresholds.h"
 #include "sparse/direct.h"
 #include "sparse/kernel.h"
+#include "sparse/mumps.h"
 #include "sparse/probe.h"
 #include "sparse/width.h"
 #include "sys/memory.h"
@@ -21,34 +22,57 @@ static void Choose(SolverPlan *plan, Solver solver, const char reason[])
   plan->reason = reason;
 }
 
-/* MUMPS has a large overhead in each solve, so a small block goes to PETSc's own. */
-static PetscErrorCode ChooseToFactor(Mat matrix, const char reason[], PetscBool ifAffordable, SolverPlan *plan)
+/* Leaves `memory` at 0, for unknown, if the matrix is so small that nothing depends on it. */
+static PetscErrorCode MeasureForFactor(Mat matrix, BlockFacts *facts, PetscReal *memory)
 {
-  BlockFacts *facts  = &plan->facts;
-  PetscReal   memory = 0;
-
   PetscFunctionBegin;
-  if (facts->entries > fewEntries) {
-    if (facts->width == 0) PetscCall(MeasureWidth(matrix, &facts->width));
-    PetscCall(AvailableMemory(CommOf(matrix), &memory));
-  }
-  if (ifAffordable && !IsAffordable(facts, memory)) PetscFunctionReturn(PETSC_SUCCESS);
-  Choose(plan, SOLVER_FACTORISATION, reason);
-  plan->how = ChooseFactorisation(facts, memory);
-  if (facts->ranks == 1 && facts->entries <= fewEntries) plan->how.package = PACKAGE_PETSC;
+  *memory = 0;
+  if (facts->rows <= fewRows && facts->entries <= fewEntries) PetscFunctionReturn(PETSC_SUCCESS);
+  if (facts->width == 0) PetscCall(MeasureWidth(matrix, &facts->width));
+  PetscCall(AvailableMemory(CommOf(matrix), memory));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For a block that Gauss-Seidel and aggregation do not suit. */
-PetscErrorCode PlanRobustSolver(Mat matrix, SolverPlan *plan)
+/* PETSc's own LU, on a copy for each rank, is quick to solve with, but slow over much fill, and is never asked for its memory. */
+static PetscBool SuitsNativeLU(BlockFacts facts, PetscReal memory)
 {
-  const char *reason = "Gauss-Seidel failed its trial";
+  const PetscReal best = FactorWork(&facts, memory);
+
+  facts.package = facts.ranks > 1 ? PACKAGE_REDUNDANT : PACKAGE_PETSC;
+  return (PetscBool)(FactorWork(&facts, memory) < PETSC_MAX_REAL && FactorWork(&facts, memory) / doubt <= best);
+}
+
+/* MUMPS has a large overhead in each solve, so a small block goes to PETSc's own. */
+static PetscErrorCode ChooseToFactor(Mat matrix, const char reason[], PetscBool ifAffordable, SolverPlan *plan, PetscReal *memory)
+{
+  BlockFacts *facts = &plan->facts;
 
   PetscFunctionBegin;
-  Choose(plan, plan->facts.hermitian ? SOLVER_LIBRARY_AMG : SOLVER_SCHWARZ, reason);
-  PetscCall(ChooseToFactor(matrix, reason, PETSC_TRUE, plan));
-  if (plan->solver == SOLVER_SCHWARZ && plan->facts.entries > affordableEntries && plan->facts.width > affordableWidth)
-    plan->solver = SOLVER_LIBRARY_AMG;
+  PetscCall(MeasureForFactor(matrix, facts, memory));
+  if (ifAffordable && !IsAffordable(facts, *memory)) PetscFunctionReturn(PETSC_SUCCESS);
+  Choose(plan, SOLVER_FACTORISATION, reason);
+  plan->how = ChooseFactorisation(facts);
+  if (facts->ranks == 1 && facts->entries <= fewEntries && SuitsNativeLU(*facts, *memory)) plan->how.package = PACKAGE_PETSC;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Schwarz factors each rank's part, which takes at most the memory of the whole. */
+static PetscBool SuitsSchwarz(const BlockFacts *facts, PetscReal memory)
+{
+  const PetscBool moderate = (PetscBool)(facts->entries <= affordableEntries || facts->width <= affordableWidth);
+
+  return (PetscBool)(moderate && !facts->hermitian && !facts->tooLarge && (memory == 0 || FactorBytes(facts) <= memory));
+}
+
+/* For a block that the solvers before it do not suit. */
+PetscErrorCode PlanRobustSolver(Mat matrix, const char reason[], SolverPlan *plan)
+{
+  PetscReal memory;
+
+  PetscFunctionBegin;
+  Choose(plan, SOLVER_LIBRARY_AMG, reason);
+  PetscCall(ChooseToFactor(matrix, reason, PETSC_TRUE, plan, &memory));
+  if (plan->solver != SOLVER_FACTORISATION && SuitsSchwarz(&plan->facts, memory)) plan->solver = SOLVER_SCHWARZ;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -56,11 +80,12 @@ PetscErrorCode PlanRobustSolver(Mat matrix, SolverPlan *plan)
 static PetscErrorCode ChooseAccurateSolver(Mat matrix, SolverPlan *plan)
 {
   PetscBool definite = PETSC_FALSE;
+  PetscReal memory;
 
   PetscFunctionBegin;
-  PetscCall(ChooseToFactor(matrix, "the rule needs accurate solves", PETSC_TRUE, plan));
+  PetscCall(ChooseToFactor(matrix, "the rule needs accurate solves", PETSC_TRUE, plan, &memory));
   if (plan->solver && plan->how.cholesky && plan->how.package == PACKAGE_MUMPS && plan->facts.ranks == 1 && plan->how.narrow &&
-      plan->how.memoryLimit == 0 && PetscDefined(HAVE_SUITESPARSE))
+      sureFit * FactorBytes(&plan->facts) <= memory && PetscDefined(HAVE_SUITESPARSE))
     PetscCall(IsSurelyDefinite(matrix, &definite));
   if (definite) plan->how.package = PACKAGE_CHOLMOD;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -75,7 +100,7 @@ static PetscErrorCode TryGaussSeidel(Mat matrix, int field, Plan *plan)
   Choose(solver, SOLVER_GAUSS_SEIDEL, "the block is mass-like");
   PetscCall(KernelAttach(matrix, plan->kernels, KERNEL_RELAX));
   PetscCall(MeasureContraction(matrix, NULL, 5, &solver->facts.contraction));
-  if (solver->facts.contraction > weakContraction) PetscCall(PlanRobustSolver(matrix, solver));
+  if (solver->facts.contraction > weakContraction) PetscCall(PlanRobustSolver(matrix, "Gauss-Seidel failed its trial", solver));
   if (field == PRIMAL && plan->free.schur && solver->solver == SOLVER_FACTORISATION &&
       PetscAbsReal(solver->facts.contraction - 1) < 1 - nullContraction)
     PlanForSingularA("A has a large null space", plan);
@@ -87,6 +112,7 @@ PetscErrorCode PlanSolver(Mat matrix, PetscBool hermitian, int field, Plan *plan
 {
   SolverPlan       *solver = &plan->solver[field];
   const BlockFacts *facts  = &solver->facts;
+  PetscReal         memory;
 
   PetscFunctionBegin;
   *solver = (SolverPlan){.shift = solver->shift, .shiftWhereConstrained = solver->shiftWhereConstrained};
@@ -94,11 +120,36 @@ PetscErrorCode PlanSolver(Mat matrix, PetscBool hermitian, int field, Plan *plan
   if (!facts->hasEntries) Choose(solver, SOLVER_UNPRECONDITIONED, "the block has no entries");
   else if (facts->diagonal) Choose(solver, SOLVER_JACOBI, "the block is diagonal");
   else if (plan->need == NEED_SMOOTHING) Choose(solver, SOLVER_GAUSS_SEIDEL, "a smoother needs no more");
-  else if (plan->escalation.factor[field]) PetscCall(ChooseToFactor(matrix, plan->escalation.factor[field], PETSC_FALSE, solver));
+  else if (plan->escalation.factor[field]) PetscCall(ChooseToFactor(matrix, plan->escalation.factor[field], PETSC_FALSE, solver, &memory));
   else if (plan->multigridAsked && field == PRIMAL) Choose(solver, SOLVER_MULTIGRID, "the user chose the transfers");
-  else if (facts->package && facts->entries <= fewEntries) PetscCall(ChooseToFactor(matrix, "the block is small", PETSC_FALSE, solver));
+  else if (facts->package && facts->entries <= fewEntries) PetscCall(ChooseToFactor(matrix, "the block is small", PETSC_TRUE, solver, &memory));
   else if (facts->package && plan->need == NEED_ACCURACY) PetscCall(ChooseAccurateSolver(matrix, solver));
   if (!solver->solver && facts->excess < massLikeExcess) Choose(solver, SOLVER_MULTIGRID, "the block is Laplacian-like");
   if (!solver->solver) PetscCall(TryGaussSeidel(matrix, field, plan));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  For the regularised matrix of a coarsest level. Its package is PACKAGE_NONE if no factor fits, or if one would cost more than a cycle
+  can repay, unless the user has `requested` this level.
+*/
+PetscErrorCode PlanCoarsestSolver(Mat matrix, PetscReal finestEntries, PetscBool requested, Factorisation *how)
+{
+  BlockFacts  facts;
+  PetscReal   memory;
+  PetscInt    rows;
+  PetscMPIInt ranks;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(CommOf(matrix), &ranks));
+  PetscCall(MatGetSize(matrix, &rows, NULL));
+  *how = (Factorisation){.package = ranks > 1 ? PACKAGE_REDUNDANT : PACKAGE_PETSC};
+  if ((PetscReal)rows <= fewRows) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MeasureBlock(matrix, PETSC_FALSE, &facts));
+  PetscCall(MeasureForFactor(matrix, &facts, &memory));
+  if (SuitsNativeLU(facts, memory)) facts.package = how->package;
+  *how           = ChooseFactorisation(&facts);
+  how->unpivoted = PETSC_TRUE;
+  if (FactorWork(&facts, memory) >= (requested ? PETSC_MAX_REAL : coarsestWork + coarsestEntryWork * finestEntries)) how->package = PACKAGE_NONE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -3,5 +3,6 @@
 
 #include "plan/plan.h"
 
-PetscErrorCode PlanRobustSolver(Mat matrix, SolverPlan *plan);
+PetscErrorCode PlanRobustSolver(Mat matrix, const char reason[], SolverPlan *plan);
+PetscErrorCode PlanCoarsestSolver(Mat matrix, PetscReal finestEntries, PetscBool requested, Factorisation *how);
 PetscErrorCode PlanSolver(Mat matrix, PetscBool hermitian, int field, Plan *plan);

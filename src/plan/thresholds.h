@@ -39,6 +39,18 @@ static const PetscReal constrainedShare = 0.25;
 /* The shifts that let the whole system be factored in any order: with pivoting to fall back on, and without. */
 static const PetscReal boldShift = 1e-10, safeShift = 1e-8;
 
+/* An equilibrated matrix gets this on its diagonal: far above the rounding of a null pivot, and little more than that in the residual. */
+static const PetscReal equilibratedShift = 4e3 * PETSC_MACHINE_EPSILON;
+
+/* Thresholds for pivoting, where MUMPS takes 0.01. A rank-deficient matrix is full of tiny pivots, each of which may magnify the last. */
+static const PetscReal firmPivots = 0.1, strictPivots = 0.5;
+
+/* Below this, a pivot of an equilibrated matrix is rounding. */
+static const PetscReal nullPivot = 500 * PETSC_MACHINE_EPSILON;
+
+/* A factor that leaves more than this of a residual, or of an error, has lost its accuracy. */
+static const PetscReal poorFactor = 1e-4;
+
 /* A cycle on the whole system that magnifies an error by more than this is of no use to a Krylov method. */
 static const PetscReal divergentContraction = 1.5;
 
@@ -63,6 +75,12 @@ static const PetscReal factorRowWork = 2000, factorEntryWork = 60, factorCubeWor
 /* A factor has this many entries for each of the matrix and each of the squared separator. */
 static const PetscReal factorFill = 6, separatorFill = 2;
 
+/* The bytes for each entry on the rank that runs MUMPS's analysis. */
+static const PetscReal analysisBytes = 50;
+
+/* CHOLMOD is not asked for its memory, so the estimate must fit this many times. */
+static const PetscReal sureFit = 10;
+
 /* What another block preconditioner is expected to take, in iterations: to set up, and to converge. */
 static const PetscReal setUpSteps = 12, expectedSteps = 35;
 
@@ -78,6 +96,9 @@ static const PetscReal restartSteps = 45, restartPenalty = 3;
 /* A factorisation that still needs this many steps has lost its accuracy. */
 static const PetscReal inaccurateSteps = 4;
 
+/* The last plan has stalled if this many steps are still to come after a trial: of the first length, or the second if it is not of the operator. */
+static const PetscReal hopelessSteps = 1e4, stallTrial = 16, inexactStallTrial = 100;
+
 /* After an escalation, the first choice gets another try after this many new matrices, then after twice as many, up to the second. */
 enum { FIRST_RETRY = 4, LONGEST_RETRY = 1024 };
 
@@ -85,7 +106,7 @@ enum { FIRST_RETRY = 4, LONGEST_RETRY = 1024 };
 enum { FIXED_STEPS = 100 };
 
 /* A solve runs its method at most this often. */
-enum { MOST_RUNS = 13 };
+enum { MOST_RUNS = 24 };
 
 /* The true residual may exceed the tolerance by this factor, since the KSP may measure another norm. */
 static const PetscReal slack = 10;
@@ -98,6 +119,12 @@ static const PetscReal roundingErrors = 1e3;
 
 /* Coarsening ends at the first size, and has stalled if it cannot reach the second. */
 enum { COARSEST_ROWS = 400, COARSEST_ROWS_LIMIT = 20000 };
+
+/* Up to this many rows, even a dense factor takes a few megabytes and a fraction of a second, so nothing is measured. */
+static const PetscReal fewRows = 800;
+
+/* The factorisation of a coarsest level may take this much work, and this much more for each entry of the finest. */
+static const PetscReal coarsestWork = 1e9, coarsestEntryWork = 500;
 
 /* With fewer unknowns on a rank than this, a half sweep takes less time than its messages. */
 enum { RANK_THRESHOLD = 1500 };

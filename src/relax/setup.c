@@ -44,19 +44,16 @@ static PetscErrorCode SetUpInnerSolvers(Relaxation *self, PetscBool sameStructur
   Plan                      *plan   = self->plan;
   const InnerRequest         forA = {plan, PRIMAL, system->fields.source ? system : NULL, system->hermitianA, system->singularA, sameStructure, NULL};
   const PCGMESORSchurPreType previous = self->schur.Q ? self->schur.type : PC_GMESOR_SCHUR_PRE_AUTO;
-  PCFailedReason             reason;
+  Failure                    fault;
 
   PetscFunctionBegin;
   if (system->filled && self->use != PC_GMESOR_TUNING_KRYLOV)
     PetscCall(FailureSet(&self->failure, PC_FACTOR_NUMERIC_ZEROPIVOT,
                          "A has a zero diagonal entry, so the relaxation cannot converge by itself. Check the fields, or use -ksp_type fgmres"));
   if (self->failure.reason) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(InnerSetUp(&self->a, system->A, system->A, &forA, &reason));
-  if (reason)
-    PetscCall(FailureSet(&self->failure, reason,
-                         "The solver of A failed (%s). If A is singular or indefinite, use -ksp_type fgmres and leave -%s_a_pc_type unset",
-                         PCFailedReasons[reason], self->name));
-  if (!reason) PetscCall(SchurSetUp(&self->schur, system, &self->settings, plan, &self->a, self->name, &self->failure));
+  PetscCall(InnerSetUp(&self->a, system->A, system->A, &forA, &fault));
+  if (fault.reason) PetscCall(FailureSet(&self->failure, fault.reason, "The solver of A failed: %s", fault.cause));
+  else PetscCall(SchurSetUp(&self->schur, system, &self->settings, plan, &self->a, self->name, &self->failure));
   if (self->failure.reason) PetscFunctionReturn(PETSC_SUCCESS);
 
   const InnerRequest forQ = {plan,
@@ -67,11 +64,8 @@ static PetscErrorCode SetUpInnerSolvers(Relaxation *self, PetscBool sameStructur
                              (PetscBool)(sameStructure && previous == self->schur.type),
                              self->schur.setInverse};
 
-  PetscCall(InnerSetUp(&self->q, self->schur.Q, self->schur.entries, &forQ, &reason));
-  if (reason)
-    PetscCall(FailureSet(&self->failure, reason,
-                         "The solver of Q failed (%s): Q is singular or indefinite. Choose another -pc_%s_schur_precondition or -%s_q_pc_type",
-                         PCFailedReasons[reason], self->name, self->name));
+  PetscCall(InnerSetUp(&self->q, self->schur.Q, self->schur.entries, &forQ, &fault));
+  if (fault.reason) PetscCall(FailureSet(&self->failure, fault.reason, "The solver of Q failed: %s", fault.cause));
   if (plan->need != NEED_SMOOTHING) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(KernelAttach(system->B, plan->kernels, KERNEL_MULTIPLY));
   PetscCall(KernelAttach(system->D, plan->kernels, KERNEL_MULTIPLY));

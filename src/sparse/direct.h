@@ -1,7 +1,7 @@
 /* Sparse factorisations, by the best package that this PETSc has. */
 #pragma once
 
-#include "sys/compat.h"
+#include "sys/failure.h"
 
 typedef enum {
   PACKAGE_NONE,
@@ -13,15 +13,17 @@ typedef enum {
   PACKAGE_MUMPS
 } Package;
 
+/* All but the first two matter to MUMPS alone. */
 typedef struct {
   Package   package;
   PetscBool cholesky;
-  PetscBool unpivoted;   /* the matrix is quasi-definite, so any order will do */
-  PetscBool narrow;      /* a minimum-fill ordering does as well as nested dissection, and is found sooner */
-  PetscReal memoryLimit; /* in bytes, to be checked against the package's own estimate; 0 when the factor is surely smaller */
+  PetscBool narrow;         /* a minimum-fill ordering does as well as nested dissection, and is found sooner */
+  PetscBool unpivoted;      /* the matrix is quasi-definite, so any order will do */
+  PetscReal pivotThreshold; /* the least ratio of a pivot to the rest of its column; 0 for the package's own */
+  PetscBool nullPivots;     /* are replaced, as the matrix may be singular */
+  PetscReal nullThreshold;  /* relative to the matrix; 0 for the package's own */
 } Factorisation;
 
 Package        BestPackage(MPI_Comm comm);
 PetscErrorCode UseFactorisation(PC pc, const Factorisation *how);
-PetscErrorCode Factorise(PC pc, const Factorisation *how, PetscBool singular);
-PetscErrorCode IsSurelyDefinite(Mat matrix, PetscBool *definite);
+PetscErrorCode Factorise(PC pc, const Factorisation *how, Failure *failure);

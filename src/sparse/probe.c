@@ -99,3 +99,26 @@ PetscErrorCode MeasureContraction(Mat matrix, PC pc, PetscInt steps, PetscReal *
   PetscCall(VecDestroy(&correction));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+/* The relative residual that one application of pc leaves, for a right-hand side that has a solution even if the matrix is singular. */
+PetscErrorCode MeasureTrialResidual(Mat matrix, PC pc, PetscReal *residual)
+{
+  Vec       x, b, r;
+  PetscReal size;
+
+  PetscFunctionBegin;
+  PetscCall(BulkVecsFor(matrix, &x, &b));
+  PetscCall(BulkVecLike(b, &r));
+  PetscCall(FillWithNoise(x, 15));
+  PetscCall(MatMult(matrix, x, b));
+  PetscCall(PCApply(pc, b, x));
+  PetscCall(MatResidual(matrix, b, x, r));
+  PetscCall(VecNorm(b, NORM_1, &size));
+  PetscCall(VecNorm(r, NORM_1, residual)); /* the one norm that neither overflows early nor passes over a NaN */
+
+  *residual = PetscIsInfOrNanReal(*residual) ? PETSC_MAX_REAL : size > 0 ? *residual / size : 0;
+  PetscCall(VecDestroy(&x));
+  PetscCall(VecDestroy(&b));
+  PetscCall(VecDestroy(&r));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

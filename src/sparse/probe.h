@@ -9,3 +9,4 @@
 PetscErrorCode OperatorsAgree(Mat first, Mat second, PetscBool *agree);
 PetscErrorCode IsHermitianOnProbe(Mat matrix, Vec knownDiagonal, PetscBool *hermitian);
 PetscErrorCode MeasureContraction(Mat matrix, PC pc, PetscInt steps, PetscReal *factor);
+PetscErrorCode MeasureTrialResidual(Mat matrix, PC pc, PetscReal *residual);

@@ -1,4 +1,7 @@
+#include <petsc/private/pcimpl.h>
 #include "sys/failure.h"
+#include "sys/object.h"
+#include "sys/reduce.h"
 #include "sys/trap.h"
 
 PetscErrorCode FailureSet(Failure *failure, PCFailedReason reason, const char format[], ...)
@@ -11,6 +14,21 @@ PetscErrorCode FailureSet(Failure *failure, PCFailedReason reason, const char fo
   va_start(arguments, format);
   (void)vsnprintf(failure->cause, sizeof(failure->cause), format, arguments);
   va_end(arguments);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Records a fault that any rank has met in the PC's set-up, with a clause for a cause. */
+PetscErrorCode FailureOfPC(PC pc, Failure *failure)
+{
+  PetscReal worst = pc->failedreason == PC_SETUP_ERROR ? PC_SUBPC_ERROR : pc->failedreason;
+
+  PetscFunctionBegin;
+  PetscCall(MaxOverRanks(CommOf(pc), 1, &worst));
+  const PCFailedReason reason = (PCFailedReason)worst;
+
+  if (IsZeroPivot(reason)) PetscCall(FailureSet(failure, reason, "a pivot is zero"));
+  else if (reason == PC_FACTOR_OUTMEMORY) PetscCall(FailureSet(failure, reason, "memory ran out"));
+  else if (reason) PetscCall(FailureSet(failure, reason, "PC %s gave %s", ((PetscObject)pc)->type_name, PCFailedReasons[reason]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

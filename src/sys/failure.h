@@ -5,8 +5,14 @@
 
 typedef struct {
   PCFailedReason reason;
-  char           cause[320];
+  char           cause[640];
 } Failure;
 
+static inline PetscBool IsZeroPivot(PCFailedReason reason)
+{
+  return (PetscBool)(reason == PC_FACTOR_STRUCT_ZEROPIVOT || reason == PC_FACTOR_NUMERIC_ZEROPIVOT);
+}
+
 PetscErrorCode FailureSet(Failure *failure, PCFailedReason reason, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(3, 4);
+PetscErrorCode FailureOfPC(PC pc, Failure *failure);
 PetscErrorCode MarkAsFailed(Vec result);

@@ -1,9 +1,42 @@
 #include "sparse/adopt.h"
 #include "sparse/combine.h"
+#include "sparse/view.h"
 #include "sys/bulk.h"
 #include "system/joined.h"
 #include "system/selfp.h"
 #include "system/vectors.h"
+
+static PetscReal LargestInRow(const CsrView *view, PetscInt row)
+{
+  const CsrPart *parts[] = {&view->owned, &view->ghost};
+  PetscReal      largest = 0;
+
+  for (int p = 0; p < 2; p++)
+    for (PetscInt k = parts[p]->start[row]; k < parts[p]->start[row + 1]; k++) largest = PetscMax(largest, PetscAbsScalar(parts[p]->value[k]));
+  return largest;
+}
+
+/* A multiplier that is far from any diagonal entry has none in selfp, and goes by its own entries. An empty row gets a 1. */
+static PetscErrorCode FindMultiplierShifts(const System *system, PetscReal shift, Vec shifts)
+{
+  PetscScalar *values;
+  PetscInt     count;
+  CsrView      view;
+
+  PetscFunctionBegin;
+  PetscCall(SystemSelfpDiagonal(system, PETSC_TRUE, shifts));
+  if (system->C) PetscCall(CsrViewOpen(system->C, &view));
+  PetscCall(VecGetLocalSize(shifts, &count));
+  PetscCall(VecGetArray(shifts, &values));
+  for (PetscInt k = 0; k < count; k++) {
+    const PetscReal size = values[k] != 0 || !system->C ? PetscAbsScalar(values[k]) : LargestInRow(&view, k);
+
+    values[k] = size > 0 ? shift * size : 1;
+  }
+  PetscCall(VecRestoreArray(shifts, &values));
+  if (system->C) PetscCall(CsrViewClose(&view));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 /*
   Creates or updates the matrix. The diagonal of A grows by the first relative amount, and that of C by the second one
@@ -12,18 +45,13 @@
 */
 PetscErrorCode SystemJoinBlocks(const System *system, const PetscReal shift[FIELD_COUNT], PetscBool symmetric, Mat *matrix)
 {
-  PetscScalar *values;
-  PetscInt     primal, multipliers;
-  Mat          C = NULL, joined;
-  Vec          pair[FIELD_COUNT], whole;
+  Mat C = NULL, joined;
+  Vec pair[FIELD_COUNT], whole;
 
   PetscFunctionBegin;
-  PetscCall(MatGetLocalSize(system->B, &primal, &multipliers));
+
   PetscCall(SystemCreateVecs(system, pair));
-  PetscCall(SystemSelfpDiagonal(system, PETSC_TRUE, pair[MULTIPLIER]));
-  PetscCall(VecGetArray(pair[MULTIPLIER], &values));
-  for (PetscInt k = 0; k < multipliers; k++) values[k] = values[k] == 0 ? 1 : shift[MULTIPLIER] * values[k]; /* an empty row gets a 1 */
-  PetscCall(VecRestoreArray(pair[MULTIPLIER], &values));
+  PetscCall(FindMultiplierShifts(system, shift[MULTIPLIER], pair[MULTIPLIER]));
   PetscCall(DiagonalMatrix(pair[MULTIPLIER], &C));
   if (system->C) PetscCall(AddInto(system->C, &C));
   PetscCall(JoinBlocks((const Mat[]){system->A, system->B, system->D, C}, &joined));

@@ -213,6 +213,26 @@ PetscErrorCode SystemProject(const System *system, Vec y)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The same for the application's solution. `pair` is work space. */
+PetscErrorCode SystemProjectSolution(const System *system, Vec pair[FIELD_COUNT], Vec u)
+{
+  const Unknowns    *unknowns = &system->fields.unknowns;
+  const PetscScalar *projected;
+  PetscScalar       *values;
+
+  PetscFunctionBegin;
+  if (!system->nullCount) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SystemSplitSolution(system, u, pair));
+  PetscCall(SystemProject(system, pair[MULTIPLIER]));
+  PetscCall(VecGetArrayRead(pair[MULTIPLIER], &projected));
+  PetscCall(VecGetArray(u, &values));
+  for (PetscInt k = 0; k < unknowns->count[MULTIPLIER]; k++)
+    if (system->scale[MULTIPLIER][k] != 0) values[unknowns->rows[MULTIPLIER][k]] = projected[k];
+  PetscCall(VecRestoreArray(u, &values));
+  PetscCall(VecRestoreArrayRead(pair[MULTIPLIER], &projected));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /*
   Adds to u a plain correction along the null space, which the preconditioner otherwise leaves out. That keeps it nonsingular
   for an operator that has since lost the null space. `pair` is work space.

@@ -6,6 +6,7 @@
 
 PetscErrorCode SystemFindNullSpaces(System *system, Mat amat, Mat pmat);
 PetscErrorCode SystemProject(const System *system, Vec y);
+PetscErrorCode SystemProjectSolution(const System *system, Vec pair[FIELD_COUNT], Vec u);
 PetscErrorCode SystemCorrectAlongNullSpace(System *system, PetscBool transpose, PetscBool definite, Vec b, Vec pair[FIELD_COUNT], Vec u);
 PetscErrorCode SystemEnter(System *system, PetscBool transpose, Vec b, Vec pair[FIELD_COUNT]);
 PetscErrorCode SystemLeave(System *system, PetscBool transpose, Vec b, Vec pair[FIELD_COUNT], Vec u);

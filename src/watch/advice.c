@@ -1,7 +1,7 @@
 /* Causes, remedies and warnings, and when they are printed. */
 #include <petsc/private/kspimpl.h>
+#include "driver/establish.h"
 #include "plan/describe.h"
-#include "plan/escalate.h"
 #include "plan/thresholds.h"
 #include "relax/parameters.h"
 #include "sys/object.h"
@@ -22,23 +22,25 @@ PetscErrorCode Advise(Driver *driver, KSP ksp, const char advice[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static const char *Remedy(const Driver *driver, const Terms *terms)
+/* What kept the watch from asking for a stronger plan, or NULL. */
+static const char *Restraint(const Terms *terms, Setback setback)
 {
+  if (setback == SETBACK_ROUNDING || terms->remit == REMIT_ESCALATE) return NULL;
   if (terms->lagged) return "The preconditioner was built for an earlier matrix: have it set up again";
-  if (terms->remit < REMIT_ESCALATE) return "Use -ksp_type fgmres with a tolerance and more steps, which allows stronger plans";
-  return PlanRemedy(&driver->facts, &driver->relaxation.settings, &driver->context, &driver->plan);
+  return "Use -ksp_type fgmres with a tolerance and more steps, which allows stronger plans";
 }
 
 /* After a solve that did not converge, or whose claim was false. */
-PetscErrorCode AdviseOnEnding(Driver *driver, KSP ksp, const Terms *terms, PetscReal relativeResidual)
+PetscErrorCode AdviseOnEnding(Driver *driver, KSP ksp, const Terms *terms, Setback setback, PetscReal relativeResidual)
 {
-  const char *reason, *method = PlanDescribe(&driver->plan, PC_GMESOR_PLAN_METHOD, &reason);
-  char        advice[512];
+  const char *reason, *method = PlanDescribe(&driver->plan, PC_GMESOR_PLAN_METHOD, &reason), *restraint = Restraint(terms, setback);
+  char        remedy[sizeof(driver->failure.cause)], advice[2 * sizeof(remedy)];
 
   PetscFunctionBegin;
+  PetscCall(DriverExplain(driver, setback, remedy, sizeof(remedy)));
   PetscCall(PetscSNPrintf(advice, sizeof(advice), "KSP %s %s a true relative residual of %.1e, with the method '%s'. %s",
                           ((PetscObject)ksp)->type_name, ksp->reason > 0 ? "took for convergence" : "stopped at", (double)relativeResidual, method,
-                          Remedy(driver, terms)));
+                          restraint ? restraint : remedy));
   PetscCall(Advise(driver, ksp, advice));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

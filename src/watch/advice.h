@@ -2,8 +2,9 @@
 #pragma once
 
 #include "driver/driver.h"
+#include "plan/remedy.h"
 #include "watch/terms.h"
 
 PetscErrorCode Advise(Driver *driver, KSP ksp, const char advice[]);
-PetscErrorCode AdviseOnEnding(Driver *driver, KSP ksp, const Terms *terms, PetscReal relativeResidual);
+PetscErrorCode AdviseOnEnding(Driver *driver, KSP ksp, const Terms *terms, Setback setback, PetscReal relativeResidual);
 PetscErrorCode WarnOfSetUp(const Driver *driver);

@@ -4,6 +4,7 @@
 #include "plan/thresholds.h"
 #include "sparse/pieces.h"
 #include "system/imbalance.h"
+#include "system/nullproof.h"
 #include "system/vectors.h"
 #include "watch/balance.h"
 
@@ -56,7 +57,7 @@ PetscErrorCode FindBalance(Driver *driver, KSP ksp, const Terms *terms, Balance 
   System   *system = driver->relaxation.system;
   Imbalance found;
   PetscReal size, rounding;
-  PetscBool ours = PETSC_FALSE, current;
+  PetscBool ours = PETSC_FALSE, current, nullHolds = PETSC_TRUE;
 
   PetscFunctionBegin;
   *balance = (Balance){.kind = BALANCE_SOUND};
@@ -65,8 +66,12 @@ PetscErrorCode FindBalance(Driver *driver, KSP ksp, const Terms *terms, Balance 
   if (!ours || PetscIsInfOrNanReal(size) || size == 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SystemMeasureImbalance(system, ksp->vec_rhs, DriverWorkPair(driver), &found));
   PetscCall(StampHolds(system->described, driver->pc->mat, &current));
-  const PetscReal tolerance = PetscMax(ksp->rtol * size, ksp->abstol), suspected = PetscMax(found.onEmptyRows, found.alongNullSpace);
-  const PetscReal proven = !current ? 0 : system->nullOnBothSides ? suspected : found.onEmptyRows;
+  const PetscReal tolerance = PetscMax(ksp->rtol * size, ksp->abstol);
+
+  if (found.alongNullSpace > tolerance / slack) PetscCall(SystemProveNullSpace(system, &nullHolds));
+  if (!nullHolds) PetscFunctionReturn(PETSC_SUCCESS);
+  const PetscReal suspected = PetscMax(found.onEmptyRows, found.alongNullSpace);
+  const PetscReal proven    = !current ? 0 : system->nullOnBothSides ? suspected : found.onEmptyRows;
 
   if (suspected <= tolerance / slack) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MeasureRounding(driver, terms->place, &rounding));

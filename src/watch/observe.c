@@ -68,8 +68,11 @@ static PetscErrorCode WeighProgress(Watch *self, PetscBool standardTest)
 
   PetscFunctionBegin;
   if (!RateRecord(&self->rate, ksp->its, ksp->rnorm) || self->rate.steps < 2 || ksp->its >= ksp->max_it) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(DriverFindEscalation(self->driver, RateExtrapolate(&self->rate, ksp, standardTest, self->firstNorm), &self->next, &found));
-  if (found) self->state = WATCH_INTERRUPTING;
+  const Progress progress = RateExtrapolate(&self->rate, ksp, standardTest, self->firstNorm);
+
+  PetscCall(DriverFindEscalation(self->driver, progress, &self->next, &found));
+  self->stalled = (PetscBool)(!found && PlanHasStalled(&self->driver->facts, &self->driver->plan, progress));
+  if (found || self->stalled) self->state = WATCH_INTERRUPTING;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -13,14 +13,16 @@ PetscErrorCode TruthCreate(KSP ksp, Truth *self)
   PetscFunctionBegin;
   *self = (Truth){.ksp = ksp, .rhsNorm = -1, .guessResidual = -1, .startResidual = -1};
   if (ksp->guess_zero) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecDuplicate(ksp->vec_sol, &self->start));
-  PetscCall(VecCopy(ksp->vec_sol, self->start));
+  PetscCall(VecDuplicate(ksp->vec_sol, &self->guess));
+  PetscCall(VecCopy(ksp->vec_sol, self->guess));
+  PetscCall(PetscObjectReference((PetscObject)(self->start = self->guess)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode TruthDestroy(Truth *self)
 {
   PetscFunctionBegin;
+  PetscCall(VecDestroy(&self->guess));
   PetscCall(VecDestroy(&self->start));
   PetscCall(VecDestroy(&self->work));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -137,6 +139,11 @@ PetscErrorCode JudgeClaim(Truth *self, PetscReal residual, PetscInt run, PetscBo
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode CopyGuess(const Truth *self, Vec to)
+{
+  return self->guess ? VecCopy(self->guess, to) : VecZeroEntries(to);
+}
+
 /* The better of the last run's two ends becomes the start of the next, and the KSP's solution. */
 PetscErrorCode KeepTheBetter(Truth *self, PetscReal residual)
 {
@@ -144,12 +151,35 @@ PetscErrorCode KeepTheBetter(Truth *self, PetscReal residual)
 
   PetscFunctionBegin;
   PetscCall(TruthMeasureStart(self));
-  if (!self->start) {
+  if (self->start == self->guess) {
+    PetscCall(VecDestroy(&self->start));
     PetscCall(VecDuplicate(u, &self->start));
-    PetscCall(VecZeroEntries(self->start));
+    PetscCall(CopyGuess(self, self->start));
   }
   PetscCall(residual < self->startResidual ? VecCopy(u, self->start) : VecCopy(self->start, u));
   self->startResidual = PetscMin(residual, self->startResidual);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether the residual is within the rounding errors of the right-hand side itself. */
+PetscBool IsRounding(PetscReal residual, PetscReal reference)
+{
+  return (PetscBool)(residual <= roundingErrors * PETSC_MACHINE_EPSILON * reference);
+}
+
+/* After KeepTheBetter(), goes back to the guess if the start is so large that its rounding alone misses the tolerance. */
+PetscErrorCode DropBloatedStart(Truth *self)
+{
+  PetscReal reference, tolerance, rounding;
+
+  PetscFunctionBegin;
+  if (HasType(self->ksp->pc->mat, MATMFFD)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(TruthTolerance(self, &reference, &tolerance));
+  PetscCall(MeasureRounding(self, &rounding));
+  if (slack * rounding <= tolerance || IsRounding(rounding, reference)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CopyGuess(self, self->start));
+  PetscCall(CopyGuess(self, self->ksp->vec_sol));
+  self->startResidual = self->guessResidual;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -6,7 +6,7 @@
 /* Each norm is -1 until it is needed. */
 typedef struct {
   KSP       ksp;
-  Vec       start; /* of the latest run; NULL for zero */
+  Vec       guess, start; /* of the solve, and of the latest run; NULL for zero */
   Vec       work;
   PetscReal rhsNorm, guessResidual, startResidual;
 } Truth;
@@ -24,4 +24,6 @@ PetscErrorCode TruthMeasureStart(Truth *self);
 PetscErrorCode TruthTolerance(Truth *self, PetscReal *reference, PetscReal *tolerance);
 PetscErrorCode JudgeClaim(Truth *self, PetscReal residual, PetscInt run, PetscBool mayContinue, Claim *claim);
 PetscErrorCode KeepTheBetter(Truth *self, PetscReal residual);
+PetscErrorCode DropBloatedStart(Truth *self);
+PetscBool      IsRounding(PetscReal residual, PetscReal reference);
 PetscErrorCode IsNaNFromProgram(Truth *self, PetscBool *fromProgram);

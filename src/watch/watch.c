@@ -12,9 +12,10 @@
 #include "watch/watch.h"
 
 typedef enum {
-  ENDING_FINAL, /* the reason stands: the claim holds, or it promises no small residual, or it is the program's doing */
-  ENDING_EARLY, /* on a claim that another run will make good */
-  ENDING_SLOW,  /* by the interruption */
+  ENDING_FINAL,   /* the reason stands: the claim holds, or it promises no small residual, or it is the program's doing */
+  ENDING_EARLY,   /* on a claim that another run will make good */
+  ENDING_SLOW,    /* by the interruption, for a stronger plan */
+  ENDING_STALLED, /* by the interruption, for good */
   ENDING_FAILED,
   ENDING_OUT_OF_STEPS
 } Ending;
@@ -74,7 +75,7 @@ static PetscErrorCode ReadEnding(Watch *self, WatchState last, PetscInt run, End
   PetscFunctionBegin;
   PetscCall(HasStandardTest(ksp, &standard));
   if (last == WATCH_STOPPED) *ending = ENDING_FINAL;
-  else if (last == WATCH_INTERRUPTED && ksp->reason == KSP_DIVERGED_ITS) *ending = ENDING_SLOW;
+  else if (last == WATCH_INTERRUPTED && ksp->reason == KSP_DIVERGED_ITS) *ending = self->stalled ? ENDING_STALLED : ENDING_SLOW;
   else if (IsClaim(self, standard)) *ending = ENDING_EARLY;
   else PetscCall(ReadFailure(self, standard, ending));
   if (*ending != ENDING_FINAL) PetscCall(TrueResidual(&self->truth, ksp->vec_sol, residual));
@@ -109,18 +110,42 @@ static PetscBool MeantToRunOut(const Watch *self, PetscInt firstLimit)
   return (PetscBool)(self->terms.fixedSteps || self->ksp->max_it < few || self->ksp->max_it < firstLimit);
 }
 
-/* A false claim becomes a diverged reason, which is the harmless one if more steps were needed or an outer solver goes on. */
-static PetscErrorCode GiveUp(Watch *self, PetscReal residual, PetscInt firstLimit)
+/* The iterates of a few steps of a linear method are what its theory says, and may pass through larger residuals. */
+static PetscBool KeepsLastIterate(const Watch *self, PetscBool ranOut, PetscReal residual)
 {
-  const KSP       ksp     = self->ksp;
-  const PetscBool ranOut  = (PetscBool)(ksp->its >= ksp->max_it && (ksp->reason > 0 || ksp->reason == KSP_DIVERGED_ITS));
-  const PetscBool wantsIt = (PetscBool)(ranOut && MeantToRunOut(self, firstLimit));
+  if (self->terms.place == PLACE_INNER && PetscIsInfOrNanReal(residual)) return PETSC_TRUE; /* the outer method looks for that */
+  return (PetscBool)(ranOut && HasTrait(self->ksp, TRAIT_LINEAR) && self->ksp->max_it < FIXED_STEPS);
+}
+
+/*
+  Leaves the best iterate, which may be the guess. A false claim or a stall becomes a diverged reason, which is the harmless one if
+  more steps were needed or an outer solver goes on.
+*/
+static PetscErrorCode GiveUp(Watch *self, Ending ending, PetscReal residual, PetscInt firstLimit)
+{
+  const KSP       ksp    = self->ksp;
+  const PetscBool ranOut = (PetscBool)(ksp->its >= ksp->max_it && (ksp->reason > 0 || ksp->reason == KSP_DIVERGED_ITS));
   PetscReal       reference, tolerance;
 
   PetscFunctionBegin;
   PetscCall(TruthTolerance(&self->truth, &reference, &tolerance));
-  if (WatchHasDriver(self) && !wantsIt) PetscCall(AdviseOnEnding(self->driver, ksp, &self->terms, reference > 0 ? residual / reference : residual));
-  if (ksp->reason > 0) ShowReason(ksp, ranOut || self->terms.place == PLACE_INNER ? KSP_DIVERGED_ITS : KSP_DIVERGED_BREAKDOWN);
+  if (!(ranOut && MeantToRunOut(self, firstLimit))) {
+    const Setback setback = IsRounding(residual, reference) ? SETBACK_ROUNDING : ranOut ? SETBACK_OUT_OF_STEPS : SETBACK_NO_PROGRESS;
+
+    if (WatchHasDriver(self)) PetscCall(AdviseOnEnding(self->driver, ksp, &self->terms, setback, reference > 0 ? residual / reference : residual));
+    if (!KeepsLastIterate(self, ranOut, residual)) PetscCall(KeepTheBetter(&self->truth, residual));
+  }
+  if (ksp->reason > 0 || ending == ENDING_STALLED)
+    ShowReason(ksp, ranOut || self->terms.place == PLACE_INNER ? KSP_DIVERGED_ITS : KSP_DIVERGED_BREAKDOWN);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A factorisation needs no head start, and cannot take a large null vector out of one. */
+static PetscErrorCode ChooseStart(Watch *self, Ending ending, PetscReal residual)
+{
+  PetscFunctionBegin;
+  PetscCall(KeepTheBetter(&self->truth, residual));
+  if (ending != ENDING_EARLY && WatchHasDriver(self) && self->driver->plan.method == METHOD_FACTORISATION) PetscCall(DropBloatedStart(&self->truth));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -184,7 +209,7 @@ static PetscErrorCode RunUntilDone(Watch *self, MethodSolve *method)
     CallUntrapped(ReadEnding(self, last, run, &ending, &residual));
     if (ending == ENDING_FINAL) break;
     if (ksp->its < ksp->max_it && run + 1 < MOST_RUNS) PetscCall(PrepareNextRun(self, ending, &again));
-    CallUntrapped(again ? KeepTheBetter(&self->truth, residual) : GiveUp(self, residual, firstLimit));
+    CallUntrapped(again ? ChooseStart(self, ending, residual) : GiveUp(self, ending, residual, firstLimit));
     if (!again) break;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -207,7 +232,7 @@ static PetscErrorCode RunWithErrorsDeferred(Watch *self, MethodSolve *method)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Ends the solve as PETSc's methods do when the PC has failed, but without feeding them an Inf. */
+/* Ends the solve as PETSc's methods do when the PC has failed, but without feeding them an Inf. A wrong right-hand side leaves the guess. */
 static PetscErrorCode Refuse(Driver *driver, KSP ksp, const Failure *failure)
 {
   PetscFunctionBegin;
@@ -217,7 +242,7 @@ static PetscErrorCode Refuse(Driver *driver, KSP ksp, const Failure *failure)
   }
   PetscCall(Advise(driver, ksp, failure->cause));
   PetscCall(PCSetFailedReason(driver->pc, failure->reason));
-  PetscCall(MarkAsFailed(ksp->vec_sol));
+  if (failure->reason != PC_INCONSISTENT_RHS) PetscCall(MarkAsFailed(ksp->vec_sol));
   ShowStep(ksp, 0, (PetscReal)INFINITY);
   ShowReason(ksp, KSP_DIVERGED_PC_FAILED);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -266,8 +291,9 @@ PetscErrorCode WatchSolve(Driver *driver, KSP ksp, MethodSolve *method)
     PetscCall(WarnOfSetUp(driver));
   }
   if (self.terms.remit == REMIT_NONE && driver->failure.reason) PetscCall(Advise(driver, ksp, driver->failure.cause));
-  driver->watch             = &self;
-  const PetscErrorCode code = self.terms.remit == REMIT_NONE ? method(ksp) : SolveBalanced(&self, method);
+  driver->plan.escalation.startRung = driver->plan.escalation.rung;
+  driver->watch                     = &self;
+  const PetscErrorCode code         = self.terms.remit == REMIT_NONE ? method(ksp) : SolveBalanced(&self, method);
 
   if (self.driver) self.driver->watch = NULL;
   PetscCall(code);

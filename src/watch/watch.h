@@ -14,7 +14,7 @@
 typedef enum {
   WATCH_IDLE,         /* no method is running, or none that may be touched */
   WATCH_RUNNING,      /* it reads each step */
-  WATCH_INTERRUPTING, /* a stronger plan waits for the next convergence test to end the run */
+  WATCH_INTERRUPTING, /* a stronger plan, or a stall, waits for the next convergence test to end the run */
   WATCH_INTERRUPTED,  /* that test has done so */
   WATCH_STOPPED       /* a monitor has set a reason */
 } WatchState;
@@ -28,6 +28,7 @@ typedef struct Watch {
   Rate       rate;
   PetscReal  firstNorm; /* that the KSP showed; 0 until then */
   Escalation next;      /* from WATCH_INTERRUPTING on */
+  PetscBool  stalled;   /* there is no next plan, and this one gets nowhere */
   Truth      truth;
 } Watch;
 
