@@ -129,7 +129,7 @@ static PetscBool LeaveIteration(const SystemFacts *facts, const Plan *plan, Prog
   *escalation = direct ? plan->escalation : blocks.escalation;
   if (direct) {
     escalation->whole = ReasonToFactor(facts, plan, progress, blocksLeft, sooner);
-    escalation->rung = escalation->startRung = LadderFirstRung(facts, escalation);
+    escalation->rung = escalation->startRung = LadderFirstRung(facts);
   }
   return (PetscBool)(HasFailed(progress) || sooner || WillRunOut(progress));
 }

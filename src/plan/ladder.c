@@ -3,13 +3,12 @@
 #include "plan/ladder.h"
 #include "plan/thresholds.h"
 
-/* Pivoting is slower, and is kept for matrices that are not quasi-definite. Other packages than MUMPS need the shifts anyway. */
-Rung LadderFirstRung(const SystemFacts *facts, const Escalation *escalation)
+/* Pivoting is slower, and may delay so many pivots that the factor fills up. Other packages than MUMPS need the shifts anyway. */
+Rung LadderFirstRung(const SystemFacts *facts)
 {
-  const PetscBool notDefinite = (PetscBool)(escalation->shiftA || facts->zeroDiagonal);
+  const PetscBool small = (PetscBool)(facts->whole.package == PACKAGE_MUMPS && facts->whole.entries <= fewEntries);
 
-  if (facts->multipliers == 0) return RUNG_PIVOTED;
-  return facts->whole.package == PACKAGE_MUMPS && (notDefinite || facts->whole.entries <= fewEntries) ? RUNG_PIVOTED : RUNG_REGULARISED;
+  return small || facts->multipliers == 0 ? RUNG_PIVOTED : RUNG_REGULARISED;
 }
 
 /*
@@ -26,13 +25,16 @@ PetscBool LadderNextRung(const Escalation *escalation, PetscBool outOfMemory, Ru
 }
 
 /* A package without null pivots needs a larger shift, and so does LU without pivoting. */
-static void DescribeNormalForm(const SystemFacts *facts, WholePlan *plan)
+static void DescribeNormalForm(const SystemFacts *facts, const Escalation *escalation, WholePlan *plan)
 {
   const PetscBool first = (PetscBool)(plan->rung == RUNG_REGULARISED);
 
   if (plan->how.package != PACKAGE_MUMPS) plan->fieldShift[PRIMAL] = plan->fieldShift[MULTIPLIER] = first ? boldShift : safeShift;
   else if (first) {
-    plan->fieldShift[MULTIPLIER] = facts->whole.hermitian ? boldShift : safeShift;
+    const PetscBool singularA = (PetscBool)(escalation->shiftA || facts->zeroDiagonal);
+
+    plan->fieldShift[PRIMAL]     = singularA ? safeShift : 0;
+    plan->fieldShift[MULTIPLIER] = facts->whole.hermitian && !singularA ? boldShift : safeShift;
     plan->how.unpivoted          = PETSC_TRUE;
   } else plan->how.nullPivots = PETSC_TRUE;
 }
@@ -66,7 +68,8 @@ WholePlan LadderDescribe(const SystemFacts *facts, const Escalation *escalation)
   WholePlan plan = {.rung = escalation->rung, .how = ChooseFactorisation(&facts->whole)};
   Rung      next;
 
-  if (plan.rung < RUNG_SHIFTED) DescribeNormalForm(facts, &plan);
+  if (facts->zeroDiagonal && plan.rung != RUNG_REGULARISED) plan.how.narrow = PETSC_FALSE; /* MUMPS knows better where pivots come in pairs */
+  if (plan.rung < RUNG_SHIFTED) DescribeNormalForm(facts, escalation, &plan);
   else DescribeOperator(facts, &plan);
   plan.onTrial = (PetscBool)(plan.rung != RUNG_REGULARISED && !escalation->exhausted && LadderNextRung(escalation, PETSC_FALSE, &next));
   return plan;

@@ -2,8 +2,10 @@
 #include <petsc/private/pcimpl.h>
 #include "sparse/combine.h"
 #include "sparse/mumps.h"
+#include "sparse/view.h"
 #include "sys/memory.h"
 #include "sys/object.h"
+#include "sys/reduce.h"
 
 #if defined(PETSC_HAVE_MUMPS)
 
@@ -25,17 +27,37 @@ typedef struct {
   char names[2][PETSC_MAX_OPTION_NAME];
 } Loan;
 
-/* Minimum fill for a narrow matrix; and a central right-hand side where that is smaller than the buffers for a distributed one. */
+/* By the usual measure, ten times the root of the size. */
+static PetscErrorCode HasDenseRow(Mat matrix, PetscInt rows, PetscBool *found)
+{
+  CsrView view;
+
+  PetscFunctionBegin;
+  *found = PETSC_FALSE;
+  PetscCall(CsrViewOpen(matrix, &view));
+  for (PetscInt i = 0; i < view.rows; i++)
+    if (PetscSqr((PetscReal)CsrViewRowLength(&view, i)) > 100 * (PetscReal)rows) *found = PETSC_TRUE;
+  PetscCall(CsrViewClose(&view));
+  PetscCall(AnyRank(CommOf(matrix), found));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  Minimum fill for a narrow matrix, or QAMD if dense rows would make that quadratic. And a central right-hand side, where that is
+  smaller than the buffers for a distributed one.
+*/
 static PetscErrorCode LendOptions(Mat matrix, const char prefix[], const Factorisation *how, Loan *loan)
 {
   enum { BUFFERED_ROWS = 200000 }; /* MUMPS 5 allocates that many for each rank, in every solve */
-  const char *const stems[] = {"icntl_7", "icntl_20"}, *const values[] = {"2", "0"};
-  PetscInt  rows;
-  PetscBool given;
+  const char *const stems[] = {"icntl_7", "icntl_20"};
+  PetscInt          rows;
+  PetscBool         given, dense = PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscCall(MatGetSize(matrix, &rows, NULL));
-  const PetscBool wanted[] = {how->narrow, (PetscBool)(rows <= BUFFERED_ROWS)};
+  if (how->narrow) PetscCall(HasDenseRow(matrix, rows, &dense));
+  const char *const values[] = {dense ? "6" : "2", "0"};
+  const PetscBool   wanted[] = {how->narrow, (PetscBool)(rows <= BUFFERED_ROWS)};
 
   for (int k = 0; k < 2; k++) {
     PetscCall(PetscSNPrintf(loan->names[k], sizeof(loan->names[k]), "-%smat_mumps_%s", prefix ? prefix : "", stems[k]));

@@ -133,6 +133,7 @@ PetscErrorCode JudgeClaim(Truth *self, PetscReal residual, PetscInt run, PetscBo
 
   PetscCall(TruthMeasureStart(self));
   if (residual <= halfDigits || blurred) PetscCall(MeasureRounding(self, &rounding));
+  if (!blurred && !IsRounding(residual, reference)) *claim = CLAIM_AT_LIMIT;
   if (residual <= slack * rounding) PetscFunctionReturn(PETSC_SUCCESS);
   if (mayContinue && (!run || residual < self->startResidual / 2)) *claim = CLAIM_EARLY;
   else if (residual > halfDigits) *claim = CLAIM_FALSE;
@@ -170,16 +171,41 @@ PetscBool IsRounding(PetscReal residual, PetscReal reference)
 /* After KeepTheBetter(), goes back to the guess if the start is so large that its rounding alone misses the tolerance. */
 PetscErrorCode DropBloatedStart(Truth *self)
 {
-  PetscReal reference, tolerance, rounding;
+  const KSP ksp = self->ksp;
+  PetscReal reference, tolerance, size;
 
   PetscFunctionBegin;
-  if (HasType(self->ksp->pc->mat, MATMFFD)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(TruthTolerance(self, &reference, &tolerance));
-  PetscCall(MeasureRounding(self, &rounding));
-  if (slack * rounding <= tolerance || IsRounding(rounding, reference)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(CopyGuess(self, self->start));
-  PetscCall(CopyGuess(self, self->ksp->vec_sol));
-  self->startResidual = self->guessResidual;
+  PetscCall(FillWithNoise(ksp->vec_sol, 13)); /* so that nothing cancels */
+  PetscCall(VecPointwiseMult(ksp->vec_sol, ksp->vec_sol, self->start));
+  PetscCall(KSP_MatMult(ksp, ksp->pc->mat, ksp->vec_sol, self->work));
+  PetscCall(Measure(self->work, &size));
+  const PetscReal rounding = PETSC_MACHINE_EPSILON * size;
+
+  if (slack * rounding > tolerance && !IsRounding(rounding, reference)) {
+    PetscCall(CopyGuess(self, self->start));
+    self->startResidual = self->guessResidual;
+  }
+  PetscCall(VecCopy(self->start, ksp->vec_sol));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For a preconditioner that stands for the inverse: whether it finds the solution again from its image, as it cannot a null vector. */
+PetscErrorCode IsReproducible(Truth *self, PetscBool *reproducible)
+{
+  const KSP ksp = self->ksp;
+  PetscReal size, difference;
+  Vec       again;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(ksp->vec_sol, &again));
+  PetscCall(KSP_MatMult(ksp, ksp->pc->mat, ksp->vec_sol, self->work));
+  PetscCall((ksp->transpose_solve ? PCApplyTranspose : PCApply)(ksp->pc, self->work, again));
+  PetscCall(VecAXPY(again, -1, ksp->vec_sol));
+  PetscCall(Measure(ksp->vec_sol, &size));
+  PetscCall(Measure(again, &difference));
+  *reproducible = (PetscBool)(difference <= reproducedShare * size);
+  PetscCall(VecDestroy(&again));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

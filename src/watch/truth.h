@@ -13,7 +13,8 @@ typedef struct {
 
 typedef enum {
   CLAIM_HOLDS,
-  CLAIM_EARLY, /* another run will do better */
+  CLAIM_AT_LIMIT, /* it misses the tolerance, but has half the digits, and this plan can do no better */
+  CLAIM_EARLY,    /* another run will do better */
   CLAIM_FALSE
 } Claim;
 
@@ -25,5 +26,6 @@ PetscErrorCode TruthTolerance(Truth *self, PetscReal *reference, PetscReal *tole
 PetscErrorCode JudgeClaim(Truth *self, PetscReal residual, PetscInt run, PetscBool mayContinue, Claim *claim);
 PetscErrorCode KeepTheBetter(Truth *self, PetscReal residual);
 PetscErrorCode DropBloatedStart(Truth *self);
+PetscErrorCode IsReproducible(Truth *self, PetscBool *reproducible);
 PetscBool      IsRounding(PetscReal residual, PetscReal reference);
 PetscErrorCode IsNaNFromProgram(Truth *self, PetscBool *fromProgram);

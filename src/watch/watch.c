@@ -31,6 +31,11 @@ static PetscBool IsClaim(const Watch *self, PetscBool standardTest)
   return (PetscBool)(promises && (standardTest || ksp->normtype == KSP_NORM_UNPRECONDITIONED));
 }
 
+static PetscBool MayEscalate(const Watch *self)
+{
+  return (PetscBool)(self->terms.remit == REMIT_ESCALATE && WatchHasDriver(self));
+}
+
 static PetscBool IsBreakdown(KSPConvergedReason reason)
 {
   switch (reason) {
@@ -65,6 +70,19 @@ static PetscErrorCode ReadFailure(Watch *self, PetscBool standardTest, Ending *e
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The limit may be that of a huge null vector in the solution, which another factorisation would leave out. */
+static PetscErrorCode DoubtLimit(Watch *self, Claim *claim)
+{
+  PetscBool found = PETSC_FALSE, reproducible = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  if (MayEscalate(self) && self->driver->plan.method == METHOD_FACTORISATION && self->ksp->its < self->ksp->max_it)
+    PetscCall(DriverFindEscalation(self->driver, (Progress){.predicted = PETSC_MAX_REAL}, &self->next, &found));
+  if (found) PetscCall(IsReproducible(&self->truth, &reproducible));
+  *claim = reproducible ? CLAIM_HOLDS : CLAIM_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Unless the ending is final, also gives the true residual. */
 static PetscErrorCode ReadEnding(Watch *self, WatchState last, PetscInt run, Ending *ending, PetscReal *residual)
 {
@@ -81,6 +99,7 @@ static PetscErrorCode ReadEnding(Watch *self, WatchState last, PetscInt run, End
   if (*ending != ENDING_FINAL) PetscCall(TrueResidual(&self->truth, ksp->vec_sol, residual));
   if (*ending != ENDING_EARLY) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(JudgeClaim(&self->truth, *residual, run, (PetscBool)(self->terms.remit >= REMIT_CONTINUE), &claim));
+  if (claim == CLAIM_AT_LIMIT) PetscCall(DoubtLimit(self, &claim));
   *ending = claim == CLAIM_HOLDS ? ENDING_FINAL : claim == CLAIM_EARLY ? ENDING_EARLY : ENDING_FAILED;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -88,11 +107,10 @@ static PetscErrorCode ReadEnding(Watch *self, WatchState last, PetscInt run, End
 /* Whether another run is worth while, and moves to its plan. */
 static PetscErrorCode PrepareNextRun(Watch *self, Ending ending, PetscBool *again)
 {
-  const PetscBool mayEscalate = (PetscBool)(self->terms.remit == REMIT_ESCALATE && WatchHasDriver(self));
 
   PetscFunctionBegin;
   *again = (PetscBool)(ending == ENDING_EARLY || ending == ENDING_SLOW);
-  if (!mayEscalate || ending == ENDING_EARLY) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!MayEscalate(self) || ending == ENDING_EARLY) PetscFunctionReturn(PETSC_SUCCESS);
   if (ending == ENDING_FAILED) PetscCall(DriverFindEscalation(self->driver, (Progress){.predicted = PETSC_MAX_REAL}, &self->next, again));
   if (*again) PetscCall(DriverEscalate(self->driver, &self->next));
   if (self->driver->failure.reason) {
