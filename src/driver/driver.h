@@ -30,6 +30,7 @@ typedef struct {
   PetscInt  setUpsSinceEscalation, retryInterval;
   PetscReal largestSolution; /* the root mean square of its primal part; kept only for a system with a null space */
   PetscBool hadTwoFields;    /* so a matrix without them is a numerical fault, not a wrong input */
+  PetscBool limitIsReal;     /* no other factorisation could better a solve that rounding had stopped short of its tolerance */
   PetscBool advised;         /* on stderr */
 } History;
 

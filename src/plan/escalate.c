@@ -135,15 +135,14 @@ static PetscBool LeaveIteration(const SystemFacts *facts, const Plan *plan, Prog
 }
 
 /*
-  A pivoted factor that converges steadily, as one of a second matrix may, is kept while that is cheaper than another. No other can
-  be closer to an operator without entries.
+  A pivoted factor that converges steadily, as one of a second matrix may, is kept while that is cheaper than another. No other can be closer to an operator without entries. With zeros in A, pivoting may cost many times its estimate, so it waits longer.
 */
 static PetscBool IsInaccurate(const SystemFacts *facts, const Plan *plan, Progress progress)
 {
   const PetscReal repaid = FactorWork(&facts->whole, 0) / StepWork(facts, plan);
 
   if (progress.spent < inaccurateSteps || progress.predicted <= inaccurateSteps) return PETSC_FALSE;
-  if (plan->whole.rung == RUNG_REGULARISED) return PETSC_TRUE;
+  if (plan->whole.rung == RUNG_REGULARISED) return (PetscBool)(!facts->zeroDiagonal || progress.spent >= stallTrial);
   return (PetscBool)(facts->operatorHasEntries && progress.spent + progress.predicted > PetscMin(PetscMin(repaid, restartSteps), progress.allowed));
 }
 
@@ -175,4 +174,15 @@ PetscBool PlanHasStalled(const SystemFacts *facts, const Plan *plan, Progress pr
   const PetscReal trial = facts->operatorHasEntries ? stallTrial : inexactStallTrial;
 
   return (PetscBool)(plan->method == METHOD_FACTORISATION && progress.spent >= trial && progress.predicted > hopelessSteps);
+}
+
+/*
+  Whether a solve that ends short of its tolerance, at what seems the limit of rounding, is worth a factorisation or another one. The
+  limit may be that of a huge null vector in the solution, above all from a factor that no shift bounds.
+*/
+PetscBool PlanDoubtsLimit(const SystemFacts *facts, const Plan *plan)
+{
+  const PetscBool unbounded = (PetscBool)(plan->method == METHOD_FACTORISATION && plan->whole.rung != RUNG_REGULARISED);
+
+  return (PetscBool)(plan->free.whole && facts->operatorHasEntries && (unbounded || facts->whole.entries <= fewEntries));
 }

@@ -15,3 +15,4 @@ typedef struct {
 PetscBool PlanMayFactor(const Plan *plan, int field);
 PetscBool PlanEscalate(const SystemFacts *facts, const Plan *plan, Progress progress, Escalation *escalation);
 PetscBool PlanHasStalled(const SystemFacts *facts, const Plan *plan, Progress progress);
+PetscBool PlanDoubtsLimit(const SystemFacts *facts, const Plan *plan);

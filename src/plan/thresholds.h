@@ -111,9 +111,6 @@ enum { MOST_RUNS = 24 };
 /* The true residual may exceed the tolerance by this factor, since the KSP may measure another norm. */
 static const PetscReal slack = 10;
 
-/* A solution that a factorisation cannot find again to within this share is mostly a null vector. */
-static const PetscReal reproducedShare = 0.01;
-
 /* A null vector is known to half the digits, so a smaller share of a right-hand side along it proves nothing. */
 static const PetscReal provenImbalance = 100 * PETSC_SQRT_MACHINE_EPSILON;
 

@@ -38,9 +38,9 @@ PetscErrorCode AdviseOnEnding(Driver *driver, KSP ksp, const Terms *terms, Setba
 
   PetscFunctionBegin;
   PetscCall(DriverExplain(driver, setback, remedy, sizeof(remedy)));
-  PetscCall(PetscSNPrintf(advice, sizeof(advice), "KSP %s %s a true relative residual of %.1e, with the method '%s'. %s",
-                          ((PetscObject)ksp)->type_name, ksp->reason > 0 ? "took for convergence" : "stopped at", (double)relativeResidual, method,
-                          restraint ? restraint : remedy));
+  PetscCall(PetscSNPrintf(advice, sizeof(advice), "KSP %s %s with the method '%s', and leaves a true relative residual of %.1e. %s",
+                          ((PetscObject)ksp)->type_name, ksp->reason > 0 ? "wrongly claimed convergence" : "stopped", method,
+                          (double)relativeResidual, restraint ? restraint : remedy));
   PetscCall(Advise(driver, ksp, advice));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

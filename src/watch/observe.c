@@ -52,9 +52,10 @@ PetscBool IsDivergedByMonitor(KSP ksp)
   A method that goes on with a reason set has had it from a monitor. One that is preconditioned on the right also applies the PC
   after its last step, and so may a monitor, but then the reason is a breakdown or is borne out by the norm.
 */
-static PetscBool IsStoppedByMonitor(KSP ksp)
+static PetscBool IsStoppedByMonitor(const Watch *self)
 {
-  const PetscBool unwinds = (PetscBool)(ksp->pc_side == PC_RIGHT && !HasTrait(ksp, TRAIT_RESUMABLE));
+  const KSP       ksp     = self->ksp;
+  const PetscBool unwinds = (PetscBool)((ksp->pc_side == PC_RIGHT || self->onTheRight) && !HasTrait(ksp, TRAIT_RESUMABLE));
 
   if (!ksp->reason || !ksp->numbermonitors) return PETSC_FALSE;
   if (ksp->reason > 0) return (PetscBool)(ksp->rnorm > ksp->ttol);
@@ -88,7 +89,7 @@ PetscErrorCode WatchObserve(Watch *self)
   if (PetscIsInfOrNanReal(ksp->rnorm) || ksp->rnorm <= 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(HasStandardTest(ksp, &standard));
   if (self->firstNorm == 0) self->firstNorm = ksp->rnorm;
-  if (self->state != WATCH_INTERRUPTED && standard && IsStoppedByMonitor(ksp)) self->state = WATCH_STOPPED;
+  if (self->state != WATCH_INTERRUPTED && standard && IsStoppedByMonitor(self)) self->state = WATCH_STOPPED;
   if (ksp->reason) PetscFunctionReturn(PETSC_SUCCESS);
   if (self->state == WATCH_STOPPED) self->state = WATCH_RUNNING;          /* the test has overwritten the monitor's reason */
   if (self->state == WATCH_INTERRUPTED) self->state = WATCH_INTERRUPTING; /* the method has passed over ours */

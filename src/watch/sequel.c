@@ -149,8 +149,8 @@ static PetscErrorCode CreateSecond(Relay *self)
   PetscCall(FollowProgram(self));
   PetscCall(KSPSetType(self->second, object->type_name));
   PetscCall(CopyMethodSettings(ksp, self->second));
-  PetscCall(KSPSetPCSide(self->second, ksp->pc_side));
-  PetscCall(KSPSetNormType(self->second, ksp->normtype));
+  PetscCall(KSPSetPCSide(self->second, self->sequel.onTheRight ? PC_RIGHT : ksp->pc_side));
+  PetscCall(KSPSetNormType(self->second, self->sequel.onTheRight ? KSP_NORM_UNPRECONDITIONED : ksp->normtype));
   PetscCall(KSPMonitorSet(self->second, RelayMonitors, self, NULL));
   PetscCall(KSPSetConvergenceTest(self->second, RelayTest, self, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -8,7 +8,8 @@
 
 typedef struct {
   Vec       start, residual;
-  PetscReal startNorm; /* what the program is to be shown for `start`, in the units of its first norm; 0 if it has seen no step yet */
+  PetscReal startNorm;  /* what the program is to be shown for `start`, in the units of its first norm; 0 if it has seen no step yet */
+  PetscBool onTheRight; /* and with the true norm, whichever side the KSP has */
 } Sequel;
 
 PetscErrorCode RunSequel(KSP ksp, Sequel sequel);

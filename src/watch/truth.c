@@ -24,6 +24,7 @@ PetscErrorCode TruthDestroy(Truth *self)
   PetscFunctionBegin;
   PetscCall(VecDestroy(&self->guess));
   PetscCall(VecDestroy(&self->start));
+  PetscCall(VecDestroy(&self->aside));
   PetscCall(VecDestroy(&self->work));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -168,44 +169,30 @@ PetscBool IsRounding(PetscReal residual, PetscReal reference)
   return (PetscBool)(residual <= roundingErrors * PETSC_MACHINE_EPSILON * reference);
 }
 
-/* After KeepTheBetter(), goes back to the guess if the start is so large that its rounding alone misses the tolerance. */
-PetscErrorCode DropBloatedStart(Truth *self)
+/* After KeepTheBetter(), sets the start aside if it is the best so far, and makes the guess the start and the KSP's solution. */
+PetscErrorCode StartOver(Truth *self)
 {
-  const KSP ksp = self->ksp;
-  PetscReal reference, tolerance, size;
-
   PetscFunctionBegin;
-  PetscCall(TruthTolerance(self, &reference, &tolerance));
-  PetscCall(FillWithNoise(ksp->vec_sol, 13)); /* so that nothing cancels */
-  PetscCall(VecPointwiseMult(ksp->vec_sol, ksp->vec_sol, self->start));
-  PetscCall(KSP_MatMult(ksp, ksp->pc->mat, ksp->vec_sol, self->work));
-  PetscCall(Measure(self->work, &size));
-  const PetscReal rounding = PETSC_MACHINE_EPSILON * size;
-
-  if (slack * rounding > tolerance && !IsRounding(rounding, reference)) {
-    PetscCall(CopyGuess(self, self->start));
-    self->startResidual = self->guessResidual;
+  if (!self->aside || self->startResidual < self->asideResidual) {
+    if (!self->aside) PetscCall(VecDuplicate(self->start, &self->aside));
+    PetscCall(VecCopy(self->start, self->aside));
+    self->asideResidual = self->startResidual;
   }
-  PetscCall(VecCopy(self->start, ksp->vec_sol));
+  PetscCall(CopyGuess(self, self->start));
+  PetscCall(CopyGuess(self, self->ksp->vec_sol));
+  self->startResidual = self->guessResidual;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For a preconditioner that stands for the inverse: whether it finds the solution again from its image, as it cannot a null vector. */
-PetscErrorCode IsReproducible(Truth *self, PetscBool *reproducible)
+/* Leaves the best iterate of all runs in the KSP's solution, which may be the guess. Takes the last one's residual, and gives the best. */
+PetscErrorCode KeepTheBest(Truth *self, PetscReal *residual)
 {
-  const KSP ksp = self->ksp;
-  PetscReal size, difference;
-  Vec       again;
+  const PetscBool aside = (PetscBool)(self->aside && self->asideResidual < *residual);
 
   PetscFunctionBegin;
-  PetscCall(VecDuplicate(ksp->vec_sol, &again));
-  PetscCall(KSP_MatMult(ksp, ksp->pc->mat, ksp->vec_sol, self->work));
-  PetscCall((ksp->transpose_solve ? PCApplyTranspose : PCApply)(ksp->pc, self->work, again));
-  PetscCall(VecAXPY(again, -1, ksp->vec_sol));
-  PetscCall(Measure(ksp->vec_sol, &size));
-  PetscCall(Measure(again, &difference));
-  *reproducible = (PetscBool)(difference <= reproducedShare * size);
-  PetscCall(VecDestroy(&again));
+  if (aside) PetscCall(VecCopy(self->aside, self->ksp->vec_sol));
+  PetscCall(KeepTheBetter(self, aside ? self->asideResidual : *residual));
+  *residual = self->startResidual;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -3,12 +3,13 @@
 
 #include "sys/compat.h"
 
-/* Each norm is -1 until it is needed. */
+/* The first three norms are -1 until they are needed. */
 typedef struct {
   KSP       ksp;
   Vec       guess, start; /* of the solve, and of the latest run; NULL for zero */
+  Vec       aside;        /* the best iterate before the solve last started over; NULL if it has not */
   Vec       work;
-  PetscReal rhsNorm, guessResidual, startResidual;
+  PetscReal rhsNorm, guessResidual, startResidual, asideResidual;
 } Truth;
 
 typedef enum {
@@ -25,7 +26,7 @@ PetscErrorCode TruthMeasureStart(Truth *self);
 PetscErrorCode TruthTolerance(Truth *self, PetscReal *reference, PetscReal *tolerance);
 PetscErrorCode JudgeClaim(Truth *self, PetscReal residual, PetscInt run, PetscBool mayContinue, Claim *claim);
 PetscErrorCode KeepTheBetter(Truth *self, PetscReal residual);
-PetscErrorCode DropBloatedStart(Truth *self);
-PetscErrorCode IsReproducible(Truth *self, PetscBool *reproducible);
+PetscErrorCode StartOver(Truth *self);
+PetscErrorCode KeepTheBest(Truth *self, PetscReal *residual);
 PetscBool      IsRounding(PetscReal residual, PetscReal reference);
 PetscErrorCode IsNaNFromProgram(Truth *self, PetscBool *fromProgram);

@@ -70,17 +70,14 @@ static PetscErrorCode ReadFailure(Watch *self, PetscBool standardTest, Ending *e
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The limit may be that of a huge null vector in the solution, which another factorisation would leave out. */
-static PetscErrorCode DoubtLimit(Watch *self, Claim *claim)
+static PetscBool IsFactored(const Watch *self)
 {
-  PetscBool found = PETSC_FALSE, reproducible = PETSC_TRUE;
+  return (PetscBool)(MayEscalate(self) && self->driver->plan.method == METHOD_FACTORISATION);
+}
 
-  PetscFunctionBegin;
-  if (MayEscalate(self) && self->driver->plan.method == METHOD_FACTORISATION && self->ksp->its < self->ksp->max_it)
-    PetscCall(DriverFindEscalation(self->driver, (Progress){.predicted = PETSC_MAX_REAL}, &self->next, &found));
-  if (found) PetscCall(IsReproducible(&self->truth, &reproducible));
-  *claim = reproducible ? CLAIM_HOLDS : CLAIM_FALSE;
-  PetscFunctionReturn(PETSC_SUCCESS);
+static PetscBool DoubtsLimit(const Watch *self)
+{
+  return (PetscBool)(MayEscalate(self) && !self->driver->history.limitIsReal && PlanDoubtsLimit(&self->driver->facts, &self->driver->plan));
 }
 
 /* Unless the ending is final, also gives the true residual. */
@@ -99,9 +96,19 @@ static PetscErrorCode ReadEnding(Watch *self, WatchState last, PetscInt run, End
   if (*ending != ENDING_FINAL) PetscCall(TrueResidual(&self->truth, ksp->vec_sol, residual));
   if (*ending != ENDING_EARLY) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(JudgeClaim(&self->truth, *residual, run, (PetscBool)(self->terms.remit >= REMIT_CONTINUE), &claim));
-  if (claim == CLAIM_AT_LIMIT) PetscCall(DoubtLimit(self, &claim));
+  if (claim == CLAIM_AT_LIMIT && !DoubtsLimit(self)) claim = CLAIM_HOLDS;
+  if (claim == CLAIM_AT_LIMIT) self->doubted = ksp->reason;
   *ending = claim == CLAIM_HOLDS ? ENDING_FINAL : claim == CLAIM_EARLY ? ENDING_EARLY : ENDING_FAILED;
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* On a singular matrix, a preconditioned residual is mostly magnified rounding, so the method must go by the true one. */
+static PetscBool MovesToTheRight(const Watch *self)
+{
+  const KSP ksp = self->ksp;
+
+  if (self->onTheRight || ksp->pc_side == PC_RIGHT || !IsFactored(self)) return PETSC_FALSE;
+  return (PetscBool)(ksp->normsupporttable[KSP_NORM_UNPRECONDITIONED][PC_RIGHT] > 0);
 }
 
 /* Whether another run is worth while, and moves to its plan. */
@@ -110,9 +117,14 @@ static PetscErrorCode PrepareNextRun(Watch *self, Ending ending, PetscBool *agai
 
   PetscFunctionBegin;
   *again = (PetscBool)(ending == ENDING_EARLY || ending == ENDING_SLOW);
+  if (MovesToTheRight(self)) {
+    *again = self->onTheRight = PETSC_TRUE;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   if (!MayEscalate(self) || ending == ENDING_EARLY) PetscFunctionReturn(PETSC_SUCCESS);
   if (ending == ENDING_FAILED) PetscCall(DriverFindEscalation(self->driver, (Progress){.predicted = PETSC_MAX_REAL}, &self->next, again));
   if (*again) PetscCall(DriverEscalate(self->driver, &self->next));
+  if (MovesToTheRight(self)) self->onTheRight = PETSC_TRUE;
   if (self->driver->failure.reason) {
     ShowReason(self->ksp, KSP_DIVERGED_PC_FAILED);
     *again = PETSC_FALSE;
@@ -148,22 +160,32 @@ static PetscErrorCode GiveUp(Watch *self, Ending ending, PetscReal residual, Pet
   PetscFunctionBegin;
   PetscCall(TruthTolerance(&self->truth, &reference, &tolerance));
   if (!(ranOut && MeantToRunOut(self, firstLimit))) {
+    if (!KeepsLastIterate(self, ranOut, residual)) PetscCall(KeepTheBest(&self->truth, &residual));
     const Setback setback = IsRounding(residual, reference) ? SETBACK_ROUNDING : ranOut ? SETBACK_OUT_OF_STEPS : SETBACK_NO_PROGRESS;
 
     if (WatchHasDriver(self)) PetscCall(AdviseOnEnding(self->driver, ksp, &self->terms, setback, reference > 0 ? residual / reference : residual));
-    if (!KeepsLastIterate(self, ranOut, residual)) PetscCall(KeepTheBetter(&self->truth, residual));
   }
   if (ksp->reason > 0 || ending == ENDING_STALLED)
     ShowReason(ksp, ranOut || self->terms.place == PLACE_INNER ? KSP_DIVERGED_ITS : KSP_DIVERGED_BREAKDOWN);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A factorisation needs no head start, and cannot take a large null vector out of one. */
+/* No run has met the tolerance, so the claim at the limit of rounding was as good as any. */
+static PetscErrorCode UpholdClaim(Watch *self, PetscReal residual)
+{
+  PetscFunctionBegin;
+  PetscCall(KeepTheBest(&self->truth, &residual));
+  ShowReason(self->ksp, self->doubted);
+  if (WatchHasDriver(self)) self->driver->history.limitIsReal = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A factorisation needs no head start. It could not take a large null vector out of one, nor match the rounding errors of its residual. */
 static PetscErrorCode ChooseStart(Watch *self, Ending ending, PetscReal residual)
 {
   PetscFunctionBegin;
   PetscCall(KeepTheBetter(&self->truth, residual));
-  if (ending != ENDING_EARLY && WatchHasDriver(self) && self->driver->plan.method == METHOD_FACTORISATION) PetscCall(DropBloatedStart(&self->truth));
+  if (ending != ENDING_EARLY && IsFactored(self)) PetscCall(StartOver(&self->truth));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -184,7 +206,7 @@ static PetscErrorCode DescribeSequel(Watch *self, Sequel *sequel)
   else if (standard && ksp->ttol > 0 && tolerance > 0) units = ksp->ttol / tolerance;
   else if (self->firstNorm > 0 && truth->guessResidual > 0) units = self->firstNorm / truth->guessResidual;
   PetscCall(TrueResidual(truth, truth->start, &residual));
-  *sequel = (Sequel){truth->start, truth->work, units * residual};
+  *sequel = (Sequel){truth->start, truth->work, units * residual, self->onTheRight};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -227,7 +249,9 @@ static PetscErrorCode RunUntilDone(Watch *self, MethodSolve *method)
     CallUntrapped(ReadEnding(self, last, run, &ending, &residual));
     if (ending == ENDING_FINAL) break;
     if (ksp->its < ksp->max_it && run + 1 < MOST_RUNS) PetscCall(PrepareNextRun(self, ending, &again));
-    CallUntrapped(again ? ChooseStart(self, ending, residual) : GiveUp(self, ending, residual, firstLimit));
+    CallUntrapped(again           ? ChooseStart(self, ending, residual)
+                  : self->doubted ? UpholdClaim(self, residual)
+                                  : GiveUp(self, ending, residual, firstLimit));
     if (!again) break;
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -21,15 +21,17 @@ typedef enum {
 
 /* Lives on the stack of WatchSolve(), so an error leaves nothing behind. */
 typedef struct Watch {
-  KSP        ksp;
-  Driver    *driver; /* NULL once the program has destroyed the PC or changed its type */
-  Terms      terms;
-  WatchState state;
-  Rate       rate;
-  PetscReal  firstNorm; /* that the KSP showed; 0 until then */
-  Escalation next;      /* from WATCH_INTERRUPTING on */
-  PetscBool  stalled;   /* there is no next plan, and this one gets nowhere */
-  Truth      truth;
+  KSP                ksp;
+  Driver            *driver; /* NULL once the program has destroyed the PC or changed its type */
+  Terms              terms;
+  WatchState         state;
+  Rate               rate;
+  PetscReal          firstNorm;  /* that the KSP showed; 0 until then */
+  Escalation         next;       /* from WATCH_INTERRUPTING on */
+  PetscBool          onTheRight; /* the sequels are preconditioned there, though the KSP is not */
+  PetscBool          stalled;    /* there is no next plan, and this one gets nowhere */
+  KSPConvergedReason doubted;    /* a claim at the limit of rounding, which stands unless a later run does better */
+  Truth              truth;
 } Watch;
 
 PetscErrorCode WatchSolve(Driver *driver, KSP ksp, MethodSolve *method);
