@@ -15,7 +15,7 @@ typedef struct {
 
 static PetscErrorCode HardCreate(const char type[], const char method[], Hard *hard)
 {
-  PetscCall(CavityCreate(ModelEscalating(1), PETSC_FALSE, &hard->cavity));
+  PetscCall(CavityCreate(ModelEscalating(0), PETSC_FALSE, &hard->cavity));
   PetscCall(CreateSolver(hard->cavity.K, hard->cavity.K, &hard->ksp, &hard->pc, "-pc_type %s -ksp_max_it 100 -ksp_type %s", type, method));
   PetscCall(KSPSetUp(hard->ksp));
   hard->first = NamePlan(hard->pc);
@@ -24,7 +24,7 @@ static PetscErrorCode HardCreate(const char type[], const char method[], Hard *h
 
 static int Escalated(const Hard *hard)
 {
-  return strcmp(hard->first.text, NamePlan(hard->pc).text) != 0;
+  return PlanHasChanged(hard->pc, hard->first);
 }
 
 static PetscErrorCode HardDestroy(Hard *hard)

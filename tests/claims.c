@@ -160,14 +160,6 @@ static PetscErrorCode NullSpaceGoes(const char type[], const char label[])
   return 0;
 }
 
-static PetscErrorCode LinearResidual(PETSC_UNUSED SNES snes, Vec u, Vec r, void *context)
-{
-  const Cavity *cavity = (const Cavity *)context;
-
-  PetscCall(MatMult(cavity->K, u, r));
-  return VecAXPY(r, -1, cavity->load);
-}
-
 static PetscErrorCode AssembleOperator(PETSC_UNUSED SNES snes, PETSC_UNUSED Vec u, Mat amat, PETSC_UNUSED Mat pmat, PETSC_UNUSED void *context)
 {
   PetscCall(MatAssemblyBegin(amat, MAT_FINAL_ASSEMBLY));
@@ -193,7 +185,7 @@ static PetscErrorCode NoisyOperator(const char type[], const char label[])
   PetscCall(VecDuplicate(cavity.load, &u));
   PetscCall(VecSet(u, 1));
   PetscCall(SNESCreate(PETSC_COMM_WORLD, &snes));
-  PetscCall(SNESSetFunction(snes, NULL, LinearResidual, &cavity));
+  PetscCall(SNESSetFunction(snes, NULL, CavityResidual, &cavity));
   PetscCall(SNESSetJacobian(snes, cavity.K, cavity.K, AssembleOperator, NULL));
   PetscCall(SNESSetFromOptions(snes));
   PetscCall(SNESSolve(snes, NULL, u));

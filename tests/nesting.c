@@ -79,18 +79,13 @@ static PetscErrorCode NestSolve(Nest *self, Attempt *attempt, int *changed, int 
   StartCountingStderr();
   PetscCall(AttemptSolve(self->outer, self->cavity.load, PETSC_FALSE, attempt));
   *printed = StopCountingStderr() > 0;
-  *changed = strcmp(before.text, NamePlan(self->pc).text) != 0;
+  *changed = PlanHasChanged(self->pc, before);
   return 0;
 }
 
 static int IsHarmless(const Attempt *attempt)
 {
   return !attempt->error && !IsFalseClaim(attempt) && (attempt->outcome.reason > 0 || attempt->outcome.reason == KSP_DIVERGED_ITS);
-}
-
-static Model Escalating(void)
-{
-  return ModelStokes((Grid){.n = 16, .mass = -1.1, .open = 1, .wallRows = 1});
 }
 
 static PetscErrorCode FixedSteps(const char type[], const char label[])
@@ -106,7 +101,7 @@ static PetscErrorCode FixedSteps(const char type[], const char label[])
     Attempt            attempt;
     Nest               nest;
 
-    PetscCall(NestCreate(Escalating(), (Place)(k % PLACES), pair[0], type, pair[1], &nest));
+    PetscCall(NestCreate(ModelEscalating(1), (Place)(k % PLACES), pair[0], type, pair[1], &nest));
     PetscCall(KSPSetTolerances(nest.outer, 1e-8, PETSC_DEFAULT, PETSC_DEFAULT, 8));
     PetscCall(NestSolve(&nest, &attempt, &changed, &printed));
     PetscCall(Check(IsHarmless(&attempt) && !changed && !printed, "%s, %s in %s: %s", label, pair[1], places[k % PLACES], attempt.text));
@@ -124,7 +119,7 @@ static PetscErrorCode ToATolerance(const char type[], const char label[])
     Attempt     attempt;
     Nest        nest;
 
-    PetscCall(NestCreate(Escalating(), (Place)(k / 2), "gmres", type, inner, &nest));
+    PetscCall(NestCreate(ModelEscalating(1), (Place)(k / 2), "gmres", type, inner, &nest));
     PetscCall(NestSolve(&nest, &attempt, &changed, &printed));
     PetscCall(Check(IsSolved(&attempt, 3, 1e-7) && changed && !printed, "%s, %s in %s: %s", label, inner, places[k / 2], attempt.text));
     PetscCall(NestDestroy(&nest));
@@ -152,12 +147,6 @@ static PetscErrorCode UnbalancedInside(const char type[], const char label[])
     PetscCall(NestDestroy(&nest));
   }
   return 0;
-}
-
-static PetscErrorCode Residual(PETSC_UNUSED SNES snes, Vec u, Vec r, void *cavity)
-{
-  PetscCall(MatMult(((Cavity *)cavity)->K, u, r));
-  return VecAXPY(r, -1, ((Cavity *)cavity)->load);
 }
 
 static PetscErrorCode Jacobian(PETSC_UNUSED SNES snes, PETSC_UNUSED Vec u, Mat amat, Mat pmat, PETSC_UNUSED void *context)
@@ -205,7 +194,7 @@ static PetscErrorCode NewtonFromASteadyState(const char type[], const char label
     if (!solvable) PetscCall(VecShift(cavity.load, 1e-9));
     PetscCall(CreateSolver(cavity.K, cavity.K, &unused, NULL, "-pc_type %s -snes_linesearch_type basic %s", type, cases[k]));
     PetscCall(SNESCreate(PETSC_COMM_WORLD, &snes));
-    PetscCall(SNESSetFunction(snes, NULL, Residual, &cavity));
+    PetscCall(SNESSetFunction(snes, NULL, CavityResidual, &cavity));
     PetscCall(SNESSetJacobian(snes, cavity.K, cavity.K, Jacobian, NULL));
     PetscCall(SNESSetFromOptions(snes));
     StartCountingStderr();
@@ -239,7 +228,7 @@ static PetscErrorCode NewtonByHand(const char type[], const char label[])
   PetscCall(Check(attempt.outcome.reason == KSP_DIVERGED_PC_FAILED, "%s, tiny sources: %s", label, attempt.text));
   PetscCall(VecZeroEntries(u));
   for (int k = 0; k < 5; k++) {
-    PetscCall(Residual(NULL, u, r, &cavity));
+    PetscCall(CavityResidual(NULL, u, r, &cavity));
     PetscCall(Solve(ksp, r, step, &attempt.outcome));
     PetscCall(VecAXPY(u, -1, step));
     good += attempt.outcome.reason > 0 && attempt.outcome.steps < 30;
@@ -294,8 +283,8 @@ static PetscErrorCode NaNFromTheProgram(const char type[], const char label[])
     StartCountingStderr();
     PetscCall(KSPSolve(ksp, cavity.load, u));
     PetscCall(KSPGetConvergedReason(ksp, &reason));
-    PetscCall(Check(!StopCountingStderr() && reason < 0 && !strcmp(before.text, NamePlan(pc).text), "%s, in %s: %s", label, sources[k / 2],
-                    KSPConvergedReasons[reason]));
+    PetscCall(
+      Check(!StopCountingStderr() && reason < 0 && !PlanHasChanged(pc, before), "%s, in %s: %s", label, sources[k / 2], KSPConvergedReasons[reason]));
     PetscCall(VecDestroy(&u));
     PetscCall(MatDestroy(&shell));
     PetscCall(CavityDestroy(&cavity, &ksp));
@@ -322,7 +311,7 @@ static PetscErrorCode TrustRegion(const char type[], const char label[])
     const int ownReason = attempt.outcome.reason > 0 || attempt.outcome.reason == KSP_DIVERGED_INDEFINITE_PC;
     const int bounded   = k < 3 || attempt.outcome.reason == KSP_CONVERGED_STEP_LENGTH;
 
-    PetscCall(Check(ownReason && bounded && !strcmp(before.text, NamePlan(pc).text), "%s, %s: %s", label, methods[k], attempt.text));
+    PetscCall(Check(ownReason && bounded && !PlanHasChanged(pc, before), "%s, %s: %s", label, methods[k], attempt.text));
     PetscCall(CavityDestroy(&cavity, &ksp));
   }
   return 0;
@@ -332,7 +321,7 @@ static PetscErrorCode TrustRegion(const char type[], const char label[])
 static PetscErrorCode KeptPreconditioner(const char type[], const char label[])
 {
   for (int ownPmat = 0; ownPmat < 2; ownPmat++) {
-    Model   slow = ModelEscalating(1);
+    Model   slow = ModelEscalating(0);
     Attempt attempt;
     Cavity  cavity;
     Mat     pmat = NULL;
@@ -348,7 +337,7 @@ static PetscErrorCode KeptPreconditioner(const char type[], const char label[])
     PetscCall(KSPSetReusePreconditioner(ksp, (PetscBool)!ownPmat));
     PetscCall(ModelRefill(&slow, cavity.K));
     PetscCall(AttemptSolve(ksp, cavity.load, PETSC_FALSE, &attempt));
-    PetscCall(Check(attempt.outcome.reason == KSP_DIVERGED_ITS && !strcmp(before.text, NamePlan(pc).text), "%s: %s", label, attempt.text));
+    PetscCall(Check(attempt.outcome.reason == KSP_DIVERGED_ITS && !PlanHasChanged(pc, before), "%s: %s", label, attempt.text));
     PetscCall(KSPSetReusePreconditioner(ksp, PETSC_FALSE));
     PetscCall(KSPSetOperators(ksp, cavity.K, cavity.K));
     PetscCall(CheckSolves(ksp, cavity.load, 60, "%s, and then renewed", label));

@@ -1,5 +1,7 @@
 /* The decisions alone, on the facts of systems too large for a test to build. */
 #include "plan/escalate.h"
+#include "plan/ladder.h"
+#include "plan/remedy.h"
 #include "support/check.h"
 
 /* Taylor-Hood elements: a million unknowns in 2D, or in 3D with its far wider separator. */
@@ -62,7 +64,7 @@ static PetscErrorCode CheckFirstChoice(void)
 
 static PetscErrorCode CheckEscalation(void)
 {
-  const Progress failed = {.predicted = PETSC_MAX_REAL}, slow = {40, 300, 1e4};
+  const Progress failed = {.predicted = PETSC_MAX_REAL}, slow = {40, 300, 1e4, PC_NOERROR};
   SystemFacts    cramped = Stokes(2), noPackage = Stokes(2);
   Settings       blocks = defaults;
 
@@ -74,9 +76,45 @@ static PetscErrorCode CheckEscalation(void)
   PetscCall(Check(Next(cramped, defaults, krylov, failed) == METHOD_BLOCKS, "a factor that does not fit in memory is not tried"));
   PetscCall(Check(Next(noPackage, defaults, krylov, failed) == METHOD_BLOCKS, "a large matrix is not gathered for lack of a package"));
   PetscCall(Check(Next(Stokes(2), blocks, krylov, failed) == METHOD_BLOCKS, "the fallback limits the escalation"));
-  PetscCall(Check(Next(Stokes(2), defaults, krylov, (Progress){2, 300, 1e4}) == -1, "two steps are too few to judge a plan by"));
-  PetscCall(Check(Next(Stokes(2), defaults, krylov, (Progress){45, 40, 1e4}) == -1, "a solve that is half done is finished"));
-  PetscCall(Check(Next(Stokes(2), defaults, krylov, (Progress){45, 40, 5}) == METHOD_FACTORISATION, "unless it would run out of steps"));
+  PetscCall(Check(Next(Stokes(2), defaults, krylov, (Progress){2, 300, 1e4, PC_NOERROR}) == -1, "two steps are too few to judge a plan by"));
+  PetscCall(Check(Next(Stokes(2), defaults, krylov, (Progress){45, 40, 1e4, PC_NOERROR}) == -1, "a solve that is half done is finished"));
+  PetscCall(Check(Next(Stokes(2), defaults, krylov, (Progress){45, 40, 5, PC_NOERROR}) == METHOD_FACTORISATION, "unless it would run out of steps"));
+  return 0;
+}
+
+/* With factored blocks and the weighted Q, only the whole is left. */
+static PetscErrorCode CheckLastStep(void)
+{
+  const Escalation  spent = {.noMultigrid = "slow", .weighted = "slow"};
+  const Progress    slow = {45, 300, 1e4, PC_NOERROR}, hopeless = {45, 1e6, 1e4, PC_NOERROR};
+  SystemFacts       starlike = Stokes(2), cramped = Stokes(2);
+  const Plan        plan     = Choose(starlike, defaults, krylov, spent);
+  const char *const tooLarge = "does not fit in memory";
+  Escalation        next;
+
+  starlike.whole.width = 5e5;
+  cramped.memory       = 1e8;
+  PetscCall(Check(!PlanEscalate(&starlike, &plan, slow, &next), "a factor that is estimated not to fit is not tried while the iteration may finish"));
+  PetscCall(Check(PlanEscalate(&starlike, &plan, hopeless, &next) && next.whole && strstr(next.whole, "run out of steps"),
+                  "MUMPS has the last word on it when that cannot"));
+  PetscCall(Check(!PlanEscalate(&cramped, &plan, hopeless, &next), "unless there is no room even for its analysis"));
+  PetscCall(Check(strstr(PlanRemedy(&cramped, &defaults, &krylov, &plan, SETBACK_OUT_OF_STEPS, PC_NOERROR), tooLarge) &&
+                    !strstr(PlanRemedy(&starlike, &defaults, &krylov, &plan, SETBACK_OUT_OF_STEPS, PC_NOERROR), tooLarge),
+                  "and only then is the memory blamed"));
+  return 0;
+}
+
+static PetscErrorCode CheckLadder(void)
+{
+  for (int start = RUNG_REGULARISED; start <= RUNG_STRICT; start++) {
+    Escalation escalation              = {.rung = (Rung)start, .startRung = (Rung)start};
+    int        visits[RUNG_STRICT + 1] = {0}, steps = 0;
+
+    do visits[escalation.rung]++;
+    while (++steps < 10 && LadderNextRung(&escalation, PETSC_FALSE, &escalation.rung));
+    PetscCall(Check(visits[RUNG_SHIFTED] == 1 && visits[RUNG_EXACT] == 1 && visits[RUNG_STRICT] == 1,
+                    "from rung %d, each factorisation of the operator is tried once", start));
+  }
   return 0;
 }
 
@@ -85,5 +123,7 @@ int main(int argc, char **argv)
   PetscCall(StartTests(&argc, &argv));
   PetscCall(CheckFirstChoice());
   PetscCall(CheckEscalation());
+  PetscCall(CheckLastStep());
+  PetscCall(CheckLadder());
   return PetscFinalize();
 }

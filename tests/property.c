@@ -41,22 +41,6 @@ static Model Disguised(unsigned *seed)
   return model;
 }
 
-/* Ranks often get nothing. */
-static PetscErrorCode RandomShare(unsigned *seed, int total, PetscInt *share)
-{
-  PetscMPIInt rank, size;
-
-  PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
-  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &size));
-  for (int r = 0; r < size; r++) {
-    const int part = r == size - 1 ? total : (int)(fmax(0, 1.2 * Uniform(seed) - 0.2) * total);
-
-    if (r == rank) *share = part;
-    total -= part;
-  }
-  return 0;
-}
-
 static const char *const solvers[] = {"-pc_type gmesor",
                                       "-pc_type gmpsd",
                                       "-pc_type gmesormg",
@@ -105,7 +89,7 @@ static PetscErrorCode TrialCreate(unsigned number, unsigned *seed, Trial *self)
             hard       = number % 6 < 3 && number / 6 % 3 == 2; /* the others cannot escalate far enough */
 
   *self = (Trial){.model = hard ? Indefinite(seed) : Disguised(seed)};
-  PetscCall(RandomShare(seed, self->model.size, &share));
+  PetscCall(DrawLocalRows(seed, self->model.size, &share));
   PetscCall(ModelAssemble(&self->model, share, &self->K));
   PetscCall(CreateRhs(self->K, &self->b));
   PetscCall(VecShift(self->b, 1));
@@ -147,7 +131,7 @@ static PetscErrorCode TrialSolve(Trial *self, int solve, int *escalations)
 
   StartCountingStderr();
   PetscCall(Solve(self->outer, self->b, self->u, &outcome));
-  const int silent = !StopCountingStderr(), escalated = strcmp(before.text, NamePlan(self->pc).text) != 0;
+  const int silent = !StopCountingStderr(), escalated = PlanHasChanged(self->pc, before);
 
   const int dense = self->model.size <= DENSE_MAX;
 

@@ -36,7 +36,7 @@ PetscErrorCode DriverReset(Driver *self)
   self->stale                   = STALE_FIELDS;
   self->history.retryInterval   = FIRST_RETRY;
   self->history.largestSolution = 0;
-  self->history.limitIsReal     = PETSC_FALSE;
+
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

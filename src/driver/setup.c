@@ -90,6 +90,7 @@ static Escalation CarriedEscalation(Driver *self)
     history->retryInterval = PetscMin(2 * history->retryInterval, LONGEST_RETRY);
   }
   history->setUpsSinceEscalation = 0;
+  history->limitIsReal           = PETSC_FALSE;
   return (Escalation){.exhausted = PETSC_FALSE};
 }
 

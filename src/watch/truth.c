@@ -184,6 +184,12 @@ PetscErrorCode StartOver(Truth *self)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Whether a run before the last has done better than the guess. */
+PetscBool TruthHasGained(const Truth *self)
+{
+  return (PetscBool)(self->startResidual < self->guessResidual || (self->aside && self->asideResidual < self->guessResidual));
+}
+
 /* Leaves the best iterate of all runs in the KSP's solution, which may be the guess. Takes the last one's residual, and gives the best. */
 PetscErrorCode KeepTheBest(Truth *self, PetscReal *residual)
 {

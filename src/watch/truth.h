@@ -28,5 +28,6 @@ PetscErrorCode JudgeClaim(Truth *self, PetscReal residual, PetscInt run, PetscBo
 PetscErrorCode KeepTheBetter(Truth *self, PetscReal residual);
 PetscErrorCode StartOver(Truth *self);
 PetscErrorCode KeepTheBest(Truth *self, PetscReal *residual);
+PetscBool      TruthHasGained(const Truth *self);
 PetscBool      IsRounding(PetscReal residual, PetscReal reference);
 PetscErrorCode IsNaNFromProgram(Truth *self, PetscBool *fromProgram);

@@ -140,10 +140,15 @@ static PetscBool MeantToRunOut(const Watch *self, PetscInt firstLimit)
   return (PetscBool)(self->terms.fixedSteps || self->ksp->max_it < few || self->ksp->max_it < firstLimit);
 }
 
-/* The iterates of a few steps of a linear method are what its theory says, and may pass through larger residuals. */
+/*
+  An outer solver would take an unchanged guess for convergence, and looks for a NaN. The iterates of a few steps of a linear method
+  are what its theory says, and may pass through larger residuals.
+*/
 static PetscBool KeepsLastIterate(const Watch *self, PetscBool ranOut, PetscReal residual)
 {
-  if (self->terms.place == PLACE_INNER && PetscIsInfOrNanReal(residual)) return PETSC_TRUE; /* the outer method looks for that */
+  const PetscBool usable = (PetscBool)(!self->terms.fixedSteps && !PetscIsInfOrNanReal(residual) && TruthHasGained(&self->truth));
+
+  if (self->terms.place != PLACE_OUTERMOST && !usable) return PETSC_TRUE;
   return (PetscBool)(ranOut && HasTrait(self->ksp, TRAIT_LINEAR) && self->ksp->max_it < FIXED_STEPS);
 }
 
@@ -274,8 +279,8 @@ static PetscErrorCode RunWithErrorsDeferred(Watch *self, MethodSolve *method)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Ends the solve as PETSc's methods do when the PC has failed, but without feeding them an Inf. A wrong right-hand side leaves the guess. */
-static PetscErrorCode Refuse(Driver *driver, KSP ksp, const Failure *failure)
+/* Ends the solve as PETSc's methods do when the PC has failed, but without feeding them an Inf. A program gets its guess back for a wrong right-hand side. */
+static PetscErrorCode Refuse(Driver *driver, KSP ksp, Place place, const Failure *failure)
 {
   PetscFunctionBegin;
   if (driver->pc->erroriffailure) {
@@ -284,7 +289,7 @@ static PetscErrorCode Refuse(Driver *driver, KSP ksp, const Failure *failure)
   }
   PetscCall(Advise(driver, ksp, failure->cause));
   PetscCall(PCSetFailedReason(driver->pc, failure->reason));
-  if (failure->reason != PC_INCONSISTENT_RHS) PetscCall(MarkAsFailed(ksp->vec_sol));
+  if (failure->reason != PC_INCONSISTENT_RHS || place != PLACE_OUTERMOST) PetscCall(MarkAsFailed(ksp->vec_sol));
   ShowStep(ksp, 0, (PetscReal)INFINITY);
   ShowReason(ksp, KSP_DIVERGED_PC_FAILED);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -304,7 +309,7 @@ static PetscErrorCode SolveBalanced(Watch *self, MethodSolve *method)
                          "Correct it, or have KSP project it by calling MatSetTransposeNullSpace()",
                          (double)balance.imbalance));
   if (refusal.reason) {
-    PetscCall(Refuse(self->driver, ksp, &refusal));
+    PetscCall(Refuse(self->driver, ksp, self->terms.place, &refusal));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(TruthCreate(ksp, &self->truth));

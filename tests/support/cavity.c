@@ -23,6 +23,12 @@ PetscErrorCode CavityDestroy(Cavity *cavity, KSP *ksp)
   return 0;
 }
 
+PetscErrorCode CavityResidual(PETSC_UNUSED SNES snes, Vec u, Vec r, void *cavity)
+{
+  PetscCall(MatMult(((const Cavity *)cavity)->K, u, r));
+  return VecAXPY(r, -1, ((const Cavity *)cavity)->load);
+}
+
 PetscErrorCode RunScenarios(size_t count, const Scenario scenarios[])
 {
   char    label[200];

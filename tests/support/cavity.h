@@ -1,6 +1,7 @@
 /* A staggered Stokes problem with all that a test of a solver's behaviour needs. */
 #pragma once
 
+#include <petscsnes.h>
 #include "attempt.h"
 #include "model.h"
 
@@ -15,6 +16,9 @@ PetscErrorCode CavityCreate(Model model, PetscBool nested, Cavity *cavity);
 
 /* Also destroys the solver. */
 PetscErrorCode CavityDestroy(Cavity *cavity, KSP *ksp);
+
+/* The linear system as a function for a SNES. */
+PetscErrorCode CavityResidual(SNES snes, Vec u, Vec r, void *cavity);
 
 typedef struct {
   const char *name;

@@ -115,6 +115,43 @@ static double Norm(Dense a)
   return sqrt(sum);
 }
 
+/* Complete pivoting, which stops where all that is left has lost its digits to cancellation. The other unknowns are zero. */
+Dense DenseSolveAnyRank(Dense a, Dense b)
+{
+  Dense bound = a, x              = {.rows = a.rows, .columns = 1};
+  int   columnOf[DENSE_MAX], rank = 0;
+
+  FOR_ENTRIES(a) bound.at[i][j] = PetscAbsScalar(a.at[i][j]);
+  for (; rank < a.rows; rank++) {
+    double largest = 0;
+    int    row     = -1;
+
+    FOR_ENTRIES(a)
+    {
+      if (i < rank || PetscAbsScalar(a.at[i][j]) <= fmax(largest, 1e-12 * PetscRealPart(bound.at[i][j]))) continue;
+      largest = PetscAbsScalar(a.at[row = i][columnOf[rank] = j]);
+    }
+    if (row < 0) break;
+    SwapRows(&a, rank, row);
+    SwapRows(&bound, rank, row);
+    SwapRows(&b, rank, row);
+    for (int i = rank + 1; i < a.rows; i++) {
+      const PetscScalar factor = a.at[i][columnOf[rank]] / a.at[rank][columnOf[rank]];
+
+      for (int j = 0; j < a.columns; j++) {
+        a.at[i][j] -= factor * a.at[rank][j];
+        bound.at[i][j] += PetscAbsScalar(factor) * bound.at[rank][j];
+      }
+      b.at[i][0] -= factor * b.at[rank][0];
+    }
+  }
+  while (rank--) {
+    for (int j = 0; j < a.columns; j++) b.at[rank][0] -= a.at[rank][j] * x.at[j][0];
+    x.at[columnOf[rank]][0] = b.at[rank][0] / a.at[rank][columnOf[rank]];
+  }
+  return x;
+}
+
 double DenseDifference(Dense a, Dense reference)
 {
   return Norm(DenseSum(1, a, -1, reference)) / Norm(reference);

@@ -20,6 +20,7 @@ Dense  DenseSum(PetscScalar alpha, Dense a, PetscScalar beta, Dense b);
 Dense  DenseScale(PetscScalar alpha, Dense a);
 Dense  DenseProduct(Dense a, Dense b);
 Dense  DenseSolve(Dense a, Dense b);
+Dense  DenseSolveAnyRank(Dense a, Dense b); /* for one column; the residual tells whether there is a solution */
 double DenseDifference(Dense a, Dense reference);
 
 /* The largest modulus of an eigenvalue, by repeated squaring. */

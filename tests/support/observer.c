@@ -117,9 +117,9 @@ const char *Surprise(const Observer *observer)
   return observer->surprise ? observer->surprise : "no surprise";
 }
 
-Model ModelEscalating(int open)
+Model ModelEscalating(int wallRows)
 {
-  return ModelStokes((Grid){.n = 16, .mass = -1.1, .open = open});
+  return ModelStokes((Grid){.n = 16, .mass = -1.1, .open = 1, .wallRows = wallRows});
 }
 
 PlanName NamePlan(PC pc)
@@ -132,9 +132,15 @@ PlanName NamePlan(PC pc)
   return name;
 }
 
+int PlanHasChanged(PC pc, PlanName before)
+{
+  return strcmp(before.text, NamePlan(pc).text) != 0;
+}
+
 static FILE  *usualStderr;
 static char  *counted;
 static size_t countedLength;
+static char   heard[1000];
 
 void StartCountingStderr(void)
 {
@@ -148,8 +154,16 @@ size_t StopCountingStderr(void)
 
   (void)fclose(PETSC_STDERR);
   PETSC_STDERR = usualStderr;
+  (void)snprintf(heard, sizeof(heard), "%s", counted);
   free(counted);
   length = countedLength;
   (void)MPI_Bcast(&length, 1, MPI_UNSIGNED_LONG, 0, PETSC_COMM_WORLD);
   return length;
+}
+
+const char *HeardOnStderr(void)
+{
+  (void)MPI_Bcast(heard, sizeof(heard), MPI_CHAR, 0, PETSC_COMM_WORLD);
+  heard[strcspn(heard, "\n")] = 0;
+  return heard;
 }

@@ -27,7 +27,7 @@ PetscErrorCode ObserverAttach(KSP ksp, int monitors, int tests, Observer *observ
 const char    *Surprise(const Observer *observer);
 
 /* Small, and too slow under the first plan. */
-Model ModelEscalating(int open);
+Model ModelEscalating(int wallRows);
 
 /* The method and Q, as one string. */
 typedef struct {
@@ -35,7 +35,11 @@ typedef struct {
 } PlanName;
 
 PlanName NamePlan(PC pc);
+int      PlanHasChanged(PC pc, PlanName before);
 
 /* Between these two, PETSc's stderr is counted and not shown. */
 void   StartCountingStderr(void);
 size_t StopCountingStderr(void);
+
+/* The first line of what was last counted. Collective. */
+const char *HeardOnStderr(void);
