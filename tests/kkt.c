@@ -20,6 +20,16 @@ static double Decades(unsigned *seed, double count)
   return pow(10, count * (Uniform(seed) - 0.5));
 }
 
+/* The differences along a path cost something, so that no diagonal entry is zero and the constant is free. */
+static void SetLaplacian(int primal, Dense *K)
+{
+  for (int i = 1; i < primal; i++) {
+    K->at[i - 1][i - 1] += 1;
+    K->at[i][i] += 1;
+    K->at[i][i - 1] = K->at[i - 1][i] = -1;
+  }
+}
+
 /* A sum of a few squares, and perhaps a barrier's diagonal. */
 static void DrawHessian(unsigned *seed, int primal, Scaling scaling, Dense *K)
 {
@@ -80,7 +90,8 @@ static Problem DrawProblem(unsigned *seed)
   Dense     K    = {.rows = size, .columns = size};
   double    rows[DENSE_MAX];
 
-  DrawHessian(seed, primal, self.scaling, &K);
+  if (Uniform(seed) < 0.15) SetLaplacian(primal, &K);
+  else DrawHessian(seed, primal, self.scaling, &K);
   const int regular = Uniform(seed) < 0.3;
 
   DrawConstraints(seed, primal, regular ? 0 : 0.2, &K);

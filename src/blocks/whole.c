@@ -36,20 +36,6 @@ static PetscErrorCode CopyOperator(Mat amat, Mat *copy)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Also stores every diagonal entry, as PETSc's own LU asks. */
-static PetscErrorCode Shift(Whole *self, Mat *matrix)
-{
-  Mat sum = NULL;
-
-  PetscFunctionBegin;
-  PetscCall(VecSet(self->in, self->plan.shift));
-  PetscCall(DiagonalMatrix(self->in, &sum));
-  PetscCall(AddInto(*matrix, &sum));
-  PetscCall(MatDestroy(matrix));
-  *matrix = sum;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Takes Cholesky's method out of self->plan if the operator turns out not to be symmetric. */
 static PetscErrorCode FormMatrix(Whole *self, Mat amat, const System *system)
 {
@@ -61,7 +47,10 @@ static PetscErrorCode FormMatrix(Whole *self, Mat amat, const System *system)
   if (!self->in) PetscCall(BulkVecsFor(fresh, &self->out, &self->in));
   if (plan->equilibrated && !self->rowScale) PetscCall(BulkVecsFor(fresh, &self->columnScale, &self->rowScale));
   if (plan->equilibrated) PetscCall(Equilibrate(fresh, self->rowScale, self->columnScale));
-  if (plan->ofOperator || plan->shift != 0) PetscCall(Shift(self, &fresh));
+  if (plan->ofOperator || plan->shift != 0) { /* PETSc's own LU needs even a zero diagonal stored */
+    PetscCall(VecSet(self->in, plan->shift));
+    PetscCall(AddToDiagonal(self->in, &fresh));
+  }
   if (plan->ofOperator && plan->how.cholesky) {
     PetscCall(VecSet(self->in, 1));
     PetscCall(IsHermitianOnProbe(fresh, self->in, &plan->how.cholesky));

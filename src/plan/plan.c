@@ -22,6 +22,7 @@ static PetscBool SelfpIsSparse(const SystemFacts *facts)
 /* Why multigrid on the whole system is the wrong tool, or NULL. */
 static const char *RefuseMultigrid(const SystemFacts *facts)
 {
+  if (facts->multipliers == 0) return "no second field was found";
   if (!facts->assembled) return "the coupling blocks have no entries";
   if (facts->zeroDiagonal) return "A has zeros on its diagonal";
   if (IsDragDominated(facts)) return "A is mass-like";

@@ -4,6 +4,7 @@
 #include "sparse/view.h"
 #include "sys/bulk.h"
 #include "sys/object.h"
+#include "sys/reduce.h"
 
 /* Replaces *sum by *sum + addend. A built matrix cannot grow in place, as it does not own its arrays. */
 PetscErrorCode AddInto(Mat addend, Mat *sum)
@@ -35,6 +36,41 @@ PetscErrorCode DiagonalMatrix(Vec diagonal, Mat *matrix)
   }
   PetscCall(VecRestoreArrayRead(diagonal, &values));
   PetscCall(CsrBuilderUpdate(&builder, matrix));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode LacksDiagonalEntry(Mat matrix, PetscBool *lacks)
+{
+  CsrView view;
+
+  PetscFunctionBegin;
+  *lacks = PETSC_FALSE;
+  PetscCall(CsrViewOpen(matrix, &view));
+  for (PetscInt i = 0; i < view.rows && !*lacks; i++) {
+    const PetscInt k = CsrPartFind(&view.owned, i, i);
+
+    *lacks = (PetscBool)(k == view.owned.start[i + 1] || view.owned.column[k] != i);
+  }
+  PetscCall(CsrViewClose(&view));
+  PetscCall(AnyRank(CommOf(matrix), lacks));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* In place if every diagonal entry is stored. Otherwise it replaces *matrix by one that stores them all. */
+PetscErrorCode AddToDiagonal(Vec addend, Mat *matrix)
+{
+  PetscBool lacks;
+  Mat       sum = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(LacksDiagonalEntry(*matrix, &lacks));
+  if (!lacks) PetscCall(MatDiagonalSet(*matrix, addend, ADD_VALUES));
+  else {
+    PetscCall(DiagonalMatrix(addend, &sum));
+    PetscCall(AddInto(*matrix, &sum));
+    PetscCall(MatDestroy(matrix));
+    *matrix = sum;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -92,10 +128,10 @@ PetscErrorCode ShiftedCopy(Mat matrix, PetscReal relative, Mat where, Mat *shift
   PetscCall(MatGetDiagonal(matrix, diagonal));
   PetscCall(CsrViewOpen(where ? where : matrix, &view));
   PetscCall(VecGetArray(diagonal, &values));
-  for (PetscInt i = 0; i < view.rows; i++) values[i] *= 1 + relative * (CsrViewRowLength(&view, i) ? 1 : 1e6 * PETSC_MACHINE_EPSILON);
+  for (PetscInt i = 0; i < view.rows; i++) values[i] *= relative * (CsrViewRowLength(&view, i) ? 1 : 1e6 * PETSC_MACHINE_EPSILON);
   PetscCall(VecRestoreArray(diagonal, &values));
   PetscCall(CsrViewClose(&view));
-  PetscCall(MatDiagonalSet(fresh, diagonal, INSERT_VALUES));
+  PetscCall(AddToDiagonal(diagonal, &fresh));
   PetscCall(VecDestroy(&diagonal));
   PetscCall(AdoptValues(&fresh, shifted));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -62,7 +62,7 @@ PetscErrorCode SystemJoinBlocks(const System *system, const PetscReal shift[FIEL
   if (system->filled) PetscCall(VecAXPY(pair[PRIMAL], -1, system->filled));
   PetscCall(VecZeroEntries(pair[MULTIPLIER]));
   PetscCall(PairJoin(pair, whole));
-  if (shift[PRIMAL] != 0 || system->filled) PetscCall(MatDiagonalSet(joined, whole, ADD_VALUES));
+  if (shift[PRIMAL] != 0 || system->filled) PetscCall(AddToDiagonal(whole, &joined));
   if (symmetric) {
     PetscCall(VecSet(pair[PRIMAL], 1));
     PetscCall(VecSet(pair[MULTIPLIER], -1));
