@@ -222,7 +222,7 @@ static PetscErrorCode Remedies(const char type[], const char label[])
     {"-ksp_max_it 12 -ksp_type cgs -pc_%s_fallback none", "Set the fallback to whole"},
     {"-ksp_max_it 12 -%s_a_pc_type jacobi -pc_mg_type full", "rule out stronger plans"},
 #if defined(PETSC_HAVE_MUMPS)
-    {"-ksp_max_it 200 -%s_whole_mat_mumps_icntl_14 200000000", "MB are free. Use more memory"},
+    {"-ksp_max_it 200 -%s_whole_mat_mumps_icntl_14 200000000", " MB. Use more memory"},
 #endif
   };
 

@@ -17,6 +17,9 @@ enum { SINGULAR_PATTERN = -6 };                                                 
 /* Work space in percent above the analysis's estimate, which delayed pivots outgrow. What is not used is never touched. */
 enum { SPACE_FOR_PIVOTING = 100, SPACE_GROWTH = 4, MOST_SPACE = 100000000 };
 
+/* A factor may take this share of the free memory. The Krylov vectors and the program need the rest. */
+static const PetscReal usableShare = 0.9;
+
 typedef struct {
   PetscInt  extra;     /* work space; 0 for MUMPS's own */
   PetscBool unmatched; /* a singular pattern has no matching of rows to columns */
@@ -178,11 +181,11 @@ static PetscErrorCode Provide(PC pc, Mat factor, PetscInt wanted, PetscInt tooLi
   PetscCall(SpaceWasChosen(pc, &chosen));
   PetscCall(AvailableMemory(CommOf(pc), &available));
   const PetscReal perPercent = 1e6 * (PetscReal)PetscMax(megabytes, 1) / (PetscReal)(100 + analysed);
-  const PetscInt  most = (PetscInt)PetscMin(available / perPercent - 100, MOST_SPACE), least = chosen ? analysed : tooLittle + 1;
+  const PetscInt  most = (PetscInt)PetscMin(usableShare * available / perPercent - 100, MOST_SPACE), least = chosen ? analysed : tooLittle + 1;
 
   if (most < least)
-    PetscCall(FailureSet(failure, PC_FACTOR_OUTMEMORY, "it needs %s %.0f MB of memory, and %.0f MB are free", tooLittle ? "more than" : "about",
-                         (double)(1e-6 * perPercent * (PetscReal)(100 + least)), (double)(1e-6 * available)));
+    PetscCall(FailureSet(failure, PC_FACTOR_OUTMEMORY, "it needs %s %.0f MB of memory, and may take %.0f MB", tooLittle ? "more than" : "about",
+                         (double)(1e-6 * perPercent * (PetscReal)(100 + least)), (double)(1e-6 * usableShare * available)));
   else if (!chosen) PetscCall(MatMumpsSetIcntl(factor, EXTRA_SPACE, PetscMin(PetscMax(wanted, analysed), most)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -9,6 +9,11 @@ PetscBool WatchHasDriver(const Watch *self)
   return (PetscBool)(self->driver && self->driver->pc == self->ksp->pc);
 }
 
+PetscBool WatchMayEscalate(const Watch *self)
+{
+  return (PetscBool)(self->terms.remit == REMIT_ESCALATE && WatchHasDriver(self));
+}
+
 /* Monitors that come after the test would see the reason, and take the step for the last. */
 static PetscErrorCode Interrupt(Watch *self, PetscInt step, PetscReal norm, KSPConvergedReason *reason)
 {
@@ -62,6 +67,12 @@ static PetscBool IsStoppedByMonitor(const Watch *self)
   return (PetscBool)(IsDivergedByMonitor(ksp) || (!unwinds && !HasDiverged(ksp)));
 }
 
+/* A test of the program's own may go on beyond the KSP's tolerances for reasons of its own. */
+static PetscBool FallsShort(const Watch *self, PetscBool standardTest)
+{
+  return (PetscBool)(standardTest || self->ksp->rnorm > PetscMax(self->ksp->rtol * self->firstNorm, self->ksp->abstol));
+}
+
 static PetscErrorCode WeighProgress(Watch *self, PetscBool standardTest)
 {
   const KSP ksp = self->ksp;
@@ -72,7 +83,7 @@ static PetscErrorCode WeighProgress(Watch *self, PetscBool standardTest)
   const Progress progress = RateExtrapolate(&self->rate, ksp, standardTest, self->firstNorm);
 
   PetscCall(DriverFindEscalation(self->driver, progress, &self->next, &found));
-  self->stalled = (PetscBool)(!found && PlanHasStalled(&self->driver->facts, &self->driver->plan, progress));
+  self->stalled = (PetscBool)(!found && FallsShort(self, standardTest) && PlanHasStalled(&self->driver->facts, &self->driver->plan, progress));
   if (found || self->stalled) self->state = WATCH_INTERRUPTING;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

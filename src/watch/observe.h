@@ -4,5 +4,6 @@
 #include "watch/watch.h"
 
 PetscBool      WatchHasDriver(const Watch *self);
+PetscBool      WatchMayEscalate(const Watch *self);
 PetscBool      IsDivergedByMonitor(KSP ksp);
 PetscErrorCode WatchObserve(Watch *self);

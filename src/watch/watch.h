@@ -31,6 +31,7 @@ typedef struct Watch {
   PetscBool          onTheRight; /* the sequels are preconditioned there, though the KSP is not */
   PetscBool          stalled;    /* there is no next plan, and this one gets nowhere */
   KSPConvergedReason doubted;    /* a claim at the limit of rounding, which stands unless a later run does better */
+  PetscReal          doubtedNorm;
   Truth              truth;
 } Watch;
 
