@@ -253,8 +253,9 @@ static PetscErrorCode SingularA(const char type[], const char label[])
     PetscCall(CreateSolver(cavity.K, cavity.K, &ksp, &pc, "-pc_type %s -%s_whole_mat_mumps_icntl_14 %d", type, type, fits ? 100 : 200000000));
     PetscCall(CheckSolves(ksp, cavity.load, 20, "%s", label));
     PetscCall(PCGMESORGetPlan(pc, PC_GMESOR_PLAN_METHOD, &method, &reason));
-    PetscCall(Check(strcmp(method, "blocks") ? fits && strstr(reason, "A is singular") : !fits || !PetscDefined(HAVE_MUMPS), "%s: %s, because %s",
-                    label, method, reason));
+    const int expected = fits ? strstr(reason, "A is singular") != NULL : !strcmp(method, "blocks");
+
+    PetscCall(Check(!strstr(reason, "plans failed") && (expected || !PetscDefined(HAVE_MUMPS)), "%s: %s, because %s", label, method, reason));
     PetscCall(CavityDestroy(&cavity, &ksp));
   }
   return 0;
