@@ -174,7 +174,7 @@ static PetscErrorCode TrialSolve(unsigned *seed, const Trial *self, Tally *tally
   tally->solvable += solvable;
   tally->unsolvable += outcome.reason < 0;
   tally->lastResorts += reason && strstr(reason, "another factorisation") && solved;
-  PetscCall(Check(!attempt.error && honest && (!capable || (outcome.steps < 400 && (solved || !solvable))), "%s%s, %s: %s", self->name,
+  PetscCall(Check(!attempt.error && honest && (!capable || (outcome.steps < 300 && (solved || !solvable))), "%s%s, %s: %s", self->name,
                   transpose ? ", transposed" : "", solvable ? "with a solution" : "with none known", attempt.text));
   return VecDestroy(&b);
 }

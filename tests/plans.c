@@ -104,8 +104,31 @@ static PetscErrorCode CheckLastStep(void)
   return 0;
 }
 
+static PetscErrorCode CheckStall(void)
+{
+  const Escalation last = {.whole = "slow", .rung = RUNG_STRICT};
+  const Progress   slow = {20, 300, 1e4, PC_NOERROR}, hopeless = {20, 1e6, 1e4, PC_NOERROR};
+  SystemFacts      facts  = Stokes(2);
+  Context          chosen = krylov;
+  Plan             plan   = Choose(facts, defaults, krylov, last);
+
+  PetscCall(Check(!PlanHasStalled(&facts, &plan, hopeless), "a factor that only approximates a matrix-free operator gets more steps"));
+  facts.operatorHasEntries = chosen.wholeChosen = PETSC_TRUE;
+  plan                                          = Choose(facts, defaults, krylov, last);
+  PetscCall(Check(PlanHasStalled(&facts, &plan, slow), "a factor of the operator that is slow has stalled"));
+  plan = Choose(facts, defaults, chosen, last);
+  PetscCall(Check(!PlanHasStalled(&facts, &plan, slow) && PlanHasStalled(&facts, &plan, hopeless), "the user's solver of the whole may be slow"));
+  return 0;
+}
+
 static PetscErrorCode CheckLadder(void)
 {
+  SystemFacts kkt = Stokes(2);
+
+  kkt.zeroDiagonal = PETSC_TRUE;
+  PetscCall(Check(LadderFirstRung(&kkt, &(Escalation){0}, PETSC_TRUE) == RUNG_REGULARISED &&
+                    LadderFirstRung(&kkt, &(Escalation){0}, PETSC_FALSE) == RUNG_PIVOTED,
+                  "zeros in A are shifted only where a solve will judge the factor"));
   for (int start = RUNG_REGULARISED; start <= RUNG_STRICT; start++) {
     Escalation escalation              = {.rung = (Rung)start, .startRung = (Rung)start};
     int        visits[RUNG_STRICT + 1] = {0}, steps = 0;
@@ -124,6 +147,7 @@ int main(int argc, char **argv)
   PetscCall(CheckFirstChoice());
   PetscCall(CheckEscalation());
   PetscCall(CheckLastStep());
+  PetscCall(CheckStall());
   PetscCall(CheckLadder());
   return PetscFinalize();
 }

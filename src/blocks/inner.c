@@ -137,8 +137,7 @@ static PetscErrorCode FactorSubdomains(PC pc)
 /* A factorisation is of the block with its diagonal raised by the relative shift. */
 static PetscErrorCode Prepare(Inner *inner, Mat matrix, Mat approximation, PetscReal shift, const InnerRequest *request, Failure *failure)
 {
-  const PC pc = inner->ksp->pc;
-
+  const PC  pc = inner->ksp->pc;
   PetscBool library, factored;
 
   PetscFunctionBegin;

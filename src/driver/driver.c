@@ -36,7 +36,6 @@ PetscErrorCode DriverReset(Driver *self)
   self->stale                   = STALE_FIELDS;
   self->history.retryInterval   = FIRST_RETRY;
   self->history.largestSolution = 0;
-
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

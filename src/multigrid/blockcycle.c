@@ -83,7 +83,6 @@ PetscErrorCode BlockMGBuild(BlockMG *hierarchy, PC mg, Mat matrix, System *syste
   }
   last = hierarchy->levels - 1;
   PetscCall(CycleResize(mg, hierarchy->levels));
-
   for (PetscInt l = 0; l < last; l++) {
     KSP smoother;
     PC  pc;

@@ -56,9 +56,7 @@ PetscErrorCode CycleSetTransfer(PC mg, PetscInt level, Mat interpolation)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/*
-  Gives the coarse solver its regularised matrix and a factorisation, or finds that none is `affordable`. A type that the user has named for it is not checked.
-*/
+/* Gives it the regularised matrix and a factorisation, or finds that none is `affordable`. A type that the user has named is not checked. */
 PetscErrorCode CycleSetCoarseSolver(PC mg, Mat coarsest, Mat finest, PetscBool *affordable)
 {
   Factorisation how = {.package = HasType(coarsest, MATSEQAIJ) ? PACKAGE_PETSC : PACKAGE_REDUNDANT};

@@ -129,7 +129,7 @@ static PetscBool LeaveIteration(const SystemFacts *facts, const Plan *plan, Prog
   *escalation = direct ? plan->escalation : blocks.escalation;
   if (direct) {
     escalation->whole = ReasonToFactor(facts, plan, progress, blocksLeft, sooner);
-    escalation->rung = escalation->startRung = LadderFirstRung(facts);
+    escalation->rung = escalation->startRung = LadderFirstRung(facts, escalation, (PetscBool)!progress.setUpFailure);
   }
   return (PetscBool)(HasFailed(progress) || sooner || WillRunOut(progress));
 }
@@ -168,12 +168,16 @@ PetscBool PlanEscalate(const SystemFacts *facts, const Plan *plan, Progress prog
   return (plan->method == METHOD_FACTORISATION ? ClimbLadder : LeaveIteration)(facts, plan, progress, escalation);
 }
 
-/* For a plan that PlanEscalate() does not leave: whether further steps are of no use. */
+/*
+  For a plan that PlanEscalate() does not leave: whether further steps are of no use. Under a factor of the operator itself, what
+  looks like slow progress is the method's recurrence parting from the true residual.
+*/
 PetscBool PlanHasStalled(const SystemFacts *facts, const Plan *plan, Progress progress)
 {
-  const PetscReal trial = facts->operatorHasEntries ? stallTrial : inexactStallTrial;
+  const PetscBool exact = (PetscBool)(plan->whole.ofOperator && plan->free.wholeSolver && !plan->escalation.exhausted);
 
-  return (PetscBool)(plan->method == METHOD_FACTORISATION && progress.spent >= trial && progress.predicted > hopelessSteps);
+  if (plan->method != METHOD_FACTORISATION || progress.spent < (facts->operatorHasEntries ? stallTrial : inexactStallTrial)) return PETSC_FALSE;
+  return (PetscBool)(progress.predicted > (exact ? restartSteps : hopelessSteps));
 }
 
 /*

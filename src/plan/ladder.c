@@ -3,12 +3,20 @@
 #include "plan/ladder.h"
 #include "plan/thresholds.h"
 
-/* Pivoting is slower, and may delay so many pivots that the factor fills up. Other packages than MUMPS need the shifts anyway. */
-Rung LadderFirstRung(const SystemFacts *facts)
+static PetscBool HasSingularA(const SystemFacts *facts, const Escalation *escalation)
 {
-  const PetscBool small = (PetscBool)(facts->whole.package == PACKAGE_MUMPS && facts->whole.entries <= fewEntries);
+  return (PetscBool)(escalation->shiftA || facts->zeroDiagonal);
+}
 
-  return small || facts->multipliers == 0 ? RUNG_PIVOTED : RUNG_REGULARISED;
+/*
+  Pivoting is slower, and may delay so many pivots that the factor fills up. But two shifts make a rough factor, which only a solve
+  that is `watched` can judge. Other packages than MUMPS need the shifts anyway.
+*/
+Rung LadderFirstRung(const SystemFacts *facts, const Escalation *escalation, PetscBool watched)
+{
+  const PetscBool pivots = (PetscBool)(facts->whole.entries <= fewEntries || (!watched && HasSingularA(facts, escalation)));
+
+  return facts->multipliers == 0 || (pivots && facts->whole.package == PACKAGE_MUMPS) ? RUNG_PIVOTED : RUNG_REGULARISED;
 }
 
 /*
@@ -31,7 +39,7 @@ static void DescribeNormalForm(const SystemFacts *facts, const Escalation *escal
 
   if (plan->how.package != PACKAGE_MUMPS) plan->fieldShift[PRIMAL] = plan->fieldShift[MULTIPLIER] = first ? boldShift : safeShift;
   else if (first) {
-    const PetscBool singularA = (PetscBool)(escalation->shiftA || facts->zeroDiagonal);
+    const PetscBool singularA = HasSingularA(facts, escalation);
 
     plan->fieldShift[PRIMAL]     = singularA ? safeShift : 0;
     plan->fieldShift[MULTIPLIER] = facts->whole.hermitian && !singularA ? boldShift : safeShift;

@@ -4,6 +4,6 @@
 #include "plan/facts.h"
 #include "plan/plan.h"
 
-Rung      LadderFirstRung(const SystemFacts *facts);
+Rung      LadderFirstRung(const SystemFacts *facts, const Escalation *escalation, PetscBool watched);
 PetscBool LadderNextRung(const Escalation *escalation, PetscBool outOfMemory, Rung *next);
 WholePlan LadderDescribe(const SystemFacts *facts, const Escalation *escalation);

@@ -72,7 +72,8 @@ static void FindFreedom(const SystemFacts *facts, const Settings *settings, cons
   for (int f = 0; f < FIELD_COUNT; f++) free->solver[f] = (PetscBool)(mayGo && !context->solverChosen[f] && !(f == PRIMAL && settings->coarsening));
   if (plan->method == METHOD_MULTIGRID) free->method = (PetscBool)(mayGo && !context->cycleChosen && !settings->coarsening);
   else free->method = (PetscBool)(mayGo && !ChoosesOneLevel(settings, context));
-  free->whole = (PetscBool)(free->method && settings->fallback == PC_GMESOR_FALLBACK_WHOLE && !context->definite && facts->assembled);
+  free->whole       = (PetscBool)(free->method && settings->fallback == PC_GMESOR_FALLBACK_WHOLE && !context->definite && facts->assembled);
+  free->wholeSolver = (PetscBool)!context->wholeChosen;
 }
 
 /* A smoother's sweeps decide its fixed point, so they may be rounded only inside a cycle that works on residuals. */

@@ -65,8 +65,8 @@ typedef struct {
 /* The parts that the user has left to the plan. */
 typedef struct {
   PetscBool schur, variant, solver[FIELD_COUNT];
-  PetscBool method; /* it may leave the one in use */
-  PetscBool whole;
+  PetscBool method;             /* it may leave the one in use */
+  PetscBool whole, wholeSolver; /* it may factor the whole system, and chooses how */
 } Freedom;
 
 /* How the coarse C of a whole system makes up for what a Galerkin product loses. */

@@ -2,10 +2,10 @@
 #include "plan/cost.h"
 #include "plan/remedy.h"
 
-static const char *AfterFactorisation(const SystemFacts *facts, const Context *context, Setback setback)
+static const char *AfterFactorisation(const SystemFacts *facts, const Plan *plan, Setback setback)
 {
   if (setback == SETBACK_OUT_OF_STEPS) return "Raise -ksp_max_it";
-  if (context->wholeChosen) return "Remove the options for the solver of the whole system, or check that the system has a solution";
+  if (!plan->free.wholeSolver) return "Remove the options for the solver of the whole system, or check that the system has a solution";
   if (facts->whole.package != PACKAGE_MUMPS) return "Check that the system has a solution, or build PETSc with MUMPS, which copes with more matrices";
   if (setback == SETBACK_SET_UP) return "Check the matrix";
   if (!facts->operatorHasEntries)
@@ -23,7 +23,7 @@ const char *PlanRemedy(const SystemFacts *facts, const Settings *settings, const
 
   if (setback == SETBACK_ROUNDING) return "Rounding allows no lower residual: raise -ksp_rtol";
   if (obstacle == PC_FACTOR_OUTMEMORY) return slow ? "Use more memory, or raise -ksp_max_it and -ksp_gmres_restart" : "Use more memory";
-  if (plan->method == METHOD_FACTORISATION || plan->escalation.noWhole) return AfterFactorisation(facts, context, setback);
+  if (plan->method == METHOD_FACTORISATION || plan->escalation.noWhole) return AfterFactorisation(facts, plan, setback);
   if (context->use != PC_GMESOR_TUNING_KRYLOV || context->definite) return "Use -ksp_type fgmres, which allows stronger plans";
   if (settings->fallback != PC_GMESOR_FALLBACK_WHOLE) return "Set the fallback to whole, which allows stronger plans";
   if (!plan->free.method)

@@ -115,7 +115,6 @@ PetscErrorCode MeasureTrialResidual(Mat matrix, PC pc, PetscReal *residual)
   PetscCall(MatResidual(matrix, b, x, r));
   PetscCall(VecNorm(b, NORM_1, &size));
   PetscCall(VecNorm(r, NORM_1, residual)); /* the one norm that neither overflows early nor passes over a NaN */
-
   *residual = PetscIsInfOrNanReal(*residual) ? PETSC_MAX_REAL : size > 0 ? *residual / size : 0;
   PetscCall(VecDestroy(&x));
   PetscCall(VecDestroy(&b));

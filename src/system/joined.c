@@ -49,7 +49,6 @@ PetscErrorCode SystemJoinBlocks(const System *system, const PetscReal shift[FIEL
   Vec pair[FIELD_COUNT], whole;
 
   PetscFunctionBegin;
-
   PetscCall(SystemCreateVecs(system, pair));
   PetscCall(FindMultiplierShifts(system, shift[MULTIPLIER], pair[MULTIPLIER]));
   PetscCall(DiagonalMatrix(pair[MULTIPLIER], &C));
