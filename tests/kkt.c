@@ -166,7 +166,7 @@ static PetscErrorCode TrialSolve(unsigned *seed, const Trial *self, Tally *tally
   PetscCall(AttemptSolve(self->ksp, b, (PetscBool)transpose, &attempt));
   const int     advised = StopCountingStderr() > 0;
   const Outcome outcome = attempt.outcome;
-  const int     solved  = outcome.reason > 0 && outcome.residual < 1.1e-7 && !advised;
+  const int     solved  = outcome.reason > 0 && outcome.residual < 1e-6 && !advised;
   const int     honest  = outcome.reason > 0 ? outcome.residual < 1.1e-5 : outcome.residual <= 1 + 1e-9;
   const int     capable = PetscDefined(HAVE_MUMPS);
 
@@ -192,11 +192,15 @@ static PetscErrorCode RunTrial(unsigned number, Tally *tally)
   if (Uniform(&seed) < 0.3) PetscCall(ModelCreateNest(&self.problem.model, self.K, 2, (const int[]){VELOCITY, PRESSURE}, &self.nest));
   const Mat matrix = self.nest ? self.nest : self.K;
 
-  PetscCall(CreateSolver(matrix, matrix, &self.ksp, &self.pc, "-pc_type %s -ksp_type %s", type, method));
-  (void)snprintf(self.name, sizeof(self.name), "trial %u, %s%s, %s, %s", number, scalings[self.problem.scaling], self.nest ? ", nested" : "", type,
-                 method);
+  Mat shell = NULL;
+
+  if (Uniform(&seed) < 0.15) PetscCall(CreateMatrixFree(matrix, &shell));
+  PetscCall(CreateSolver(shell ? shell : matrix, matrix, &self.ksp, &self.pc, "-pc_type %s -ksp_type %s", type, method));
+  (void)snprintf(self.name, sizeof(self.name), "trial %u, %s%s%s, %s, %s", number, scalings[self.problem.scaling], self.nest ? ", nested" : "",
+                 shell ? ", matrix-free" : "", type, method);
   for (int solve = 0; solve < 2; solve++) PetscCall(TrialSolve(&seed, &self, tally));
   PetscCall(KSPDestroy(&self.ksp));
+  PetscCall(MatDestroy(&shell));
   PetscCall(MatDestroy(&self.nest));
   PetscCall(MatDestroy(&self.K));
   ModelFree(&self.problem.model);

@@ -24,26 +24,26 @@ PetscErrorCode WholeReset(Whole *self)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A copy, since PETSc's factorisations write their prefix and flags on a matrix. */
-static PetscErrorCode CopyOperator(Mat amat, Mat *copy)
+/* From the preconditioning matrix if the operator has no entries of its own. A copy, since PETSc's factorisations write their prefix and flags on a matrix. */
+static PetscErrorCode CopyOperator(PC owner, const System *system, Mat *copy)
 {
   Pieces pieces;
 
   PetscFunctionBegin;
-  PetscCall(PiecesOpen(amat, &pieces));
+  PetscCall(PiecesOpen(system->described.id ? owner->mat : owner->pmat, &pieces));
   PetscCall(PiecesAssemble(&pieces, copy));
   PetscCall(PiecesClose(&pieces));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Takes Cholesky's method out of self->plan if the operator turns out not to be symmetric. */
-static PetscErrorCode FormMatrix(Whole *self, Mat amat, const System *system)
+static PetscErrorCode FormMatrix(Whole *self, PC owner, const System *system)
 {
   WholePlan *plan  = &self->plan;
   Mat        fresh = NULL;
 
   PetscFunctionBegin;
-  PetscCall(plan->ofOperator ? CopyOperator(amat, &fresh) : SystemJoinBlocks(system, plan->fieldShift, plan->how.cholesky, &fresh));
+  PetscCall(plan->ofOperator ? CopyOperator(owner, system, &fresh) : SystemJoinBlocks(system, plan->fieldShift, plan->how.cholesky, &fresh));
   if (!self->in) PetscCall(BulkVecsFor(fresh, &self->out, &self->in));
   if (plan->equilibrated && !self->rowScale) PetscCall(BulkVecsFor(fresh, &self->columnScale, &self->rowScale));
   if (plan->equilibrated) PetscCall(Equilibrate(fresh, self->rowScale, self->columnScale));
@@ -102,7 +102,7 @@ PetscErrorCode WholeSetUp(Whole *self, PC owner, const char name[], const System
   const PetscBool     wasCholesky = self->plan.how.cholesky;
 
   self->plan = *plan;
-  PetscCall(FormMatrix(self, owner->mat, system));
+  PetscCall(FormMatrix(self, owner, system));
   if (((PetscObject)self->matrix)->id != previous || self->plan.how.cholesky != wasCholesky) PetscCall(CreateSolver(self, owner, name));
   if (!self->pair[PRIMAL]) PetscCall(SystemCreateVecs(system, self->pair));
   PetscCall(Factorise(self->pc, &self->plan.how, &fault));

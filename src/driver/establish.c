@@ -9,6 +9,19 @@
 #include "sys/object.h"
 #include "sys/trap.h"
 
+/* Also asks a shell whether the preconditioning matrix holds its entries. Finite differences are too blurred to tell. */
+static PetscErrorCode MeasureWhole(Driver *self)
+{
+  const PC        pc       = self->pc;
+  SystemFacts    *facts    = &self->facts;
+  const PetscBool mayAgree = (PetscBool)(facts->assembled && !facts->hasMassMatrix && !self->context.onLevel && !HasType(pc->mat, MATMFFD));
+
+  PetscFunctionBegin;
+  if (facts->memory == 0 && !facts->operatorHasEntries && mayAgree) PetscCall(OperatorsAgree(pc->pmat, pc->mat, &facts->operatorHasEntries));
+  PetscCall(MeasureForFactorisation(self->relaxation.system, facts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Leaves any fault in self->failure. A cycle that proves useless gives its reason in `refusal` too. */
 static PetscErrorCode CarryOut(Driver *self, const Escalation *escalation, PetscBool sameStructure, const char **refusal)
 {
@@ -23,7 +36,7 @@ static PetscErrorCode CarryOut(Driver *self, const Escalation *escalation, Petsc
   *refusal             = NULL;
   self->failure.reason = pc->failedreason = PC_NOERROR;
   if (PlanConsidersMultigrid(&self->facts, settings, &self->context, escalation)) PetscCall(MeasureForMultigrid(system, &self->facts));
-  if (escalation->whole) PetscCall(MeasureForFactorisation(system, &self->facts));
+  if (escalation->whole) PetscCall(MeasureWhole(self));
   PlanChoose(&self->facts, settings, &self->context, escalation, plan);
   PetscCall(PetscInfo(pc, "Method: %s, because %s\n", PlanDescribe(plan, PC_GMESOR_PLAN_METHOD, &reason), plan->methodReason));
   if (plan->method != METHOD_MULTIGRID) PetscCall(MultigridReset(&self->multigrid));
@@ -72,7 +85,7 @@ static PetscErrorCode WeighEscalation(Driver *self, Progress progress, Escalatio
   PetscFunctionBegin;
   *found = PlanEscalate(&self->facts, &self->plan, progress, next);
   if (*found && self->facts.memory == 0) {
-    PetscCall(MeasureForFactorisation(self->relaxation.system, &self->facts));
+    PetscCall(MeasureWhole(self));
     PetscCall(PetscInfo(self->pc, "After %g steps, %g more are predicted; the separator has %g rows\n", (double)progress.spent,
                         (double)progress.predicted, (double)self->facts.whole.width));
     *found = PlanEscalate(&self->facts, &self->plan, progress, next);

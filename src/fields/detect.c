@@ -348,8 +348,8 @@ PetscErrorCode GroupBySigns(const Evidence *evidence, const Labelling *labelling
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The fields whose diagonal block of the hidden operator is zero. The preconditioning matrix may hold a mass matrix there. */
-PetscErrorCode FindZeroBlocks(const Evidence *evidence, const Labelling *labelling, PetscBool isZero[], PetscBool *found)
+/* For each field, the coupled rows that are zero in its diagonal block of the hidden operator. The other matrix may hold a mass there. */
+PetscErrorCode CountHiddenZeroRows(const Evidence *evidence, const Labelling *labelling, PetscReal zero[])
 {
   PetscScalar *values;
   Vec          probe, image;
@@ -357,20 +357,17 @@ PetscErrorCode FindZeroBlocks(const Evidence *evidence, const Labelling *labelli
   PetscFunctionBegin;
   PetscCall(MatCreateVecs(evidence->hidden, &probe, &image));
   for (PetscInt f = 0; f < labelling->count; f++) {
-    PetscReal counts[2] = {0, 0}; /* zeros, others */
-
+    zero[f] = 0;
     PetscCall(FillWithNoise(probe, 0));
     PetscCall(VecGetArray(probe, &values));
     for (PetscInt i = 0; i < evidence->pieces->size; i++) values[i] *= labelling->label[i] == f;
     PetscCall(VecRestoreArray(probe, &values));
     PetscCall(MatMult(evidence->hidden, probe, image));
     PetscCall(VecGetArray(image, &values));
-    for (PetscInt i = 0; i < evidence->pieces->size; i++) counts[values[i] != 0] += labelling->label[i] == f;
+    for (PetscInt i = 0; i < evidence->pieces->size; i++) zero[f] += labelling->label[i] == f && evidence->kind[i] == ROW_COUPLED && values[i] == 0;
     PetscCall(VecRestoreArray(image, &values));
-    PetscCall(SumOverRanks(CommOf(probe), 2, counts));
-    isZero[f] = (PetscBool)(counts[0] > counts[1]);
-    if (isZero[f]) *found = PETSC_TRUE;
   }
+  PetscCall(SumOverRanks(CommOf(probe), (PetscMPIInt)labelling->count, zero));
   PetscCall(VecDestroy(&probe));
   PetscCall(VecDestroy(&image));
   PetscFunctionReturn(PETSC_SUCCESS);

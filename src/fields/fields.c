@@ -149,7 +149,10 @@ static PetscErrorCode GuessMultipliers(const Evidence *evidence, const Labelling
   }
   PetscCall(SumOverRanks(CommOf(evidence->pieces->matrix), (PetscMPIInt)(2 * count), tally));
   found = PickByDiagonal(count, coupled, zero, isMultiplier);
-  if (!found && evidence->hidden) PetscCall(FindZeroBlocks(evidence, labelling, isMultiplier, &found));
+  if (!found && evidence->hidden) {
+    PetscCall(CountHiddenZeroRows(evidence, labelling, zero));
+    found = PickByDiagonal(count, coupled, zero, isMultiplier);
+  }
   if (found) PetscFunctionReturn(PETSC_SUCCESS);
   if (count > 2) PetscCall(GroupBySigns(evidence, labelling, opposite, &found));
   for (PetscInt f = 0; f < count; f++) {

@@ -20,11 +20,11 @@ typedef struct {
   PetscReal  primal, multipliers;
   PetscBool  assembled, hermitian, hasC, hasMassMatrix;
   PetscReal  couplingEntries, selfpEntries;
-  PetscReal  longestRow;   /* of a multiplier */
-  PetscReal  memory;       /* free bytes; 0 until it is needed */
-  PetscBool  zeroDiagonal; /* somewhere in A */
-  PetscBool  operatorHasEntries;
-  PetscBool  nullSpaceProven; /* only measured for a factorisation */
+  PetscReal  longestRow;         /* of a multiplier */
+  PetscReal  memory;             /* free bytes; 0 until it is needed */
+  PetscBool  zeroDiagonal;       /* somewhere in A */
+  PetscBool  operatorHasEntries; /* its own, or once measured for a factorisation, those of a second matrix that acts alike */
+  PetscBool  nullSpaceProven;    /* only measured for a factorisation */
   PetscBool  structured, staggered, plex, dmCoarsens;
   PetscBool  checkerboards, jump, stabilised; /* only measured for multigrid on the whole system */
 } SystemFacts;
