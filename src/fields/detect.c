@@ -348,8 +348,8 @@ PetscErrorCode GroupBySigns(const Evidence *evidence, const Labelling *labelling
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For each field, the coupled rows that are zero in its diagonal block of the hidden operator. The other matrix may hold a mass there. */
-PetscErrorCode CountHiddenZeroRows(const Evidence *evidence, const Labelling *labelling, PetscReal zero[])
+/* For each field, its rows and those that are zero in its diagonal block of the hidden operator. The other matrix may hold a mass there. */
+PetscErrorCode CountHiddenZeroRows(const Evidence *evidence, const Labelling *labelling, PetscReal rows[], PetscReal zero[])
 {
   PetscScalar *values;
   Vec          probe, image;
@@ -357,16 +357,20 @@ PetscErrorCode CountHiddenZeroRows(const Evidence *evidence, const Labelling *la
   PetscFunctionBegin;
   PetscCall(MatCreateVecs(evidence->hidden, &probe, &image));
   for (PetscInt f = 0; f < labelling->count; f++) {
-    zero[f] = 0;
+    rows[f] = zero[f] = 0;
     PetscCall(FillWithNoise(probe, 0));
     PetscCall(VecGetArray(probe, &values));
     for (PetscInt i = 0; i < evidence->pieces->size; i++) values[i] *= labelling->label[i] == f;
     PetscCall(VecRestoreArray(probe, &values));
     PetscCall(MatMult(evidence->hidden, probe, image));
     PetscCall(VecGetArray(image, &values));
-    for (PetscInt i = 0; i < evidence->pieces->size; i++) zero[f] += labelling->label[i] == f && evidence->kind[i] == ROW_COUPLED && values[i] == 0;
+    for (PetscInt i = 0; i < evidence->pieces->size; i++) {
+      rows[f] += labelling->label[i] == f;
+      zero[f] += labelling->label[i] == f && values[i] == 0;
+    }
     PetscCall(VecRestoreArray(image, &values));
   }
+  PetscCall(SumOverRanks(CommOf(probe), (PetscMPIInt)labelling->count, rows));
   PetscCall(SumOverRanks(CommOf(probe), (PetscMPIInt)labelling->count, zero));
   PetscCall(VecDestroy(&probe));
   PetscCall(VecDestroy(&image));

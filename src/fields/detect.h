@@ -9,4 +9,4 @@
 PetscErrorCode LabelFromZeroDiagonal(const Evidence *evidence, Labelling *labelling);
 PetscErrorCode LabelFromSigns(const Evidence *evidence, Labelling *labelling);
 PetscErrorCode GroupBySigns(const Evidence *evidence, const Labelling *labelling, PetscBool opposite[], PetscBool *found);
-PetscErrorCode CountHiddenZeroRows(const Evidence *evidence, const Labelling *labelling, PetscReal zero[]);
+PetscErrorCode CountHiddenZeroRows(const Evidence *evidence, const Labelling *labelling, PetscReal rows[], PetscReal zero[]);

@@ -118,19 +118,19 @@ static PetscErrorCode Label(const FieldRequest *request, Mat amat, Mat pmat, con
   The fields with a zero diagonal, unless all have one. A Hessian may be mostly zero too, so a field with a few entries there joins
   them only as long as the multipliers stay the fewer. Gives whether there are any.
 */
-static PetscBool PickByDiagonal(PetscInt count, const PetscReal coupled[], const PetscReal zero[], PetscBool isMultiplier[])
+static PetscBool PickByDiagonal(PetscInt count, const PetscReal rows[], const PetscReal zero[], PetscBool isMultiplier[])
 {
   PetscReal all = 0, picked = 0;
 
   for (PetscInt f = 0; f < count; f++) {
-    isMultiplier[f] = (PetscBool)(zero[f] == coupled[f] && zero[f] > 0);
-    all += coupled[f];
-    picked += isMultiplier[f] ? coupled[f] : 0;
+    isMultiplier[f] = (PetscBool)(zero[f] == rows[f] && zero[f] > 0);
+    all += rows[f];
+    picked += isMultiplier[f] ? rows[f] : 0;
   }
   for (PetscInt f = count - 1; f >= 0; f--) {
-    if (isMultiplier[f] || 2 * zero[f] <= coupled[f] || 2 * (picked + coupled[f]) > all) continue;
+    if (isMultiplier[f] || 2 * zero[f] <= rows[f] || 2 * (picked + rows[f]) > all) continue;
     isMultiplier[f] = PETSC_TRUE;
-    picked += coupled[f];
+    picked += rows[f];
   }
   return (PetscBool)(picked > 0 && picked < all);
 }
@@ -150,8 +150,10 @@ static PetscErrorCode GuessMultipliers(const Evidence *evidence, const Labelling
   PetscCall(SumOverRanks(CommOf(evidence->pieces->matrix), (PetscMPIInt)(2 * count), tally));
   found = PickByDiagonal(count, coupled, zero, isMultiplier);
   if (!found && evidence->hidden) {
-    PetscCall(CountHiddenZeroRows(evidence, labelling, zero));
-    found = PickByDiagonal(count, coupled, zero, isMultiplier);
+    PetscReal rows[MAX_FIELDS] = {0};
+
+    PetscCall(CountHiddenZeroRows(evidence, labelling, rows, zero));
+    found = PickByDiagonal(count, rows, zero, isMultiplier);
   }
   if (found) PetscFunctionReturn(PETSC_SUCCESS);
   if (count > 2) PetscCall(GroupBySigns(evidence, labelling, opposite, &found));
