@@ -24,7 +24,7 @@ PetscErrorCode WholeReset(Whole *self)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* From the preconditioning matrix if the operator has no entries of its own. A copy, since PETSc's factorisations write their prefix and flags on a matrix. */
+/* PETSc's factorisations write their prefix and flags on a matrix. The second matrix stands for an operator without entries. */
 static PetscErrorCode CopyOperator(PC owner, const System *system, Mat *copy)
 {
   Pieces pieces;

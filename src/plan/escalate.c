@@ -135,14 +135,15 @@ static PetscBool LeaveIteration(const SystemFacts *facts, const Plan *plan, Prog
 }
 
 /*
-  A pivoted factor that converges steadily, as one of a second matrix may, is kept while that is cheaper than another. No other can be closer to an operator without entries. With zeros in A, pivoting may cost many times its estimate, so it waits longer.
+  A pivoted factor that converges steadily, as one of a second matrix may, is kept while that is cheaper than another. No other can be
+  closer to an operator without entries. With zeros in A, pivoting may cost many times its estimate, so it waits longer.
 */
 static PetscBool IsInaccurate(const SystemFacts *facts, const Plan *plan, Progress progress)
 {
   const PetscReal repaid = FactorWork(&facts->whole, 0) / StepWork(facts, plan);
 
   if (progress.spent < inaccurateSteps || progress.predicted <= inaccurateSteps) return PETSC_FALSE;
-  if (plan->whole.rung == RUNG_REGULARISED) return (PetscBool)(!facts->zeroDiagonal || progress.spent >= stallTrial);
+  if (plan->whole.rung == RUNG_REGULARISED) return (PetscBool)(!facts->zeroDiagonal || progress.spent >= PetscMin(stallTrial, progress.allowed));
   return (PetscBool)(facts->operatorHasEntries && progress.spent + progress.predicted > PetscMin(PetscMin(repaid, restartSteps), progress.allowed));
 }
 

@@ -138,7 +138,7 @@ static PetscErrorCode RunWithErrorsDeferred(Watch *self, MethodSolve *method)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Ends the solve as PETSc's methods do when the PC has failed, but without feeding them an Inf. A program gets its guess back for a wrong right-hand side. */
+/* Ends the solve as PETSc's methods do when the PC has failed, without feeding them an Inf. A wrong right-hand side leaves the guess. */
 static PetscErrorCode Refuse(Driver *driver, KSP ksp, Place place, const Failure *failure)
 {
   PetscFunctionBegin;

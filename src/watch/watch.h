@@ -1,6 +1,6 @@
 /*
   The watch on one solve. The KSP runs its method untouched, and the PC reads the count and the norm whenever it is applied. To
-  change plan, the watch interrupts the run and starts another from its result: even a flexible method stalls on the basis that a
+  change plan, the watch interrupts the run and starts another: even a flexible method stalls on the basis that a
   failing plan has left. A claim of convergence passes only if the operator's own residual bears it out.
 */
 #pragma once
