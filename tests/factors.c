@@ -145,6 +145,7 @@ int main(int argc, char **argv)
   PetscCall(CheckWidth((Grid){.n = 33, .open = 1}));
   PetscCall(CheckEquilibration());
   PetscCall(CheckCoarsest("small", ModelStokes((Grid){.n = 12}), PETSC_FALSE, ranks > 1 ? PACKAGE_REDUNDANT : PACKAGE_PETSC));
+  PetscCall(CheckCoarsest("quick for any package", ModelRandom(&seed, 900, 100, 1), PETSC_FALSE, ranks > 1 ? PACKAGE_REDUNDANT : PACKAGE_PETSC));
   PetscCall(CheckCoarsest("large and random", ModelRandom(&seed, 15000, 4000, 1), PETSC_FALSE, PACKAGE_NONE));
 #if defined(PETSC_HAVE_MUMPS)
   PetscCall(CheckCoarsest("random", ModelRandom(&seed, 3000, 500, 1), PETSC_FALSE, PACKAGE_MUMPS));

@@ -33,13 +33,15 @@ static PetscErrorCode MeasureForFactor(Mat matrix, BlockFacts *facts, PetscReal 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* PETSc's own LU, on a copy for each rank, is quick to solve with, but slow over much fill, and is never asked for its memory. */
+/* PETSc's own LU, on a copy for each rank, solves quickly and without allocating, but is slow over much fill. */
 static PetscBool SuitsNativeLU(BlockFacts facts, PetscReal memory)
 {
   const PetscReal best = FactorWork(&facts, memory);
 
-  facts.package = facts.ranks > 1 ? PACKAGE_REDUNDANT : PACKAGE_PETSC;
-  return (PetscBool)(FactorWork(&facts, memory) < PETSC_MAX_REAL && FactorWork(&facts, memory) / doubt <= best);
+  facts.package          = facts.ranks > 1 ? PACKAGE_REDUNDANT : PACKAGE_PETSC;
+  const PetscReal native = FactorWork(&facts, memory);
+
+  return (PetscBool)(native <= slightWork || (native < PETSC_MAX_REAL && native / doubt <= best));
 }
 
 /* MUMPS has a large overhead in each solve, so a small block goes to PETSc's own. */
@@ -150,6 +152,6 @@ PetscErrorCode PlanCoarsestSolver(Mat matrix, PetscReal finestEntries, PetscBool
   if (SuitsNativeLU(facts, memory)) facts.package = how->package;
   *how           = ChooseFactorisation(&facts);
   how->unpivoted = PETSC_TRUE;
-  if (FactorWork(&facts, memory) >= (requested ? PETSC_MAX_REAL : coarsestWork + coarsestEntryWork * finestEntries)) how->package = PACKAGE_NONE;
+  if (FactorWork(&facts, memory) >= (requested ? PETSC_MAX_REAL : slightWork + coarsestEntryWork * finestEntries)) how->package = PACKAGE_NONE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

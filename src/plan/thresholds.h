@@ -123,8 +123,8 @@ enum { COARSEST_ROWS = 400, COARSEST_ROWS_LIMIT = 20000 };
 /* Up to this many rows, even a dense factor takes a few megabytes and a fraction of a second, so nothing is measured. */
 static const PetscReal fewRows = 800;
 
-/* The factorisation of a coarsest level may take this much work, and this much more for each entry of the finest. */
-static const PetscReal coarsestWork = 1e9, coarsestEntryWork = 500;
+/* Any factorisation may take this much work, and that of a coarsest level this much more for each entry of the finest. */
+static const PetscReal slightWork = 1e9, coarsestEntryWork = 500;
 
 /* With fewer unknowns on a rank than this, a half sweep takes less time than its messages. */
 enum { RANK_THRESHOLD = 1500 };
