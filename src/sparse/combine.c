@@ -125,13 +125,14 @@ PetscErrorCode ShiftedCopy(Mat matrix, PetscReal relative, Mat where, Mat *shift
   PetscFunctionBegin;
   PetscCall(MatDuplicate(matrix, MAT_COPY_VALUES, &fresh));
   PetscCall(BulkVecsFor(matrix, NULL, &diagonal));
+  PetscCall(AddToDiagonal(diagonal, &fresh)); /* zeros, so that every entry has its place */
   PetscCall(MatGetDiagonal(matrix, diagonal));
   PetscCall(CsrViewOpen(where ? where : matrix, &view));
   PetscCall(VecGetArray(diagonal, &values));
-  for (PetscInt i = 0; i < view.rows; i++) values[i] *= relative * (CsrViewRowLength(&view, i) ? 1 : 1e6 * PETSC_MACHINE_EPSILON);
+  for (PetscInt i = 0; i < view.rows; i++) values[i] *= 1 + relative * (CsrViewRowLength(&view, i) ? 1 : 1e6 * PETSC_MACHINE_EPSILON);
   PetscCall(VecRestoreArray(diagonal, &values));
   PetscCall(CsrViewClose(&view));
-  PetscCall(AddToDiagonal(diagonal, &fresh));
+  PetscCall(MatDiagonalSet(fresh, diagonal, INSERT_VALUES));
   PetscCall(VecDestroy(&diagonal));
   PetscCall(AdoptValues(&fresh, shifted));
   PetscFunctionReturn(PETSC_SUCCESS);
