@@ -157,12 +157,14 @@ typedef enum { PC_GMESOR_FALLBACK_NONE, PC_GMESOR_FALLBACK_BLOCKS, PC_GMESOR_FAL
   PCGMESORPlanPart - One of the choices that make up the plan
 
   Values:
-+ `PC_GMESOR_PLAN_METHOD`   - blocks, multigrid or factorisation
-. `PC_GMESOR_PLAN_RULE`     - the tuning rule
-. `PC_GMESOR_PLAN_SCHUR`    - Q
-. `PC_GMESOR_PLAN_SOLVER_A` - the solver of A
-. `PC_GMESOR_PLAN_SOLVER_Q` - the solver of Q
-- `PC_GMESOR_PLAN_CYCLE`    - the source of the multigrid transfers
++ `PC_GMESOR_PLAN_METHOD`    - blocks, multigrid or factorisation
+. `PC_GMESOR_PLAN_RULE`      - the tuning rule
+. `PC_GMESOR_PLAN_SCHUR`     - Q
+. `PC_GMESOR_PLAN_SOLVER_A`  - the solver of A
+. `PC_GMESOR_PLAN_SOLVER_Q`  - the solver of Q
+. `PC_GMESOR_PLAN_CYCLE`     - the source of the multigrid transfers: algebraic, grid or dm
+. `PC_GMESOR_PLAN_TRANSFERS` - what those are: grid, dm, aggregates, rotations, linear, linear+rotations or edges
+- `PC_GMESOR_PLAN_SMOOTHER`  - gauss_seidel, or those of gmpsd, lines and ilu that some level has, joined by +
 
   Level: intermediate
 
@@ -174,7 +176,9 @@ typedef enum {
   PC_GMESOR_PLAN_SCHUR,
   PC_GMESOR_PLAN_SOLVER_A,
   PC_GMESOR_PLAN_SOLVER_Q,
-  PC_GMESOR_PLAN_CYCLE
+  PC_GMESOR_PLAN_CYCLE,
+  PC_GMESOR_PLAN_TRANSFERS,
+  PC_GMESOR_PLAN_SMOOTHER
 } PCGMESORPlanPart;
 
 PETSC_EXTERN const char *const PCGMESORFallbacks[];

@@ -65,14 +65,16 @@ static PetscErrorCode CheckFirstChoice(void)
 static PetscErrorCode CheckEscalation(void)
 {
   const Progress failed = {.predicted = PETSC_MAX_REAL}, slow = {40, 300, 1e4, PC_NOERROR};
-  SystemFacts    cramped = Stokes(2), noPackage = Stokes(2);
+  SystemFacts    cramped = Stokes(2), noPackage = Stokes(2), strained = Stokes(3);
   Settings       blocks = defaults;
 
   cramped.memory          = 1e8;
   noPackage.whole.package = PACKAGE_NONE;
+  strained.strainForm     = PETSC_TRUE;
   blocks.fallback         = PC_GMESOR_FALLBACK_BLOCKS;
   PetscCall(Check(Next(Stokes(2), defaults, krylov, slow) == METHOD_FACTORISATION, "a slow solve in 2D is factored"));
   PetscCall(Check(Next(Stokes(3), defaults, krylov, slow) == METHOD_BLOCKS, "a slow solve in 3D tries the blocks first"));
+  PetscCall(Check(Next(strained, defaults, krylov, slow) == METHOD_MULTIGRID, "but in strain form it first gets rotations"));
   PetscCall(Check(Next(cramped, defaults, krylov, failed) == METHOD_BLOCKS, "a factor that does not fit in memory is not tried"));
   PetscCall(Check(Next(noPackage, defaults, krylov, failed) == METHOD_BLOCKS, "a large matrix is not gathered for lack of a package"));
   PetscCall(Check(Next(Stokes(2), blocks, krylov, failed) == METHOD_BLOCKS, "the fallback limits the escalation"));

@@ -9,7 +9,8 @@ import numpy
 
 from ._library import PATH, PETSc, call
 
-__all__ = ["Choice", "Parameters", "Plan", "get_eigenvalues", "get_library", "get_parameters", "get_plan", "set_fields", "set_schur_pre"]
+__all__ = ["Choice", "Cycle", "Parameters", "Plan", "get_cycle", "get_eigenvalues", "get_library", "get_parameters", "get_plan",
+           "set_fields", "set_schur_pre"]
 
 _Real = numpy.ctypeslib.as_ctypes_type(PETSc.RealType)
 _SCHUR_PRE_USER = 1
@@ -38,6 +39,12 @@ class Plan(NamedTuple):
     solver_a: Choice
     solver_q: Choice
     cycle: Choice
+
+
+class Cycle(NamedTuple):
+    """What a multigrid cycle is made of: the parts of PCGMESORPlanPart after those of a Plan."""
+    transfers: Choice
+    smoother: Choice
 
 
 def _handle(value: object, kind: type, name: str) -> ctypes.c_void_p:
@@ -89,14 +96,20 @@ def get_parameters(pc: PETSc.PC) -> Parameters:
     return Parameters(*(value.value for value in values))
 
 
+def _get_choice(pc: PETSc.PC, part: int) -> Choice:
+    name, reason = ctypes.c_char_p(), ctypes.c_char_p()
+    call("PCGMESORGetPlan", _pc_handle(pc), part, ctypes.byref(name), ctypes.byref(reason))
+    return Choice((name.value or b"").decode(), (reason.value or b"").decode())
+
+
 def get_plan(pc: PETSc.PC) -> Plan:
     """The choices and their reasons. A solve may change them, so ask after it."""
-    def choice(part: int) -> Choice:
-        name, reason = ctypes.c_char_p(), ctypes.c_char_p()
-        call("PCGMESORGetPlan", _pc_handle(pc), part, ctypes.byref(name), ctypes.byref(reason))
-        return Choice((name.value or b"").decode(), (reason.value or b"").decode())
+    return Plan(*(_get_choice(pc, part) for part in range(len(Plan._fields))))
 
-    return Plan(*map(choice, range(len(Plan._fields))))
+
+def get_cycle(pc: PETSc.PC) -> Cycle:
+    """The transfers and the smoother, with their reasons."""
+    return Cycle(*(_get_choice(pc, len(Plan._fields) + part) for part in range(len(Cycle._fields))))
 
 
 def get_library() -> str:

@@ -11,11 +11,11 @@
 /* What PETSc's and hypre's multigrid need to know: a block size where the components interleave, and the near-null space. */
 PetscErrorCode DescribeComponents(Mat matrix, const InnerRequest *request)
 {
-  enum { MAX_COMPONENTS = 6 };
+  CsrView           view;
   const Components *components;
-  PetscInt          rows, labels[MAX_COMPONENTS + 1], count = 0;
+  PetscInt          rows, labels[MOST_LABELS], count = 0;
   PetscBool         irregular = PETSC_FALSE;
-  Vec               indicators[MAX_COMPONENTS];
+  Vec               indicators[MOST_LABELS];
   MatNullSpace      translations;
 
   PetscFunctionBegin;
@@ -25,14 +25,9 @@ PetscErrorCode DescribeComponents(Mat matrix, const InnerRequest *request)
   const PetscInt    *component = components->label;
   const MatNullSpace nearNull  = request->system->nearNull;
 
-  for (; count <= MAX_COMPONENTS; count++) { /* the distinct labels, in increasing order */
-    labels[count] = PETSC_MAX_INT;
-    for (PetscInt i = 0; i < rows; i++)
-      if (!count || component[i] > labels[count - 1]) labels[count] = PetscMin(labels[count], component[i]);
-    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &labels[count], 1, MPIU_INT, MPI_MIN, CommOf(matrix)));
-    if (labels[count] == PETSC_MAX_INT) break;
-  }
-  if (count < 2 || count > MAX_COMPONENTS) count = 0;
+  PetscCall(CsrViewOpen(request->system->A, &view));
+  PetscCall(ListLabels(&view, component, components->count > 1 ? components->count : 0, labels, &count));
+  PetscCall(CsrViewClose(&view));
   for (PetscInt i = 0; count && i < rows; i++)
     if (rows % count || component[i] != labels[i % count]) irregular = PETSC_TRUE;
   PetscCall(AnyRank(CommOf(matrix), &irregular));
@@ -81,7 +76,8 @@ PetscErrorCode ApplyDefaultPC(PC pc, const SolverPlan *chosen, const InnerReques
   PetscCall(PCSetType(pc, PCNONE));
   if (chosen->solver == SOLVER_INVERSE) PetscCall(request->setInverse(pc));
   if (chosen->solver == SOLVER_JACOBI) PetscCall(PCSetType(pc, PCJACOBI));
-  if (chosen->solver == SOLVER_GAUSS_SEIDEL) PetscCall(UseGaussSeidel(pc, request->plan->kernels));
+  if (chosen->solver == SOLVER_GAUSS_SEIDEL)
+    PetscCall(UseGaussSeidel(pc, request->plan->kernels, (PetscBool)(request->field == PRIMAL && request->plan->band)));
   if (chosen->solver == SOLVER_FACTORISATION) PetscCall(UseFactorisation(pc, &chosen->how));
   if (chosen->solver == SOLVER_SCHWARZ) PetscCall(PCSetType(pc, PCASM));
   if (chosen->solver == SOLVER_MULTIGRID) PetscCall(PCSetType(pc, PCMG));

@@ -204,6 +204,11 @@ static PetscBool IsSameSolver(const SolverPlan *a, const SolverPlan *b)
   return (PetscBool)(a->solver == b->solver && a->how.package == b->how.package && a->how.cholesky == b->how.cholesky && a->shift == b->shift);
 }
 
+static PetscBool IgnoresNearNull(const Inner *inner, const InnerRequest *request)
+{
+  return (PetscBool)(request->system && request->system->nearNull && inner->hierarchy.algebraic && inner->hierarchy.rotations != ROTATIONS_GIVEN);
+}
+
 /* Why the first choice of solver cannot stay, or NULL. */
 static const char *Objection(const SolverPlan *plan, PetscBool coarsens)
 {
@@ -215,7 +220,7 @@ static const char *Objection(const SolverPlan *plan, PetscBool coarsens)
 /*
   The solver works on `matrix` and is built from `approximation`, which is the same unless the matrix has no entries.
   Gauss-Seidel multigrid cannot diverge on a Hermitian definite block; on another it must pass a trial, as it must where the
-  program gave a near-null space that a library method could use.
+  program gave a near-null space that the cycle does not hold, and a library method could.
 */
 PetscErrorCode InnerSetUp(Inner *inner, Mat matrix, Mat approximation, const InnerRequest *request, Failure *failure)
 {
@@ -228,7 +233,7 @@ PetscErrorCode InnerSetUp(Inner *inner, Mat matrix, Mat approximation, const Inn
   failure->reason = PC_NOERROR;
   PetscCall(InnerGetKSP(inner, &ksp));
   PetscCall(FindPreference(inner, approximation, request, &named));
-  inner->hierarchy.singular = request->singular;
+  inner->hierarchy.shift = request->singular ? nullSpaceShift : 0;
   if (!IsSameSolver(plan, &inner->preferred) || changed || request->plan->need != inner->need || !request->sameStructure ||
       request->hermitian != inner->hermitian) {
     if (inner->hierarchy.levels && inner->customPC && HasType(ksp->pc, PCMG)) PetscCall(PCMGSetLevels(ksp->pc, 1, NULL));
@@ -243,7 +248,7 @@ PetscErrorCode InnerSetUp(Inner *inner, Mat matrix, Mat approximation, const Inn
   if (usable) PetscCall(PrepareAndTry(inner, matrix, approximation, request, failure));
   if (inner->chosen.solver != plan->solver) *plan = inner->chosen; /* an earlier trial stands */
   if (usable && !failure->reason && !named && plan->solver == SOLVER_MULTIGRID && !request->singular &&
-      (!request->hermitian || (request->system && request->system->nearNull && inner->hierarchy.algebraic)))
+      (!request->hermitian || IgnoresNearNull(inner, request)))
     PetscCall(MeasureContraction(approximation, ksp->pc, 4, &plan->facts.contraction));
   if (failure->reason == PC_FACTOR_OUTMEMORY && plan->solver == SOLVER_FACTORISATION && !request->plan->escalation.factor[request->field])
     plan->facts.tooLarge = PETSC_TRUE;
@@ -257,6 +262,7 @@ PetscErrorCode InnerSetUp(Inner *inner, Mat matrix, Mat approximation, const Inn
     PetscCall(PrepareAndTry(inner, matrix, approximation, request, failure));
   }
   plan->failure = failure->reason;
+  if (request->field == PRIMAL) request->plan->outcome.rotations = inner->hierarchy.rotations;
   if (PetscDefined(USE_COMPLEX) && !inner->conjugate) PetscCall(BulkVecsFor(matrix, NULL, &inner->conjugate));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,5 +1,6 @@
 /* Forms the matrix that the plan names, factors it, and tries the factor out. */
 #include <petsc/private/pcimpl.h>
+#include "sys/object.h"
 #include "blocks/whole.h"
 #include "plan/thresholds.h"
 #include "sparse/adopt.h"
@@ -62,15 +63,9 @@ static PetscErrorCode FormMatrix(Whole *self, PC owner, const System *system)
 /* The options' prefix is the owner's, then its type's name and "_whole_". */
 static PetscErrorCode CreateSolver(Whole *self, PC owner, const char name[])
 {
-  const PetscObject object = (PetscObject)owner;
-
   PetscFunctionBegin;
   PetscCall(PCDestroy(&self->pc));
-  PetscCall(PCCreate(PetscObjectComm(object), &self->pc));
-  PetscCall(PetscObjectIncrementTabLevel((PetscObject)self->pc, object, 1));
-  PetscCall(PetscObjectSetOptions((PetscObject)self->pc, object->options));
-  PetscCall(PCSetOptionsPrefix(self->pc, object->prefix));
-  PetscCall(PCAppendOptionsPrefix(self->pc, name));
+  PetscCall(CreateInnerPC(owner, name, &self->pc));
   PetscCall(PCAppendOptionsPrefix(self->pc, "_whole_"));
   PetscCall(PCSetOperators(self->pc, self->matrix, self->matrix));
   PetscCall(UseFactorisation(self->pc, &self->plan.how));

@@ -1,5 +1,6 @@
 /* From a plan to the solvers that it names, and from a plan that fails or is slow to the next. */
 #include <petsc/private/kspimpl.h>
+#include "plan/cycle.h"
 #include "driver/establish.h"
 #include "driver/use.h"
 #include "plan/describe.h"
@@ -14,7 +15,7 @@ static PetscErrorCode MeasureWhole(Driver *self)
 {
   const PC        pc       = self->pc;
   SystemFacts    *facts    = &self->facts;
-  const PetscBool mayAgree = (PetscBool)(facts->assembled && !facts->hasMassMatrix && !self->context.onLevel && !HasType(pc->mat, MATMFFD));
+  const PetscBool mayAgree = (PetscBool)(facts->assembled && !facts->hasMassMatrix && !HasType(pc->mat, MATMFFD));
 
   PetscFunctionBegin;
   if (facts->memory == 0 && !facts->operatorHasEntries && mayAgree) PetscCall(OperatorsAgree(pc->pmat, pc->mat, &facts->operatorHasEntries));
@@ -35,9 +36,13 @@ static PetscErrorCode CarryOut(Driver *self, const Escalation *escalation, Petsc
   PetscFunctionBegin;
   *refusal             = NULL;
   self->failure.reason = pc->failedreason = PC_NOERROR;
-  if (PlanConsidersMultigrid(&self->facts, settings, &self->context, escalation)) PetscCall(MeasureForMultigrid(system, &self->facts));
+  if (PlanConsidersMultigrid(&self->facts, settings, &self->context, escalation)) PetscCall(MeasureForMultigrid(system, pc->pmat, &self->facts));
   if (escalation->whole) PetscCall(MeasureWhole(self));
   PlanChoose(&self->facts, settings, &self->context, escalation, plan);
+  if (PlanMayAggregate(&self->facts, plan)) {
+    PetscCall(MeasureForAggregation(system, pc->pmat, &self->facts));
+    PlanCycle(&self->facts, &self->context, plan);
+  }
   PetscCall(PetscInfo(pc, "Method: %s, because %s\n", PlanDescribe(plan, PC_GMESOR_PLAN_METHOD, &reason), plan->methodReason));
   if (plan->method != METHOD_MULTIGRID) PetscCall(MultigridReset(&self->multigrid));
   if (plan->method != METHOD_FACTORISATION) PetscCall(WholeReset(&self->whole));

@@ -2,7 +2,7 @@
 #include "driver/establish.h"
 #include "driver/setup.h"
 #include "driver/use.h"
-#include "multigrid/hierarchy.h"
+#include "multigrid/level.h"
 #include "plan/thresholds.h"
 #include "relax/parameters.h"
 #include "relax/setup.h"
@@ -42,7 +42,7 @@ PetscErrorCode DriverNoteChangesInPlace(Driver *self)
   PetscBool same;
 
   PetscFunctionBegin;
-  if (self->pc->reusepreconditioner || self->context.onLevel) PetscFunctionReturn(PETSC_SUCCESS);
+  if (self->pc->reusepreconditioner) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StampHolds(self->pmat, self->pc->pmat, &same));
   if (!same) DriverNoteMatrices(self, MATRICES_NEW_VALUES);
   if (!userQ || self->plan.method != METHOD_BLOCKS) PetscFunctionReturn(PETSC_SUCCESS);
@@ -51,7 +51,6 @@ PetscErrorCode DriverNoteChangesInPlace(Driver *self)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A level of a hierarchy brings its system along, already in normal form. */
 static PetscErrorCode ReadMatrices(Driver *self, PetscBool *sameStructure)
 {
   const PC    pc         = self->pc;
@@ -61,12 +60,6 @@ static PetscErrorCode ReadMatrices(Driver *self, PetscBool *sameStructure)
   PetscFunctionBegin;
   PetscCall(LevelOfMatrix(pc->pmat, &level));
   self->context.onLevel = (PetscBool)(level != NULL);
-  if (level) {
-    *sameStructure = (PetscBool)(relaxation->system == &level->system);
-    if (!*sameStructure) PetscCall(DriverResetMethods(self));
-    relaxation->system = &level->system;
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
   if (!DriverKnowsFields(self)) PetscCall(DriverResetMethods(self)); /* first, for the memory */
   relaxation->system = &self->system;
   PetscCall(StampMatrix(pc->pmat, &self->pmat));
@@ -118,6 +111,7 @@ static PetscErrorCode RunStages(Driver *self)
   if (relaxation->settings.schurMatrix) PetscCall(StampMatrix(relaxation->settings.schurMatrix, &self->userQ));
   if (self->failure.reason) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MeasureSystem(relaxation->system, &self->facts));
+  if (PlanConsidersGauge(&self->facts, &relaxation->settings, &self->context)) PetscCall(MeasureGauge(relaxation->system, &self->facts));
   if (self->facts.multipliers > 0) self->history.hadTwoFields = PETSC_TRUE;
   PetscCall(DriverEstablish(self, CarriedEscalation(self), sameStructure));
   if (!self->failure.reason && self->plan.need == NEED_SMOOTHING) PetscCall(SystemCompareWithOperator(relaxation->system, self->pc->mat));

@@ -60,6 +60,10 @@ PetscErrorCode FindChoices(Driver *self)
     PetscCall(HasOptionsWith(self->pc, stem, &found));
     if (found) context->cycleChosen = PETSC_TRUE;
   }
+  PetscCall(PetscSNPrintf(stem, sizeof(stem), "%smg_", CycleInfix(self)));
+  PetscCall(HasOptionsNaming(self->pc, stem, PCGMPSD, &found));
+  PetscCall(HasOptionsNaming(self->pc, stem, PCGMESOR, &context->levelsChosen));
+  if (found) context->levelsChosen = PETSC_TRUE;
   PetscCall(PetscSNPrintf(stem, sizeof(stem), "%s_whole_", self->request.name));
   PetscCall(HasOptionsWith(self->pc, stem, &context->wholeChosen));
   PetscFunctionReturn(PETSC_SUCCESS);

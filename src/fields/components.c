@@ -1,3 +1,4 @@
+#include "fields/interleave.h"
 #include "fields/components.h"
 #include "sparse/view.h"
 #include "sys/bulk.h"
@@ -11,11 +12,11 @@ typedef struct {
 
 static const PetscReal cancellation = 0.25;
 
-/* On a sample of rows, the couplings to the other components must cancel. */
+/* On a sample of rows, the couplings to the other components must cancel, or be weak, as those of a Newton term are. */
 static PetscErrorCode GuessHolds(CsrView *view, PetscInt component[], PetscBool *holds)
 {
   const CsrPart *parts[] = {&view->owned, &view->ghost};
-  PetscReal      sums[2] = {0, 0};
+  PetscReal      sums[3] = {0, 0, 0}; /* what is left of the couplings across; their size; that of the others */
 
   PetscFunctionBegin;
   PetscCall(CsrViewFetchGhosts(view, MPIU_INT, component, component + view->rows));
@@ -25,15 +26,31 @@ static PetscErrorCode GuessHolds(CsrView *view, PetscInt component[], PetscBool 
 
     for (int p = 0; p < 2 && diagonal > 0; p++) {
       for (PetscInt k = parts[p]->start[i]; k < parts[p]->start[i + 1]; k++) {
-        if (component[p * view->rows + parts[p]->column[k]] == component[i]) continue;
-        across += parts[p]->value[k] / diagonal;
-        sums[1] += PetscAbsScalar(parts[p]->value[k]) / diagonal * (PetscReal)stride;
+        const PetscInt j = p * view->rows + parts[p]->column[k];
+
+        if (component[j] != component[i]) across += parts[p]->value[k] / diagonal;
+        if (j != i) sums[1 + (component[j] == component[i])] += PetscAbsScalar(parts[p]->value[k]) / diagonal * (PetscReal)stride;
       }
     }
     sums[0] += PetscAbsScalar(across) * (PetscReal)stride;
   }
-  PetscCall(SumOverRanks(CommOf(view->matrix), 2, sums));
-  *holds = (PetscBool)(sums[0] <= cancellation * sums[1]);
+  PetscCall(SumOverRanks(CommOf(view->matrix), 3, sums));
+  *holds = (PetscBool)(sums[0] <= cancellation * PetscMax(sums[1], sums[2] / 2));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Nodes of three rows, then of two. Short ones must be few enough for a boundary to explain them. */
+static PetscErrorCode TryInterleaved(CsrView *view, PetscBool shortNodes, PetscInt label[], PetscBool *known)
+{
+  const PetscReal boundaryShare = 0.4;
+
+  PetscFunctionBegin;
+  for (PetscInt size = 3; size > 1 && !*known; size--) {
+    PetscReal rows[] = {(PetscReal)view->rows, (PetscReal)LabelInterleaved(view, size, shortNodes, label)};
+
+    if (shortNodes) PetscCall(SumOverRanks(CommOf(view->matrix), 2, rows));
+    if (rows[1] <= boundaryShare * rows[0]) PetscCall(GuessHolds(view, label, known));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -166,21 +183,37 @@ static PetscErrorCode JoinAcrossRanks(CsrView *view, Link links[], PetscInt patc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The labels that coupled rows carry, up to a limit. */
-static PetscErrorCode CountLabels(const CsrView *view, const PetscInt label[], PetscInt *count)
+/* The labels that coupled rows carry, in increasing order and up to a limit. */
+PetscErrorCode ListLabels(const CsrView *view, const PetscInt label[], PetscInt limit, PetscInt labels[], PetscInt *count)
 {
-  const PetscInt limit = 32;
-
   PetscFunctionBegin;
-  *count = 0;
-  for (PetscInt last = -1; *count < limit; ++*count) {
-    PetscInt next = PETSC_MAX_INT;
+  for (*count = 0; *count < limit; ++*count) {
+    const PetscInt last = *count ? labels[*count - 1] : -1;
+    PetscInt       next = PETSC_MAX_INT;
 
     for (PetscInt i = 0; i < view->rows; i++)
       if (label[i] > last && label[i] < next && CsrViewRowLength(view, i) > 1) next = label[i];
-    PetscCallMPI(MPI_Allreduce(&next, &last, 1, MPIU_INT, MPI_MIN, CommOf(view->matrix)));
-    if (last == PETSC_MAX_INT) break;
+    PetscCallMPI(MPI_Allreduce(&next, &labels[*count], 1, MPIU_INT, MPI_MIN, CommOf(view->matrix)));
+    if (labels[*count] == PETSC_MAX_INT) break;
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Jumps or a large bulk modulus may keep the patches apart. The order of the rows is less sure where some were removed, but better than that. */
+static PetscErrorCode TryShortNodes(CsrView *view, Components *components)
+{
+  PetscInt *label, labels[MOST_COMPONENTS];
+  PetscBool known = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(BulkMalloc(view->rows + view->ghosts, &label));
+  PetscCall(TryInterleaved(view, PETSC_TRUE, label, &known));
+  if (known) {
+    components->source = "the order of the rows";
+    PetscCall(PetscArraycpy(components->label, label, view->rows));
+    PetscCall(ListLabels(view, label, MOST_COMPONENTS, labels, &components->count));
+  }
+  PetscCall(PetscFree(label));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -188,6 +221,7 @@ static PetscErrorCode CountLabels(const CsrView *view, const PetscInt label[], P
 PetscErrorCode FindComponents(Mat A, const Unknowns *unknowns, Components *components)
 {
   CsrView   view;
+  PetscInt  labels[MOST_LABELS + 1];
   PetscBool known = PETSC_FALSE;
   Link     *links;
 
@@ -199,13 +233,9 @@ PetscErrorCode FindComponents(Mat A, const Unknowns *unknowns, Components *compo
     PetscCall(GuessHolds(&view, components->label, &known));
   }
   components->source = unknowns && unknowns->dm ? "the DM" : "the block size";
-  for (PetscInt size = 3; size > 1 && !known; size--) { /* a mixed space declares no block size, but keeps each node's components together */
-    PetscBool misfit = (PetscBool)(view.rows % size != 0);
-
-    PetscCall(AnyRank(CommOf(A), &misfit));
-    for (PetscInt i = 0; i < view.rows && !misfit; i++) components->label[i] = i % size;
-    if (!misfit) PetscCall(GuessHolds(&view, components->label, &known));
+  if (!known) {
     components->source = "the order of the rows";
+    PetscCall(TryInterleaved(&view, PETSC_FALSE, components->label, &known));
   }
   if (!known) {
     components->source = "the matrix entries";
@@ -214,7 +244,9 @@ PetscErrorCode FindComponents(Mat A, const Unknowns *unknowns, Components *compo
     PetscCall(JoinAcrossRanks(&view, links, components->label));
     PetscCall(PetscFree(links));
   }
-  PetscCall(CountLabels(&view, components->label, &components->count));
+  PetscCall(ListLabels(&view, components->label, MOST_LABELS + 1, labels, &components->count));
+  if (!known && components->count > MOST_COMPONENTS) PetscCall(TryShortNodes(&view, components));
+  if (components->count > MOST_LABELS) components->count = 0;
   PetscCall(CsrViewClose(&view));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

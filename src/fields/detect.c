@@ -1,3 +1,4 @@
+#include "sparse/mirror.h"
 #include "fields/colour.h"
 #include "fields/detect.h"
 #include "fields/unknowns.h"
@@ -16,26 +17,15 @@ typedef struct {
   signed char *relation; /* of each owned entry, then of each ghost entry: 1 alike, -1 opposite, 0 too weak to tell */
 } Relations;
 
-static PetscScalar TransposedEntry(const CsrView *view, const CsrView *transpose, PetscInt row, PetscInt column)
-{
-  PetscInt ghost = -1;
-
-  if (column < view->rows) return CsrPartEntry(&transpose->owned, row, column);
-  if (PetscFindInt(view->ghostColumns[column - view->rows], transpose->ghosts, transpose->ghostColumns, &ghost) || ghost < 0) return 0;
-  return CsrPartEntry(&transpose->ghost, row, ghost);
-}
-
 static PetscErrorCode RelationsCreate(const Evidence *evidence, Relations *relations)
 {
-  CsrView       *view    = &relations->view, transpose;
+  CsrView       *view    = &relations->view;
   const CsrPart *parts[] = {&view->owned, &view->ghost};
-  PetscScalar   *diagonal;
-  Mat            matrix = evidence->pieces->piece[0].csr.matrix, transposed;
+  PetscScalar   *diagonal, *mirror;
 
   PetscFunctionBegin;
-  PetscCall(MatTranspose(matrix, MAT_INITIAL_MATRIX, &transposed));
-  PetscCall(CsrViewOpen(matrix, view));
-  PetscCall(CsrViewOpen(transposed, &transpose));
+  PetscCall(CsrViewOpen(evidence->pieces->piece[0].csr.matrix, view));
+  PetscCall(MirrorEntries(view, &mirror));
   PetscCall(PetscCalloc2(view->rows + view->ghosts + 1, &relations->label, view->owned.start[view->rows] + view->ghost.start[view->rows] + 1,
                          &relations->relation));
   PetscCall(PetscMalloc1(view->rows + view->ghosts + 1, &diagonal));
@@ -48,15 +38,14 @@ static PetscErrorCode RelationsCreate(const Evidence *evidence, Relations *relat
         PetscReal      weight;
 
         if (j == i || diagonal[i] == 0 || diagonal[j] == 0) continue;
-        weight = PetscRealPart(parts[p]->value[k] / diagonal[i] * (TransposedEntry(view, &transpose, i, j) / diagonal[j]));
+        weight = PetscRealPart(parts[p]->value[k] / diagonal[i] * (mirror[p * view->owned.start[view->rows] + k] / diagonal[j]));
         relations->relation[p * view->owned.start[view->rows] + k] =
           (signed char)((weight > PETSC_SQRT_MACHINE_EPSILON) - (weight < -PETSC_SQRT_MACHINE_EPSILON));
       }
     }
   }
   PetscCall(PetscFree(diagonal));
-  PetscCall(CsrViewClose(&transpose));
-  PetscCall(MatDestroy(&transposed));
+  PetscCall(PetscFree(mirror));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -85,7 +74,7 @@ static void CountVotes(const Relations *relations, PetscInt i, PetscInt votes[FI
   }
 }
 
-/* The sign test within this rank, which mostly spares the transpose. */
+/* The sign test within this rank, which mostly spares the mirror images of all entries. */
 static PetscBool IsLikeAPrimalNeighbour(const Evidence *evidence, const PetscInt label[], PetscInt i)
 {
   const CsrPart *part = &evidence->pieces->piece[0].csr.owned;

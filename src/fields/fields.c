@@ -1,4 +1,5 @@
 /* Tries the sources of fields in turn, and groups what it finds into two. */
+#include "fields/stabilised.h"
 #include "fields/declared.h"
 #include "fields/detect.h"
 #include "fields/fields.h"
@@ -79,6 +80,7 @@ static PetscErrorCode LabelFromEntries(const FieldRequest *request, const Eviden
     if (!found) PetscCall(GroupBySigns(evidence, labelling, opposite, &found));
     if (!found) labelling->count = 0;
   }
+  if (!labelling->count && whole) PetscCall(LabelFromStabilisation(evidence, labelling));
   if (!labelling->count && whole) PetscCall(LabelFromSigns(evidence, labelling));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -4,6 +4,12 @@
 #include "fields/labelling.h"
 #include "fields/unknowns.h"
 
+/* From PCSetCoordinates(). */
+typedef struct {
+  PetscInt   dimension, count;
+  PetscReal *values;
+} Coordinates;
+
 /* What the program has said about its fields. */
 typedef struct {
   const char *name;              /* of the PC type, for messages */
@@ -14,6 +20,7 @@ typedef struct {
   PetscInt    groupCount, groupOfSlot[MAX_FIELDS]; /* from PCFieldSplitSetFields(); groups count from 1 */
   PetscInt    blockSize;
   PetscInt    multiplierCount, multipliers[MAX_FIELDS];
+  Coordinates coordinates;
 } FieldRequest;
 
 typedef struct {

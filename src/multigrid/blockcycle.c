@@ -1,10 +1,12 @@
+#include "transfers/vertices.h"
+#include "multigrid/slowmodes.h"
+#include "sys/object.h"
 #include "multigrid/blockcycle.h"
-#include "multigrid/coarsener.h"
+#include "transfers/coarsener.h"
 #include "plan/thresholds.h"
 #include "sparse/combine.h"
 #include "sparse/gaussseidel.h"
 #include "sparse/kernel.h"
-#include "sparse/product.h"
 
 PetscErrorCode BlockMGReset(BlockMG *hierarchy)
 {
@@ -14,7 +16,8 @@ PetscErrorCode BlockMGReset(BlockMG *hierarchy)
     PetscCall(MatDestroy(&hierarchy->transfers[l]));
   }
   PetscCall(MatDestroy(&hierarchy->coarsest));
-  hierarchy->levels = 0;
+  hierarchy->levels    = 0;
+  hierarchy->rotations = ROTATIONS_UNTRIED;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -27,14 +30,13 @@ static PetscErrorCode SetFinest(BlockMG *hierarchy, Mat matrix)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A known null space gets a shift large enough not to magnify the rounding errors of single-precision residuals. */
 static PetscErrorCode SetOperators(BlockMG *hierarchy, PC mg)
 {
   const PetscInt last = hierarchy->levels - 1;
   KSP            ksp;
 
   PetscFunctionBegin;
-  PetscCall(ShiftedCopy(hierarchy->operators[last], hierarchy->singular ? 1e-6 : 1e4 * PETSC_MACHINE_EPSILON, NULL, &hierarchy->coarsest));
+  PetscCall(ShiftedCopy(hierarchy->operators[last], PetscMax(hierarchy->shift, 1e4 * PETSC_MACHINE_EPSILON), NULL, &hierarchy->coarsest));
   PetscCall(PCMGGetCoarseSolve(mg, &ksp));
   PetscCall(KSPSetOperators(ksp, hierarchy->coarsest, hierarchy->coarsest));
   for (PetscInt l = 0; l < last; l++) {
@@ -45,37 +47,37 @@ static PetscErrorCode SetOperators(BlockMG *hierarchy, PC mg)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Coarsen(BlockMG *hierarchy, System *system, const Plan *plan, PetscInt requested, PetscInt *rows)
+/* `rotations` is NULL if the coarsener is to stay as it is. */
+static PetscErrorCode Coarsen(BlockMG *hierarchy, Coarsener *coarsener, const Plan *plan, PetscInt requested, RotationSource *rotations,
+                              PetscInt *rows)
 {
-  Coarsener *coarsener;
-
   PetscFunctionBegin;
-  PetscCall(CoarsenerCreate(hierarchy->operators[0], system, 1, plan, &coarsener));
-  hierarchy->algebraic = CoarsenerIsAlgebraic(coarsener);
+  hierarchy->algebraic = (PetscBool)!coarsener->type->geometric;
   for (PetscInt l = 0;; l++) {
     Mat *transfer = &hierarchy->transfers[l];
 
     hierarchy->levels = l + 1;
     PetscCall(MatGetSize(hierarchy->operators[l], rows, NULL));
     if (requested ? l + 1 == requested : (l > 0 && *rows <= COARSEST_ROWS) || l + 1 == MAX_LEVELS) break;
+    if (rotations) PetscCall(ConsiderRotations(coarsener, hierarchy->operators[l], plan, rotations));
     PetscCall(CoarsenerNext(coarsener, hierarchy->operators[l], NULL, transfer));
     if (!*transfer) break;
-    PetscCall(GalerkinProduct(*transfer, hierarchy->operators[l], *transfer, &hierarchy->operators[l + 1]));
+    PetscCall(CoarseOperator(*transfer, hierarchy->operators[l], &hierarchy->operators[l + 1]));
   }
-  PetscCall(CoarsenerDestroy(&coarsener));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* `usable` is false when coarsening ends at a level too large to factor. */
-PetscErrorCode BlockMGBuild(BlockMG *hierarchy, PC mg, Mat matrix, System *system, const Plan *plan, PetscBool *usable)
+static PetscErrorCode Fill(BlockMG *hierarchy, PC mg, Mat matrix, Coarsener *coarsener, const Plan *plan, RotationSource *rotations,
+                           PetscBool *usable)
 {
-  PetscInt requested, rows, last;
+  const PetscBool linear = UsesVertices(coarsener);
+  PetscInt        requested, rows, last;
 
   PetscFunctionBegin;
   PetscCall(BlockMGReset(hierarchy));
   PetscCall(SetFinest(hierarchy, matrix));
   PetscCall(CycleRequestedLevels(mg, &requested));
-  PetscCall(Coarsen(hierarchy, system, plan, requested, &rows));
+  PetscCall(Coarsen(hierarchy, coarsener, plan, requested, rotations, &rows));
   *usable = (PetscBool)(requested || rows <= COARSEST_ROWS_LIMIT);
   if (!*usable) {
     PetscCall(BlockMGReset(hierarchy));
@@ -92,10 +94,41 @@ PetscErrorCode BlockMGBuild(BlockMG *hierarchy, PC mg, Mat matrix, System *syste
     PetscCall(KSPSetType(smoother, KSPRICHARDSON));
     PetscCall(KSPSetTolerances(smoother, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, l ? 2 : 1));
     PetscCall(KSPGetPC(smoother, &pc));
-    PetscCall(UseGaussSeidel(pc, plan->kernels));
+    PetscCall(UseGaussSeidel(pc, plan->kernels, (PetscBool)(hierarchy->band && (l || !linear))));
   }
   PetscCall(SetOperators(hierarchy, mg));
   PetscCall(CycleSetCoarseSolver(mg, hierarchy->coarsest, matrix, usable));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* `system` is NULL unless the block is its A. `usable` is false when coarsening ends at a level too large to factor. */
+PetscErrorCode BlockMGBuild(BlockMG *hierarchy, PC mg, Mat matrix, System *system, const Plan *plan, PetscBool *usable)
+{
+  Coarsener coarsener;
+
+  PetscFunctionBegin;
+  hierarchy->band = (PetscBool)(system && plan->band);
+  PetscCall(CoarsenerCreate(matrix, system, 1, plan, &coarsener));
+  PetscCall(Fill(hierarchy, mg, matrix, &coarsener, plan, system ? &hierarchy->rotations : NULL, usable));
+  PetscCall(CoarsenerDestroy(&coarsener));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Creates and sets up a cycle that reads no options. `mg` is NULL if none could be made. */
+PetscErrorCode BlockMGCreatePrivate(BlockMG *hierarchy, Mat matrix, Coarsener *coarsener, const Plan *plan, PC *mg)
+{
+  Failure   failure = {PC_NOERROR};
+  PetscBool usable;
+
+  PetscFunctionBegin;
+  PetscCall(PCCreate(CommOf(matrix), mg));
+  PetscCall(PCSetOptionsPrefix(*mg, "gmesor_private_"));
+  PetscCall(PCSetType(*mg, PCMG));
+  PetscCall(PCSetOperators(*mg, matrix, matrix));
+  PetscCall(Fill(hierarchy, *mg, matrix, coarsener, plan, NULL, &usable));
+  if (usable) PetscCall(PCSetUp(*mg));
+  if (usable) PetscCall(FailureOfPC(*mg, &failure));
+  if (!usable || failure.reason) PetscCall(PCDestroy(mg));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -105,7 +138,7 @@ PetscErrorCode BlockMGRefresh(BlockMG *hierarchy, PC mg, Mat matrix)
   PetscFunctionBegin;
   PetscCall(SetFinest(hierarchy, matrix));
   for (PetscInt l = 0; l + 1 < hierarchy->levels; l++)
-    PetscCall(GalerkinProduct(hierarchy->transfers[l], hierarchy->operators[l], hierarchy->transfers[l], &hierarchy->operators[l + 1]));
+    PetscCall(CoarseOperator(hierarchy->transfers[l], hierarchy->operators[l], &hierarchy->operators[l + 1]));
   PetscCall(SetOperators(hierarchy, mg));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,4 +1,5 @@
 #include <petsc/private/pcmgimpl.h>
+#include "plan/cycle.h"
 #include "multigrid/cycle.h"
 #include "multigrid/pcmg.h"
 #include "plan/thresholds.h"
@@ -14,22 +15,10 @@ PetscErrorCode MultigridReset(Multigrid *multigrid)
   PetscFunctionBegin;
   PetscCall(PCDestroy(&multigrid->cycle));
   PetscCall(HierarchyReset(&multigrid->hierarchy));
+  PetscCall(GaugeReset(&multigrid->gauge));
   PetscCall(VecDestroy(&multigrid->in));
   PetscCall(VecDestroy(&multigrid->out));
   PetscCall(PairDestroy(multigrid->pair));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The cycle's prefix is the PC's, and then `infix`. */
-static PetscErrorCode CreateCycle(PC pc, const char infix[], PC *cycle)
-{
-  PetscFunctionBegin;
-  PetscCall(PCCreate(CommOf(pc), cycle));
-  PetscCall(PetscObjectIncrementTabLevel((PetscObject)*cycle, (PetscObject)pc, 1));
-  PetscCall(PetscObjectSetOptions((PetscObject)*cycle, ((PetscObject)pc)->options));
-  PetscCall(PCSetOptionsPrefix(*cycle, ((PetscObject)pc)->prefix));
-  if (*infix) PetscCall(PCAppendOptionsPrefix(*cycle, infix));
-  PetscCall(PCSetType(*cycle, PCMG));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -44,17 +33,26 @@ static PetscErrorCode ReadCycleOptions(PC cycle)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The same sweep as a PC of its own, which works on a copy of the level and has all the options and functions of its type. */
+static PetscErrorCode UseGMPSD(Level *level, PC pc)
+{
+  PetscFunctionBegin;
+  PetscCall(PCSetType(pc, PCGMPSD));
+  PetscCall(PCGMESORSetKernels(pc, level->op.kernels));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A full cycle starts each level from an unsmoothed interpolant, whose error takes two more sweeps. */
 static PetscErrorCode ConfigureCycle(Multigrid *self, const Plan *plan, PetscBool *affordable)
 {
-  const Hierarchy  *hierarchy = &self->hierarchy;
+  Hierarchy        *hierarchy = &self->hierarchy;
   const PC          cycle     = self->cycle;
   const PetscObject object    = (PetscObject)cycle;
   PetscEnum         type      = (PetscEnum)PC_MG_MULTIPLICATIVE;
 
   PetscFunctionBegin;
   PetscCall(CycleResize(cycle, hierarchy->count));
-  PetscCall(CycleSetCoarseSolver(cycle, hierarchy->levels[hierarchy->count - 1].matrix, hierarchy->levels[0].system.A, affordable));
+  PetscCall(CycleSetCoarseSolver(cycle, hierarchy->levels[hierarchy->count - 1].matrix, hierarchy->levels[0].op.system.A, affordable));
   PetscCall(PetscOptionsGetEnum(object->options, object->prefix, "-pc_mg_type", PCMGTypes, &type, NULL));
   for (PetscInt l = 0; l + 1 < hierarchy->count; l++) {
     KSP smoother;
@@ -63,14 +61,37 @@ static PetscErrorCode ConfigureCycle(Multigrid *self, const Plan *plan, PetscBoo
     PetscCall(CycleSetTransfer(cycle, hierarchy->count - 1 - l, hierarchy->levels[l].interpolation));
     PetscCall(PCMGGetSmoother(cycle, hierarchy->count - 1 - l, &smoother));
     PetscCall(KSPGetPC(smoother, &relaxation));
-    PetscCall(PCSetType(relaxation, PCGMPSD));
-    PetscCall(PCGMESORSetKernels(relaxation, plan->kernels));
+    PetscCall((plan->cycle.levelsAsPCs ? UseGMPSD : LevelUseSmoother)(&hierarchy->levels[l], relaxation));
     PetscCall(KSPSetType(smoother, KSPRICHARDSON));
-    PetscCall(KSPSetTolerances(smoother, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, l + plan->sweeps + ((PCMGType)type == PC_MG_FULL ? 2 : 0)));
+    PetscCall(
+      KSPSetTolerances(smoother, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, l + plan->cycle.sweeps + ((PCMGType)type == PC_MG_FULL ? 2 : 0)));
   }
+  if (plan->cycle.inertial) PetscCall(PCMGSetCycleType(cycle, PC_MG_CYCLE_W));
   PetscCall(ReadCycleOptions(cycle));
   PetscCall(BulkVecsFor(hierarchy->levels[0].matrix, &self->in, &self->out));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A distinct smoother for the way up inherits only the type of the other's PC. */
+static PetscErrorCode CompleteShell(Level *level, KSP smoother)
+{
+  void *context = level;
+  PC    pc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(smoother, &pc));
+  if (HasType(pc, PCSHELL) && !pc->setupcalled) PetscCall(PCShellGetContext(pc, &context));
+  if (!context) PetscCall(LevelUseSmoother(level, pc));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The smoothers before and after the coarse correction, which may be the same. PCMGGetSmootherUp() would create a second one. */
+static void GetSmoothers(const Multigrid *self, PetscInt depth, KSP smoothers[2])
+{
+  const PC_MG_Levels *level = ((PC_MG *)self->cycle->data)->levels[self->hierarchy.count - 1 - depth];
+
+  smoothers[0] = level->smoothd;
+  smoothers[1] = level->smoothu;
 }
 
 static PetscErrorCode SetUpCycle(Multigrid *self)
@@ -81,12 +102,11 @@ static PetscErrorCode SetUpCycle(Multigrid *self)
   for (PetscInt l = 0; l < hierarchy->count; l++) {
     const PetscInt number = hierarchy->count - 1 - l;
     const Mat      matrix = hierarchy->levels[l].matrix;
-    KSP            smoother;
+    KSP            smoothers[2];
 
-    PetscCall(PCMGGetSmoother(self->cycle, number, &smoother));
-    PetscCall(KSPSetOperators(smoother, matrix, matrix));
-    smoother = ((PC_MG *)self->cycle->data)->levels[number]->smoothu; /* PCMGGetSmootherUp() would create a second one */
-    PetscCall(KSPSetOperators(smoother, matrix, matrix));
+    GetSmoothers(self, l, smoothers);
+    for (int s = 0; s < 2; s++) PetscCall(KSPSetOperators(smoothers[s], matrix, matrix));
+    if (number) PetscCall(CompleteShell(&self->hierarchy.levels[l], smoothers[1]));
     if (number) PetscCall(PCMGSetResidual(self->cycle, number, LevelResidual, matrix));
   }
   PetscCall(PCSetOperators(self->cycle, hierarchy->levels[0].matrix, hierarchy->levels[0].matrix));
@@ -95,42 +115,64 @@ static PetscErrorCode SetUpCycle(Multigrid *self)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The sweeps are safe on a Hermitian system. With convection they can diverge on the coarse levels, which a few cycles reveal. */
-static PetscErrorCode TryCycle(Multigrid *self, const System *system, const char **refusal)
+/*
+  The sweeps are safe on a Hermitian system. On another they can diverge on the coarse levels, which a few cycles reveal. A cycle with
+  ILU magnifies a few modes even where it serves a Krylov method well, so it is refused only if it explodes at once.
+*/
+static PetscErrorCode TryCycle(Multigrid *self, const System *system, const Plan *plan, const char **refusal)
 {
-  PetscBool failed      = (PetscBool)(self->cycle->failedreason != PC_NOERROR);
-  PetscReal contraction = 0;
+  const PetscBool ilu         = (PetscBool)(plan->outcome.smoothers >> SMOOTHER_ILU);
+  PetscBool       failed      = (PetscBool)(self->cycle->failedreason != PC_NOERROR);
+  PetscReal       contraction = 0;
 
   PetscFunctionBegin;
   PetscCall(AnyRank(system->comm, &failed));
-  if (!failed && !system->hermitianA) PetscCall(MeasureContraction(self->hierarchy.levels[0].system.A, NULL, 3, &contraction));
-  if (!failed && !system->hermitianA && contraction < 1)
-    PetscCall(MeasureContraction(self->hierarchy.levels[0].matrix, self->cycle, 3, &contraction));
+  if (!failed && !system->hermitianA) PetscCall(MeasureContraction(self->hierarchy.levels[0].matrix, self->cycle, ilu ? 1 : 3, &contraction));
   if (failed) *refusal = "a level could not be set up";
-  else if (contraction > divergentContraction) *refusal = "its cycle diverges on this nonsymmetric system";
+  else if (contraction > (ilu ? explosiveContraction : divergentContraction)) *refusal = "its cycle diverges on this nonsymmetric system";
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* `refusal` is NULL, or says why the cycle is of no use; nothing is kept then. */
-PetscErrorCode MultigridSetUp(Multigrid *self, PC owner, const char infix[], System *system, const Plan *plan, PetscBool sameStructure,
+static PetscBool CanRefresh(const Multigrid *self, const Plan *plan)
+{
+  const CyclePlan *built = &self->hierarchy.plan;
+  const PetscBool  lacksRotations =
+    (PetscBool)(plan->cycle.rotations && (!built->rotations || (plan->escalation.thorough && self->hierarchy.rotations == ROTATIONS_NEEDLESS)));
+
+  return (PetscBool)(self->cycle && built->linear == plan->cycle.linear && built->inertial == plan->cycle.inertial &&
+                     built->levelsAsPCs == plan->cycle.levelsAsPCs && !lacksRotations);
+}
+
+/* Records in the plan what it chose level by level. `refusal` is NULL, or says why the cycle is of no use; nothing is kept then. */
+PetscErrorCode MultigridSetUp(Multigrid *self, PC owner, const char infix[], System *system, Plan *plan, PetscBool sameStructure,
                               const char **refusal)
 {
   PetscInt  levels;
   PetscBool usable = PETSC_TRUE, affordable = PETSC_TRUE;
 
   PetscFunctionBegin;
-  if (self->cycle && sameStructure) PetscCall(HierarchyRefresh(&self->hierarchy, system, plan));
+  if (plan->cycle.edges) {
+    PetscCall(MultigridReset(self));
+    PetscCall(SystemCreateVecs(system, self->pair));
+    PetscCall(GaugeSetUp(&self->gauge, system, plan, refusal));
+    if (*refusal) PetscCall(MultigridReset(self));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  if (sameStructure && CanRefresh(self, plan)) PetscCall(HierarchyRefresh(&self->hierarchy, system, plan));
   else {
     PetscCall(MultigridReset(self));
-    PetscCall(CreateCycle(owner, infix, &self->cycle));
+    PetscCall(CreateInnerPC(owner, infix, &self->cycle));
+    PetscCall(PCSetType(self->cycle, PCMG));
     PetscCall(CycleRequestedLevels(self->cycle, &levels));
     PetscCall(HierarchyBuild(&self->hierarchy, system, plan, levels, &usable));
     if (usable) PetscCall(ConfigureCycle(self, plan, &affordable));
     PetscCall(SystemCreateVecs(system, self->pair));
   }
-  *refusal = !usable ? "the system does not coarsen" : !affordable ? "its coarsest level is too large to factor" : NULL;
+  *refusal      = !usable ? "the system does not coarsen" : !affordable ? "its coarsest level is too large to factor" : NULL;
+  plan->outcome = (CycleOutcome){.rotations = self->hierarchy.rotations};
+  for (PetscInt l = 0; l + 1 < self->hierarchy.count; l++) PlanNoteLevel(plan, self->hierarchy.levels[l].facts);
   if (!*refusal) PetscCall(SetUpCycle(self));
-  if (!*refusal) PetscCall(TryCycle(self, system, refusal));
+  if (!*refusal) PetscCall(TryCycle(self, system, plan, refusal));
   if (*refusal) PetscCall(MultigridReset(self));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -139,9 +181,34 @@ PetscErrorCode MultigridApply(Multigrid *self, System *system, PetscBool transpo
 {
   PetscFunctionBegin;
   PetscCall(SystemEnter(system, transpose, b, self->pair));
-  PetscCall(PairJoin(self->pair, self->in));
-  PetscCall((transpose ? PCApplyTranspose : PCApply)(self->cycle, self->in, self->out));
-  PetscCall(PairSplit(self->out, self->pair));
+  if (!self->cycle) PetscCall(GaugeApply(&self->gauge, system, transpose, self->pair));
+  else {
+    PetscCall(PairJoin(self->pair, self->in));
+    PetscCall((transpose ? PCApplyTranspose : PCApply)(self->cycle, self->in, self->out));
+    PetscCall(PairSplit(self->out, self->pair));
+  }
   PetscCall(SystemLeave(system, transpose, b, self->pair, u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For a program that has taken the PCMG, and may ask the PC of a level about its parameters. */
+PetscErrorCode MultigridExposeLevels(Multigrid *self)
+{
+  PetscFunctionBegin;
+  for (PetscInt l = 0; l + 1 < self->hierarchy.count; l++) {
+    Level *level = &self->hierarchy.levels[l];
+    KSP    smoothers[2];
+    PC     pc;
+
+    if (!level->data || level->smoother != SMOOTHER_GMPSD) continue;
+    GetSmoothers(self, l, smoothers);
+    for (int s = 0; s < 2; s++) {
+      PetscCall(KSPGetPC(smoothers[s], &pc));
+      if (!HasType(pc, PCSHELL)) continue;
+      PetscCall(UseGMPSD(level, pc));
+      PetscCall(PCSetUp(pc));
+    }
+    PetscCall(LevelDropSmoother(level));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,6 +1,7 @@
 /* A PCMG on the whole system in normal form. */
 #pragma once
 
+#include "multigrid/gauge.h"
 #include "fields/unknowns.h"
 #include "multigrid/hierarchy.h"
 #include "plan/plan.h"
@@ -9,10 +10,12 @@
 typedef struct {
   Hierarchy hierarchy;
   PC        cycle; /* NULL unless it is in use */
+  Gauge     gauge; /* for edge elements, in its place */
   Vec       in, out, pair[FIELD_COUNT];
 } Multigrid;
 
 PetscErrorCode MultigridReset(Multigrid *multigrid);
-PetscErrorCode MultigridSetUp(Multigrid *self, PC owner, const char infix[], System *system, const Plan *plan, PetscBool sameStructure,
+PetscErrorCode MultigridSetUp(Multigrid *self, PC owner, const char infix[], System *system, Plan *plan, PetscBool sameStructure,
                               const char **refusal);
 PetscErrorCode MultigridApply(Multigrid *self, System *system, PetscBool transpose, Vec b, Vec u);
+PetscErrorCode MultigridExposeLevels(Multigrid *self);

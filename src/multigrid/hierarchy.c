@@ -1,55 +1,18 @@
-#include "multigrid/coarsener.h"
+#include "elements/chains.h"
+#include "fields/nodes.h"
 #include "multigrid/hierarchy.h"
+#include "multigrid/slowmodes.h"
+#include "plan/cycle.h"
 #include "plan/thresholds.h"
 #include "sparse/adopt.h"
 #include "sparse/combine.h"
-#include "sparse/pieces.h"
 #include "sparse/product.h"
+#include "sparse/upwind.h"
 #include "sys/bulk.h"
 #include "sys/object.h"
-#include "sys/stamp.h"
 #include "system/joined.h"
 #include "system/selfp.h"
-#include "system/vectors.h"
-
-static const char levelKey[] = "GMESOR_level";
-
-/* The level that a matrix belongs to, or NULL. */
-PetscErrorCode LevelOfMatrix(Mat matrix, Level **level)
-{
-  PetscFunctionBegin;
-  PetscCall(ObjectGetAttached(matrix, levelKey, (void **)level));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Straight after smoothing, the kernel still holds half of A x for the smoother's own vectors. */
-PetscErrorCode LevelResidual(Mat matrix, Vec b, Vec x, Vec r)
-{
-  const PetscScalar *arrays[3];
-  PetscScalar       *residual;
-  PetscInt           primal;
-  Level             *level;
-
-  PetscFunctionBegin;
-  PetscCall(LevelOfMatrix(matrix, &level));
-  const System   *system       = &level->system;
-  const PetscBool justSmoothed = (PetscBool)(system->smoothedParts && StampIs(system->smoothed, x));
-
-  PetscCall(MatGetLocalSize(system->A, &primal, NULL));
-  PetscCall(VecGetArrayRead(b, &arrays[0]));
-  PetscCall(VecGetArrayRead(x, &arrays[1]));
-  PetscCall(VecGetArrayWrite(r, &residual));
-  arrays[2] = residual;
-  for (int v = 0; v < 3; v++)
-    for (int f = 0; f < FIELD_COUNT; f++) PetscCall(VecPlaceArray(level->views[v][f], f && primal ? arrays[v] + primal : arrays[v]));
-  PetscCall(SystemResidual(system, level->views[0], justSmoothed ? system->smoothedParts : level->views[1], level->views[2]));
-  for (int v = 0; v < 3; v++)
-    for (int f = 0; f < FIELD_COUNT; f++) PetscCall(VecResetArray(level->views[v][f]));
-  PetscCall(VecRestoreArrayWrite(r, &residual));
-  PetscCall(VecRestoreArrayRead(x, &arrays[1]));
-  PetscCall(VecRestoreArrayRead(b, &arrays[0]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+#include "transfers/coarsener.h"
 
 static PetscErrorCode Share(Mat from, Mat *to)
 {
@@ -62,8 +25,7 @@ static PetscErrorCode Share(Mat from, Mat *to)
 
 static PetscErrorCode SetFinest(Hierarchy *hierarchy, const System *system)
 {
-  System *finest = &hierarchy->levels[0].system;
-  Vec    *active = &finest->fields.unknowns.active[MULTIPLIER];
+  System *finest = &hierarchy->levels[0].op.system;
 
   PetscFunctionBegin;
   finest->comm       = system->comm;
@@ -77,8 +39,38 @@ static PetscErrorCode SetFinest(Hierarchy *hierarchy, const System *system)
   PetscCall(PetscObjectReference((PetscObject)system->diagonal));
   PetscCall(VecDestroy(&finest->diagonal));
   finest->diagonal = system->diagonal;
-  if (!*active) PetscCall(PetscObjectReference((PetscObject)(*active = system->fields.unknowns.active[MULTIPLIER])));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
+/* Has the plan choose the smoother, and forms what that and the coarse C will read. */
+static PetscErrorCode CompleteOperator(Level *level, PetscInt depth, const Plan *plan)
+{
+  LevelOperator *op      = &level->op;
+  const System  *system  = &op->system;
+  LevelFacts    *facts   = &level->facts;
+  Vec            weights = NULL;
+
+  PetscFunctionBegin;
+  *facts      = (LevelFacts){0, 0};
+  op->kernels = plan->kernels;
+  op->band    = (PetscBool)(depth || !plan->cycle.linear); /* the linear elements hold the hinges of quadratic ones, on a far smaller band */
+  op->shift   = depth ? coarseIluShift : fineIluShift;
+  if (!system->hermitianA) PetscCall(MeasurePeclet(system->A, &facts->peclet));
+  if (op->nodes.size && plan->cycle.linear && depth) PetscCall(MeasureFlatness(system->A, &op->nodes, &facts->flatShare));
+  PetscCall(PetscInfo(system->A, "Level %" PetscInt_FMT ": Peclet number %g, share of flat rows %g\n", depth, (double)facts->peclet,
+                      (double)facts->flatShare));
+  level->smoother = PlanSmoother(plan, *facts);
+  PetscCall(MatDestroy(&op->upwinded));
+  PetscCall(MatDestroy(&op->lumped));
+  if (level->smoother == SMOOTHER_ILU) {
+    PetscCall(Upwind(system->A, PlanUpwinding(plan, depth, *facts), &op->upwinded));
+    PetscCall(BulkVecLike(system->diagonal, &weights));
+    PetscCall(MatGetDiagonal(op->upwinded, weights));
+    PetscCall(VecReciprocal(weights));
+  }
+  if (weights || plan->cycle.coarseC == COARSE_C_WITH_SELFP) PetscCall(SystemFormSelfp(system, weights, NULL, PETSC_FALSE, &op->lumped));
+  PetscCall(VecDestroy(&weights));
+  PetscCall(LevelFormNest(level));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -97,121 +89,118 @@ static PetscErrorCode NegatedAdjoint(Mat matrix, Mat *result)
   The coarse Schur complement lacks what the primal unknowns left on the fine level contribute, which is a fraction of the
   coarsened selfp. Without it, a multiplier that the coarse primal space barely sees gets a far too large correction.
 */
-static PetscErrorCode CoarsenSelfp(const System *fine, Mat transfer, Mat selfp, Mat *coarseC)
+static PetscErrorCode CoarsenSelfp(const LevelOperator *fine, Mat transfer, PetscReal fraction, Mat *coarseC)
 {
-  const PetscReal fraction = 0.2;
-  Mat             own = NULL, term = NULL, inherited = NULL;
+  Mat term = NULL, inherited = NULL;
 
   PetscFunctionBegin;
-  if (!selfp) PetscCall(SystemFormSelfp(fine, NULL, NULL, PETSC_FALSE, &own));
-  PetscCall(GalerkinProduct(transfer, selfp ? selfp : own, transfer, &term));
+  PetscCall(GalerkinProduct(transfer, fine->lumped, transfer, &term));
   PetscCall(MatScale(term, fraction));
-  if (fine->C) {
-    PetscCall(GalerkinProduct(transfer, fine->C, transfer, &inherited));
+  if (fine->system.C) {
+    PetscCall(GalerkinProduct(transfer, fine->system.C, transfer, &inherited));
     PetscCall(AddInto(inherited, &term));
   }
   PetscCall(AdoptValues(&term, coarseC));
   PetscCall(MatDestroy(&inherited));
-  PetscCall(MatDestroy(&own));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* `selfp` is the level's B^T diag(A)^{-1} B if that is at hand, else NULL. */
-static PetscErrorCode FormCoarseBlocks(const Hierarchy *hierarchy, Level *level, Mat selfp)
+static PetscErrorCode FormCoarseBlocks(Level *level, PetscInt depth, const CyclePlan *plan)
 {
-  const System *fine   = &level[0].system;
-  System       *coarse = &level[1].system;
-  const Mat    *P      = level->transfer;
+  const System   *fine   = &level[0].op.system;
+  System         *coarse = &level[1].op.system;
+  const Mat      *P      = level->transfer;
+  const PetscReal lost   = plan->linear && !depth ? lostWithOrder : lostWithAggregates;
 
   PetscFunctionBegin;
   coarse->comm       = fine->comm;
   coarse->assembled  = PETSC_TRUE;
   coarse->hermitianA = fine->hermitianA;
   coarse->adjoint    = fine->adjoint;
-  PetscCall(GalerkinProduct(P[PRIMAL], fine->A, P[PRIMAL], &coarse->A));
+  PetscCall(CoarseOperator(P[PRIMAL], fine->A, &coarse->A));
   if (!coarse->diagonal) PetscCall(BulkVecsFor(coarse->A, NULL, &coarse->diagonal));
   PetscCall(MatGetDiagonal(coarse->A, coarse->diagonal));
   PetscCall(GalerkinProduct(P[MULTIPLIER], fine->D, P[PRIMAL], &coarse->D));
   if (fine->adjoint) PetscCall(NegatedAdjoint(coarse->D, &coarse->B));
   else PetscCall(GalerkinProduct(P[PRIMAL], fine->B, P[MULTIPLIER], &coarse->B));
-  if (hierarchy->coarseC == COARSE_C_WITH_SELFP) PetscCall(CoarsenSelfp(fine, P[MULTIPLIER], selfp, &coarse->C));
+  if (plan->coarseC == COARSE_C_WITH_SELFP) PetscCall(CoarsenSelfp(&level->op, P[MULTIPLIER], lost, &coarse->C));
   else if (fine->C) {
     PetscCall(GalerkinProduct(P[MULTIPLIER], fine->C, P[MULTIPLIER], &coarse->C));
     /* A stabilisation carries the squared mesh size, which a Galerkin product leaves at its fine value. */
-    if (hierarchy->coarseC == COARSE_C_RESCALED) PetscCall(MatScale(coarse->C, 4));
+    if (plan->coarseC == COARSE_C_RESCALED) PetscCall(MatScale(coarse->C, 4));
   } else PetscCall(MatDestroy(&coarse->C));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FormNest(Level *level)
+/* The rows of quadratic elements hide how flat their cells are, so the level of their vertices speaks for them. */
+static PetscErrorCode Finish(Hierarchy *hierarchy, const Plan *plan)
 {
-  System  *system   = &level->system;
-  Mat      blocks[] = {system->A, system->B, system->D, system->C};
-  PetscInt count[FIELD_COUNT];
+  const PetscReal shifts[] = {1e4 * PETSC_MACHINE_EPSILON, PETSC_SQRT_MACHINE_EPSILON};
+  Level          *finest = hierarchy->levels, *coarsest = &hierarchy->levels[hierarchy->count - 1];
 
   PetscFunctionBegin;
-  PetscCall(MatDestroy(&level->matrix));
-  PetscCall(MatCreateNest(system->comm, FIELD_COUNT, NULL, FIELD_COUNT, NULL, blocks, &level->matrix));
-  PetscCall(ObjectAttach(level->matrix, levelKey, level, NULL));
-  PetscCall(StampMatrix(level->matrix, &system->source));
-  PetscCall(MatGetLocalSize(system->B, &count[PRIMAL], &count[MULTIPLIER]));
-  for (int v = 0; v < 3; v++)
-    for (int f = 0; f < FIELD_COUNT; f++)
-      if (!level->views[v][f]) PetscCall(VecCreateMPIWithArray(system->comm, 1, count[f], PETSC_DETERMINE, NULL, &level->views[v][f]));
+  finest->facts.flatShare = finest[1].facts.flatShare;
+  finest->smoother        = PlanSmoother(plan, finest->facts);
+  for (Level *level = finest; level < coarsest; level++) level->op.sweepQ = PlanSweepsQ(plan, finest->smoother);
+  PetscCall(SystemJoinBlocks(&coarsest->op.system, shifts, PETSC_FALSE, &coarsest->matrix));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FormMatrices(Hierarchy *hierarchy)
+/* The graph that the multipliers are aggregated on is selfp of the first level that needs one, coarsened along with them. */
+static PetscErrorCode FindTransfers(Level *level, Coarsener *coarsener, Mat *graph)
 {
-  Level *coarsest = &hierarchy->levels[hierarchy->count - 1];
+  const LevelOperator *op = &level->op;
+  Mat                  fine;
 
   PetscFunctionBegin;
-  for (PetscInt l = 0; l + 1 < hierarchy->count; l++) PetscCall(FormNest(&hierarchy->levels[l]));
-  PetscCall(SystemJoinBlocks(&coarsest->system, (const PetscReal[]){1e4 * PETSC_MACHINE_EPSILON, PETSC_SQRT_MACHINE_EPSILON}, PETSC_FALSE,
-                             &coarsest->matrix));
+  if (!*graph && !coarsener->type->geometric) {
+    PetscCall(op->lumped ? Share(op->lumped, graph) : SystemFormSelfp(&op->system, NULL, NULL, PETSC_FALSE, graph));
+    if (op->system.C) PetscCall(AddInto(op->system.C, graph));
+  }
+  PetscCall(CoarsenerNext(coarsener, op->upwinded ? op->upwinded : op->system.A, *graph, level->transfer));
+  if (!level->transfer[PRIMAL]) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(JoinBlocks((const Mat[]){level->transfer[PRIMAL], NULL, NULL, level->transfer[MULTIPLIER]}, &level->interpolation));
+  if (!*graph) PetscFunctionReturn(PETSC_SUCCESS);
+  fine   = *graph;
+  *graph = NULL;
+  PetscCall(GalerkinProduct(level->transfer[MULTIPLIER], fine, level->transfer[MULTIPLIER], graph));
+  PetscCall(MatDestroy(&fine));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* `usable` is false, and nothing is kept, when coarsening stalls at a level too large to factor on one rank. */
 PetscErrorCode HierarchyBuild(Hierarchy *hierarchy, System *system, const Plan *plan, PetscInt requestedLevels, PetscBool *usable)
 {
-  Coarsener *coarsener;
-  Mat        graph = NULL, selfp = NULL;
-  PetscInt   primal, multipliers;
+  Coarsener coarsener;
+  Mat       graph = NULL;
+  PetscInt  primal, multipliers;
 
   PetscFunctionBegin;
   PetscCall(HierarchyReset(hierarchy));
   PetscCall(SetFinest(hierarchy, system));
-  hierarchy->coarseC = plan->coarseC;
+  hierarchy->plan = plan->cycle;
   PetscCall(CoarsenerCreate(system->A, system, FIELD_COUNT, plan, &coarsener));
-  hierarchy->algebraic = CoarsenerIsAlgebraic(coarsener);
+  coarsener.unsmoothed = plan->cycle.inertial;
+  hierarchy->algebraic = (PetscBool)!coarsener.type->geometric;
   for (Level *level = hierarchy->levels;; level++) {
     const PetscInt count = ++hierarchy->count;
 
-    PetscCall(MatGetSize(level->system.B, &primal, &multipliers));
+    PetscCall(MatGetSize(level->op.system.B, &primal, &multipliers));
     if (requestedLevels ? count == requestedLevels : (count > 1 && primal + multipliers <= COARSEST_ROWS) || count == MAX_LEVELS) break;
-    if (!graph && CoarsenerIsAlgebraic(coarsener)) {
-      PetscCall(SystemFormSelfp(&level->system, NULL, NULL, PETSC_TRUE, &graph));
-      if (!level->system.C) PetscCall(Share(graph, &selfp));
+    if (coarsener.component) PetscCall(NodesFind(level->op.system.A, coarsener.component, &level->op.nodes));
+    PetscCall(CompleteOperator(level, count - 1, plan));
+    if (level->smoother != SMOOTHER_ILU) PetscCall(ConsiderRotations(&coarsener, level->op.system.A, plan, &hierarchy->rotations));
+    PetscCall(FindTransfers(level, &coarsener, &graph));
+    if (!level->transfer[PRIMAL]) {
+      PetscCall(MatDestroy(&level->matrix));
+      break;
     }
-    PetscCall(CoarsenerNext(coarsener, level->system.A, graph, level->transfer));
-    if (!level->transfer[PRIMAL]) break;
-    if (graph) {
-      Mat fine = graph;
-
-      graph = NULL;
-      PetscCall(GalerkinProduct(level->transfer[MULTIPLIER], fine, level->transfer[MULTIPLIER], &graph));
-      PetscCall(MatDestroy(&fine));
-    }
-    PetscCall(FormCoarseBlocks(hierarchy, level, selfp));
-    PetscCall(MatDestroy(&selfp));
-    PetscCall(JoinBlocks((const Mat[]){level->transfer[PRIMAL], NULL, NULL, level->transfer[MULTIPLIER]}, &level->interpolation));
+    PetscCall(FormCoarseBlocks(level, count - 1, &plan->cycle));
   }
   PetscCall(MatDestroy(&graph));
-  PetscCall(MatDestroy(&selfp));
   PetscCall(CoarsenerDestroy(&coarsener));
   *usable = (PetscBool)(requestedLevels || primal + multipliers <= COARSEST_ROWS_LIMIT);
-  PetscCall(*usable ? FormMatrices(hierarchy) : HierarchyReset(hierarchy));
+  PetscCall(*usable ? Finish(hierarchy, plan) : HierarchyReset(hierarchy));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -219,23 +208,20 @@ PetscErrorCode HierarchyBuild(Hierarchy *hierarchy, System *system, const Plan *
 PetscErrorCode HierarchyRefresh(Hierarchy *hierarchy, const System *system, const Plan *plan)
 {
   PetscFunctionBegin;
-  hierarchy->coarseC = plan->coarseC;
   PetscCall(SetFinest(hierarchy, system));
-  for (PetscInt l = 0; l + 1 < hierarchy->count; l++) PetscCall(FormCoarseBlocks(hierarchy, &hierarchy->levels[l], NULL));
-  PetscCall(FormMatrices(hierarchy));
+  for (PetscInt l = 0; l + 1 < hierarchy->count; l++) {
+    PetscCall(CompleteOperator(&hierarchy->levels[l], l, plan));
+    PetscCall(FormCoarseBlocks(&hierarchy->levels[l], l, &plan->cycle));
+  }
+  PetscCall(Finish(hierarchy, plan));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode HierarchyReset(Hierarchy *hierarchy)
 {
   PetscFunctionBegin;
-  for (Level *level = hierarchy->levels; level < hierarchy->levels + MAX_LEVELS; level++) {
-    PetscCall(MatDestroy(&level->matrix));
-    PetscCall(MatDestroy(&level->interpolation));
-    for (int f = 0; f < FIELD_COUNT; f++) PetscCall(MatDestroy(&level->transfer[f]));
-    for (int v = 0; v < 3; v++) PetscCall(PairDestroy(level->views[v]));
-    PetscCall(SystemReset(&level->system));
-  }
-  hierarchy->count = 0;
+  for (PetscInt l = 0; l < MAX_LEVELS; l++) PetscCall(LevelReset(&hierarchy->levels[l]));
+  hierarchy->count     = 0;
+  hierarchy->rotations = ROTATIONS_UNTRIED;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

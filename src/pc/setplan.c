@@ -145,7 +145,7 @@ PetscErrorCode PCGMESORGetPlan(PC pc, PCGMESORPlanPart part, const char *choice[
 
   PetscFunctionBegin;
   PetscCall(RequireDriver(pc, &self));
-  PetscCheck((unsigned)part <= PC_GMESOR_PLAN_CYCLE, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "Unknown PCGMESORPlanPart %d", (int)part);
+  PetscCheck((unsigned)part <= PC_GMESOR_PLAN_SMOOTHER, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "Unknown PCGMESORPlanPart %d", (int)part);
   const char *why = NULL, *name = self->plan.methodReason ? PlanDescribe(&self->plan, part, &why) : "none";
 
   if (choice) *choice = name;

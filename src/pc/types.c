@@ -38,7 +38,22 @@ static PetscErrorCode PCApplyTranspose_Family(PC pc, Vec b, Vec u)
   return Apply(pc, PETSC_TRUE, b, u);
 }
 
-/* Index sets and the user's Q go too, as in PCFIELDSPLIT: the next matrix may have another size. */
+/* They serve the next aggregates that are built, and put nothing out of date. */
+static PetscErrorCode PCSetCoordinates_Family(PC pc, PetscInt dimension, PetscInt count, PetscReal values[])
+{
+  Coordinates *coordinates = &DriverIn(pc)->request.coordinates;
+
+  PetscFunctionBegin;
+  PetscCall(PetscFree(coordinates->values));
+  *coordinates = (Coordinates){0, 0, NULL};
+  if (dimension < 1 || count < 0 || (count && !values)) PetscFunctionReturn(PETSC_SUCCESS);
+  *coordinates = (Coordinates){dimension, count, NULL};
+  PetscCall(PetscMalloc1(dimension * count, &coordinates->values));
+  PetscCall(PetscArraycpy(coordinates->values, values, dimension * count));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Index sets, coordinates and the user's Q go too, as in PCFIELDSPLIT: the next matrix may have another size. */
 static PetscErrorCode PCReset_Family(PC pc)
 {
   Driver *self = DriverIn(pc);
@@ -48,6 +63,7 @@ static PetscErrorCode PCReset_Family(PC pc)
   PetscCall(MatDestroy(&self->relaxation.settings.schurMatrix));
   for (int f = 0; f < FIELD_COUNT; f++) PetscCall(ISDestroy(&self->request.sets[f]));
   while (self->request.splitCount) PetscCall(ISDestroy(&self->request.splits[--self->request.splitCount]));
+  PetscCall(PCSetCoordinates_Family(pc, 0, 0, NULL));
   pc->failedreason         = PC_NOERROR;
   self->request.splitsRead = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -69,6 +85,7 @@ static PetscErrorCode PCDestroy_Family(PC pc)
   PetscCall(PCReset_Family(pc));
   PetscCall(RelaxationDestroy(&self->relaxation));
   PetscCall(ComposeFieldSplitCalls(pc, PETSC_FALSE));
+  PetscCall(PetscObjectComposeFunction((PetscObject)pc, "PCSetCoordinates_C", NULL));
   PetscCall(PetscObjectComposeFunction((PetscObject)pc, "PCGMESORGetDriver_C", NULL));
   PetscCall(PetscFree(((PC_GMESOR *)pc->data)->dumpFile));
   PetscCall(PetscFree(pc->data));
@@ -94,6 +111,7 @@ static PetscErrorCode PCCreate_Family(PC pc, const char name[], PCGMESORVariant 
   pc->ops->reset           = PCReset_Family;
   pc->ops->destroy         = PCDestroy_Family;
   PetscCall(ComposeFieldSplitCalls(pc, PETSC_TRUE));
+  PetscCall(PetscObjectComposeFunction((PetscObject)pc, "PCSetCoordinates_C", PCSetCoordinates_Family));
   PetscCall(PetscObjectComposeFunction((PetscObject)pc, "PCGMESORGetDriver_C", PCGetDriver_Family));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -28,7 +28,7 @@ static PetscErrorCode ViewSystem(const System *system, PetscViewer viewer)
   PetscFunctionBegin;
   PetscCall(MatGetSize(system->B, &primal, &multipliers));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  fields: %" PetscInt_FMT " primal unknowns and %" PetscInt_FMT " multipliers, from %s\n", primal,
-                                   multipliers, system->fields.source ? system->fields.source : "the finer level"));
+                                   multipliers, system->fields.source));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  blocks: A is %s, C is %s%s\n", system->hermitianA ? "symmetric" : "nonsymmetric",
                                    system->C ? "nonzero" : "zero", system->assembled ? "" : ", the coupling is matrix-free"));
   if (system->nullCount)
@@ -112,19 +112,20 @@ static PetscErrorCode ViewRelaxation(const Relaxation *self, PetscViewer viewer)
 
 static PetscErrorCode ViewPlan(const Plan *plan, PCGMESORFallback fallback, System *system, PetscViewer viewer)
 {
-  const Components *components;
+  const Components *components = NULL;
 
   PetscFunctionBegin;
-  if (system->fields.source) {
-    PetscCall(SystemGetComponents(system, &components));
+  if (!plan->cycle.edges) PetscCall(SystemGetComponents(system, &components));
+  if (!components) PetscCall(PetscViewerASCIIPrintf(viewer, "  components of the primal field: none, as it lies on edges\n"));
+  else if (!components->count) PetscCall(PetscViewerASCIIPrintf(viewer, "  components of the primal field: none that the entries bear out\n"));
+  else
     PetscCall(
       PetscViewerASCIIPrintf(viewer, "  components of the primal field: %" PetscInt_FMT ", from %s\n", components->count, components->source));
-  }
   PetscCall(PetscViewerASCIIPrintf(viewer, "  plan, with fallback %s:\n", PCGMESORFallbacks[fallback]));
-  for (int part = 0; part <= PC_GMESOR_PLAN_CYCLE; part++) {
+  for (int part = 0; part <= PC_GMESOR_PLAN_SMOOTHER; part++) {
     const char *reason, *choice = PlanDescribe(plan, (PCGMESORPlanPart)part, &reason);
 
-    if (reason) PetscCall(PetscViewerASCIIPrintf(viewer, "    %-8s  %s, because %s\n", PCGMESORPlanParts[part], choice, reason));
+    if (reason) PetscCall(PetscViewerASCIIPrintf(viewer, "    %-9s  %s, because %s\n", PCGMESORPlanParts[part], choice, reason));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -137,7 +138,7 @@ static PetscErrorCode ViewMultigrid(const Multigrid *self, PetscViewer viewer)
   for (PetscInt l = self->hierarchy.count - 1; l >= 0; l--) {
     PetscInt primal, multipliers;
 
-    PetscCall(MatGetSize(self->hierarchy.levels[l].system.B, &primal, &multipliers));
+    PetscCall(MatGetSize(self->hierarchy.levels[l].op.system.B, &primal, &multipliers));
     PetscCall(PetscViewerASCIIPrintf(viewer, "    level %" PetscInt_FMT ": %" PetscInt_FMT " + %" PetscInt_FMT " unknowns\n",
                                      self->hierarchy.count - 1 - l, primal, multipliers));
   }
@@ -157,6 +158,9 @@ PetscErrorCode PCView_Family(PC pc, PetscViewer viewer)
   if (self->plan.methodReason && !self->failure.reason && relaxation->system)
     PetscCall(ViewPlan(&self->plan, relaxation->settings.fallback, relaxation->system, viewer));
   if (self->multigrid.cycle) PetscCall(ViewMultigrid(&self->multigrid, viewer));
+  else if (self->multigrid.gauge.gradient)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  multigrid on the edges: %" PetscInt_FMT " levels; on the vertices: %" PetscInt_FMT "\n",
+                                     self->multigrid.gauge.edgeLevels.levels, self->multigrid.gauge.vertexLevels.levels));
   else if (!self->whole.pc) PetscCall(ViewRelaxation(relaxation, viewer));
   else if (!IsBrief(viewer)) PetscCall(PCView(self->whole.pc, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);

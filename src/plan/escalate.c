@@ -1,3 +1,4 @@
+#include "plan/cycle.h"
 #include "fields/unknowns.h"
 #include "plan/cost.h"
 #include "plan/escalate.h"
@@ -57,8 +58,9 @@ static PetscBool MayShiftA(const Plan *plan)
   return (PetscBool)(a->solver == SOLVER_FACTORISATION && a->shift == 0 && a->failure != PC_FACTOR_OUTMEMORY && plan->free.variant);
 }
 
-/* Mends what is measured to be at fault; with nothing at fault it adds the second term to Q, and then factors what is left. */
-static Candidate StrongerBlocks(const SystemFacts *facts, const Plan *plan, PetscBool failed)
+/* A cycle first gets the parts that it lacks. On the blocks, mends what is measured to be at fault;
+   with nothing at fault it adds the second term to Q, and then factors what is left. */
+static Candidate StrongerIteration(const SystemFacts *facts, const Plan *plan, PetscBool failed)
 {
   const PetscBool mayWeight =
     (PetscBool)(!failed && plan->free.schur && plan->selfpIsSparse && facts->multipliers > 0 && !plan->escalation.weighted &&
@@ -70,7 +72,10 @@ static Candidate StrongerBlocks(const SystemFacts *facts, const Plan *plan, Pets
 
   if (plan->method == METHOD_MULTIGRID ? !plan->free.method : plan->method != METHOD_BLOCKS || facts->multipliers == 0)
     return (Candidate){plan->escalation, PETSC_MAX_REAL};
-  if (plan->method == METHOD_MULTIGRID) {
+  if (PlanCanStrengthenCycle(facts, plan)) {
+    next.escalation.thorough = failed ? "a cycle without that failed" : "a cycle without that converged too slowly";
+    next.work *= doubt;
+  } else if (plan->method == METHOD_MULTIGRID) {
     next.escalation.noMultigrid = next.escalation.weighted =
       failed ? "multigrid on the whole system failed" : "multigrid on the whole system converged too slowly";
     next.work *= doubt;
@@ -117,7 +122,7 @@ static const char *ReasonToFactor(const SystemFacts *facts, const Plan *plan, Pr
 /* A factorisation that the estimate of its memory rules out is tried only when nothing else can finish. */
 static PetscBool LeaveIteration(const SystemFacts *facts, const Plan *plan, Progress progress, Escalation *escalation)
 {
-  const Candidate blocks     = StrongerBlocks(facts, plan, HasFailed(progress));
+  const Candidate blocks     = StrongerIteration(facts, plan, HasFailed(progress));
   const PetscBool blocksLeft = (PetscBool)(blocks.work < PETSC_MAX_REAL), mayFactor = (PetscBool)(plan->free.whole && !plan->escalation.noWhole);
   const PetscReal wholeWork = mayFactor ? FactorWork(&facts->whole, facts->memory) : PETSC_MAX_REAL;
   const PetscBool direct    = (PetscBool)(!blocksLeft || (wholeWork < PETSC_MAX_REAL && wholeWork / doubt <= blocks.work));

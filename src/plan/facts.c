@@ -1,3 +1,6 @@
+#include "sparse/upwind.h"
+#include "elements/gradient.h"
+#include "elements/linear.h"
 #include "fields/declared.h"
 #include "fields/grid.h"
 #include "fields/unknowns.h"
@@ -141,21 +144,82 @@ PetscErrorCode MeasureSystem(const System *system, SystemFacts *facts)
   facts->whole.hermitian = (PetscBool)(system->hermitianA && system->adjoint);
   facts->zeroDiagonal    = (PetscBool)(system->filled != NULL);
   if (system->assembled) PetscCall(MeasureCoupling(system, facts));
+  if (!system->hermitianA && facts->A.hasEntries) PetscCall(MeasurePeclet(system->A, &facts->peclet));
   PetscCall(UnknownsOnGrid(unknowns, &facts->structured, &facts->staggered));
   PetscCall(HasCoarserDM(unknowns->dm, &facts->dmCoarsens));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Adds what tells curl-curl from a mass-like A. */
+PetscErrorCode MeasureGauge(System *system, SystemFacts *facts)
+{
+  PetscFunctionBegin;
+  if (!system->assembled || system->C || system->filled || !facts->whole.hermitian) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SystemFindGradient(system));
+  facts->gauged = (PetscBool)(system->elements.gradient != NULL);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Adds what only multigrid on the whole system depends on. */
-PetscErrorCode MeasureForMultigrid(const System *system, SystemFacts *facts)
+PetscErrorCode MeasureForMultigrid(System *system, Mat pmat, SystemFacts *facts)
 {
   BlockFacts C = {.excess = 1};
 
   PetscFunctionBegin;
   if (!system->C && !facts->staggered) PetscCall(HasCheckerboards(system, &facts->checkerboards));
+  if (facts->checkerboards) PetscCall(SystemFindLinear(system, pmat));
+  if (system->elements.linear) facts->checkerboards = PETSC_FALSE; /* the vertices of quadratic elements have zeros in B too */
   PetscCall(HasJump(system->A, system->diagonal, jumpFactor, &facts->jump));
   if (system->C) PetscCall(MeasureBlock(system->C, PETSC_FALSE, &C));
   facts->stabilised = (PetscBool)(C.excess < stabilisationExcess);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* On a sample of rows. A row is held if the entries of its own component do not cancel. */
+static PetscErrorCode MeasureStrain(const System *system, const Components *components, SystemFacts *facts)
+{
+  enum { ROWS, HELD, OWN, ACROSS, SUMS };
+  PetscReal sums[SUMS] = {0}, extremes[2] = {0, -PETSC_MAX_REAL};
+  CsrView   view;
+
+  PetscFunctionBegin;
+  PetscCall(CsrViewOpen(system->A, &view));
+  for (PetscInt i = 0; i < view.rows; i += SampleStride(view.rows)) {
+    const PetscReal diagonal = PetscAbsScalar(CsrPartEntry(&view.owned, i, i)), weight = (PetscReal)SampleStride(view.rows);
+    PetscScalar     sum = 0;
+
+    if (CsrViewRowLength(&view, i) < 2 || diagonal == 0) continue;
+    for (PetscInt k = view.owned.start[i]; k < view.owned.start[i + 1]; k++) {
+      sums[components->label[view.owned.column[k]] == components->label[i] ? OWN : ACROSS] += PetscAbsScalar(view.owned.value[k]) / diagonal;
+      sum += view.owned.value[k];
+    }
+    for (PetscInt k = view.ghost.start[i]; k < view.ghost.start[i + 1]; k++) sum += view.ghost.value[k];
+    sums[ROWS] += weight;
+    sums[HELD] += weight * PetscMin(PetscAbsScalar(sum) / diagonal, 1);
+    extremes[0] = PetscMax(extremes[0], diagonal);
+    extremes[1] = PetscMax(extremes[1], -diagonal);
+  }
+  PetscCall(CsrViewClose(&view));
+  PetscCall(SumOverRanks(system->comm, SUMS, sums));
+  PetscCall(MaxOverRanks(system->comm, 2, extremes));
+  const PetscReal dimension = (PetscReal)components->count;
+
+  facts->strainForm = (PetscBool)(sums[ACROSS] > strainShare * sums[OWN]);
+  facts->contrast   = -extremes[0] / extremes[1];
+  facts->heldShare  = sums[HELD] / PetscMax(dimension * PetscPowReal(sums[ROWS] / dimension, 1 - 1 / dimension), 1);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds what only algebraic transfers for A depend on. */
+PetscErrorCode MeasureForAggregation(System *system, Mat pmat, SystemFacts *facts)
+{
+  const Components *components;
+
+  PetscFunctionBegin;
+  PetscCall(SystemGetComponents(system, &components));
+  PetscCall(SystemFindLinear(system, pmat));
+  facts->quadratic = (PetscBool)(system->elements.linear != NULL);
+  if (components->count > 1 && components->count <= MOST_COMPONENTS) PetscCall(MeasureStrain(system, components, facts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

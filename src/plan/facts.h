@@ -20,6 +20,7 @@ typedef struct {
   PetscReal  primal, multipliers;
   PetscBool  assembled, hermitian, hasC, hasMassMatrix;
   PetscReal  couplingEntries, selfpEntries;
+  PetscReal  peclet;             /* of A */
   PetscReal  longestRow;         /* of a multiplier */
   PetscReal  memory;             /* free bytes; 0 until it is needed */
   PetscBool  zeroDiagonal;       /* somewhere in A */
@@ -27,9 +28,20 @@ typedef struct {
   PetscBool  nullSpaceProven;    /* only measured for a factorisation */
   PetscBool  structured, staggered, plex, dmCoarsens;
   PetscBool  checkerboards, jump, stabilised; /* only measured for multigrid on the whole system */
+  PetscBool  gauged;                          /* curl-curl on edge elements, whose gradient was found */
+  PetscBool  quadratic;                       /* or higher, with vertices that were found; this and the rest only for algebraic transfers */
+  PetscBool  strainForm;                      /* A couples two or three components */
+  PetscReal  contrast;                        /* between the stiff and the soft rows of A */
+  PetscReal  heldShare;                       /* the rows beside a fixed boundary, as a share of those in a closed box */
 } SystemFacts;
+
+typedef struct {
+  PetscReal peclet, flatShare;
+} LevelFacts;
 
 PetscErrorCode MeasureBlock(Mat matrix, PetscBool hermitian, BlockFacts *facts);
 PetscErrorCode MeasureSystem(const System *system, SystemFacts *facts);
-PetscErrorCode MeasureForMultigrid(const System *system, SystemFacts *facts);
+PetscErrorCode MeasureGauge(System *system, SystemFacts *facts);
+PetscErrorCode MeasureForMultigrid(System *system, Mat pmat, SystemFacts *facts);
+PetscErrorCode MeasureForAggregation(System *system, Mat pmat, SystemFacts *facts);
 PetscErrorCode MeasureForFactorisation(const System *system, SystemFacts *facts);

@@ -1,3 +1,4 @@
+#include "plan/cycle.h"
 #include "plan/ladder.h"
 #include "plan/plan.h"
 #include "plan/thresholds.h"
@@ -25,7 +26,7 @@ static const char *RefuseMultigrid(const SystemFacts *facts)
   if (facts->multipliers == 0) return "no second field was found";
   if (!facts->assembled) return "the coupling blocks have no entries";
   if (facts->zeroDiagonal) return "A has zeros on its diagonal";
-  if (IsDragDominated(facts)) return "A is mass-like";
+  if (IsDragDominated(facts) && facts->peclet <= convectivePeclet) return "A is mass-like";
   if (facts->primal > fewMultipliers * facts->multipliers || facts->longestRow > DenseRow(facts) ||
       facts->couplingEntries / facts->multipliers > denseMultipliers * facts->A.entries / facts->primal)
     return "the multipliers are few or dense";
@@ -46,17 +47,29 @@ static PetscBool ChoosesOneLevel(const Settings *settings, const Context *contex
                      context->solverChosen[MULTIPLIER]);
 }
 
-/* Why the blocks are used and not multigrid on the whole system, or NULL. */
-static const char *PreferBlocks(const SystemFacts *facts, const Settings *settings, const Context *context, const Escalation *escalation)
+/* Why the way in which the PC is used rules out multigrid on the whole system, or NULL. */
+static const char *RefuseForUse(const SystemFacts *facts, const Settings *settings, const Context *context)
 {
   if (context->onLevel) return "it is the smoother of a level";
   if (context->definite) return "the KSP needs a definite preconditioner";
-  if (!settings->multigrid) {
-    if (context->use != PC_GMESOR_TUNING_KRYLOV) return "the KSP runs the relaxation itself";
-    if (!settings->fallback || context->inspected || ChoosesOneLevel(settings, context)) return "the user asked for the one-level method";
-    if (facts->A.entries <= fewEntries) return "the system is small";
-  }
-  return escalation->noMultigrid ? escalation->noMultigrid : RefuseMultigrid(facts);
+  if (settings->multigrid) return NULL;
+  if (context->use != PC_GMESOR_TUNING_KRYLOV) return "the KSP runs the relaxation itself";
+  if (!settings->fallback || context->inspected || ChoosesOneLevel(settings, context)) return "the user asked for the one-level method";
+  return facts->A.entries <= fewEntries ? "the system is small" : NULL;
+}
+
+/* Why the blocks are used and not multigrid on the whole system, or NULL. */
+static const char *PreferBlocks(const SystemFacts *facts, const Settings *settings, const Context *context, const Escalation *escalation)
+{
+  const char *use = RefuseForUse(facts, settings, context);
+
+  return use ? use : escalation->noMultigrid ? escalation->noMultigrid : facts->gauged ? NULL : RefuseMultigrid(facts);
+}
+
+static const char *ReasonForMultigrid(const SystemFacts *facts, const Settings *settings)
+{
+  if (settings->multigrid) return "the PC's type names it";
+  return facts->gauged ? "the system is curl-curl with a gauge" : "it is the cheaper method for a Stokes-like system";
 }
 
 /* Given eigenvalues and parameters hold for one Q only, so they fix it. */
@@ -157,21 +170,17 @@ static void ChooseTransfers(const SystemFacts *facts, const Settings *settings, 
   else SetTransfers(plan, TRANSFERS_ALGEBRAIC, "no DM has coarser levels");
 }
 
-/*
-  More sweeps on each coarser level make a V-cycle independent of the mesh at little cost. A jump that neither the transfers
-  nor a stabilisation follow needs one more on all.
-*/
-static void ChooseCycle(const SystemFacts *facts, Plan *plan)
+/* Whether the plan depends on MeasureGauge(). The cycles of that method take no options. */
+PetscBool PlanConsidersGauge(const SystemFacts *facts, const Settings *settings, const Context *context)
 {
-  plan->sweeps = facts->jump && !facts->stabilised && plan->transfers != TRANSFERS_ALGEBRAIC ? 2 : 1;
-  if (plan->transfers == TRANSFERS_ALGEBRAIC || (facts->jump && !facts->hasC)) plan->coarseC = COARSE_C_WITH_SELFP;
-  else plan->coarseC = facts->jump && facts->stabilised ? COARSE_C_RESCALED : COARSE_C_GALERKIN;
+  return (PetscBool)(facts->multipliers > 0 && !context->cycleChosen && settings->coarsening != PC_GMESOR_COARSENING_GEOMETRIC &&
+                     !RefuseForUse(facts, settings, context));
 }
 
 /* Whether the plan depends on MeasureForMultigrid(). */
 PetscBool PlanConsidersMultigrid(const SystemFacts *facts, const Settings *settings, const Context *context, const Escalation *escalation)
 {
-  return (PetscBool)(!escalation->whole && !PreferBlocks(facts, settings, context, escalation));
+  return (PetscBool)(!escalation->whole && !facts->gauged && !PreferBlocks(facts, settings, context, escalation));
 }
 
 void PlanChoose(const SystemFacts *facts, const Settings *settings, const Context *context, const Escalation *escalation, Plan *plan)
@@ -184,13 +193,15 @@ void PlanChoose(const SystemFacts *facts, const Settings *settings, const Contex
                                     .selfpIsSparse  = SelfpIsSparse(facts)};
   plan->fewConstrainedRows = (PetscBool)(facts->assembled && facts->couplingEntries < constrainedShare * facts->primal);
   plan->method             = blocks ? METHOD_BLOCKS : METHOD_MULTIGRID;
-  plan->methodReason       = blocks ? blocks : settings->multigrid ? "the PC's type names it" : "it is the cheaper method for a Stokes-like system";
+  plan->methodReason       = blocks ? blocks : ReasonForMultigrid(facts, settings);
   ChooseRule(settings, context->use, plan);
   FindFreedom(facts, settings, context, plan);
   ChooseVariant(facts, settings, context, plan);
   ChooseSchur(facts, settings, plan);
   ChooseTransfers(facts, settings, plan);
-  ChooseCycle(facts, plan);
+  plan->massLike = IsDragDominated(facts);
+  plan->band     = (PetscBool)(!plan->massLike || facts->A.excess < massLikeExcess);
+  PlanCycle(facts, context, plan);
   if (escalation->shiftA) PlanForSingularA(escalation->shiftA, plan);
   if (escalation->whole && plan->free.whole) {
     plan->method       = METHOD_FACTORISATION;

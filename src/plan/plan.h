@@ -56,6 +56,7 @@ typedef struct {
 
 /* How far the plan has gone from the first choice. Each step is NULL until it is taken, and then gives its reason. */
 typedef struct {
+  const char *thorough; /* the cycle gets every part for which there is the least sign */
   const char *noMultigrid, *weighted, *shiftA, *factor[FIELD_COUNT], *whole;
   Rung        rung, startRung; /* once `whole` is taken; the second is where this solve or set-up began */
   PetscBool   noWhole;         /* that step was tried, and could not be set up */
@@ -71,6 +72,26 @@ typedef struct {
 
 /* How the coarse C of a whole system makes up for what a Galerkin product loses. */
 typedef enum { COARSE_C_GALERKIN, COARSE_C_WITH_SELFP, COARSE_C_RESCALED } CoarseC;
+
+typedef enum { SMOOTHER_GMPSD, SMOOTHER_LINES, SMOOTHER_ILU } Smoother;
+typedef enum { ROTATIONS_UNTRIED, ROTATIONS_NEEDLESS, ROTATIONS_GIVEN, ROTATIONS_FOUND } RotationSource;
+
+typedef struct {
+  PetscBool edges;       /* the system is split by its gradient, and none of the rest applies */
+  PetscBool linear;      /* the first coarse level holds the linear elements */
+  PetscBool rotations;   /* the aggregates get them if a trial asks for that */
+  PetscBool levelsAsPCs; /* each level of the whole system is a PCGMPSD, for the options that address one */
+  PetscBool inertial;    /* mass and convection leave little to the coarse primal spaces: plain aggregates do, in a W-cycle */
+  CoarseC   coarseC;
+  PetscInt  sweeps; /* on the finest level of the whole system */
+} CyclePlan;
+
+/* What was chosen while the levels were built. */
+typedef struct {
+  RotationSource rotations;
+  unsigned       smoothers; /* a bit for each that some level has */
+  PetscBool      sparing;   /* a thorough plan would have given some level a stronger one */
+} CycleOutcome;
 
 typedef struct {
   Method               method;
@@ -90,11 +111,14 @@ typedef struct {
   PetscBool            multigridAsked; /* for A, by the choice of transfers */
   PetscInt             rankThreshold;
   Transfers            transfers;
-  CoarseC              coarseC;
-  PetscInt             sweeps; /* on the finest level of the whole system */
+  CyclePlan            cycle;
+  CycleOutcome         outcome;
+  PetscBool            massLike; /* A, as far as the method and Q are concerned */
+  PetscBool            band;     /* the sweeps on A solve along its jumps */
   const char          *methodReason, *ruleReason, *schurReason, *transfersReason;
 } Plan;
 
 void      PlanForSingularA(const char reason[], Plan *plan);
+PetscBool PlanConsidersGauge(const SystemFacts *facts, const Settings *settings, const Context *context);
 PetscBool PlanConsidersMultigrid(const SystemFacts *facts, const Settings *settings, const Context *context, const Escalation *escalation);
 void      PlanChoose(const SystemFacts *facts, const Settings *settings, const Context *context, const Escalation *escalation, Plan *plan);

@@ -28,6 +28,7 @@ typedef struct {
   PetscBool      onLevel;                   /* of the plugin's own hierarchy */
   PetscBool      solverChosen[FIELD_COUNT]; /* by option or in code */
   PetscBool      cycleChosen;               /* by an option of the PCMG */
+  PetscBool      levelsChosen;              /* by an option for a PCGMPSD or PCGMESOR on its levels */
   PetscBool      wholeChosen;               /* by an option of the solver of the whole system */
   PetscBool      inspected;                 /* the program holds an inner solver or the EPS, or has given them options */
 } Context;

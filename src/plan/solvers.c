@@ -99,8 +99,8 @@ static PetscErrorCode TryGaussSeidel(Mat matrix, int field, Plan *plan)
   SolverPlan *solver = &plan->solver[field];
 
   PetscFunctionBegin;
-  Choose(solver, SOLVER_GAUSS_SEIDEL, "the block is mass-like");
-  PetscCall(KernelAttach(matrix, plan->kernels, KERNEL_RELAX));
+  Choose(solver, SOLVER_GAUSS_SEIDEL, field == PRIMAL ? "A is mass-like" : "Q is mass-like");
+  PetscCall(KernelAttach(matrix, plan->kernels, field == PRIMAL && plan->band ? KERNEL_RELAX_JUMPS : KERNEL_RELAX));
   PetscCall(MeasureContraction(matrix, NULL, 5, &solver->facts.contraction));
   if (solver->facts.contraction > weakContraction) PetscCall(PlanRobustSolver(matrix, "Gauss-Seidel failed its trial", solver));
   if (field == PRIMAL && plan->free.schur && solver->solver == SOLVER_FACTORISATION &&
@@ -126,7 +126,11 @@ PetscErrorCode PlanSolver(Mat matrix, PetscBool hermitian, int field, Plan *plan
   else if (plan->multigridAsked && field == PRIMAL) Choose(solver, SOLVER_MULTIGRID, "the user chose the transfers");
   else if (facts->package && facts->entries <= fewEntries) PetscCall(ChooseToFactor(matrix, "the block is small", PETSC_TRUE, solver, &memory));
   else if (facts->package && plan->need == NEED_ACCURACY) PetscCall(ChooseAccurateSolver(matrix, solver));
-  if (!solver->solver && facts->excess < massLikeExcess) Choose(solver, SOLVER_MULTIGRID, "the block is Laplacian-like");
+  if (!solver->solver && facts->excess < massLikeExcess)
+    Choose(solver, SOLVER_MULTIGRID,
+           field != PRIMAL  ? "Q is Laplacian-like"
+           : plan->massLike ? "A has too little mass for sweeps alone"
+                            : "A is Laplacian-like");
   if (!solver->solver) PetscCall(TryGaussSeidel(matrix, field, plan));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

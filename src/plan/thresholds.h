@@ -33,6 +33,9 @@ static const PetscReal nullContraction = 0.97;
 /* A singular A is shifted by this much of its diagonal: below the rest of its spectrum, and far above rounding. */
 static const PetscReal singularShift = 1e-5;
 
+/* On the coarsest level of a singular block: large enough not to magnify the rounding errors of single-precision residuals. */
+static const PetscReal nullSpaceShift = 1e-6;
+
 /* Constraints that touch less than this share of the primal unknowns lie on a surface. */
 static const PetscReal constrainedShare = 0.25;
 
@@ -51,14 +54,44 @@ static const PetscReal nullPivot = 500 * PETSC_MACHINE_EPSILON;
 /* A factor that leaves more than this of a residual, or of an error, has lost its accuracy. */
 static const PetscReal poorFactor = 1e-4;
 
-/* A cycle on the whole system that magnifies an error by more than this is of no use to a Krylov method. */
-static const PetscReal divergentContraction = 1.5;
+/* A cycle on the whole system that magnifies an error by more than this is of no use to a Krylov method; with ILU, the second. */
+static const PetscReal divergentContraction = 1.5, explosiveContraction = 1e4;
 
 /* Multipliers are few when the primal unknowns outnumber them by this much, and dense when their rows are this much longer. */
 static const PetscReal fewMultipliers = 50, denseMultipliers = 20;
 
 /* Neighbouring diagonal entries of A that differ by this factor make a jump. */
 static const PetscReal jumpFactor = 10;
+
+/* A is in strain form if the entries between its components are this share of those within them. */
+static const PetscReal strainShare = 0.05;
+
+/* Nothing is free to turn if the diagonal of A varies by less than this, and the walls hold this share of what they do in a closed box. */
+static const PetscReal turningContrast = 50, enclosedShare = 0.7;
+
+/* Aggregates need rotations if a V-cycle without them shrinks an error of A by less than this. */
+static const PetscReal turningContraction = 0.8;
+
+/* A cycle that shrinks such an error by more than this is wiping it out. */
+static const PetscReal wipingContraction = 0.5;
+
+/* From the first Peclet number of a level, GMPSD no longer smooths it. Below the second, convection is not why a cycle is slow. */
+static const PetscReal convectivePeclet = 0.3, faintPeclet = 0.02;
+
+/* The share of first-order upwinding in the matrix that ILU factors. Quadratic elements lose by much of it. */
+static const PetscReal quadraticUpwinding = 0.2, linearUpwinding = 0.8;
+
+/* Those get more where that is needed to bring its Peclet number down to this. */
+static const PetscReal stablePeclet = 2;
+
+/* The share of the diagonal of selfp that ILU adds to that of C. */
+static const PetscReal fineIluShift = 0.3, coarseIluShift = 0.5;
+
+/* A level is relaxed by lines from this share of rows on flat cells. */
+static const PetscReal flatRows = 0.1;
+
+/* The share of selfp that a coarse C gains, for the primal unknowns that are lost with the higher order, or with aggregation. */
+static const PetscReal lostWithOrder = 0.6, lostWithAggregates = 0.2;
 
 /* Below this excess, C is a stabilisation and not a mass term. */
 static const PetscReal stabilisationExcess = 0.01;

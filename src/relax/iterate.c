@@ -176,7 +176,7 @@ static PetscErrorCode Correct(Iteration *iteration)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sweeps on the blocks, with no residual. A level's residual comes next, and may use what the last sweep left in its kernel. */
+/* Sweeps on the blocks, with no residual. */
 static PetscErrorCode Smooth(Iteration *iteration)
 {
   Relaxation *self   = iteration->relaxation;
@@ -187,9 +187,7 @@ static PetscErrorCode Smooth(Iteration *iteration)
   if (!iteration->zeroGuess) PetscCall(SystemSplitSolution(system, iteration->u, self->out));
   PetscCall(RelaxationSweep(self, iteration->maxSteps, iteration->zeroGuess, self->in, self->out));
   PetscCall(SystemJoinSolution(system, iteration->b, self->out, iteration->u));
-  system->smoothedParts = self->out;
-  system->smoothed      = StampOf(iteration->u);
-  iteration->steps      = iteration->maxSteps;
+  iteration->steps = iteration->maxSteps;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

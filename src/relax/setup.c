@@ -40,9 +40,9 @@ static PetscErrorCode CreateWorkVectors(Relaxation *self)
 
 static PetscErrorCode SetUpInnerSolvers(Relaxation *self, PetscBool sameStructure)
 {
-  System                    *system = self->system;
-  Plan                      *plan   = self->plan;
-  const InnerRequest         forA = {plan, PRIMAL, system->fields.source ? system : NULL, system->hermitianA, system->singularA, sameStructure, NULL};
+  System                    *system   = self->system;
+  Plan                      *plan     = self->plan;
+  const InnerRequest         forA     = {plan, PRIMAL, system, system->hermitianA, system->singularA, sameStructure, NULL};
   const PCGMESORSchurPreType previous = self->schur.Q ? self->schur.type : PC_GMESOR_SCHUR_PRE_AUTO;
   Failure                    fault;
 

@@ -6,16 +6,41 @@
 #include "sys/object.h"
 #include "sys/reduce.h"
 
-/* Replaces *sum by *sum + addend. A built matrix cannot grow in place, as it does not own its arrays. */
+/* Appends the sum of one row of two parts. Names are the global columns of ghosts, or NULL. */
+static void MergeRow(const CsrPart *a, const PetscInt aNames[], const CsrPart *b, const PetscInt bNames[], PetscInt row, CsrArrays *out)
+{
+  const PetscInt aEnd = a->start[row + 1], bEnd = b->start[row + 1];
+
+  for (PetscInt k = a->start[row], m = b->start[row]; k < aEnd || m < bEnd;) {
+    const PetscInt first  = k == aEnd ? PETSC_MAX_INT : aNames ? aNames[a->column[k]] : a->column[k];
+    const PetscInt second = m == bEnd ? PETSC_MAX_INT : bNames ? bNames[b->column[m]] : b->column[m];
+
+    CsrArraysAdd(out, PetscMin(first, second), (first <= second ? a->value[k] : 0) + (second <= first ? b->value[m] : 0));
+    k += first <= second;
+    m += second <= first;
+  }
+}
+
+/* Replaces *sum by *sum + addend. A built matrix cannot grow in place, and MatAXPY() takes several times as long over two patterns. */
 PetscErrorCode AddInto(Mat addend, Mat *sum)
 {
-  Mat copy;
+  CsrBuilder builder;
+  CsrView    a, b;
 
   PetscFunctionBegin;
-  PetscCall(MatDuplicate(addend, MAT_COPY_VALUES, &copy));
-  PetscCall(MatAXPY(copy, 1, *sum, DIFFERENT_NONZERO_PATTERN));
+  PetscCall(CsrViewOpen(addend, &a));
+  PetscCall(CsrViewOpen(*sum, &b));
+  PetscCall(CsrBuilderCreate(CommOf(addend), a.rows, a.columns, a.owned.start[a.rows] + b.owned.start[a.rows],
+                             a.ghost.start[a.rows] + b.ghost.start[a.rows], &builder));
+  for (PetscInt i = 0; i < a.rows; i++) {
+    MergeRow(&a.owned, NULL, &b.owned, NULL, i, &builder.owned);
+    MergeRow(&a.ghost, a.ghostColumns, &b.ghost, b.ghostColumns, i, &builder.ghost);
+    CsrBuilderCloseRow(&builder);
+  }
+  PetscCall(CsrViewClose(&a));
+  PetscCall(CsrViewClose(&b));
   PetscCall(MatDestroy(sum));
-  *sum = copy;
+  PetscCall(CsrBuilderFinish(&builder, sum));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -71,6 +96,32 @@ PetscErrorCode AddToDiagonal(Vec addend, Mat *matrix)
     PetscCall(MatDestroy(matrix));
     *matrix = sum;
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Each zero on the diagonal becomes the nearest entry before it, so that the sweeps see no jump there. It may replace *matrix. */
+PetscErrorCode FillEmptyRows(Mat *matrix)
+{
+  PetscScalar *values, last = 0;
+  PetscBool    empty = PETSC_FALSE;
+  PetscInt     rows;
+  Vec          diagonal;
+
+  PetscFunctionBegin;
+  PetscCall(BulkVecsFor(*matrix, NULL, &diagonal));
+  PetscCall(MatGetDiagonal(*matrix, diagonal));
+  PetscCall(VecGetLocalSize(diagonal, &rows));
+  PetscCall(VecGetArray(diagonal, &values));
+  for (PetscInt i = 0; i < rows && last == 0; i++) last = values[i];
+  for (PetscInt i = 0; i < rows; i++) {
+    if (values[i] != 0) last = values[i];
+    else empty = PETSC_TRUE;
+    values[i] = values[i] != 0 ? 0 : last != 0 ? last : 1;
+  }
+  PetscCall(VecRestoreArray(diagonal, &values));
+  PetscCall(AnyRank(CommOf(*matrix), &empty));
+  if (empty) PetscCall(AddToDiagonal(diagonal, matrix));
+  PetscCall(VecDestroy(&diagonal));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -6,6 +6,7 @@
 PetscErrorCode AddInto(Mat addend, Mat *sum);
 PetscErrorCode DiagonalMatrix(Vec diagonal, Mat *matrix);
 PetscErrorCode AddToDiagonal(Vec addend, Mat *matrix);
+PetscErrorCode FillEmptyRows(Mat *matrix);
 PetscErrorCode JoinBlocks(const Mat blocks[4], Mat *joined);
 PetscErrorCode ShiftedCopy(Mat matrix, PetscReal relative, Mat where, Mat *shifted);
 PetscErrorCode MaskedCopy(Mat matrix, Vec rows, Vec columns, Mat *masked);

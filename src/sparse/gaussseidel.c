@@ -5,7 +5,7 @@
 static const char            name[]  = "symmetric Gauss-Seidel";
 static const PCGMESORKernels types[] = {PC_GMESOR_KERNELS_AUTO, PC_GMESOR_KERNELS_GENERIC, PC_GMESOR_KERNELS_FULL, PC_GMESOR_KERNELS_SINGLE};
 
-static PetscErrorCode SetUp(PC pc)
+static PetscErrorCode Attach(PC pc, KernelUse use)
 {
   const PCGMESORKernels *type;
   Mat                    matrix;
@@ -13,8 +13,18 @@ static PetscErrorCode SetUp(PC pc)
   PetscFunctionBegin;
   PetscCall(PCShellGetContext(pc, &type));
   PetscCall(PCGetOperators(pc, NULL, &matrix));
-  PetscCall(KernelAttach(matrix, *type, KERNEL_RELAX));
+  PetscCall(KernelAttach(matrix, *type, use));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetUp(PC pc)
+{
+  return Attach(pc, KERNEL_RELAX);
+}
+
+static PetscErrorCode SetUpWithBand(PC pc)
+{
+  return Attach(pc, KERNEL_RELAX_JUMPS);
 }
 
 static PetscErrorCode Apply(PC pc, Vec b, Vec x)
@@ -52,13 +62,13 @@ static PetscErrorCode ApplyRichardson(PC pc, Vec b, Vec x, PETSC_UNUSED Vec work
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode UseGaussSeidel(PC pc, PCGMESORKernels type)
+PetscErrorCode UseGaussSeidel(PC pc, PCGMESORKernels type, PetscBool band)
 {
   PetscFunctionBegin;
   PetscCall(PCSetType(pc, PCSHELL));
   PetscCall(PCShellSetName(pc, name));
   PetscCall(PCShellSetContext(pc, (void *)&types[type]));
-  PetscCall(PCShellSetSetUp(pc, SetUp));
+  PetscCall(PCShellSetSetUp(pc, band ? SetUpWithBand : SetUp));
   PetscCall(PCShellSetApply(pc, Apply));
   PetscCall(PCShellSetApplyTranspose(pc, ApplyTranspose));
   PetscCall(PCShellSetApplyRichardson(pc, ApplyRichardson));

@@ -3,5 +3,5 @@
 
 #include "sys/compat.h"
 
-PetscErrorCode UseGaussSeidel(PC pc, PCGMESORKernels type);
+PetscErrorCode UseGaussSeidel(PC pc, PCGMESORKernels type, PetscBool band);
 PetscErrorCode UsesGaussSeidel(PC pc, PetscBool *match);

@@ -80,7 +80,7 @@ static PetscErrorCode CopyBorder(const CsrView *view, PetscScalar damping[], Ker
 
 static PetscErrorCode CopyView(CsrView *view, Kernel *kernel)
 {
-  const PetscBool sweeps  = (PetscBool)(kernel->use == KERNEL_RELAX);
+  const PetscBool sweeps  = (PetscBool)(kernel->use != KERNEL_MULTIPLY);
   PetscScalar    *damping = NULL; /* of each row */
   PetscBool       single  = PETSC_FALSE;
 
@@ -95,6 +95,7 @@ static PetscErrorCode CopyView(CsrView *view, Kernel *kernel)
   PetscCall(PetscFree(damping));
   if (!sweeps) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(BulkMalloc(view->rows, &kernel->product));
+  if (kernel->use != KERNEL_RELAX_JUMPS) PetscFunctionReturn(PETSC_SUCCESS);
   if (single) SingleGetDiagonal(&kernel->single, kernel->product);
   PetscCall(BandCreate(view, single ? kernel->product : kernel->full.diagonal, &kernel->band));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -131,7 +132,7 @@ PetscErrorCode KernelAttach(Mat matrix, PCGMESORKernels type, KernelUse use)
   *kernel = (Kernel){.requested = type, .type = aij ? type : PC_GMESOR_KERNELS_GENERIC, .use = use, .state = state};
   PetscCall(ObjectAttach(matrix, kernelKey, kernel, KernelDestroy));
   if (kernel->type != PC_GMESOR_KERNELS_GENERIC) PetscCall(CopyMatrix(matrix, kernel));
-  else if (aij && use == KERNEL_RELAX) PetscCall(MatSetOption(matrix, MAT_USE_INODES, PETSC_FALSE)); /* or MatSOR() relaxes by blocks */
+  else if (aij && use != KERNEL_MULTIPLY) PetscCall(MatSetOption(matrix, MAT_USE_INODES, PETSC_FALSE)); /* or MatSOR() relaxes by blocks */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -208,7 +209,7 @@ PetscErrorCode KernelMultAdd(Mat matrix, PetscReal alpha, Vec x, Vec y, Vec z)
   if (y == z) addend = out;
   else if (y) PetscCall(VecGetArrayRead(y, &addend));
   PetscCall(HaloBegin(kernel, in));
-  if (kernel->use == KERNEL_RELAX) {
+  if (kernel->use != KERNEL_MULTIPLY) {
     PetscCall(HoldProduct(kernel, BACKWARD, x, in));
     if (IsSingle(kernel)) SingleMultAddWithUpper(&kernel->single, kernel->product, alpha, in, addend, out);
     else FullMultAddWithUpper(&kernel->full, kernel->product, alpha, in, addend, out);
@@ -218,7 +219,7 @@ PetscErrorCode KernelMultAdd(Mat matrix, PetscReal alpha, Vec x, Vec y, Vec z)
   if (y && y != z) PetscCall(VecRestoreArrayRead(y, &addend));
   PetscCall(VecRestoreArray(z, &out));
   PetscCall(VecRestoreArrayRead(x, &in));
-  PetscCall(PetscLogFlops(kernel->use == KERNEL_RELAX ? kernel->flops / 2 : kernel->flops));
+  PetscCall(PetscLogFlops(kernel->use != KERNEL_MULTIPLY ? kernel->flops / 2 : kernel->flops));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -298,7 +299,7 @@ PetscErrorCode KernelRelaxTranspose(Mat matrix, PetscInt sweeps, PetscBool zeroG
   PetscCheck(kernel, CommOf(matrix), PETSC_ERR_PLIB, "KernelAttach() was not called");
   if (!kernel->transpose) {
     PetscCall(MatTranspose(matrix, MAT_INITIAL_MATRIX, &kernel->transpose));
-    PetscCall(KernelAttach(kernel->transpose, kernel->requested, KERNEL_RELAX));
+    PetscCall(KernelAttach(kernel->transpose, kernel->requested, kernel->use));
   }
   PetscCall(KernelRelax(kernel->transpose, sweeps, zeroGuess, b, x));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -6,7 +6,8 @@
 
 #include "sys/compat.h"
 
-typedef enum { KERNEL_MULTIPLY, KERNEL_RELAX } KernelUse;
+/* The last is for a vector field, whose sweeps also solve on the band along a jump. */
+typedef enum { KERNEL_MULTIPLY, KERNEL_RELAX, KERNEL_RELAX_JUMPS } KernelUse;
 typedef enum { FORWARD, BACKWARD } Direction;
 
 PetscErrorCode KernelAttach(Mat matrix, PCGMESORKernels type, KernelUse use);

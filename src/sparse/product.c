@@ -1,5 +1,5 @@
 #include "sparse/accumulator.h"
-#include "sparse/builder.h"
+#include "sparse/overlap.h"
 #include "sparse/product.h"
 #include "sparse/view.h"
 #include "sys/log.h"
@@ -8,9 +8,8 @@
 
 typedef struct {
   CsrView     middle;
-  CsrArrays   left;  /* transposed; rows for its ghost columns follow the owned ones; empty for the identity */
-  CsrArrays   right; /* the rows for middle's owned columns, then for its ghosts; columns likewise owned, then ghosts */
-  PetscInt    firstColumn, ownedColumns, ghostCount, *ghostColumns; /* of right */
+  CsrArrays   left; /* transposed; rows for its ghost columns follow the owned ones; empty for the identity */
+  Overlap     right;
   Accumulator inner, outer;
 } Product;
 
@@ -40,77 +39,9 @@ static PetscErrorCode TransposeLocally(const CsrView *view, CsrArrays *transpose
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscInt LocalColumn(const Product *product, PetscInt global)
-{
-  PetscInt low = 0, high = product->ghostCount;
-
-  if (global >= product->firstColumn && global < product->firstColumn + product->ownedColumns) return global - product->firstColumn;
-  while (high - low > 1) {
-    const PetscInt middle = low + (high - low) / 2;
-
-    if (product->ghostColumns[middle] <= global) low = middle;
-    else high = middle;
-  }
-  return product->ownedColumns + low;
-}
-
-/* `fetched` holds the rows of right that belong to other ranks, with global columns. */
-static PetscErrorCode MergeRight(Product *product, const CsrView *right, const CsrPart *fetched)
-{
-  const PetscInt ghosts = fetched->start ? product->middle.ghosts : 0, remote = ghosts ? fetched->start[ghosts] : 0;
-  CsrArrays     *rows = &product->right;
-
-  PetscFunctionBegin;
-  PetscCall(PetscMalloc1(right->ghosts + remote + 1, &product->ghostColumns));
-  for (PetscInt g = 0; g < right->ghosts; g++) product->ghostColumns[product->ghostCount++] = right->ghostColumns[g];
-  for (PetscInt k = 0; k < remote; k++) product->ghostColumns[product->ghostCount++] = fetched->column[k];
-  PetscCall(PetscSortRemoveDupsInt(&product->ghostCount, product->ghostColumns));
-  PetscCall(CsrArraysCreate(right->rows + ghosts, right->owned.start[right->rows] + right->ghost.start[right->rows] + remote, rows));
-  for (PetscInt i = 0; i < right->rows; i++) {
-    for (PetscInt k = right->owned.start[i]; k < right->owned.start[i + 1]; k++) CsrArraysAdd(rows, right->owned.column[k], right->owned.value[k]);
-    for (PetscInt k = right->ghost.start[i]; k < right->ghost.start[i + 1]; k++)
-      CsrArraysAdd(rows, LocalColumn(product, right->ghostColumns[right->ghost.column[k]]), right->ghost.value[k]);
-    rows->start[i + 1] = rows->count;
-  }
-  for (PetscInt g = 0; g < ghosts; g++) {
-    for (PetscInt k = fetched->start[g]; k < fetched->start[g + 1]; k++)
-      CsrArraysAdd(rows, LocalColumn(product, fetched->column[k]), fetched->value[k]);
-    rows->start[right->rows + g + 1] = rows->count;
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode GatherRight(Product *product, Mat right)
-{
-  CsrView view, fetched = {.matrix = NULL};
-  IS      rowSet;
-  Mat    *remote = NULL;
-
-  PetscFunctionBegin;
-  PetscCall(CsrViewOpen(right, &view));
-  PetscCall(MatGetOwnershipRangeColumn(right, &product->firstColumn, NULL));
-  product->ownedColumns = view.columns;
-  if (view.ghostBlock) {
-
-    PetscCall(ISCreateGeneral(PETSC_COMM_SELF, product->middle.ghosts, product->middle.ghostColumns, PETSC_USE_POINTER, &rowSet));
-
-    PetscCall(FetchRows(right, rowSet, &remote));
-    PetscCall(ISDestroy(&rowSet));
-
-    PetscCall(CsrViewOpen(remote[0], &fetched));
-  }
-  PetscCall(MergeRight(product, &view, &fetched.owned));
-  if (remote) {
-    PetscCall(CsrViewClose(&fetched));
-    PetscCall(MatDestroySubMatrices(1, &remote));
-  }
-  PetscCall(CsrViewClose(&view));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static inline void AddRightRow(Product *product, PetscScalar factor, PetscInt row)
 {
-  const CsrArrays *right = &product->right;
+  const CsrArrays *right = &product->right.rows;
 
   Accumulate(&product->outer, factor, right->column, right->value, right->start[row], right->start[row + 1], 0);
 }
@@ -146,23 +77,19 @@ static void MultiplyRow(Product *product, PetscInt row)
   }
 }
 
-static PetscInt GlobalColumn(const Product *product, PetscInt local)
-{
-  return local < product->ownedColumns ? product->firstColumn + local : product->ghostColumns[local - product->ownedColumns];
-}
-
 /* This rank's shares of other ranks' rows, as a matrix whose row k belongs to ghost column k of left. */
 static PetscErrorCode MultiplyGhostRows(Product *product, const CsrView *left, Mat *shares)
 {
   CsrBuilder builder;
 
   PetscFunctionBegin;
-  PetscCall(CsrBuilderCreate(CommOf(left->matrix), left->ghosts, product->ownedColumns, 0, 0, &builder));
+  PetscCall(CsrBuilderCreate(CommOf(left->matrix), left->ghosts, product->right.ownedColumns, 0, 0, &builder));
   for (PetscInt g = 0; g < left->ghosts; g++) {
     MultiplyRow(product, left->columns + g);
     PetscCall(CsrBuilderReserve(&builder, product->outer.count));
     for (PetscInt k = 0; k < product->outer.count; k++)
-      CsrBuilderAdd(&builder, GlobalColumn(product, product->outer.columns[k]), AccumulatorTake(&product->outer, product->outer.columns[k]));
+      CsrBuilderAdd(&builder, OverlapGlobalColumn(&product->right, product->outer.columns[k]),
+                    AccumulatorTake(&product->outer, product->outer.columns[k]));
     PetscCall(CsrBuilderEndRow(&builder));
   }
   PetscCall(CsrBuilderFinish(&builder, shares));
@@ -204,20 +131,21 @@ static PetscErrorCode EmitRow(Product *product, const CsrView *received, CsrBuil
 
   PetscCall(CsrBuilderReserve(builder, outer->count + endGhost - firstGhost));
   for (PetscInt k = firstGhost; k < endGhost; k++) {
-    const PetscInt global = received->ghostColumns[received->ghost.column[k]], local = LocalColumn(product, global);
+    const PetscInt global = received->ghostColumns[received->ghost.column[k]], local = OverlapLocalColumn(&product->right, global);
 
     CsrArraysAdd(&builder->ghost, global,
-                 received->ghost.value[k] + (product->ghostCount && GlobalColumn(product, local) == global ? AccumulatorTake(outer, local) : 0));
+                 received->ghost.value[k] +
+                   (product->right.ghostCount && OverlapGlobalColumn(&product->right, local) == global ? AccumulatorTake(outer, local) : 0));
   }
   PetscCall(AccumulatorSort(outer));
   for (PetscInt k = 0; k < outer->count; k++) largest = PetscMax(largest, PetscAbsScalar(outer->sum[outer->columns[k]]));
   for (PetscInt k = 0; k < outer->count; k++) {
-    const PetscInt    column = GlobalColumn(product, outer->columns[k]);
+    const PetscInt    column = OverlapGlobalColumn(&product->right, outer->columns[k]);
     const PetscScalar value  = AccumulatorTake(outer, outer->columns[k]);
 
     if (!(PetscAbsScalar(value) <= 16 * PETSC_MACHINE_EPSILON * largest)) CsrBuilderAdd(builder, column, value);
   }
-  if (builder->ghost.count == builder->ghost.start[row] && !product->ghostCount) CsrBuilderCloseRow(builder);
+  if (builder->ghost.count == builder->ghost.start[row] && !product->right.ghostCount) CsrBuilderCloseRow(builder);
   else PetscCall(CsrBuilderEndRow(builder));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -225,11 +153,11 @@ static PetscErrorCode EmitRow(Product *product, const CsrView *received, CsrBuil
 static PetscErrorCode ProductCreate(Mat middle, Mat right, Product *product)
 {
   PetscFunctionBegin;
-  *product = (Product){.ghostCount = 0};
+  *product = (Product){.left.start = NULL};
   PetscCall(CsrViewOpen(middle, &product->middle));
-  PetscCall(GatherRight(product, right));
+  PetscCall(OverlapCreate(&product->middle, right, &product->right));
   PetscCall(AccumulatorCreate(product->middle.columns + product->middle.ghosts, &product->inner));
-  PetscCall(AccumulatorCreate(product->ownedColumns + product->ghostCount, &product->outer));
+  PetscCall(AccumulatorCreate(product->right.ownedColumns + product->right.ghostCount, &product->outer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -240,7 +168,7 @@ static PetscErrorCode ProductFinish(Product *product, PetscInt rows, const CsrVi
   CsrBuilder     builder;
 
   PetscFunctionBegin;
-  PetscCall(CsrBuilderCreate(CommOf(middle->matrix), rows, product->ownedColumns, middle->owned.start[middle->rows], 0, &builder));
+  PetscCall(CsrBuilderCreate(CommOf(middle->matrix), rows, product->right.ownedColumns, middle->owned.start[middle->rows], 0, &builder));
   for (PetscInt row = 0; row < rows; row++) {
     MultiplyRow(product, row);
     PetscCall(EmitRow(product, received, &builder));
@@ -248,8 +176,7 @@ static PetscErrorCode ProductFinish(Product *product, PetscInt rows, const CsrVi
   PetscCall(AccumulatorDestroy(&product->inner));
   PetscCall(AccumulatorDestroy(&product->outer));
   PetscCall(CsrArraysDestroy(&product->left));
-  PetscCall(CsrArraysDestroy(&product->right));
-  PetscCall(PetscFree(product->ghostColumns));
+  PetscCall(OverlapDestroy(&product->right));
   PetscCall(CsrViewClose(&product->middle));
   PetscCall(CsrBuilderUpdate(&builder, result));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -271,8 +198,8 @@ PetscErrorCode WeightedProduct(Mat first, Vec weights, Mat second, Mat *result)
   PetscCall(VecGetArrayRead(weights, &owned));
   PetscCall(CsrViewFetchGhosts(&product.middle, MPIU_SCALAR, owned, ghost));
   for (PetscInt j = 0; j < columns + product.middle.ghosts; j++)
-    for (PetscInt k = product.right.start[j]; k < product.right.start[j + 1]; k++)
-      product.right.value[k] *= j < columns ? owned[j] : ghost[j - columns];
+    for (PetscInt k = product.right.rows.start[j]; k < product.right.rows.start[j + 1]; k++)
+      product.right.rows.value[k] *= j < columns ? owned[j] : ghost[j - columns];
   PetscCall(VecRestoreArrayRead(weights, &owned));
   PetscCall(PetscFree(ghost));
   PetscCall(ProductFinish(&product, rows, &nothing, result));

@@ -35,10 +35,10 @@ static PetscReal SampleBytes(const CsrView *view, Shape shape)
 /* The smallest storage. Blocks need fewer instructions for each byte, so they win a near tie. */
 static Shape FindShape(const CsrView *view, PetscBool forSweeps)
 {
-  PetscReal smallest = 1.05 * SampleBytes(view, SHAPE_1X1);
+  PetscReal smallest = view->rows ? 1.05 * SampleBytes(view, SHAPE_1X1) : 0;
   Shape     best     = SHAPE_1X1;
 
-  for (int shape = forSweeps ? SHAPE_2X2 : SHAPE_2X1; shape <= (forSweeps ? SHAPE_DIAGONAL3 : SHAPE_1X3) && view->rows; shape++) {
+  for (int shape = view->rows == view->columns ? SHAPE_2X2 : SHAPE_2X1; shape <= (forSweeps ? SHAPE_DIAGONAL3 : SHAPE_1X3) && view->rows; shape++) {
     const PetscReal bytes = SampleBytes(view, (Shape)shape);
 
     if (bytes >= smallest) continue;

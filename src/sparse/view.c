@@ -98,6 +98,35 @@ PetscErrorCode CsrViewFetchGhosts(CsrView *view, MPI_Datatype type, const void *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The same with `size` items for each column. */
+PetscErrorCode CsrViewFetchGhostBlocks(CsrView *view, PetscInt size, MPI_Datatype type, const void *owned, void *ghost)
+{
+  MPI_Datatype block;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Type_contiguous((int)size, type, &block));
+  PetscCallMPI(MPI_Type_commit(&block));
+  PetscCall(CsrViewFetchGhosts(view, block, owned, ghost));
+  PetscCallMPI(MPI_Type_free(&block));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds the `size` values of each ghost column to those of its owner. */
+PetscErrorCode CsrViewReturnGhostBlocks(CsrView *view, PetscInt size, const PetscScalar ghost[], PetscScalar owned[])
+{
+  MPI_Datatype block;
+
+  PetscFunctionBegin;
+  if (!view->halo) PetscCall(CsrViewCreateHalo(view, &view->halo));
+  if (!view->halo) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCallMPI(MPI_Type_contiguous((int)size, MPIU_SCALAR, &block));
+  PetscCallMPI(MPI_Type_commit(&block));
+  PetscCall(PetscSFReduceBegin(view->halo, block, ghost, owned, MPIU_SUM));
+  PetscCall(PetscSFReduceEnd(view->halo, block, ghost, owned, MPIU_SUM));
+  PetscCallMPI(MPI_Type_free(&block));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The given global rows of a distributed matrix, with global columns. Free the one result with MatDestroySubMatrices(). */
 PetscErrorCode FetchRows(Mat matrix, IS rows, Mat **fetched)
 {

@@ -46,10 +46,18 @@ static inline PetscInt CsrViewRowLength(const CsrView *view, PetscInt row)
   return view->owned.start[row + 1] - view->owned.start[row] + view->ghost.start[row + 1] - view->ghost.start[row];
 }
 
+/* Between the rows of a sample of a few hundred. It is prime, so as not to keep step with the components. */
+static inline PetscInt SampleStride(PetscInt rows)
+{
+  return rows < 1000 ? 1 : rows < 10000 ? 7 : rows < 100000 ? 53 : 211;
+}
+
 PetscErrorCode IsAIJ(Mat matrix, PetscBool *aij);
 PetscErrorCode CountEntries(Mat matrix, PetscReal *count);
 PetscErrorCode CsrViewOpen(Mat matrix, CsrView *view);
 PetscErrorCode CsrViewClose(CsrView *view);
 PetscErrorCode CsrViewCreateHalo(const CsrView *view, PetscSF *halo);
 PetscErrorCode CsrViewFetchGhosts(CsrView *view, MPI_Datatype type, const void *owned, void *ghost);
+PetscErrorCode CsrViewFetchGhostBlocks(CsrView *view, PetscInt size, MPI_Datatype type, const void *owned, void *ghost);
+PetscErrorCode CsrViewReturnGhostBlocks(CsrView *view, PetscInt size, const PetscScalar ghost[], PetscScalar owned[]);
 PetscErrorCode FetchRows(Mat matrix, IS rows, Mat **fetched);

@@ -44,18 +44,40 @@ PetscErrorCode ObjectGetAttached(void *object, const char name[], void **data)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether any option starts with the object's prefix and then `stem`. */
-PetscErrorCode HasOptionsWith(void *object, const char stem[], PetscBool *found)
+/* Whether any option starts with the object's prefix and then `stem`, and has the word in the rest of its name or in its value. */
+PetscErrorCode HasOptionsNaming(void *object, const char stem[], const char word[], PetscBool *found)
 {
   const PetscObject self = (PetscObject)object;
   char              start[512], *all;
 
   PetscFunctionBegin;
-  PetscCall(PetscSNPrintf(start, sizeof(start), " -%s%s", self->prefix ? self->prefix : "", stem));
+  *found = PETSC_FALSE;
+  PetscCall(PetscSNPrintf(start, sizeof(start), "-%s%s", self->prefix ? self->prefix : "", stem));
   PetscCall(PetscStrtolower(start));
   PetscCall(PetscOptionsGetAll(self->options, &all));
   PetscCall(PetscStrtolower(all));
-  *found = (PetscBool)(strstr(all, start) || strstr(all, start + 1) == all);
+  for (const char *option = strstr(all, start); option && !*found; option = strstr(option + 1, start)) {
+    const char *rest = option + strlen(start), *named = strstr(rest, word), *next = strstr(rest, " -");
+
+    *found = (PetscBool)((option == all || option[-1] == ' ') && named && (!next || named <= next));
+  }
   PetscCall(PetscFree(all));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode HasOptionsWith(void *object, const char stem[], PetscBool *found)
+{
+  return HasOptionsNaming(object, stem, "", found);
+}
+
+/* Its prefix is the owner's, and then `infix`. */
+PetscErrorCode CreateInnerPC(PC owner, const char infix[], PC *pc)
+{
+  PetscFunctionBegin;
+  PetscCall(PCCreate(CommOf(owner), pc));
+  PetscCall(PetscObjectIncrementTabLevel((PetscObject)*pc, (PetscObject)owner, 1));
+  PetscCall(PetscObjectSetOptions((PetscObject)*pc, ((PetscObject)owner)->options));
+  PetscCall(PCSetOptionsPrefix(*pc, ((PetscObject)owner)->prefix));
+  if (*infix) PetscCall(PCAppendOptionsPrefix(*pc, infix));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -18,4 +18,6 @@ static inline PetscBool HasType(void *object, const char type[])
 
 PetscErrorCode ObjectAttach(void *object, const char name[], void *data, PetscErrorCode (*destroy)(void *));
 PetscErrorCode ObjectGetAttached(void *object, const char name[], void **data);
+PetscErrorCode HasOptionsNaming(void *object, const char stem[], const char word[], PetscBool *found);
 PetscErrorCode HasOptionsWith(void *object, const char stem[], PetscBool *found);
+PetscErrorCode CreateInnerPC(PC owner, const char infix[], PC *pc);

@@ -80,7 +80,7 @@ static PetscErrorCode RecordRows(System *system, const Source *source)
   }
   PetscCall(AnyRank(system->comm, &changed));
   system->sameStructure = (PetscBool)!changed;
-  if (changed) PetscCall(PetscFree(system->components.label));
+  if (changed) PetscCall(SystemResetElements(system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -153,7 +153,7 @@ static PetscErrorCode Extract(System *system, Source *source, Extraction *extrac
   PetscReal       total = 0;
 
   PetscFunctionBegin;
-  if (extraction->block[PRIMAL][PRIMAL]) PetscCall(InspectDiagonal(system, source, &extraction->filler[PRIMAL]));
+  if (extraction->block[PRIMAL][PRIMAL] && !extraction->keepZeros) PetscCall(InspectDiagonal(system, source, &extraction->filler[PRIMAL]));
   PetscCall(BulkMalloc(unknowns->size, &destination));
   PetscCall(BulkMalloc(unknowns->size, &scale));
   for (int f = 0; f < FIELD_COUNT; f++) {
@@ -290,6 +290,7 @@ PetscErrorCode SystemSetUp(System *system, const FieldRequest *request, DM dm, M
     system->newFields = PETSC_TRUE;
     PetscCall(FieldsFind(request, dm, amat, pmat, &evidence, &system->fields));
   }
+  system->coordinates = &request->coordinates;
   PetscCall(ExtractBlocks(system, coupling, &pre, useAmat, &finite));
   if (!operatorReadable) PetscCall(CompleteFromOperator(system, &pre, amat, &finite));
   PetscCall(SourceClose(&pre));
@@ -329,5 +330,20 @@ PetscErrorCode SystemCompareWithOperator(System *system, Mat amat)
     PetscCall(MatDestroy(&A));
     PetscCall(SourceClose(&source));
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Creates a copy of A with the zeros that the program stored, which tell where its cells are. Decoupled rows are empty. */
+PetscErrorCode SystemExtractStoredA(System *system, Mat pmat, Mat *A)
+{
+  Extraction extraction = {.block = {{A, NULL}, {NULL, NULL}}, .keepZeros = PETSC_TRUE};
+  PetscBool  finite;
+  Source     source;
+
+  PetscFunctionBegin;
+  *A = NULL;
+  PetscCall(SourceOpen(pmat, &source));
+  PetscCall(Extract(system, &source, &extraction, &finite));
+  PetscCall(SourceClose(&source));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -8,3 +8,4 @@
 PetscErrorCode SystemSetUp(System *system, const FieldRequest *request, DM dm, Mat amat, Mat pmat, PetscBool useAmat, PetscBool samePattern,
                            Failure *failure);
 PetscErrorCode SystemCompareWithOperator(System *system, Mat amat);
+PetscErrorCode SystemExtractStoredA(System *system, Mat pmat, Mat *A);

@@ -132,9 +132,10 @@ static inline PetscErrorCode ExtractRow(const Pieces *pieces, const Extraction *
     if (piece->csr.ghosts) WeighRow(&piece->csr.ghost, row, builders->destinations[p] + piece->csr.columns, -1, sizes, total);
   }
   for (int g = 0; g < DESTINATION_COUNT; g++) {
-    CsrBuilder       *builder = builders->into[f][g];
-    const PetscScalar scale   = g == DECOUPLED ? 1 : extraction->scale[i];
-    const PetscBool   empty   = (PetscBool)(decoupled || (sizes[g] == 0 && (g != f || (extraction->diagonal && extraction->diagonal[i] == 0))));
+    CsrBuilder       *builder    = builders->into[f][g];
+    const PetscScalar scale      = g == DECOUPLED ? 1 : extraction->scale[i];
+    const PetscReal   negligible = extraction->keepZeros ? -1 : rounding * sizes[g];
+    const PetscBool   empty      = (PetscBool)(decoupled || (sizes[g] == 0 && (g != f || (extraction->diagonal && extraction->diagonal[i] == 0))));
 
     if (!builder) continue;
 
@@ -143,9 +144,9 @@ static inline PetscErrorCode ExtractRow(const Pieces *pieces, const Extraction *
       const PetscInt row   = PieceRow(piece, i);
 
       if (row < 0) continue;
-      CopyRow(&piece->csr.owned, row, builders->destinations[p], g, PieceColumn(piece, i), rounding * sizes[g], scale, &builder->owned);
+      CopyRow(&piece->csr.owned, row, builders->destinations[p], g, PieceColumn(piece, i), negligible, scale, &builder->owned);
       if (piece->csr.ghosts)
-        CopyRow(&piece->csr.ghost, row, builders->destinations[p] + piece->csr.columns, g, -1, rounding * sizes[g], scale, &builder->ghost);
+        CopyRow(&piece->csr.ghost, row, builders->destinations[p] + piece->csr.columns, g, -1, negligible, scale, &builder->ghost);
     }
     if (fill && g == f) CsrArraysAdd(&builder->owned, builder->row, extraction->filler[f]);
     if (sorted) CsrBuilderCloseRow(builder);

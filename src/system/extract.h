@@ -19,6 +19,7 @@ typedef struct {
   const PetscScalar *diagonal;                        /* of each local row, or NULL; a zero in the primal field gets the filler too */
   Mat               *block[FIELD_COUNT][FIELD_COUNT]; /* created or updated where not NULL; an empty multiplier block, or lift, is NULL */
   Mat               *lift;                            /* the decoupled columns, in the numbering of the whole */
+  PetscBool          keepZeros;                       /* off the diagonal, and the rounding errors too */
   PetscBool          finite;                          /* on return, on this rank */
 } Extraction;
 

@@ -25,6 +25,36 @@ static PetscErrorCode FindCommonFactor(const System *system, Vec x, Vec y, Vec w
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*
+  Stabilised convection adds symmetric terms to both coupling blocks, which may outweigh the rest on a probe. Where D is thus far from any
+  multiple of B^H, and C is a Laplacian, the sign is the one that makes C positive.
+*/
+static PetscErrorCode FollowStabilisation(const System *system, Vec pair[FIELD_COUNT], Vec work, PetscScalar *factor)
+{
+  const PetscReal unlike = 0.9, cancelled = 0.1;
+  PetscScalar     overlap, energy;
+  PetscReal       lengths[2], sizes[2];
+  Vec             image;
+
+  PetscFunctionBegin;
+  PetscCall(BulkVecLike(pair[PRIMAL], &image));
+  PetscCall(FillWithNoise(pair[MULTIPLIER], 3));
+  PetscCall(MatMult(system->B, pair[MULTIPLIER], pair[PRIMAL]));
+  PetscCall(MatMultHermitianTranspose(system->D, pair[MULTIPLIER], image));
+  PetscCall(VecNormalize(pair[PRIMAL], &lengths[0]));
+  PetscCall(VecNormalize(image, &lengths[1]));
+  PetscCall(VecDot(image, pair[PRIMAL], &overlap));
+  PetscCall(VecDestroy(&image));
+  if (!(PetscAbsScalar(overlap) < unlike) || lengths[0] == 0 || lengths[1] == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatMult(system->C, pair[MULTIPLIER], work));
+  PetscCall(VecDot(work, pair[MULTIPLIER], &energy));
+  PetscCall(VecNorm(work, NORM_1, &sizes[0]));
+  PetscCall(MatGetRowSum(system->C, work));
+  PetscCall(VecNorm(work, NORM_1, &sizes[1]));
+  if (sizes[1] < cancelled * sizes[0]) *factor = (PetscRealPart(energy) < 0 ? -1 : 1) * lengths[0] / lengths[1];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A row of D that is a multiple of its column of B gets its own factor. Two probes tell which rows are. */
 static PetscErrorCode FindRowFactors(System *system, Vec x, PetscScalar common, Vec factors)
 {
@@ -103,9 +133,11 @@ PetscErrorCode SystemNormalise(System *system)
   PetscBool          flag;
 
   PetscFunctionBegin;
+  PetscCall(IsHermitianOnProbe(system->A, system->diagonal, &system->hermitianA));
   PetscCall(SystemCreateVecs(system, pair));
   PetscCall(BulkVecLike(pair[MULTIPLIER], &factors));
   PetscCall(FindCommonFactor(system, pair[PRIMAL], pair[MULTIPLIER], factors, &common));
+  if (system->assembled && system->C && !system->hermitianA) PetscCall(FollowStabilisation(system, pair, factors, &common));
   PetscCall(VecSet(factors, common));
   system->adjoint = PETSC_FALSE;
   PetscCall(IsAIJ(system->B, &flag));
@@ -120,8 +152,6 @@ PetscErrorCode SystemNormalise(System *system)
   PetscCall(VecRestoreArrayRead(factors, &factor));
   PetscCall(VecDestroy(&factors));
   PetscCall(PairDestroy(pair));
-
-  PetscCall(IsHermitianOnProbe(system->A, system->diagonal, &system->hermitianA));
   if (system->P22) PetscCall(OperatorsAgree(system->P22, system->C, &flag));
   if (system->P22 && flag) PetscCall(MatDestroy(&system->P22));
   PetscFunctionReturn(PETSC_SUCCESS);

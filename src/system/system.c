@@ -4,8 +4,32 @@
 PetscErrorCode SystemGetComponents(System *system, const Components **components)
 {
   PetscFunctionBegin;
-  if (!system->components.label) PetscCall(FindComponents(system->A, system->fields.source ? &system->fields.unknowns : NULL, &system->components));
+  if (!system->components.label) PetscCall(FindComponents(system->A, &system->fields.unknowns, &system->components));
   *components = &system->components;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SystemGetNodes(System *system, const Nodes **nodes)
+{
+  const Components *components;
+
+  PetscFunctionBegin;
+  PetscCall(SystemGetComponents(system, &components));
+  if (!system->elements.nodesSought) PetscCall(NodesFind(system->A, components->label, &system->elements.nodes));
+  system->elements.nodesSought = PETSC_TRUE;
+  *nodes                       = &system->elements.nodes;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Forgets all that depends on which rows are coupled. */
+PetscErrorCode SystemResetElements(System *system)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree(system->components.label));
+  PetscCall(NodesDestroy(&system->elements.nodes));
+  PetscCall(MatDestroy(&system->elements.linear));
+  PetscCall(MatDestroy(&system->elements.gradient));
+  system->elements = (Elements){.linear = NULL};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -34,7 +58,7 @@ PetscErrorCode SystemReset(System *system)
   PetscCall(VecDestroy(&system->diagonal));
   PetscCall(VecDestroy(&system->filled));
   PetscCall(SystemResetNullSpaces(system));
-  PetscCall(PetscFree(system->components.label));
+  PetscCall(SystemResetElements(system));
   PetscCall(FieldsReset(&system->fields));
   *system = (System){.comm = system->comm};
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -7,15 +7,25 @@
 */
 #pragma once
 
+#include "fields/nodes.h"
 #include "fields/components.h"
 #include "fields/fields.h"
 #include "fields/unknowns.h"
 #include "sys/stamp.h"
 
+/* What has been found out about the discretisation. Each part is sought when it is first needed. */
+typedef struct {
+  Nodes     nodes;
+  Mat       linear;   /* the interpolation from the vertices of quadratic or higher elements, or NULL */
+  Mat       gradient; /* from the multipliers to edge elements, onto the null space of A; or NULL */
+  PetscBool nodesSought, linearSought;
+} Elements;
+
 typedef struct {
   MPI_Comm     comm;
-  Fields       fields;              /* empty on a multigrid level, whose vectors are the two fields end to end */
-  Components   components;          /* see SystemGetComponents() */
+  Fields       fields;     /* empty on a multigrid level, whose vectors are the two fields end to end */
+  Components   components; /* see SystemGetComponents() */
+  Elements     elements;
   Mat          A, B, D, C;          /* C is NULL when zero */
   Mat          P22;                 /* the multiplier block of the preconditioning matrix, where that is not C */
   PetscBool    assembled;           /* false when B, D and C only apply the operator */
@@ -30,20 +40,21 @@ typedef struct {
   PetscBool    newFields;     /* since the previous set-up */
   PetscBool    sameStructure; /* as at the previous set-up, so transfers stay valid */
 
-  PetscInt     nullCount; /* an orthonormal basis of the multipliers that K maps to zero */
-  Vec         *nullVectors;
-  PetscScalar *nullWork;
-  PetscReal    nullWeight; /* the size of Q along them; 0 until it is needed */
-  PetscBool    nullDeclared, nullOnBothSides;
-  PetscBool    singularA; /* along a null space of the whole system */
-  MatNullSpace nearNull;  /* of A */
+  PetscInt           nullCount; /* an orthonormal basis of the multipliers that K maps to zero */
+  Vec               *nullVectors;
+  PetscScalar       *nullWork;
+  PetscReal          nullWeight; /* the size of Q along them; 0 until it is needed */
+  PetscBool          nullDeclared, nullOnBothSides;
+  PetscBool          singularA;   /* along a null space of the whole system */
+  MatNullSpace       nearNull;    /* of A */
+  const Coordinates *coordinates; /* NULL on a level */
 
-  Stamp described;     /* the operator at the set-up, unless it is matrix-free */
-  Stamp source;        /* the operator that the blocks are an exact copy of, if there is one */
-  Stamp smoothed;      /* on a level, the vector that a smoother last returned */
-  Vec  *smoothedParts; /* its two parts */
+  Stamp described; /* the operator at the set-up, unless it is matrix-free */
+  Stamp source;    /* the operator that the blocks are an exact copy of, if there is one */
 } System;
 
 PetscErrorCode SystemGetComponents(System *system, const Components **components);
+PetscErrorCode SystemGetNodes(System *system, const Nodes **nodes);
+PetscErrorCode SystemResetElements(System *system);
 PetscErrorCode SystemResetNullSpaces(System *system);
 PetscErrorCode SystemReset(System *system);

@@ -128,6 +128,17 @@ PetscErrorCode SystemJoinTransposed(System *system, Vec b, Vec const solution[FI
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Attaches or refreshes the copies that products with the blocks read, and that of A for its use. */
+PetscErrorCode SystemAttachKernels(const System *system, PCGMESORKernels type, KernelUse useOfA)
+{
+  const Mat blocks[] = {system->A, system->B, system->D, system->C};
+
+  PetscFunctionBegin;
+  for (int b = 0; b < 4; b++)
+    if (blocks[b]) PetscCall(KernelAttach(blocks[b], type, b ? KERNEL_MULTIPLY : useOfA));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* From the kernels' copies, which may be rounded. */
 PetscErrorCode SystemResidual(const System *system, Vec const rhs[FIELD_COUNT], Vec const solution[FIELD_COUNT], Vec residual[FIELD_COUNT])
 {

@@ -1,6 +1,7 @@
 /* Between the application's vectors and pairs of vectors in normal form. No step here communicates, bar the lift. */
 #pragma once
 
+#include "sparse/kernel.h"
 #include "fields/unknowns.h"
 #include "system/system.h"
 
@@ -10,6 +11,7 @@ PetscErrorCode SystemSplitRhs(System *system, Vec b, Vec rhs[FIELD_COUNT]);
 PetscErrorCode SystemSplitSolution(const System *system, Vec u, Vec solution[FIELD_COUNT]);
 PetscErrorCode SystemJoinSolution(const System *system, Vec b, Vec const solution[FIELD_COUNT], Vec u);
 PetscErrorCode SystemJoinTransposed(System *system, Vec b, Vec const solution[FIELD_COUNT], Vec u);
+PetscErrorCode SystemAttachKernels(const System *system, PCGMESORKernels type, KernelUse useOfA);
 PetscErrorCode SystemResidual(const System *system, Vec const rhs[FIELD_COUNT], Vec const solution[FIELD_COUNT], Vec residual[FIELD_COUNT]);
 PetscErrorCode PairJoin(Vec const pair[FIELD_COUNT], Vec whole);
 PetscErrorCode PairSplit(Vec whole, Vec pair[FIELD_COUNT]);

@@ -82,6 +82,7 @@ class Solve(unittest.TestCase):
         plan = gmesor.get_plan(self.pc)
         self.assertEqual((plan.rule.name, plan.schur.name, plan.cycle.name), ("stationary", "user", "none"))
         self.assertTrue(all(choice.reason for choice in plan if choice.name != "none"))
+        self.assertEqual([choice.name for choice in gmesor.get_cycle(self.pc)], ["none", "none"])
 
     def test_fields_that_the_entries_do_not_show(self) -> None:
         for field, first, end in [("primal", 0, N), ("multipliers", N, N + M)]:

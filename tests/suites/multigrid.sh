@@ -33,3 +33,4 @@ output=$(launch 1 "${pcmg[@]}" -mg_levels_ksp_type chebyshev -mg_levels_pc_type 
 grep -q "use -mg_levels_ksp_type gmesor" <<<"$output"
 verdict $? "Chebyshev smoothing, when asked for by name, is refused"
 for ranks in 1 2 3; do checks $ranks hierarchies; done
+for ranks in 1 2 3; do checks $ranks cycles -fp_trap; done

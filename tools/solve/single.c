@@ -32,7 +32,7 @@ static PetscErrorCode PrintPlan(KSP ksp, const Problem *problem)
   PetscCall(IsPluginType(pc, &isPlugin));
   if (isPlugin) PetscCall(PrintFields(pc, problem));
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "plan: %s with %s", outer, type));
-  for (int part = PC_GMESOR_PLAN_METHOD; isPlugin && part <= PC_GMESOR_PLAN_CYCLE; part++) {
+  for (int part = PC_GMESOR_PLAN_METHOD; isPlugin && part <= PC_GMESOR_PLAN_SMOOTHER; part++) {
     const char *choice, *reason;
 
     PetscCall(PCGMESORGetPlan(pc, (PCGMESORPlanPart)part, &choice, &reason));

@@ -1,4 +1,4 @@
-#include "multigrid/coarsegrid.h"
+#include "transfers/coarsegrid.h"
 #include "sparse/view.h"
 #include "sys/reduce.h"
 

@@ -1,6 +1,8 @@
-#include "multigrid/aggregate.h"
-#include "multigrid/nodal.h"
-#include "multigrid/prolongator.h"
+#include "sparse/product.h"
+#include "fields/components.h"
+#include "transfers/aggregate.h"
+#include "fields/nodes.h"
+#include "transfers/prolongator.h"
 #include "sparse/builder.h"
 #include "sparse/view.h"
 #include "sys/object.h"
@@ -102,22 +104,87 @@ static PetscErrorCode BuildProlongator(Graph *graph, PetscBool smooth, PetscInt 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/*
-  `component` is NULL for a scalar field; otherwise its labels are replaced by those of the aggregates. Components that
-  interleave share their aggregates, which is cheaper and keeps the coarse rows in blocks.
-*/
-PetscErrorCode Aggregate(Mat matrix, PetscBool smooth, PetscInt **component, Mat *transfer)
+/* The share of its rows that a transfer keeps. */
+PetscErrorCode TransferGetRatio(Mat transfer, PetscReal *ratio)
 {
-  PetscInt nodeSize = 1;
-  Graph    graph;
-  Mat      nodal = NULL;
+  PetscInt fine, coarse;
 
   PetscFunctionBegin;
-  if (component) PetscCall(NodalMatrix(matrix, *component, &nodeSize, &nodal));
-  PetscCall(GraphAggregate(nodal ? nodal : matrix, component && !nodal ? *component : NULL, component ? strongPrimal : strongMultiplier, &graph));
-  PetscCall(BuildProlongator(&graph, smooth, nodeSize, transfer));
-  if (component && !nodal) PetscCall(PetscArraycpy(*component, graph.coarseComponent, graph.aggregates)); /* else they go on cycling */
+  PetscCall(MatGetSize(transfer, &fine, &coarse));
+  *ratio = (PetscReal)coarse / (PetscReal)PetscMax(fine, 1);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Unsmoothed, for a scalar matrix that stands for the field. */
+PetscErrorCode AggregatePlainly(Mat matrix, int field, Mat *transfer)
+{
+  Graph graph;
+
+  PetscFunctionBegin;
+  PetscCall(GraphAggregate(matrix, NULL, field == PRIMAL ? strongPrimal : strongMultiplier, &graph));
+  PetscCall(BuildProlongator(&graph, PETSC_FALSE, 1, transfer));
   PetscCall(GraphDestroy(&graph));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The same, twice over if once keeps more than this share of the rows. */
+PetscErrorCode AggregateWithin(Mat matrix, int field, PetscReal mostKept, Mat *transfer)
+{
+  PetscReal ratio;
+  Mat       first, second, between = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(AggregatePlainly(matrix, field, transfer));
+  PetscCall(TransferGetRatio(*transfer, &ratio));
+  if (ratio <= mostKept) PetscFunctionReturn(PETSC_SUCCESS);
+  first = *transfer;
+  PetscCall(GalerkinProduct(first, matrix, first, &between));
+  PetscCall(AggregatePlainly(between, field, &second));
+  PetscCall(MatMatMult(first, second, MAT_INITIAL_MATRIX, 1, transfer));
+  PetscCall(MatProductClear(*transfer));
+  PetscCall(MatDestroy(&first));
+  PetscCall(MatDestroy(&second));
+  PetscCall(MatDestroy(&between));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Components that interleave share their aggregates, which is cheaper and keeps the coarse rows in blocks. */
+static PetscErrorCode Next(Coarsener *coarsener, Mat A, Mat transfer[])
+{
+  Graph graph;
+  Nodes nodes;
+  Mat   nodal = NULL;
+
+  PetscFunctionBegin;
+  if (!coarsener->component) {
+    Components found;
+
+    PetscCall(FindComponents(A, NULL, &found));
+    coarsener->component = found.label;
+  }
+  PetscCall(NodesFind(A, coarsener->component, &nodes));
+  if (nodes.size > 1 && nodes.uniform) PetscCall(NodalMatrix(A, &nodes, &nodal));
+  PetscCall(GraphAggregate(nodal ? nodal : A, nodal ? NULL : coarsener->component, strongPrimal, &graph));
+  PetscCall(BuildProlongator(&graph, (PetscBool)!coarsener->unsmoothed, nodal ? nodes.size : 1, &transfer[PRIMAL]));
+  if (!nodal) PetscCall(PetscArraycpy(coarsener->component, graph.coarseComponent, graph.aggregates));
+  for (PetscInt j = 0; nodal && j < nodes.size * graph.aggregates; j++) coarsener->component[j] = j % nodes.size;
+  PetscCall(GraphDestroy(&graph));
+  PetscCall(NodesDestroy(&nodes));
   PetscCall(MatDestroy(&nodal));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static const TransferType type = {PETSC_FALSE, Next, NULL, NULL};
+
+/* Smoothed aggregates that hold a constant of each component. */
+PetscErrorCode UseAggregates(Coarsener *coarsener)
+{
+  PetscFunctionBegin;
+  PetscCall(CoarsenerUse(coarsener, &type, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscBool UsesAggregates(const Coarsener *coarsener)
+{
+  return (PetscBool)(coarsener->type == &type);
 }

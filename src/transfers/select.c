@@ -1,4 +1,4 @@
-#include "multigrid/select.h"
+#include "transfers/select.h"
 #include "sparse/builder.h"
 #include "sparse/view.h"
 #include "sys/bulk.h"

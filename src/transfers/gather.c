@@ -1,5 +1,5 @@
 #include <petscsf.h>
-#include "multigrid/gather.h"
+#include "transfers/gather.h"
 #include "sparse/builder.h"
 #include "sparse/view.h"
 #include "sys/bulk.h"
@@ -62,27 +62,71 @@ PetscErrorCode GatherTransfer(PetscInt rowStride, PetscInt columnStride, Mat *tr
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Replaces one label for each column of the transfer, which has not been gathered yet, by the gathered ones. */
-PetscErrorCode GatherLabels(Mat transfer, PetscInt stride, PetscInt **labels)
+/* Copies `size` items for each entry of the layout into a new array for this rank's gathered share, whose length it gives. */
+static PetscErrorCode GatherArray(PetscLayout layout, PetscInt stride, PetscInt size, MPI_Datatype type, const void *items, void **gathered,
+                                  PetscInt *count)
+{
+  PetscInt     first, *wanted;
+  PetscMPIInt  bytes;
+  MPI_Datatype block;
+  PetscSF      sf;
+
+  PetscFunctionBegin;
+  PetscCall(FindShare(layout, stride, &first, count));
+  PetscCallMPI(MPI_Type_contiguous((int)size, type, &block));
+  PetscCallMPI(MPI_Type_commit(&block));
+  PetscCallMPI(MPI_Type_size(block, &bytes));
+  PetscCall(BulkMalloc(*count, &wanted));
+  PetscCall(BulkAllocate(((size_t)*count + 1) * (size_t)bytes, gathered));
+  for (PetscInt k = 0; k < *count; k++) wanted[k] = first + k;
+  PetscCall(PetscSFCreate(layout->comm, &sf));
+  PetscCall(PetscSFSetGraphLayout(sf, layout, *count, NULL, PETSC_COPY_VALUES, wanted));
+  PetscCall(PetscSFBcastBegin(sf, block, items, *gathered, MPI_REPLACE));
+  PetscCall(PetscSFBcastEnd(sf, block, items, *gathered, MPI_REPLACE));
+  PetscCall(PetscSFDestroy(&sf));
+  PetscCall(PetscFree(wanted));
+  PetscCallMPI(MPI_Type_free(&block));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Takes the address of an array with `size` items for each column of the transfer, which has not been gathered yet, and replaces it. */
+PetscErrorCode GatherColumnData(Mat transfer, PetscInt stride, PetscInt size, MPI_Datatype type, void *pointer)
 {
   PetscLayout layout;
-  PetscInt    first, count, *wanted, *gathered;
-  PetscSF     sf;
+  PetscInt    count;
+  void       *items, *gathered;
 
   PetscFunctionBegin;
   if (stride == 1) PetscFunctionReturn(PETSC_SUCCESS);
+  memcpy(&items, pointer, sizeof(items));
   PetscCall(MatGetLayouts(transfer, NULL, &layout));
-  PetscCall(FindShare(layout, stride, &first, &count));
-  PetscCall(BulkMalloc(count, &wanted));
-  PetscCall(BulkMalloc(count, &gathered));
-  for (PetscInt k = 0; k < count; k++) wanted[k] = first + k;
-  PetscCall(PetscSFCreate(CommOf(transfer), &sf));
-  PetscCall(PetscSFSetGraphLayout(sf, layout, count, NULL, PETSC_COPY_VALUES, wanted));
-  PetscCall(PetscSFBcastBegin(sf, MPIU_INT, *labels, gathered, MPI_REPLACE));
-  PetscCall(PetscSFBcastEnd(sf, MPIU_INT, *labels, gathered, MPI_REPLACE));
-  PetscCall(PetscSFDestroy(&sf));
-  PetscCall(PetscFree(wanted));
-  PetscCall(PetscFree(*labels));
-  *labels = gathered;
+  PetscCall(GatherArray(layout, stride, size, type, items, &gathered, &count));
+  PetscCall(PetscFree(items));
+  memcpy(pointer, &gathered, sizeof(gathered));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode GatherVector(PetscInt stride, Vec *vector)
+{
+  const PetscScalar *values;
+  PetscScalar       *target;
+  PetscLayout        layout;
+  PetscInt           count;
+  void              *gathered;
+  Vec                result;
+
+  PetscFunctionBegin;
+  if (stride == 1) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecGetLayout(*vector, &layout));
+  PetscCall(VecGetArrayRead(*vector, &values));
+  PetscCall(GatherArray(layout, stride, 1, MPIU_SCALAR, values, &gathered, &count));
+  PetscCall(VecRestoreArrayRead(*vector, &values));
+  PetscCall(BulkVec(CommOf(*vector), count, &result));
+  PetscCall(VecGetArrayWrite(result, &target));
+  PetscCall(PetscArraycpy(target, (PetscScalar *)gathered, count));
+  PetscCall(VecRestoreArrayWrite(result, &target));
+  PetscCall(PetscFree(gathered));
+  PetscCall(VecDestroy(vector));
+  *vector = result;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,4 +1,4 @@
-#include "multigrid/aggregate.h"
+#include "transfers/aggregate.h"
 #include "sys/bulk.h"
 #include "sys/noise.h"
 #include "sys/object.h"

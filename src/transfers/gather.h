@@ -5,4 +5,5 @@
 
 PetscInt       GatherStride(MPI_Comm comm, PetscInt unknowns, PetscInt threshold, PetscInt stride);
 PetscErrorCode GatherTransfer(PetscInt rowStride, PetscInt columnStride, Mat *transfer);
-PetscErrorCode GatherLabels(Mat transfer, PetscInt stride, PetscInt **labels);
+PetscErrorCode GatherColumnData(Mat transfer, PetscInt stride, PetscInt size, MPI_Datatype type, void *pointer);
+PetscErrorCode GatherVector(PetscInt stride, Vec *vector);

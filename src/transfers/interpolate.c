@@ -1,6 +1,6 @@
 #include "fields/unknowns.h"
-#include "multigrid/interpolate.h"
-#include "multigrid/select.h"
+#include "transfers/interpolate.h"
+#include "transfers/select.h"
 #include "sparse/builder.h"
 #include "sys/bulk.h"
 

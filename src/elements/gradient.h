@@ -1,0 +1,6 @@
+/* The discrete gradient G of lowest-order edge elements with a gauge. B suggests it, and A G = 0 proves it. */
+#pragma once
+
+#include "system/system.h"
+
+PetscErrorCode SystemFindGradient(System *system);

@@ -1,0 +1,176 @@
+#include "elements/corners.h"
+#include "elements/linear.h"
+#include "elements/stars.h"
+#include "sparse/builder.h"
+#include "sys/bulk.h"
+#include "sys/object.h"
+#include "sys/reduce.h"
+#include "system/assemble.h"
+
+/* Vertices are a quarter of the nodes of quadratic triangles, and fewer for all else. Boundaries and doubtful nodes add to them. */
+static const PetscReal mostKept = 0.42;
+
+static PetscBool IsKept(const CsrView *weights, PetscInt node)
+{
+  return (PetscBool)(CsrPartEntry(&weights->owned, node, node) != 0);
+}
+
+/* A partition may cut a node in two, which the nodes around it then misread. They all stay on the coarse level. */
+static PetscErrorCode KeepAroundCutNodes(Mat graph, const Nodes *nodes, Mat *weights)
+{
+  CsrView        near, old;
+  const CsrPart *parts[] = {&near.owned, &near.ghost};
+  CsrBuilder     builder;
+  PetscInt      *cut;
+
+  PetscFunctionBegin;
+  if (nodes->uniform || nodes->scattered || HasType(graph, MATSEQAIJ)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CsrViewOpen(graph, &near));
+  PetscCall(CsrViewOpen(*weights, &old));
+  PetscCall(BulkCalloc(near.rows + near.ghosts, &cut));
+  for (PetscInt n = 0; n < near.rows; n += PetscMax(near.rows - 1, 1)) cut[n] = NodeRowCount(nodes, n) < nodes->size;
+  PetscCall(CsrViewFetchGhosts(&near, MPIU_INT, cut, cut + near.rows));
+  PetscCall(CsrBuilderCreate(CommOf(graph), old.rows, old.rows, old.owned.start[old.rows] + old.rows, old.ghost.start[old.rows], &builder));
+  for (PetscInt n = 0; n < near.rows; n++) {
+    PetscInt keep = 0;
+
+    for (int p = 0; p < 2; p++)
+      for (PetscInt k = parts[p]->start[n]; k < parts[p]->start[n + 1]; k++) keep |= cut[p * near.rows + parts[p]->column[k]];
+    if (keep) CsrArraysAdd(&builder.owned, n, 1);
+    for (PetscInt k = old.owned.start[n]; k < old.owned.start[n + 1] && !keep; k++)
+      CsrArraysAdd(&builder.owned, old.owned.column[k], old.owned.value[k]);
+    for (PetscInt k = old.ghost.start[n]; k < old.ghost.start[n + 1] && !keep; k++)
+      CsrArraysAdd(&builder.ghost, old.ghostColumns[old.ghost.column[k]], old.ghost.value[k]);
+    CsrBuilderCloseRow(&builder);
+  }
+  PetscCall(PetscFree(cut));
+  PetscCall(CsrViewClose(&near));
+  PetscCall(CsrViewClose(&old));
+  PetscCall(MatDestroy(weights));
+  PetscCall(CsrBuilderFinish(&builder, weights));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Drops weights that keep too many nodes, or that leave too many without a value, for they have misread the elements. */
+static PetscErrorCode Judge(const Nodes *nodes, Mat *weights)
+{
+  PetscReal tally[3] = {0, 0, 0}; /* nodes, those kept, the sum of all weights */
+  CsrView   view;
+
+  PetscFunctionBegin;
+  PetscCall(CsrViewOpen(*weights, &view));
+  for (PetscInt n = 0; n < nodes->count; n++) {
+    tally[0] += NodeRowCount(nodes, n) > 0;
+    tally[1] += IsKept(&view, n);
+  }
+  for (PetscInt k = 0; k < view.owned.start[view.rows]; k++) tally[2] += PetscRealPart(view.owned.value[k]);
+  for (PetscInt k = 0; k < view.ghost.start[view.rows]; k++) tally[2] += PetscRealPart(view.ghost.value[k]);
+  PetscCall(CsrViewClose(&view));
+  PetscCall(SumOverRanks(CommOf(*weights), 3, tally));
+  PetscCall(PetscInfo(*weights, "Linear elements would keep %.0f of %.0f nodes, with weights of %.0f\n", (double)tally[1], (double)tally[0],
+                      (double)tally[2]));
+  if (tally[1] > mostKept * tally[0] || 2 * tally[2] <= tally[0]) PetscCall(MatDestroy(weights));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Unless they are scattered, each coarse node gets all components, which then interleave. The column of one that is fixed at its vertex stays empty. */
+static PetscErrorCode Expand(Mat weights, const Nodes *nodes, PetscInt rows, Mat *transfer)
+{
+  const PetscInt size = nodes->size, width = nodes->scattered ? 1 : size;
+  PetscInt      *column, kept              = 0; /* of each slot of each node, ghosts included, or -1 */
+  CsrBuilder     builder;
+  CsrView        view;
+  const CsrPart *parts[] = {&view.owned, &view.ghost};
+
+  PetscFunctionBegin;
+  PetscCall(CsrViewOpen(weights, &view));
+  for (PetscInt n = 0; n < view.rows; n++) kept += IsKept(&view, n);
+  const PetscInt entries = size * (view.owned.start[view.rows] + view.ghost.start[view.rows]);
+
+  PetscCall(CsrBuilderCreate(CommOf(weights), rows, width * kept, entries, entries, &builder));
+  PetscCall(BulkMalloc(size * (view.rows + view.ghosts), &column));
+  for (PetscInt n = 0, next = builder.firstColumn; n < view.rows; n++) {
+    const PetscBool isKept = IsKept(&view, n);
+
+    for (PetscInt a = 0; a < size; a++) column[n * size + a] = isKept && nodes->row[n * size + a] >= 0 ? next + a % width : -1;
+    if (isKept) next += width;
+  }
+  PetscCall(CsrViewFetchGhostBlocks(&view, size, MPIU_INT, column, column + size * view.rows));
+  for (PetscInt i = 0; i < rows; i++) {
+    const PetscInt n = nodes->node[i];
+
+    for (int p = 0; p < 2 && n >= 0; p++) {
+      for (PetscInt k = parts[p]->start[n]; k < parts[p]->start[n + 1]; k++) {
+        const PetscInt j = column[(p * view.rows + parts[p]->column[k]) * size + nodes->slot[i]];
+
+        if (j >= 0) CsrBuilderAdd(&builder, j, parts[p]->value[k]);
+      }
+    }
+    PetscCall(CsrBuilderEndRow(&builder));
+  }
+  PetscCall(PetscFree(column));
+  PetscCall(CsrViewClose(&view));
+  PetscCall(CsrBuilderFinish(&builder, transfer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Taylor-Hood simplices have fewer multipliers than this for each node, and their stored zeros need not be read. */
+static PetscErrorCode TryCorners(const System *system, const Nodes *nodes, Mat *weights)
+{
+  PetscInt primal, multipliers;
+  Mat      graph, coupling;
+  Vec      sizes;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetSize(system->B, &primal, &multipliers));
+  if (!system->assembled || !multipliers || nodes->scattered || (PetscReal)(multipliers * nodes->size) > mostKept * (PetscReal)primal)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(NodalMatrix(system->A, nodes, &graph));
+  PetscCall(BulkVecsFor(system->D, NULL, &sizes));
+  PetscCall(MatGetRowMaxAbs(system->D, sizes, NULL));
+  PetscCall(NodalCoupling(system->B, sizes, nodes, &coupling));
+  PetscCall(WeightsFromCorners(graph, coupling, nodes, weights));
+  PetscCall(VecDestroy(&sizes));
+  PetscCall(MatDestroy(&coupling));
+  PetscCall(Judge(nodes, weights));
+  if (*weights) PetscCall(KeepAroundCutNodes(graph, nodes, weights));
+  PetscCall(MatDestroy(&graph));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TryStars(System *system, Mat pmat, const Nodes *nodes, Mat *weights)
+{
+  Mat stored, graph;
+
+  PetscFunctionBegin;
+  PetscCall(SystemExtractStoredA(system, pmat, &stored));
+  PetscCall(NodalMatrix(stored, nodes, &graph));
+  PetscCall(MatDestroy(&stored));
+  PetscCall(WeightsFromStars(graph, weights));
+  PetscCall(Judge(nodes, weights));
+  if (*weights) PetscCall(KeepAroundCutNodes(graph, nodes, weights));
+  PetscCall(MatDestroy(&graph));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Leaves the result in system->elements, where it lasts as long as the pattern. */
+PetscErrorCode SystemFindLinear(System *system, Mat pmat)
+{
+  Elements    *elements = &system->elements;
+  const Nodes *nodes;
+  Mat          weights = NULL;
+  PetscBool    likely;
+
+  PetscFunctionBegin;
+  if (elements->linearSought) PetscFunctionReturn(PETSC_SUCCESS);
+  elements->linearSought = PETSC_TRUE;
+  PetscCall(StarsDifferInSize(system->A, &likely));
+  if (!likely) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SystemGetNodes(system, &nodes));
+  if (!nodes->size) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(TryCorners(system, nodes, &weights));
+  if (!weights) PetscCall(TryStars(system, pmat, nodes, &weights));
+  if (weights) PetscCall(Expand(weights, nodes, system->fields.unknowns.count[PRIMAL], &elements->linear));
+  PetscCall(MatDestroy(&weights));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,6 @@
+/* The vectors beyond the constants that A nearly annihilates, as far as the program has told them. */
+#pragma once
+
+#include "system/system.h"
+
+PetscErrorCode SystemCreateRotations(System *system, PetscInt *count, Vec **rotations);

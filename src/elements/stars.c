@@ -1,0 +1,317 @@
+#include "elements/stars.h"
+#include "sparse/overlap.h"
+#include "sys/bulk.h"
+#include "sys/object.h"
+#include "sys/reduce.h"
+
+enum { MOST_PARENTS = 8 };
+
+/* Twins have the same star. Cubic elements are full of them. Among quadratic ones they are a node on a free boundary and one behind it. */
+typedef enum {
+  ROLE_CHILD,
+  ROLE_VERTEX,
+  ROLE_OUTER_VERTEX, /* a vertex whose cells all share another one */
+  ROLE_OUTER_TWIN,   /* a child of those */
+  ROLE_INNER_TWIN,
+  ROLE_KEPT /* in doubt, so it stays on the coarse level, but is nobody's parent */
+} Role;
+
+/* All members are integers, so that it travels as an array of them. */
+typedef struct {
+  PetscInt role, twins;
+  PetscInt count, parent[MOST_PARENTS]; /* global nodes, in increasing order */
+} Family;
+
+typedef struct {
+  CsrView    graph;
+  Overlap    star; /* of each node, ghosts included */
+  PetscInt   firstNode;
+  PetscInt  *mark; /* of each column of `star`: one more than the last node whose star was marked, if it holds this one */
+  PetscReal *softness;
+  Family    *family;
+  PetscInt  *near, nearCount; /* the other nodes in the star that is marked */
+} Search;
+
+static PetscInt StarSize(const Search *self, PetscInt j)
+{
+  return OverlapRowLength(&self->star, j);
+}
+
+static PetscInt GlobalNode(const Search *self, PetscInt j)
+{
+  return j < self->graph.rows ? self->firstNode + j : self->graph.ghostColumns[j - self->graph.rows];
+}
+
+static void Visit(Search *self, PetscInt i)
+{
+  const CsrPart *parts[] = {&self->graph.owned, &self->graph.ghost};
+
+  self->nearCount = 0;
+  for (int p = 0; p < 2; p++)
+    for (PetscInt k = parts[p]->start[i]; k < parts[p]->start[i + 1]; k++)
+      if (p || parts[p]->column[k] != i) self->near[self->nearCount++] = p * self->graph.rows + parts[p]->column[k];
+  for (PetscInt k = self->star.rows.start[i]; k < self->star.rows.start[i + 1]; k++) self->mark[self->star.rows.column[k]] = i + 1;
+}
+
+/* Whether the star of j holds that of i, which is being visited. */
+static PetscBool Holds(const Search *self, PetscInt j, PetscInt i)
+{
+  PetscInt spare = StarSize(self, j) - StarSize(self, i);
+
+  for (PetscInt k = self->star.rows.start[j], end = self->star.rows.start[j + 1]; k < end && spare >= 0; k++)
+    spare -= self->mark[self->star.rows.column[k]] != i + 1;
+  return (PetscBool)(spare >= 0);
+}
+
+static PetscErrorCode ShareFamilies(Search *self)
+{
+  PetscFunctionBegin;
+  PetscCall(CsrViewFetchGhostBlocks(&self->graph, sizeof(Family) / sizeof(PetscInt), MPIU_INT, self->family, self->family + self->graph.rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A vertex has no larger star around its own. Of a set of twins, the softest is the one on the boundary. Gives whether
+   a twin is about as stiff, as in cubic elements. */
+static PetscBool FindRole(Search *self, PetscInt i)
+{
+  Family   *family  = &self->family[i];
+  PetscBool largest = PETSC_TRUE, softest = PETSC_TRUE, matched = PETSC_FALSE;
+
+  Visit(self, i);
+  for (PetscInt k = 0; k < self->nearCount; k++) {
+    const PetscInt j = self->near[k];
+
+    if (StarSize(self, j) > StarSize(self, i)) largest = (PetscBool)(largest && !Holds(self, j, i));
+    else if (Holds(self, j, i)) {
+      family->twins++;
+      if (self->softness[j] >= self->softness[i]) softest = PETSC_FALSE;
+      if (self->softness[j] < 1.5 * self->softness[i] && self->softness[i] < 1.5 * self->softness[j]) matched = PETSC_TRUE;
+    }
+  }
+  if (largest) family->role = ROLE_VERTEX;
+  else if (family->twins) family->role = family->twins > 1 ? ROLE_KEPT : softest ? ROLE_OUTER_TWIN : ROLE_INNER_TWIN;
+  return matched;
+}
+
+static PetscBool IsVertex(const Family *family)
+{
+  return (PetscBool)(family->role == ROLE_VERTEX || family->role == ROLE_OUTER_VERTEX);
+}
+
+static PetscErrorCode FindParents(Search *self, PetscInt i, PetscBool outerOnly)
+{
+  Family *family = &self->family[i];
+
+  PetscFunctionBeginHot;
+  family->count = 0;
+  Visit(self, i);
+  for (PetscInt k = 0; k < self->nearCount; k++) {
+    const PetscInt j = self->near[k];
+
+    if (!(outerOnly ? self->family[j].role == ROLE_OUTER_VERTEX : IsVertex(&self->family[j])) || !Holds(self, j, i)) continue;
+    if (family->count == MOST_PARENTS) family->role = ROLE_KEPT;
+    else family->parent[family->count++] = GlobalNode(self, j);
+  }
+  if (!family->count) family->role = ROLE_KEPT;
+  PetscCall(PetscSortInt(family->count, family->parent));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscBool HasParent(const Family *family, PetscInt parent)
+{
+  for (PetscInt a = 0; a < family->count; a++)
+    if (family->parent[a] == parent) return PETSC_TRUE;
+  return PETSC_FALSE;
+}
+
+static PetscBool HaveLargerChild(const Search *self, PetscInt i, PetscInt first, PetscInt second)
+{
+  for (PetscInt k = 0; k < self->nearCount; k++) {
+    const Family *other = &self->family[self->near[k]];
+
+    if (StarSize(self, self->near[k]) > StarSize(self, i) && HasParent(other, first) && HasParent(other, second)) return PETSC_TRUE;
+  }
+  return PETSC_FALSE;
+}
+
+/* All the cells of a boundary edge may share a third vertex. The edge is then the one pair that has no larger child; a face has more. */
+static void DropFalseParents(const Search *self, PetscInt i, Family *family)
+{
+  PetscInt vacant = 0, ends[2] = {0, 0};
+
+  for (PetscInt b = 1; b < family->count && vacant < 2; b++) {
+    for (PetscInt a = 0; a < b; a++) {
+      if (HaveLargerChild(self, i, family->parent[a], family->parent[b])) continue;
+      vacant++;
+      ends[0] = family->parent[a];
+      ends[1] = family->parent[b];
+    }
+  }
+  if (vacant == 1) *family = (Family){family->role, family->twins, 2, {ends[0], ends[1]}};
+}
+
+/*
+  A node beside a fixed boundary has lost parents, and looks like a child of the rest. Each direction in which that happened doubles
+  the number of nodes that have the same parents and a star at least as large, and halves the weight.
+*/
+static PetscReal FindWeight(const Search *self, PetscInt i, const Family *family)
+{
+  PetscInt alike = 1;
+
+  for (PetscInt k = 0; k < self->nearCount; k++) {
+    const PetscInt j     = self->near[k];
+    const Family  *other = &self->family[j];
+    PetscBool      same  = (PetscBool)(other->count == family->count && StarSize(self, j) > StarSize(self, i) && !other->twins);
+
+    for (PetscInt a = 0; a < family->count && same; a++) same = (PetscBool)(other->parent[a] == family->parent[a]);
+    alike += same && Holds(self, j, i);
+  }
+  return 1 / (PetscReal)(family->count * alike);
+}
+
+static PetscErrorCode FindFamilies(Search *self, PetscBool *cubic)
+{
+  const PetscInt count    = self->graph.rows;
+  PetscReal      tally[2] = {0, 0}; /* nodes without a matching twin, and with one */
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < count; i++) tally[FindRole(self, i)] += StarSize(self, i) > 0;
+  PetscCall(SumOverRanks(CommOf(self->graph.matrix), 2, tally));
+  *cubic = (PetscBool)(tally[1] > 0.6 * tally[0]);
+  for (PetscInt i = 0; i < count && *cubic; i++)
+    if (self->family[i].role != ROLE_VERTEX) self->family[i].role = ROLE_CHILD;
+  PetscCall(ShareFamilies(self));
+  for (PetscInt i = 0; i < count; i++)
+    if (self->family[i].role == ROLE_OUTER_TWIN) PetscCall(FindParents(self, i, PETSC_FALSE));
+  for (PetscInt i = 0; i < count; i++)
+    if (self->family[i].role == ROLE_OUTER_TWIN && self->family[i].count == 1) self->family[i].role = ROLE_OUTER_VERTEX;
+  PetscCall(ShareFamilies(self));
+  for (PetscInt i = 0; i < count; i++) {
+    Family        *family = &self->family[i];
+    const PetscInt inner  = family->count;
+
+    if (IsVertex(family)) *family = (Family){family->role, 0, 1, {self->firstNode + i}};
+    else if (family->role != ROLE_KEPT) PetscCall(FindParents(self, i, (PetscBool)(family->role == ROLE_OUTER_TWIN)));
+    if (family->role == ROLE_OUTER_TWIN && family->count != inner) family->role = ROLE_KEPT;
+    if (family->role == ROLE_INNER_TWIN && (family->count & (family->count - 1))) family->role = ROLE_KEPT;
+    if (family->role == ROLE_KEPT) family->count = 0;
+  }
+  PetscCall(ShareFamilies(self));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FormWeights(Search *self, PetscBool cubic, Mat *weights)
+{
+  const PetscInt count = self->graph.rows;
+  CsrBuilder     builder;
+
+  PetscFunctionBegin;
+  PetscCall(CsrBuilderCreate(CommOf(self->graph.matrix), count, count, MOST_PARENTS * count, MOST_PARENTS * count, &builder));
+  for (PetscInt i = 0; i < count; i++) {
+    Family family = self->family[i];
+
+    if (IsVertex(&family) || family.role == ROLE_KEPT) {
+      if (StarSize(self, i)) CsrBuilderAdd(&builder, self->firstNode + i, 1);
+    } else {
+      Visit(self, i);
+      if (family.role == ROLE_CHILD && !cubic && family.count > 2 && family.count <= 4) DropFalseParents(self, i, &family);
+      const PetscReal weight = FindWeight(self, i, &family);
+
+      for (PetscInt a = 0; a < family.count; a++) CsrBuilderAdd(&builder, family.parent[a], weight);
+    }
+    PetscCall(CsrBuilderEndRow(&builder));
+  }
+  PetscCall(CsrBuilderFinish(&builder, weights));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The pattern does not tell where on its edge a twin lies. A step of Jacobi's method moves weight between its parents, to less energy. */
+static PetscErrorCode RelaxWeights(Search *self, Mat *weights)
+{
+  const PetscReal damping = 0.7;
+  CsrBuilder      builder;
+  Overlap         rows;
+  PetscScalar    *pull;
+
+  PetscFunctionBegin;
+  PetscCall(OverlapCreate(&self->graph, *weights, &rows));
+  PetscCall(BulkCalloc(rows.ownedColumns + rows.ghostCount, &pull));
+  PetscCall(CsrBuilderCreate(CommOf(*weights), self->graph.rows, self->graph.rows, rows.rows.count, rows.rows.count, &builder));
+  for (PetscInt i = 0; i < self->graph.rows; i++) {
+    const CsrPart  *parts[] = {&self->graph.owned, &self->graph.ghost};
+    const PetscInt *start = rows.rows.start, *parent = rows.rows.column;
+    PetscScalar     mean = 0;
+
+    for (PetscInt m = start[i]; m < start[i + 1]; m++) pull[parent[m]] = 0;
+    for (int p = 0; p < 2 && self->family[i].twins; p++) {
+      for (PetscInt k = parts[p]->start[i]; k < parts[p]->start[i + 1]; k++) {
+        const PetscInt j = p * self->graph.rows + parts[p]->column[k];
+
+        for (PetscInt m = start[j]; m < start[j + 1]; m++) pull[parent[m]] += PetscRealPart(parts[p]->value[k]) * rows.rows.value[m];
+      }
+    }
+    for (PetscInt m = start[i]; m < start[i + 1] && start[i + 1] > start[i] + 1; m++) mean += pull[parent[m]] / (PetscReal)(start[i + 1] - start[i]);
+    for (PetscInt m = start[i]; m < start[i + 1]; m++)
+      CsrBuilderAdd(&builder, OverlapGlobalColumn(&rows, parent[m]), rows.rows.value[m] - damping * self->softness[i] * (pull[parent[m]] - mean));
+    PetscCall(CsrBuilderEndRow(&builder));
+  }
+  PetscCall(PetscFree(pull));
+  PetscCall(OverlapDestroy(&rows));
+  PetscCall(CsrBuilderUpdate(&builder, weights));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A quick test on a sample, which linear elements and finite differences fail: many nodes lie beside one with a much longer row. */
+PetscErrorCode StarsDifferInSize(Mat A, PetscBool *differ)
+{
+  const PetscReal muchLonger = 1.5;
+  PetscReal       tally[2]   = {0, 0};
+  PetscInt       *length;
+  CsrView         view;
+
+  PetscFunctionBegin;
+  PetscCall(CsrViewOpen(A, &view));
+  PetscCall(BulkMalloc(view.rows + view.ghosts, &length));
+  for (PetscInt i = 0; i < view.rows; i++) length[i] = CsrViewRowLength(&view, i);
+  PetscCall(CsrViewFetchGhosts(&view, MPIU_INT, length, length + view.rows));
+  for (PetscInt i = 0; i < view.rows; i += SampleStride(view.rows)) {
+    PetscInt longest = 0;
+
+    for (PetscInt k = view.owned.start[i]; k < view.owned.start[i + 1]; k++) longest = PetscMax(longest, length[view.owned.column[k]]);
+    for (PetscInt k = view.ghost.start[i]; k < view.ghost.start[i + 1]; k++) longest = PetscMax(longest, length[view.rows + view.ghost.column[k]]);
+    if (longest > 1) tally[(PetscReal)longest >= muchLonger * (PetscReal)length[i]]++;
+  }
+  PetscCall(PetscFree(length));
+  PetscCall(SumOverRanks(CommOf(A), 2, tally));
+  *differ = (PetscBool)(2 * tally[1] > tally[0]);
+  PetscCall(CsrViewClose(&view));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Row i of `weights` interpolates node i, and a node that stays on the coarse level takes its own value. */
+PetscErrorCode WeightsFromStars(Mat graph, Mat *weights)
+{
+  Search    self;
+  PetscBool cubic = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(CsrViewOpen(graph, &self.graph));
+  PetscCall(OverlapCreate(&self.graph, graph, &self.star));
+  const PetscInt count = self.graph.rows, all = count + self.graph.ghosts + 1;
+
+  self.firstNode = self.star.firstColumn;
+  PetscCall(PetscCalloc4(count + self.star.ghostCount + 1, &self.mark, all, &self.softness, all, &self.family, all, &self.near));
+  for (PetscInt i = 0; i < count; i++) {
+    const PetscReal diagonal = PetscAbsScalar(CsrPartEntry(&self.graph.owned, i, i));
+
+    self.softness[i] = diagonal > 0 ? 1 / diagonal : 0;
+  }
+  PetscCall(CsrViewFetchGhosts(&self.graph, MPIU_REAL, self.softness, self.softness + count));
+  PetscCall(FindFamilies(&self, &cubic));
+  PetscCall(FormWeights(&self, cubic, weights));
+  for (int step = 0; step < 3 && cubic; step++) PetscCall(RelaxWeights(&self, weights));
+  PetscCall(PetscFree4(self.mark, self.softness, self.family, self.near));
+  PetscCall(OverlapDestroy(&self.star));
+  PetscCall(CsrViewClose(&self.graph));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

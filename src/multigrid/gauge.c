@@ -1,0 +1,110 @@
+#include "multigrid/gauge.h"
+#include "plan/thresholds.h"
+#include "sparse/combine.h"
+#include "sparse/kernel.h"
+#include "sparse/probe.h"
+#include "sparse/product.h"
+#include "sys/bulk.h"
+#include "system/vectors.h"
+#include "transfers/coarsener.h"
+#include "transfers/edges.h"
+
+/* What the inexact Poisson solves leave of a gradient reaches the coarsest level, which must not magnify it much. */
+static const PetscReal coarsestShift = 1e-3;
+
+/* Coarse edges approximate poorly, so their cycle is a W with this many sweeps on the finest level. */
+enum { EDGE_SWEEPS = 2 };
+
+PetscErrorCode GaugeReset(Gauge *self)
+{
+  PetscFunctionBegin;
+  PetscCall(PCDestroy(&self->edgeCycle));
+  PetscCall(PCDestroy(&self->vertexCycle));
+  PetscCall(BlockMGReset(&self->edgeLevels));
+  PetscCall(BlockMGReset(&self->vertexLevels));
+  PetscCall(MatDestroy(&self->gradient));
+  PetscCall(MatDestroy(&self->laplacian));
+  PetscCall(PairDestroy(self->work));
+  PetscCall(PairDestroy(self->result));
+  PetscCall(VecDestroy(&self->potential));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* -D G, with the rows of fixed multipliers filled. */
+static PetscErrorCode FormLaplacian(Gauge *self, const System *system)
+{
+  PetscFunctionBegin;
+  PetscCall(VecSet(self->work[PRIMAL], -1));
+  PetscCall(WeightedProduct(system->D, self->work[PRIMAL], self->gradient, &self->laplacian));
+  PetscCall(FillEmptyRows(&self->laplacian));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateCycle(Mat matrix, Mat gradient, const Plan *plan, BlockMG *levels, PC *cycle)
+{
+  Coarsener coarsener;
+
+  PetscFunctionBegin;
+  PetscCall(CoarsenerCreate(matrix, NULL, 1, plan, &coarsener));
+  if (gradient) PetscCall(UseEdges(&coarsener, gradient));
+  PetscCall(BlockMGCreatePrivate(levels, matrix, &coarsener, plan, cycle));
+  PetscCall(CoarsenerDestroy(&coarsener));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* `refusal` is NULL, or says why the method is of no use. */
+PetscErrorCode GaugeSetUp(Gauge *self, const System *system, const Plan *plan, const char **refusal)
+{
+  PetscBool symmetric;
+  KSP       smoother;
+
+  PetscFunctionBegin;
+  PetscCall(GaugeReset(self));
+  PetscCall(PetscObjectReference((PetscObject)(self->gradient = system->elements.gradient)));
+  PetscCall(SystemCreateVecs(system, self->work));
+  PetscCall(SystemCreateVecs(system, self->result));
+  PetscCall(BulkVecLike(self->work[MULTIPLIER], &self->potential));
+  PetscCall(FormLaplacian(self, system));
+  PetscCall(IsHermitianOnProbe(self->laplacian, NULL, &symmetric));
+  self->edgeLevels.shift   = coarsestShift;
+  self->vertexLevels.shift = system->nullCount ? nullSpaceShift : 0;
+  if (symmetric) PetscCall(CreateCycle(self->laplacian, NULL, plan, &self->vertexLevels, &self->vertexCycle));
+  if (self->vertexCycle) PetscCall(CreateCycle(system->A, self->gradient, plan, &self->edgeLevels, &self->edgeCycle));
+  *refusal = !symmetric ? "its gauge is not a Laplacian" : !self->edgeCycle ? "the system does not coarsen" : NULL;
+  if (*refusal) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PCMGSetCycleType(self->edgeCycle, PC_MG_CYCLE_W));
+  PetscCall(PCMGGetSmoother(self->edgeCycle, self->edgeLevels.levels - 1, &smoother));
+  PetscCall(KSPSetTolerances(smoother, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, EDGE_SWEEPS));
+  PetscCall(KernelAttach(system->B, plan->kernels, KERNEL_MULTIPLY));
+  PetscCall(KernelAttach(system->D, plan->kernels, KERNEL_MULTIPLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The transposed system differs from this one in the sign of its multipliers, and by conjugation. */
+static PetscErrorCode Reflect(Vec pair[FIELD_COUNT])
+{
+  PetscFunctionBegin;
+  PetscCall(VecScale(pair[MULTIPLIER], -1));
+  for (int f = 0; f < FIELD_COUNT; f++) PetscCall(VecConjugate(pair[f]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Replaces a right-hand side by the solution. The multipliers take the load's gradient part, and a gradient then meets the gauge. */
+PetscErrorCode GaugeApply(Gauge *self, const System *system, PetscBool transpose, Vec pair[FIELD_COUNT])
+{
+  Vec *work = self->work, *result = self->result;
+
+  PetscFunctionBegin;
+  if (transpose) PetscCall(Reflect(pair));
+  PetscCall(MatMultTranspose(self->gradient, pair[PRIMAL], work[MULTIPLIER]));
+  PetscCall(PCApply(self->vertexCycle, work[MULTIPLIER], result[MULTIPLIER]));
+  PetscCall(KernelMultAdd(system->B, -1, result[MULTIPLIER], pair[PRIMAL], work[PRIMAL]));
+  PetscCall(PCApply(self->edgeCycle, work[PRIMAL], result[PRIMAL]));
+  PetscCall(KernelMultAdd(system->D, -1, result[PRIMAL], pair[MULTIPLIER], work[MULTIPLIER]));
+  PetscCall(PCApply(self->vertexCycle, work[MULTIPLIER], self->potential));
+  PetscCall(VecScale(self->potential, -1));
+  PetscCall(MatMultAdd(self->gradient, self->potential, result[PRIMAL], pair[PRIMAL]));
+  PetscCall(VecCopy(result[MULTIPLIER], pair[MULTIPLIER]));
+  if (transpose) PetscCall(Reflect(pair));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

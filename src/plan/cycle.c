@@ -1,0 +1,80 @@
+#include "plan/cycle.h"
+#include "plan/thresholds.h"
+
+/*
+  Rotations can only matter where A couples the components, and something is free to turn: a stiff body, or a boundary. More sweeps on
+  each coarser level make a V-cycle independent of the mesh at little cost. A jump that neither the transfers nor a stabilisation follow
+  needs one more on all.
+*/
+void PlanCycle(const SystemFacts *facts, const Context *context, Plan *plan)
+{
+  const PetscBool algebraic = (PetscBool)(plan->transfers == TRANSFERS_ALGEBRAIC);
+  const PetscBool mayTurn   = (PetscBool)(facts->contrast > turningContrast || facts->heldShare < enclosedShare || plan->escalation.thorough);
+  CyclePlan      *cycle     = &plan->cycle;
+
+  cycle->edges       = (PetscBool)(facts->gauged && plan->method == METHOD_MULTIGRID);
+  cycle->linear      = (PetscBool)(algebraic && facts->quadratic);
+  cycle->rotations   = (PetscBool)(algebraic && facts->strainForm && mayTurn);
+  cycle->inertial    = (PetscBool)(algebraic && plan->massLike && !cycle->linear && plan->method == METHOD_MULTIGRID);
+  cycle->levelsAsPCs = context->levelsChosen;
+  cycle->sweeps      = facts->jump && !facts->stabilised && !algebraic ? 2 : 1;
+  if (algebraic || (facts->jump && !facts->hasC)) cycle->coarseC = COARSE_C_WITH_SELFP;
+  else cycle->coarseC = facts->jump && facts->stabilised ? COARSE_C_RESCALED : COARSE_C_GALERKIN;
+}
+
+/* After a trial of a V-cycle on A whose aggregates hold constants alone. */
+PetscBool PlanWantsRotations(const Plan *plan, PetscReal contraction)
+{
+  return (PetscBool)(contraction < PETSC_MAX_REAL && (contraction > turningContraction || plan->escalation.thorough));
+}
+
+static Smoother ChooseSmoother(const Plan *plan, PetscBool thorough, LevelFacts facts)
+{
+  if (plan->cycle.levelsAsPCs) return SMOOTHER_GMPSD;
+  if (facts.peclet > (thorough ? faintPeclet : convectivePeclet)) return SMOOTHER_ILU;
+  return facts.flatShare > (thorough ? 0 : flatRows) ? SMOOTHER_LINES : SMOOTHER_GMPSD;
+}
+
+Smoother PlanSmoother(const Plan *plan, LevelFacts facts)
+{
+  return ChooseSmoother(plan, (PetscBool)(plan->escalation.thorough != NULL), facts);
+}
+
+/* Adds a level to plan->outcome. */
+void PlanNoteLevel(Plan *plan, LevelFacts facts)
+{
+  const Smoother smoother = PlanSmoother(plan, facts);
+
+  plan->outcome.smoothers |= 1U << smoother;
+  if (smoother != ChooseSmoother(plan, PETSC_TRUE, facts)) plan->outcome.sparing = PETSC_TRUE;
+}
+
+/* Whether a thorough plan would have another cycle on the whole system. Convection outweighs any rotation. */
+PetscBool PlanCanStrengthenCycle(const SystemFacts *facts, const Plan *plan)
+{
+  const PetscBool lacksRotations =
+    (PetscBool)(facts->strainForm && plan->outcome.rotations <= ROTATIONS_NEEDLESS && !(plan->outcome.smoothers >> SMOOTHER_ILU));
+
+  return (PetscBool)(plan->method == METHOD_MULTIGRID && !plan->escalation.thorough && (lacksRotations || plan->outcome.sparing));
+}
+
+/* Whether PlanCycle() depends on MeasureForAggregation(). */
+PetscBool PlanMayAggregate(const SystemFacts *facts, const Plan *plan)
+{
+  const PetscBool cycleOnA = (PetscBool)(plan->method == METHOD_BLOCKS && plan->need == NEED_APPROXIMATION && !plan->escalation.factor[PRIMAL] &&
+                                         facts->A.hasEntries && facts->A.entries > fewEntries && facts->A.excess < massLikeExcess);
+
+  return (PetscBool)(plan->transfers == TRANSFERS_ALGEBRAIC && !facts->gauged && (plan->method == METHOD_MULTIGRID || cycleOnA));
+}
+
+/* The share of first-order upwinding in the matrix that ILU factors, which divides its Peclet number P by 1 + P times the share. */
+PetscReal PlanUpwinding(const Plan *plan, PetscInt depth, LevelFacts facts)
+{
+  return depth || !plan->cycle.linear ? linearUpwinding : PetscMax(quadraticUpwinding, 1 / stablePeclet - 1 / facts.peclet);
+}
+
+/* A sweep on selfp serves stretched cells and a large C better than its diagonal, but with lines a few eigenvalues would shorten its step. */
+PetscBool PlanSweepsQ(const Plan *plan, Smoother finest)
+{
+  return (PetscBool)(plan->cycle.linear && finest != SMOOTHER_LINES);
+}

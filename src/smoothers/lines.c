@@ -1,0 +1,310 @@
+/* A partition ignores the chains, and cutting one loses what it is for. So the sweeps work on a copy of A in which each has one owner. */
+#include "sparse/builder.h"
+#include "sparse/singleloops.h"
+#include "sys/reduce.h"
+#include "sys/stamp.h"
+#include "elements/chains.h"
+#include "smoothers/lines.h"
+#include "sparse/fullrows.h"
+#include "sys/bulk.h"
+#include "sys/object.h"
+
+/* A chain that winds back on itself is cut where a row reaches further back than this. */
+enum { WIDEST = 24 };
+
+typedef struct {
+  PetscInt     first, end, width; /* its rows, and the half width of its band */
+  PetscScalar *band;              /* row by row: L, the inverse pivot, U */
+} Line;
+
+/* The entries in earlier lines, or in later ones. One of the two copies holds them. */
+typedef struct {
+  SingleMatrix single;
+  FullMatrix   full;
+} Triangle;
+
+struct Lines {
+  PetscBool      single;
+  PetscInt       nodeSize; /* lines hold whole multiples of this many rows */
+  Stamp          relaxed;  /* the last result, for which `x` and `upperSum` still hold */
+  Mat            A;        /* only to make the transpose from */
+  IS             order;
+  VecScatter     scatter;
+  Vec            b, x;
+  PetscInt       count, chainCount, *chainStart;
+  Line          *line;
+  PetscScalar   *bands, *lowerSum, *upperSum, *ghosts;
+  Triangle       lower, upper;
+  FullRows       border; /* the entries on other ranks */
+  PetscLogDouble flops;
+  PetscSF        halo;
+  Lines         *transpose;
+};
+
+/* The distance from the diagonal to the row's first entry in column `first` or after it. */
+static PetscInt ReachBack(const CsrPart *part, PetscInt row, PetscInt first)
+{
+  const PetscInt k = CsrPartFind(part, row, first);
+
+  return k < part->start[row + 1] ? PetscMax(row - part->column[k], 0) : 0;
+}
+
+/* Gives the size of all bands. */
+static size_t CutChains(Lines *self, const CsrPart *part)
+{
+  size_t size = 0;
+
+  for (PetscInt c = 0; c < self->chainCount; c++) {
+    for (PetscInt i = self->chainStart[c]; i < self->chainStart[c + 1];) {
+      Line *line = &self->line[self->count++];
+
+      for (*line = (Line){.first = i}; i < self->chainStart[c + 1] && (i % self->nodeSize || ReachBack(part, i, line->first) <= WIDEST); i++)
+        line->width = PetscMax(line->width, ReachBack(part, i, line->first));
+      line->end = i;
+      size += (size_t)(line->end - line->first) * (size_t)(2 * line->width + 1);
+    }
+  }
+  return size;
+}
+
+/* Indexed by the column. */
+static inline PetscScalar *BandRow(const Line *line, PetscInt i)
+{
+  return line->band + (ptrdiff_t)(i - line->first) * (2 * line->width + 1) + line->width - i;
+}
+
+/* LU without pivoting, a row at a time. The other entries go to the two triangles. */
+static void FactorLine(const CsrPart *part, const Line *line, CsrArrays *lower, CsrArrays *upper)
+{
+  for (PetscInt i = line->first; i < line->end; i++) {
+    const PetscInt begin = CsrPartFind(part, i, line->first), end = CsrPartFind(part, i, PetscMin(line->end, i + line->width + 1));
+    PetscScalar   *row = BandRow(line, i);
+
+    for (PetscInt k = part->start[i]; k < begin; k++) CsrArraysAdd(lower, part->column[k], part->value[k]);
+    for (PetscInt k = end; k < part->start[i + 1]; k++) CsrArraysAdd(upper, part->column[k], part->value[k]);
+    lower->start[i + 1] = lower->count;
+    upper->start[i + 1] = upper->count;
+    for (PetscInt k = begin; k < end; k++) row[part->column[k]] = part->value[k];
+    for (PetscInt j = PetscMax(line->first, i - line->width); j < i; j++) {
+      const PetscScalar *pivot = BandRow(line, j);
+
+      row[j] *= pivot[j];
+      for (PetscInt m = j + 1; m < PetscMin(line->end, j + line->width + 1); m++) row[m] -= row[j] * pivot[m];
+    }
+    row[i] = row[i] != 0 ? 1 / row[i] : 0;
+  }
+}
+
+static void SolveLine(const Line *line, PetscScalar x[])
+{
+  for (PetscInt i = line->first; i < line->end; i++) {
+    const PetscScalar *row = BandRow(line, i);
+    PetscScalar        sum = x[i];
+
+    for (PetscInt j = PetscMax(line->first, i - line->width); j < i; j++) sum -= row[j] * x[j];
+    x[i] = sum;
+  }
+  for (PetscInt i = line->end - 1; i >= line->first; i--) {
+    const PetscScalar *row = BandRow(line, i);
+    PetscScalar        sum = x[i];
+
+    for (PetscInt j = PetscMin(line->end - 1, i + line->width); j > i; j--) sum -= row[j] * x[j];
+    x[i] = sum * row[i];
+  }
+}
+
+/* Frees the entries. Blocks must not straddle two lines. */
+static PetscErrorCode TriangleCreate(const Lines *self, PetscInt rows, CsrArrays *entries, Triangle *triangle)
+{
+  const CsrView view = {.rows = rows, .columns = rows, .owned = {entries->start, entries->column, entries->value}};
+  PetscBool     fits = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  if (self->single) PetscCall(SingleMatrixCreate(&view, PETSC_FALSE, NULL, &triangle->single, &fits));
+  if (fits) fits = (PetscBool)(self->nodeSize % SizeOfShape(triangle->single.lower.shape).rows == 0);
+  if (!fits) PetscCall(SingleMatrixDestroy(&triangle->single));
+  if (!fits) PetscCall(FullMatrixCreate(&view, PETSC_FALSE, NULL, &triangle->full));
+  PetscCall(CsrArraysDestroy(entries));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sets the sums of the rows from `first` to `end`. */
+static void TriangleMultiply(const Triangle *triangle, PetscInt first, PetscInt end, const PetscScalar x[], PetscScalar sums[])
+{
+  const SingleRows *single = &triangle->single.lower;
+  const FullRows   *full   = &triangle->full.lower;
+
+  if (single->start) {
+    const PetscInt height = SizeOfShape(single->shape).rows;
+
+    SingleMultAdd(&(SingleRows){single->shape, (int32_t)((end - first) / height), 0, single->start + first / height, single->column, single->value},
+                  1, x, NULL, sums + first);
+  } else FullMultAdd(&(FullRows){(int32_t)(end - first), full->start + first, full->column, full->value}, 1, x, NULL, sums + first);
+}
+
+static PetscErrorCode TriangleDestroy(Triangle *triangle)
+{
+  PetscFunctionBegin;
+  PetscCall(SingleMatrixDestroy(&triangle->single));
+  PetscCall(FullMatrixDestroy(&triangle->full));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The order and the chains are set. */
+static PetscErrorCode CopyMatrix(Lines *self, Mat A)
+{
+  CsrArrays lower, upper;
+  CsrView   view;
+  Mat       ordered;
+  Vec       like;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateSubMatrix(A, self->order, self->order, MAT_INITIAL_MATRIX, &ordered));
+  PetscCall(CsrViewOpen(ordered, &view));
+  PetscCall(BulkMalloc(view.rows, &self->line));
+  const size_t size = CutChains(self, &view.owned);
+
+  PetscCall(BulkCalloc(size, &self->bands));
+  PetscCall(PetscCalloc3(view.rows + 1, &self->lowerSum, view.rows + 1, &self->upperSum, view.ghosts + 1, &self->ghosts));
+  PetscCall(CsrArraysCreate(view.rows, view.owned.start[view.rows], &lower));
+  PetscCall(CsrArraysCreate(view.rows, view.owned.start[view.rows], &upper));
+  PetscCall(FullRowsCreate(view.rows, view.ghost.start[view.rows], &self->border));
+  PetscScalar *band = self->bands;
+
+  for (Line *line = self->line; line < self->line + self->count; line++) {
+    line->band = band;
+    band += (size_t)(line->end - line->first) * (size_t)(2 * line->width + 1);
+    FactorLine(&view.owned, line, &lower, &upper);
+  }
+  self->flops = 2.0 * ((PetscLogDouble)lower.count + (PetscLogDouble)upper.count) + 4.0 * (PetscLogDouble)size;
+  PetscCall(TriangleCreate(self, view.rows, &lower, &self->lower));
+  PetscCall(TriangleCreate(self, view.rows, &upper, &self->upper));
+  for (PetscInt i = 0; i < view.rows; i++) FullAppend(&self->border, &view.ghost, view.ghost.start[i], view.ghost.start[i + 1], 1);
+  PetscCall(CsrViewCreateHalo(&view, &self->halo));
+  PetscCall(CsrViewClose(&view));
+  PetscCall(BulkVecsFor(ordered, &self->x, &self->b));
+  PetscCall(BulkVecsFor(A, NULL, &like));
+  PetscCall(VecScatterCreate(like, self->order, self->b, NULL, &self->scatter));
+  PetscCall(VecDestroy(&like));
+  PetscCall(MatDestroy(&ordered));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A must outlive the result. */
+PetscErrorCode LinesCreate(Mat A, const Nodes *nodes, PCGMESORKernels kernels, Lines **lines)
+{
+  PetscBool ragged = (PetscBool)!nodes->interleaved;
+
+  PetscFunctionBegin;
+  PetscCall(AnyRank(CommOf(A), &ragged));
+  PetscCall(PetscNew(lines));
+  **lines = (Lines){.single = (PetscBool)(kernels == PC_GMESOR_KERNELS_SINGLE), .nodeSize = ragged ? 1 : nodes->size, .A = A};
+  PetscCall(OrderByChains(A, nodes, &(*lines)->order, &(*lines)->chainCount, &(*lines)->chainStart));
+  PetscCall(CopyMatrix(*lines, A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* `fixed` is b less the products that this half sweep does not form. It leaves its own in `sums`. */
+static void HalfSweep(const Lines *self, PetscBool backward, const PetscScalar fixed[], PetscScalar sums[], PetscScalar x[])
+{
+  for (PetscInt turn = 0; turn < self->count; turn++) {
+    const Line *line = &self->line[backward ? self->count - 1 - turn : turn];
+
+    TriangleMultiply(backward ? &self->upper : &self->lower, line->first, line->end, x, sums);
+    for (PetscInt i = line->first; i < line->end; i++) x[i] = fixed[i] - sums[i];
+    SolveLine(line, x);
+  }
+}
+
+/* Turns a triangle's product into what the next half sweep holds fixed. */
+static PetscErrorCode HoldFixed(Lines *self, const PetscScalar b[], const PetscScalar x[], PetscScalar sums[])
+{
+  PetscFunctionBegin;
+  if (self->halo) {
+    PetscCall(PetscSFBcastBegin(self->halo, MPIU_SCALAR, x, self->ghosts, MPI_REPLACE));
+    PetscCall(PetscSFBcastEnd(self->halo, MPIU_SCALAR, x, self->ghosts, MPI_REPLACE));
+    FullMultAdd(&self->border, 1, self->ghosts, sums, sums);
+  }
+  for (int32_t i = 0; i < self->border.count; i++) sums[i] = b[i] - sums[i];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Move(Lines *self, ScatterMode mode, Vec from, Vec to)
+{
+  PetscFunctionBegin;
+  PetscCall(VecScatterBegin(self->scatter, from, to, INSERT_VALUES, mode));
+  PetscCall(VecScatterEnd(self->scatter, from, to, INSERT_VALUES, mode));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LinesRelax(Lines *self, PetscBool zeroGuess, Vec b, Vec x)
+{
+  const PetscBool    held = StampIs(self->relaxed, x);
+  const PetscScalar *rhs;
+  PetscScalar       *values;
+
+  PetscFunctionBegin;
+  PetscCall(Move(self, SCATTER_FORWARD, b, self->b));
+  if (!zeroGuess && !held) PetscCall(Move(self, SCATTER_FORWARD, x, self->x));
+  PetscCall(VecGetArrayRead(self->b, &rhs));
+  PetscCall(VecGetArray(self->x, &values));
+  if (!zeroGuess && !held) TriangleMultiply(&self->upper, 0, self->border.count, values, self->upperSum);
+  if (!zeroGuess) PetscCall(HoldFixed(self, rhs, values, self->upperSum));
+  HalfSweep(self, PETSC_FALSE, zeroGuess ? rhs : self->upperSum, self->lowerSum, values);
+  PetscCall(HoldFixed(self, rhs, values, self->lowerSum));
+  HalfSweep(self, PETSC_TRUE, self->lowerSum, self->upperSum, values);
+  PetscCall(VecRestoreArray(self->x, &values));
+  PetscCall(VecRestoreArrayRead(self->b, &rhs));
+  PetscCall(Move(self, SCATTER_REVERSE, self->x, x));
+  self->relaxed = StampOf(x);
+  PetscCall(PetscLogFlops(self->flops));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* From zero. Transposed solves are rare, so the transposed copy is made at the first one. */
+PetscErrorCode LinesRelaxTranspose(Lines *self, Vec b, Vec x)
+{
+  Mat transpose;
+
+  PetscFunctionBegin;
+  if (!self->transpose) {
+    PetscCall(PetscNew(&self->transpose));
+    *self->transpose = (Lines){
+      .single = self->single, .nodeSize = self->nodeSize, .order = self->order, .chainCount = self->chainCount, .chainStart = self->chainStart};
+    PetscCall(MatTranspose(self->A, MAT_INITIAL_MATRIX, &transpose));
+    PetscCall(CopyMatrix(self->transpose, transpose));
+    PetscCall(MatDestroy(&transpose));
+  }
+  PetscCall(LinesRelax(self->transpose, PETSC_TRUE, b, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* All that CopyMatrix() made, and the structure itself. */
+static PetscErrorCode FreeCopy(Lines *self)
+{
+  PetscFunctionBegin;
+  PetscCall(VecScatterDestroy(&self->scatter));
+  PetscCall(VecDestroy(&self->b));
+  PetscCall(VecDestroy(&self->x));
+  PetscCall(PetscFree(self->line));
+  PetscCall(PetscFree(self->bands));
+  PetscCall(PetscFree3(self->lowerSum, self->upperSum, self->ghosts));
+  PetscCall(TriangleDestroy(&self->lower));
+  PetscCall(TriangleDestroy(&self->upper));
+  PetscCall(FullRowsDestroy(&self->border));
+  PetscCall(PetscSFDestroy(&self->halo));
+  PetscCall(PetscFree(self));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LinesDestroy(Lines **lines)
+{
+  PetscFunctionBegin;
+  if (!*lines) PetscFunctionReturn(PETSC_SUCCESS);
+  if ((*lines)->transpose) PetscCall(FreeCopy((*lines)->transpose));
+  PetscCall(ISDestroy(&(*lines)->order));
+  PetscCall(PetscFree((*lines)->chainStart));
+  PetscCall(FreeCopy(*lines));
+  *lines = NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

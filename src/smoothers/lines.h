@@ -1,0 +1,11 @@
+/* Symmetric Gauss-Seidel that relaxes each chain of strongly coupled nodes at once. Between ranks it is Jacobi's method. */
+#pragma once
+
+#include "fields/nodes.h"
+
+typedef struct Lines Lines;
+
+PetscErrorCode LinesCreate(Mat A, const Nodes *nodes, PCGMESORKernels kernels, Lines **lines);
+PetscErrorCode LinesRelax(Lines *lines, PetscBool zeroGuess, Vec b, Vec x);
+PetscErrorCode LinesRelaxTranspose(Lines *lines, Vec b, Vec x);
+PetscErrorCode LinesDestroy(Lines **lines);

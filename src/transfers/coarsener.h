@@ -1,0 +1,12 @@
+/* Walks down the levels, with transfers from the source that the plan names. Aggregation takes over where that ends. */
+#pragma once
+
+#include "plan/plan.h"
+#include "system/system.h"
+#include "transfers/transfer.h"
+
+PetscErrorCode CoarsenerCreate(Mat A, System *system, int fields, const Plan *plan, Coarsener *coarsener);
+PetscErrorCode CoarsenerBranch(const Coarsener *coarsener, Mat A, Coarsener *branch);
+PetscErrorCode CoarsenerDestroy(Coarsener *coarsener);
+PetscErrorCode CoarsenerNext(Coarsener *coarsener, Mat A, Mat multiplierGraph, Mat transfer[]);
+PetscErrorCode CoarseOperator(Mat transfer, Mat fine, Mat *coarse);
