@@ -78,7 +78,7 @@ static Model Strip(void)
 /* Poroelasticity: a compressible solid, and a pressure that diffuses. */
 static Model Sponge(void)
 {
-  Body    body = BodyFlow(MeshCreate(2, 6, 10), (Physics){.viscosity = 1, .gradDiv = 1.5, .compliance = 1e-3, .strain = 1, .held = LEFT});
+  Body    body = BodyFlow(MeshCreate(2, 6, 20), (Physics){.viscosity = 1, .gradDiv = 1.5, .compliance = 1e-3, .strain = 1, .held = LEFT});
   Element e;
 
   for (int cell = 0; cell < body.mesh.cellCount; cell++) {

@@ -19,8 +19,10 @@ typedef struct {
 } Edge;
 
 typedef struct {
-  PetscInt count, corner[MOST_CORNERS]; /* local multipliers; the count may be larger, and is negative for a vertex with its rival */
+  PetscInt count, corner[MOST_CORNERS]; /* local multipliers; the count may be larger, or one of the marks below */
 } Corners;
+
+enum { INNER_VERTEX = -2, BOUNDARY_VERTEX = -1, UNDECIDED = MOST_CORNERS + 1 };
 
 typedef struct {
   CsrView   graph;
@@ -52,17 +54,20 @@ static PetscInt Vote(Search *self, PetscInt i, PetscInt step)
   return voters;
 }
 
-/* The multiplier with the most votes, in a tie one that the node itself reaches; and a rival with as many, or itself. Clears the votes. */
-static PetscInt TakeFavourite(Search *self, PetscInt i, PetscBool *reached, PetscInt *rival)
+/* The multipliers with the most votes; in a tie, just one that the node itself reaches, if there is one. Clears the votes. */
+static Corners TakeFavourites(Search *self, PetscInt i, PetscBool *reached)
 {
   const CsrPart   *parts[] = {&self->graph.owned, &self->graph.ghost};
   const CsrArrays *reach   = &self->reach.rows;
-  PetscInt         best = -1, most = 0;
+  Corners          best    = {0, {0}};
+  PetscInt         most    = 0;
 
-  for (PetscInt m = reach->start[i]; m < reach->start[i + 1]; m++)
-    if (self->votes[reach->column[m]] > most) most = self->votes[best = reach->column[m]];
-  const PetscInt own = *rival = best;
-
+  for (PetscInt m = reach->start[i]; m < reach->start[i + 1]; m++) {
+    if (self->votes[reach->column[m]] <= most) continue;
+    best = (Corners){1, {reach->column[m]}};
+    most = self->votes[reach->column[m]];
+  }
+  *reached = (PetscBool)(most > 0);
   for (int p = 0; p < 2; p++) {
     for (PetscInt k = parts[p]->start[i]; k < parts[p]->start[i + 1]; k++) {
       const PetscInt j = p * self->graph.rows + parts[p]->column[k];
@@ -70,14 +75,16 @@ static PetscInt TakeFavourite(Search *self, PetscInt i, PetscBool *reached, Pets
       for (PetscInt m = reach->start[j], end = reach->start[j + 1]; m < end; m++) {
         const PetscInt votes = self->votes[reach->column[m]];
 
-        if (votes > most) best = reach->column[m];
-        if (votes && votes >= most) *rival = reach->column[m];
-        most                          = PetscMax(most, votes);
         self->votes[reach->column[m]] = 0;
+        if (votes > most) {
+          best.count = 0;
+          most       = votes;
+          *reached   = PETSC_FALSE;
+        }
+        if (votes && votes == most && !*reached && best.count < MOST_CORNERS) best.corner[best.count++] = reach->column[m];
       }
     }
   }
-  *reached = (PetscBool)(best == own);
   return best;
 }
 
@@ -90,13 +97,14 @@ static PetscErrorCode FindSureVertices(Search *self, const Nodes *nodes)
   for (PetscInt j = 0; j < count + self->graph.ghosts; j++) self->voter[j] = OverlapRowLength(&self->reach, j) >= FEWEST_VERTICES;
   for (PetscInt i = 0; i < count; i++) {
     PetscBool reached;
-    PetscInt  rival;
 
     (void)Vote(self, i, 1);
-    const PetscInt favourite = TakeFavourite(self, i, &reached, &rival);
+    Corners best = TakeFavourites(self, i, &reached);
 
-    if (favourite >= 0 && (!reached || OverlapRowLength(&self->reach, i) < FEWEST_VERTICES))
-      self->corners[i] = (Corners){-1 - !reached, {favourite, rival}};
+    if (!best.count || (reached && OverlapRowLength(&self->reach, i) >= FEWEST_VERTICES)) continue;
+    for (PetscInt a = best.count; a < MOST_CORNERS; a++) best.corner[a] = best.corner[0];
+    best.count       = best.count > 1 ? UNDECIDED : reached ? BOUNDARY_VERTEX : INNER_VERTEX;
+    self->corners[i] = best;
   }
   for (PetscInt i = 0; i < count; i++) self->voter[i] = !self->corners[i].count && NodeRowCount(nodes, i) == nodes->size;
   PetscCall(CsrViewFetchGhosts(&self->graph, MPIU_INT, self->voter, self->voter + count));
@@ -199,7 +207,6 @@ static PetscErrorCode CollectBids(Search *self, PetscInt firstNode, Bid bids[])
     const Corners *corners = &self->corners[i];
     const Bid      rank = corners->count < 0 ? 1 - corners->count : 1, width = PetscMin(OverlapRowLength(reach, i), (1 << REACH_BITS) - 1);
 
-    if (corners->count < 0) bids[corners->corner[1]] = PetscMax(bids[corners->corner[1]], doubt);
     if (corners->count < 0 || corners->count == 1)
       bids[corners->corner[0]] = PetscMax(bids[corners->corner[0]], ((rank << REACH_BITS | width) << NODE_BITS) + firstNode + i);
     else if (self->edge[i].end[0] < 0)

@@ -129,7 +129,9 @@ static PetscBool LeaveIteration(const SystemFacts *facts, const Plan *plan, Prog
   const PetscReal work      = direct ? wholeWork : blocks.work;
 
   if (work == PETSC_MAX_REAL && !(mayFactor && AnalysisFits(&facts->whole, facts->memory))) return PETSC_FALSE;
-  const PetscBool sooner = (PetscBool)(!HasFailed(progress) && work < PETSC_MAX_REAL && FinishesSooner(work, StepWork(facts, plan), progress));
+  const PetscBool early = (PetscBool)(plan->outcome.rotations > ROTATIONS_NEEDLESS && progress.spent < plateauSteps);
+  const PetscBool sooner =
+    (PetscBool)(!HasFailed(progress) && !early && work < PETSC_MAX_REAL && FinishesSooner(work, StepWork(facts, plan), progress));
 
   *escalation = direct ? plan->escalation : blocks.escalation;
   if (direct) {

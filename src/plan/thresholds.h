@@ -120,6 +120,9 @@ static const PetscReal setUpSteps = 12, expectedSteps = 35;
 /* A plan is tried for at least the first number of steps, and then until it has cost a share of the next one, or for the second. */
 static const PetscReal fewestSteps = 6, mostPatientSteps = 40, patience = 0.15;
 
+/* Even with rotations a cycle leaves a few bending modes, and the residual stalls for up to this many steps while the method finds them. */
+static const PetscReal plateauSteps = 20;
+
 /* A plan that may fail as well must promise to be this much faster than the current one, or than a factorisation. */
 static const PetscReal doubt = 2;
 
