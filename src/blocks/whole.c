@@ -1,6 +1,5 @@
 /* Forms the matrix that the plan names, factors it, and tries the factor out. */
 #include <petsc/private/pcimpl.h>
-#include "sys/object.h"
 #include "blocks/whole.h"
 #include "plan/thresholds.h"
 #include "sparse/adopt.h"
@@ -9,6 +8,7 @@
 #include "sparse/pieces.h"
 #include "sparse/probe.h"
 #include "sys/bulk.h"
+#include "sys/object.h"
 #include "system/joined.h"
 #include "system/nullspace.h"
 #include "system/vectors.h"

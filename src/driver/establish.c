@@ -1,8 +1,8 @@
 /* From a plan to the solvers that it names, and from a plan that fails or is slow to the next. */
 #include <petsc/private/kspimpl.h>
-#include "plan/cycle.h"
 #include "driver/establish.h"
 #include "driver/use.h"
+#include "plan/cycle.h"
 #include "plan/describe.h"
 #include "relax/setup.h"
 #include "sparse/probe.h"
@@ -103,8 +103,8 @@ static PetscErrorCode WeighEscalation(Driver *self, Progress progress, Escalatio
 }
 
 /*
-  Sets up the plan, or else the first stronger one that can be. A refused cycle gives way to the blocks under any fallback. If no
-  factorisation of the whole can be set up and `mayRetreat`, the plan goes on from the last iterative one.
+  Sets up the plan, or else the first stronger one that can be. A refused cycle gives way to a thorough one, or under any fallback to the
+  blocks. If no factorisation of the whole can be set up and `mayRetreat`, the plan goes on from the last iterative one.
 */
 static PetscErrorCode Climb(Driver *self, Escalation escalation, PetscBool sameStructure, PetscBool mayRetreat)
 {
@@ -117,7 +117,9 @@ static PetscErrorCode Climb(Driver *self, Escalation escalation, PetscBool sameS
     if (!self->failure.reason) break;
     PetscCall(PetscInfo(self->pc, "%s\n", self->failure.cause));
     PetscCall(WeighEscalation(self, (Progress){.predicted = PETSC_MAX_REAL, .setUpFailure = self->failure.reason}, &escalation, &found));
-    if (refusal) {
+    const PetscBool retried = (PetscBool)(found && !escalation.whole && escalation.thorough && !self->plan.escalation.thorough);
+
+    if (refusal && !retried) {
       if (!found) escalation = self->plan.escalation;
       escalation.noMultigrid = refusal;
       escalation.weighted    = self->plan.escalation.weighted;

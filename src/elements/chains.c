@@ -1,5 +1,5 @@
-#include "sparse/accumulator.h"
 #include "elements/chains.h"
+#include "sparse/accumulator.h"
 #include "sparse/builder.h"
 #include "sys/bulk.h"
 #include "sys/noise.h"

@@ -1,6 +1,6 @@
-#include "sparse/probe.h"
 #include "elements/gradient.h"
 #include "sparse/overlap.h"
+#include "sparse/probe.h"
 #include "sys/bulk.h"
 #include "sys/noise.h"
 #include "sys/object.h"

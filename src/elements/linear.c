@@ -73,7 +73,7 @@ static PetscErrorCode Judge(const Nodes *nodes, Mat *weights)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Unless they are scattered, each coarse node gets all components, which then interleave. The column of one that is fixed at its vertex stays empty. */
+/* Unless they are scattered, each coarse node gets all components, which then interleave. A fixed one has an empty column. */
 static PetscErrorCode Expand(Mat weights, const Nodes *nodes, PetscInt rows, Mat *transfer)
 {
   const PetscInt size = nodes->size, width = nodes->scattered ? 1 : size;

@@ -4,7 +4,10 @@
 #include "sys/object.h"
 #include "sys/reduce.h"
 
-enum { MOST_PARENTS = 8 };
+enum { MOST_PARENTS = 8, WEIGHT_STEPS = 3 };
+
+/* Twins match if their diagonals differ by less than the first factor. Elements are cubic from so many such nodes for each other one. */
+static const PetscReal alikeTwins = 1.5, cubicTwins = 0.6;
 
 /* Twins have the same star. Cubic elements are full of them. Among quadratic ones they are a node on a free boundary and one behind it. */
 typedef enum {
@@ -70,8 +73,10 @@ static PetscErrorCode ShareFamilies(Search *self)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A vertex has no larger star around its own. Of a set of twins, the softest is the one on the boundary. Gives whether
-   a twin is about as stiff, as in cubic elements. */
+/*
+  A vertex has no larger star around its own. Of a set of twins, the softest is the one on the boundary. Gives whether a twin is about as
+  stiff, as in cubic elements.
+*/
 static PetscBool FindRole(Search *self, PetscInt i)
 {
   Family   *family  = &self->family[i];
@@ -85,7 +90,7 @@ static PetscBool FindRole(Search *self, PetscInt i)
     else if (Holds(self, j, i)) {
       family->twins++;
       if (self->softness[j] >= self->softness[i]) softest = PETSC_FALSE;
-      if (self->softness[j] < 1.5 * self->softness[i] && self->softness[i] < 1.5 * self->softness[j]) matched = PETSC_TRUE;
+      if (self->softness[j] < alikeTwins * self->softness[i] && self->softness[i] < alikeTwins * self->softness[j]) matched = PETSC_TRUE;
     }
   }
   if (largest) family->role = ROLE_VERTEX;
@@ -177,7 +182,7 @@ static PetscErrorCode FindFamilies(Search *self, PetscBool *cubic)
   PetscFunctionBegin;
   for (PetscInt i = 0; i < count; i++) tally[FindRole(self, i)] += StarSize(self, i) > 0;
   PetscCall(SumOverRanks(CommOf(self->graph.matrix), 2, tally));
-  *cubic = (PetscBool)(tally[1] > 0.6 * tally[0]);
+  *cubic = (PetscBool)(tally[1] > cubicTwins * tally[0]);
   for (PetscInt i = 0; i < count && *cubic; i++)
     if (self->family[i].role != ROLE_VERTEX) self->family[i].role = ROLE_CHILD;
   PetscCall(ShareFamilies(self));
@@ -309,7 +314,7 @@ PetscErrorCode WeightsFromStars(Mat graph, Mat *weights)
   PetscCall(CsrViewFetchGhosts(&self.graph, MPIU_REAL, self.softness, self.softness + count));
   PetscCall(FindFamilies(&self, &cubic));
   PetscCall(FormWeights(&self, cubic, weights));
-  for (int step = 0; step < 3 && cubic; step++) PetscCall(RelaxWeights(&self, weights));
+  for (int step = 0; step < WEIGHT_STEPS && cubic; step++) PetscCall(RelaxWeights(&self, weights));
   PetscCall(PetscFree4(self.mark, self.softness, self.family, self.near));
   PetscCall(OverlapDestroy(&self.star));
   PetscCall(CsrViewClose(&self.graph));

@@ -1,5 +1,5 @@
-#include "fields/interleave.h"
 #include "fields/components.h"
+#include "fields/interleave.h"
 #include "sparse/view.h"
 #include "sys/bulk.h"
 #include "sys/object.h"

@@ -1,7 +1,7 @@
-#include "sparse/mirror.h"
 #include "fields/colour.h"
 #include "fields/detect.h"
 #include "fields/unknowns.h"
+#include "sparse/mirror.h"
 #include "sparse/pieces.h"
 #include "sparse/view.h"
 #include "sys/bulk.h"

@@ -1,8 +1,8 @@
 /* Tries the sources of fields in turn, and groups what it finds into two. */
-#include "fields/stabilised.h"
 #include "fields/declared.h"
 #include "fields/detect.h"
 #include "fields/fields.h"
+#include "fields/stabilised.h"
 #include "sparse/pieces.h"
 #include "sys/bulk.h"
 #include "sys/object.h"

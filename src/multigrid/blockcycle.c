@@ -1,12 +1,12 @@
-#include "transfers/vertices.h"
-#include "multigrid/slowmodes.h"
-#include "sys/object.h"
 #include "multigrid/blockcycle.h"
-#include "transfers/coarsener.h"
+#include "multigrid/slowmodes.h"
 #include "plan/thresholds.h"
 #include "sparse/combine.h"
 #include "sparse/gaussseidel.h"
 #include "sparse/kernel.h"
+#include "sys/object.h"
+#include "transfers/coarsener.h"
+#include "transfers/vertices.h"
 
 PetscErrorCode BlockMGReset(BlockMG *hierarchy)
 {

@@ -1,10 +1,10 @@
 /* Fills a PCMG with a Galerkin hierarchy for one definite block. */
 #pragma once
 
-#include "transfers/transfer.h"
 #include "multigrid/pcmg.h"
 #include "plan/plan.h"
 #include "system/system.h"
+#include "transfers/transfer.h"
 
 /* A PCMG on one block. Level 0 is the finest here, unlike in PCMG. */
 typedef struct {

@@ -1,7 +1,7 @@
 #include <petsc/private/pcmgimpl.h>
-#include "plan/cycle.h"
 #include "multigrid/cycle.h"
 #include "multigrid/pcmg.h"
+#include "plan/cycle.h"
 #include "plan/thresholds.h"
 #include "sparse/probe.h"
 #include "sys/bulk.h"

@@ -1,8 +1,8 @@
 /* A PCMG on the whole system in normal form. */
 #pragma once
 
-#include "multigrid/gauge.h"
 #include "fields/unknowns.h"
+#include "multigrid/gauge.h"
 #include "multigrid/hierarchy.h"
 #include "plan/plan.h"
 #include "system/system.h"

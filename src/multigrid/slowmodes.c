@@ -1,8 +1,8 @@
-#include "plan/thresholds.h"
 #include "fields/nodes.h"
 #include "multigrid/blockcycle.h"
 #include "multigrid/slowmodes.h"
 #include "plan/cycle.h"
+#include "plan/thresholds.h"
 #include "sys/bulk.h"
 #include "sys/noise.h"
 #include "sys/object.h"
@@ -49,8 +49,8 @@ static PetscErrorCode Reduce(Trial *self, PetscInt which, PetscReal *contraction
   PetscScalar overlaps[MOST_ROTATIONS];
 
   PetscFunctionBegin;
-  *contraction = 1;
-  for (int step = 0; step<STEPS && * contraction> PETSC_SQRT_MACHINE_EPSILON && *contraction < PETSC_MAX_REAL; step++) {
+  *contraction = 0;
+  for (int step = 0; step < STEPS; step++) {
     PetscCall(MatMult(self->A, error, self->residual));
     PetscCall(PCApply(self->cycle, self->residual, self->correction));
     PetscCall(VecAXPY(error, -1, self->correction));
@@ -58,7 +58,8 @@ static PetscErrorCode Reduce(Trial *self, PetscInt which, PetscReal *contraction
     for (PetscInt k = 0; k < which; k++) overlaps[k] = -overlaps[k];
     PetscCall(VecMAXPY(error, which, overlaps, self->errors));
     PetscCall(VecNorm(error, NORM_2, contraction));
-    if (*contraction > 0 && *contraction < PETSC_MAX_REAL) PetscCall(VecScale(error, 1 / *contraction));
+    if (PetscIsInfOrNanReal(*contraction) || *contraction < PETSC_SQRT_MACHINE_EPSILON) break;
+    PetscCall(VecScale(error, 1 / *contraction));
   }
   PetscCall(PetscInfo(self->A, "A V-cycle on A shrinks an error by %g\n", (double)*contraction));
   PetscFunctionReturn(PETSC_SUCCESS);

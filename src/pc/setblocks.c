@@ -432,7 +432,8 @@ PetscErrorCode PCGMESORGetSubKSP(PC pc, KSP *solverA, KSP *solverQ)
   Level: advanced
 
   Note:
-  It works on scaled and reordered copies of the blocks, and lasts until a set-up with a new nonzero pattern.
+  It works on scaled and reordered copies of the blocks, and lasts until a set-up with a new nonzero pattern. The call
+  gives each level that GMPSD smooths a `PCGMPSD`; the others keep a `PCSHELL`. The method for curl-curl has no `PCMG`.
 
 .seealso: `PCGMESORMG`, `PCMGGetSmoother()`
 @*/

@@ -164,7 +164,7 @@ PetscErrorCode PCCreate_GMPSD(PC pc)
 }
 
 /*MC
-  PCGMESORMG - Multigrid on a whole saddle-point system, smoothed by `PCGMPSD` sweeps
+  PCGMESORMG - Multigrid on a whole saddle-point system, smoothed by `PCGMPSD` sweeps, by lines or by ILU
 
   Options Database Keys:
 + -pc_gmesormg_coarsening type - auto, geometric or algebraic

@@ -1,6 +1,6 @@
-#include "plan/cycle.h"
 #include "fields/unknowns.h"
 #include "plan/cost.h"
+#include "plan/cycle.h"
 #include "plan/escalate.h"
 #include "plan/ladder.h"
 #include "plan/thresholds.h"
@@ -58,8 +58,10 @@ static PetscBool MayShiftA(const Plan *plan)
   return (PetscBool)(a->solver == SOLVER_FACTORISATION && a->shift == 0 && a->failure != PC_FACTOR_OUTMEMORY && plan->free.variant);
 }
 
-/* A cycle first gets the parts that it lacks. On the blocks, mends what is measured to be at fault;
-   with nothing at fault it adds the second term to Q, and then factors what is left. */
+/*
+  A cycle first gets the parts that it lacks. On the blocks, this mends what is measured to be at fault; with nothing at fault it adds the
+  second term to Q, and then factors what is left.
+*/
 static Candidate StrongerIteration(const SystemFacts *facts, const Plan *plan, PetscBool failed)
 {
   const PetscBool mayWeight =

@@ -1,4 +1,3 @@
-#include "sparse/upwind.h"
 #include "elements/gradient.h"
 #include "elements/linear.h"
 #include "fields/declared.h"
@@ -7,6 +6,7 @@
 #include "plan/facts.h"
 #include "sparse/band.h"
 #include "sparse/probe.h"
+#include "sparse/upwind.h"
 #include "sparse/view.h"
 #include "sparse/width.h"
 #include "sys/bulk.h"

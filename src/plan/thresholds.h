@@ -81,7 +81,7 @@ static const PetscReal convectivePeclet = 0.3, faintPeclet = 0.02;
 /* The share of first-order upwinding in the matrix that ILU factors. Quadratic elements lose by much of it. */
 static const PetscReal quadraticUpwinding = 0.2, linearUpwinding = 0.8;
 
-/* Those get more where that is needed to bring its Peclet number down to this. */
+/* Those get more where that is needed to bring their Peclet number down to this. */
 static const PetscReal stablePeclet = 2;
 
 /* The share of the diagonal of selfp that ILU adds to that of C. */

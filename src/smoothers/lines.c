@@ -1,13 +1,14 @@
 /* A partition ignores the chains, and cutting one loses what it is for. So the sweeps work on a copy of A in which each has one owner. */
-#include "sparse/builder.h"
-#include "sparse/singleloops.h"
-#include "sys/reduce.h"
-#include "sys/stamp.h"
 #include "elements/chains.h"
 #include "smoothers/lines.h"
+#include "sparse/builder.h"
 #include "sparse/fullrows.h"
+#include "sparse/singleloops.h"
 #include "sys/bulk.h"
+#include "sys/dispatch.h"
 #include "sys/object.h"
+#include "sys/reduce.h"
+#include "sys/stamp.h"
 
 /* A chain that winds back on itself is cut where a row reaches further back than this. */
 enum { WIDEST = 24 };
@@ -33,7 +34,7 @@ struct Lines {
   Vec            b, x;
   PetscInt       count, chainCount, *chainStart;
   Line          *line;
-  PetscScalar   *bands, *lowerSum, *upperSum, *ghosts;
+  PetscScalar   *bands, *lowerSum, *upperSum, *ghosts, *scratch;
   Triangle       lower, upper;
   FullRows       border; /* the entries on other ranks */
   PetscLogDouble flops;
@@ -41,12 +42,17 @@ struct Lines {
   Lines         *transpose;
 };
 
-/* The distance from the diagonal to the row's first entry in column `first` or after it. */
-static PetscInt ReachBack(const CsrPart *part, PetscInt row, PetscInt first)
+/* How far the rows of the node that starts at `row` reach back, among the columns from `first` on. */
+static PetscInt ReachBack(const Lines *self, const CsrPart *part, PetscInt row, PetscInt first)
 {
-  const PetscInt k = CsrPartFind(part, row, first);
+  PetscInt reach = 0;
 
-  return k < part->start[row + 1] ? PetscMax(row - part->column[k], 0) : 0;
+  for (PetscInt i = row; i < row + self->nodeSize; i++) {
+    const PetscInt k = CsrPartFind(part, i, first);
+
+    if (k < part->start[i + 1]) reach = PetscMax(reach, i - part->column[k]);
+  }
+  return reach;
 }
 
 /* Gives the size of all bands. */
@@ -58,8 +64,12 @@ static size_t CutChains(Lines *self, const CsrPart *part)
     for (PetscInt i = self->chainStart[c]; i < self->chainStart[c + 1];) {
       Line *line = &self->line[self->count++];
 
-      for (*line = (Line){.first = i}; i < self->chainStart[c + 1] && (i % self->nodeSize || ReachBack(part, i, line->first) <= WIDEST); i++)
-        line->width = PetscMax(line->width, ReachBack(part, i, line->first));
+      for (*line = (Line){.first = i}; i < self->chainStart[c + 1]; i += self->nodeSize) {
+        const PetscInt reach = ReachBack(self, part, i, line->first);
+
+        if (reach > WIDEST) break;
+        line->width = PetscMax(line->width, reach);
+      }
       line->end = i;
       size += (size_t)(line->end - line->first) * (size_t)(2 * line->width + 1);
     }
@@ -95,22 +105,41 @@ static void FactorLine(const CsrPart *part, const Line *line, CsrArrays *lower, 
   }
 }
 
-static void SolveLine(const Line *line, PetscScalar x[])
+/* Each row waits for the one before, whose result is therefore kept in a register. `y` has room for a band's width on both sides. */
+UNROLLED void SolveWithWidth(PetscInt width, const Line *line, const PetscScalar fixed[], const PetscScalar sums[], PetscScalar *restrict y,
+                             PetscScalar x[])
 {
-  for (PetscInt i = line->first; i < line->end; i++) {
-    const PetscScalar *row = BandRow(line, i);
-    PetscScalar        sum = x[i];
+  const PetscInt     length = line->end - line->first;
+  const PetscScalar *row    = line->band + width;
+  PetscScalar        last   = 0;
 
-    for (PetscInt j = PetscMax(line->first, i - line->width); j < i; j++) sum -= row[j] * x[j];
-    x[i] = sum;
-  }
-  for (PetscInt i = line->end - 1; i >= line->first; i--) {
-    const PetscScalar *row = BandRow(line, i);
-    PetscScalar        sum = x[i];
+  for (PetscInt i = 0; i < length; i++, row += 2 * width + 1) {
+    PetscScalar sum = fixed[line->first + i] - sums[line->first + i];
 
-    for (PetscInt j = PetscMin(line->end - 1, i + line->width); j > i; j--) sum -= row[j] * x[j];
-    x[i] = sum * row[i];
+#pragma GCC unroll 8
+    for (PetscInt d = width; d > 1; d--) sum -= row[-d] * y[i - d];
+    y[i] = last = width ? sum - row[-1] * last : sum;
   }
+  for (PetscInt d = 0; d < width; d++) y[length + d] = 0;
+  last = 0;
+  for (PetscInt i = length - 1; i >= 0; i--) {
+    PetscScalar sum = y[i];
+
+    row -= 2 * width + 1;
+#pragma GCC unroll 8
+    for (PetscInt d = width; d > 1; d--) sum -= row[d] * y[i + d];
+    x[line->first + i] = y[i] = last = width ? sum * row[0] - row[1] * row[0] * last : sum * row[0];
+  }
+}
+
+/* The widths of single nodes, and of linear and quadratic elements, in two and three dimensions, get loops of a fixed length. */
+DISPATCHED static void SolveLine(const Line *line, const PetscScalar fixed[], const PetscScalar sums[], PetscScalar y[], PetscScalar x[])
+{
+  if (line->width == 1) SolveWithWidth(1, line, fixed, sums, y, x);
+  else if (line->width == 3) SolveWithWidth(3, line, fixed, sums, y, x);
+  else if (line->width == 5) SolveWithWidth(5, line, fixed, sums, y, x);
+  else if (line->width == 8) SolveWithWidth(8, line, fixed, sums, y, x);
+  else SolveWithWidth(line->width, line, fixed, sums, y, x);
 }
 
 /* Frees the entries. Blocks must not straddle two lines. */
@@ -165,7 +194,8 @@ static PetscErrorCode CopyMatrix(Lines *self, Mat A)
   const size_t size = CutChains(self, &view.owned);
 
   PetscCall(BulkCalloc(size, &self->bands));
-  PetscCall(PetscCalloc3(view.rows + 1, &self->lowerSum, view.rows + 1, &self->upperSum, view.ghosts + 1, &self->ghosts));
+  PetscCall(PetscCalloc4(view.rows + 2 * WIDEST, &self->scratch, view.rows + 1, &self->lowerSum, view.rows + 1, &self->upperSum, view.ghosts + 1,
+                         &self->ghosts));
   PetscCall(CsrArraysCreate(view.rows, view.owned.start[view.rows], &lower));
   PetscCall(CsrArraysCreate(view.rows, view.owned.start[view.rows], &upper));
   PetscCall(FullRowsCreate(view.rows, view.ghost.start[view.rows], &self->border));
@@ -211,8 +241,7 @@ static void HalfSweep(const Lines *self, PetscBool backward, const PetscScalar f
     const Line *line = &self->line[backward ? self->count - 1 - turn : turn];
 
     TriangleMultiply(backward ? &self->upper : &self->lower, line->first, line->end, x, sums);
-    for (PetscInt i = line->first; i < line->end; i++) x[i] = fixed[i] - sums[i];
-    SolveLine(line, x);
+    SolveLine(line, fixed, sums, self->scratch + WIDEST, x);
   }
 }
 
@@ -245,7 +274,8 @@ PetscErrorCode LinesRelax(Lines *self, PetscBool zeroGuess, Vec b, Vec x)
 
   PetscFunctionBegin;
   PetscCall(Move(self, SCATTER_FORWARD, b, self->b));
-  if (!zeroGuess && !held) PetscCall(Move(self, SCATTER_FORWARD, x, self->x));
+  if (zeroGuess) PetscCall(VecZeroEntries(self->x));
+  else if (!held) PetscCall(Move(self, SCATTER_FORWARD, x, self->x));
   PetscCall(VecGetArrayRead(self->b, &rhs));
   PetscCall(VecGetArray(self->x, &values));
   if (!zeroGuess && !held) TriangleMultiply(&self->upper, 0, self->border.count, values, self->upperSum);
@@ -288,7 +318,7 @@ static PetscErrorCode FreeCopy(Lines *self)
   PetscCall(VecDestroy(&self->x));
   PetscCall(PetscFree(self->line));
   PetscCall(PetscFree(self->bands));
-  PetscCall(PetscFree3(self->lowerSum, self->upperSum, self->ghosts));
+  PetscCall(PetscFree4(self->scratch, self->lowerSum, self->upperSum, self->ghosts));
   PetscCall(TriangleDestroy(&self->lower));
   PetscCall(TriangleDestroy(&self->upper));
   PetscCall(FullRowsDestroy(&self->border));

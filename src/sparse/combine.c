@@ -125,7 +125,7 @@ PetscErrorCode FillEmptyRows(Mat *matrix)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* One AIJ matrix from four AIJ blocks in row order; the two off the diagonal may be NULL. Each rank's share holds the first block, then the second. */
+/* One AIJ matrix from four AIJ blocks in row order; the two off the diagonal may be NULL. Each rank holds the first block, then the second. */
 PetscErrorCode JoinBlocks(const Mat blocks[4], Mat *joined)
 {
   CsrView    views[4];

@@ -1,5 +1,5 @@
-#include "sparse/mirror.h"
 #include "sparse/builder.h"
+#include "sparse/mirror.h"
 #include "sparse/upwind.h"
 #include "sys/object.h"
 #include "sys/reduce.h"

@@ -11,7 +11,7 @@ PetscErrorCode SystemGetComponents(System *system, const Components **components
 
 PetscErrorCode SystemGetNodes(System *system, const Nodes **nodes)
 {
-  const Components *components;
+  const Components *components = &system->components;
 
   PetscFunctionBegin;
   PetscCall(SystemGetComponents(system, &components));

@@ -7,9 +7,9 @@
 */
 #pragma once
 
-#include "fields/nodes.h"
 #include "fields/components.h"
 #include "fields/fields.h"
+#include "fields/nodes.h"
 #include "fields/unknowns.h"
 #include "sys/stamp.h"
 

@@ -1,8 +1,8 @@
 /* Between the application's vectors and pairs of vectors in normal form. No step here communicates, bar the lift. */
 #pragma once
 
-#include "sparse/kernel.h"
 #include "fields/unknowns.h"
+#include "sparse/kernel.h"
 #include "system/system.h"
 
 PetscErrorCode SystemCreateVecs(const System *system, Vec pair[FIELD_COUNT]);

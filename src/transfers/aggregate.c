@@ -1,8 +1,8 @@
-#include "transfers/aggregate.h"
 #include "sys/bulk.h"
 #include "sys/noise.h"
 #include "sys/object.h"
 #include "sys/reduce.h"
+#include "transfers/aggregate.h"
 
 /* Relaxation alone settles a row whose diagonal outweighs the rest by this much, as a penalty's does. */
 static const PetscReal dominance = 20;

@@ -1,6 +1,6 @@
-#include "transfers/coarsegrid.h"
 #include "sparse/view.h"
 #include "sys/reduce.h"
+#include "transfers/coarsegrid.h"
 
 /* The second moments of a sample of rows are the diffusion coefficients over the squared spacings. */
 PetscErrorCode GridMeasureCoupling(Grid *grid, Mat A, const GridPoint points[])

@@ -1,9 +1,9 @@
 #include <petscsf.h>
-#include "transfers/gather.h"
 #include "sparse/builder.h"
 #include "sparse/view.h"
 #include "sys/bulk.h"
 #include "sys/object.h"
+#include "transfers/gather.h"
 
 /* The smallest power of two, no less than `stride`, that leaves at least `threshold` unknowns on each rank that it keeps. */
 PetscInt GatherStride(MPI_Comm comm, PetscInt unknowns, PetscInt threshold, PetscInt stride)

@@ -1,8 +1,8 @@
 #include "fields/unknowns.h"
-#include "transfers/interpolate.h"
-#include "transfers/select.h"
 #include "sparse/builder.h"
 #include "sys/bulk.h"
+#include "transfers/interpolate.h"
+#include "transfers/select.h"
 
 /* The coarse indices that one fine index draws on. The first is the parent when `coincides`. */
 typedef struct {

@@ -1,11 +1,11 @@
-#include "sparse/product.h"
 #include "fields/components.h"
-#include "transfers/aggregate.h"
 #include "fields/nodes.h"
-#include "transfers/prolongator.h"
 #include "sparse/builder.h"
+#include "sparse/product.h"
 #include "sparse/view.h"
 #include "sys/object.h"
+#include "transfers/aggregate.h"
+#include "transfers/prolongator.h"
 
 static const PetscReal damping = 1.8, smallest = 0.08; /* of the smoothing step, and the smallest weight kept */
 

@@ -1,8 +1,8 @@
-#include "transfers/select.h"
 #include "sparse/builder.h"
 #include "sparse/view.h"
 #include "sys/bulk.h"
 #include "sys/object.h"
+#include "transfers/select.h"
 
 static PetscBool IsWeight(PetscScalar value)
 {
