@@ -84,7 +84,7 @@ static PetscErrorCode Expand(Mat weights, const Nodes *nodes, PetscInt rows, Mat
 
   PetscFunctionBegin;
   PetscCall(CsrViewOpen(weights, &view));
-  for (PetscInt n = 0; n < view.rows; n++) kept += IsKept(&view, n);
+  for (PetscInt n = 0; n < view.rows; n++) kept += IsKept(&view, n) ? 1 : 0;
   const PetscInt entries = size * (view.owned.start[view.rows] + view.ghost.start[view.rows]);
 
   PetscCall(CsrBuilderCreate(CommOf(weights), rows, width * kept, entries, entries, &builder));

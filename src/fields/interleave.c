@@ -40,7 +40,7 @@ static PetscInt PriceLabels(const CsrView *view, PetscInt size, PetscBool shortN
     PetscInt64 costs[2], next[MOST_SLOTS] = {0, 0, 0};
 
     way[i] = 0;
-    for (PetscInt a = 1; a < size && shortNodes && i; a++) {
+    for (PetscInt a = 1; a < size && a < MOST_SLOTS && shortNodes && i; a++) {
       if (total[a] + SHORT_COST >= total[0]) continue;
       total[0] = total[a] + SHORT_COST;
       way[i]   = 2 * a;
@@ -48,13 +48,13 @@ static PetscInt PriceLabels(const CsrView *view, PetscInt size, PetscBool shortN
     const PetscInt64 skipped = total[0] + STRANGER_COST;
 
     PriceRow(view, size, i, costs);
-    for (PetscInt a = 0; a < size; a++) next[a + 1 < size ? a + 1 : 0] = total[a] + costs[!a];
-    for (PetscInt a = 0; a < size; a++) total[a] = next[a];
+    for (PetscInt a = 0; a < size && a < MOST_SLOTS; a++) next[a + 1 < size ? a + 1 : 0] = total[a] + costs[!a];
+    for (PetscInt a = 0; a < size && a < MOST_SLOTS; a++) total[a] = next[a];
     if (!IsFixed(view, i) || skipped >= total[0]) continue;
     total[0] = skipped;
     way[i]++;
   }
-  for (PetscInt a = 1; a < size; a++)
+  for (PetscInt a = 1; a < size && a < MOST_SLOTS; a++)
     if (total[a] + STRANGER_COST < total[slot] + (slot ? STRANGER_COST : 0)) slot = a;
   return slot;
 }
@@ -67,7 +67,7 @@ static PetscInt FindAttractor(const CsrPart *part, PetscInt size, const PetscInt
 
   for (PetscInt k = part->start[i]; k < part->start[i + 1]; k++)
     if (label[part->column[k]] >= 0) pull[label[part->column[k]]] -= PetscRealPart(part->value[k]);
-  for (PetscInt a = 1; a < size; a++)
+  for (PetscInt a = 1; a < size && a < MOST_SLOTS; a++)
     if (pull[a] > pull[best]) best = a;
   return best;
 }

@@ -117,7 +117,7 @@ PetscErrorCode BlockMGBuild(BlockMG *hierarchy, PC mg, Mat matrix, System *syste
 /* Creates and sets up a cycle that reads no options. `mg` is NULL if none could be made. */
 PetscErrorCode BlockMGCreatePrivate(BlockMG *hierarchy, Mat matrix, Coarsener *coarsener, const Plan *plan, PC *mg)
 {
-  Failure   failure = {PC_NOERROR};
+  Failure   failure = {.reason = PC_NOERROR};
   PetscBool usable;
 
   PetscFunctionBegin;

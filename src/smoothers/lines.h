@@ -6,6 +6,6 @@
 typedef struct Lines Lines;
 
 PetscErrorCode LinesCreate(Mat A, const Nodes *nodes, PCGMESORKernels kernels, Lines **lines);
-PetscErrorCode LinesRelax(Lines *lines, PetscBool zeroGuess, Vec b, Vec x);
-PetscErrorCode LinesRelaxTranspose(Lines *lines, Vec b, Vec x);
+PetscErrorCode LinesRelax(Lines *self, PetscBool zeroGuess, Vec b, Vec x);
+PetscErrorCode LinesRelaxTranspose(Lines *self, Vec b, Vec x);
 PetscErrorCode LinesDestroy(Lines **lines);

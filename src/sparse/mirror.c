@@ -21,7 +21,7 @@ static PetscErrorCode MirrorOwned(const CsrView *view, PetscScalar mirror[])
       const PetscBool found = (PetscBool)(m < end && column[m] == i);
 
       mirror[k] = found ? view->owned.value[m] : 0;
-      cursor[j] = m + found;
+      cursor[j] = found ? m + 1 : m;
     }
   }
   PetscCall(PetscFree(cursor));

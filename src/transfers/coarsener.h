@@ -5,8 +5,8 @@
 #include "system/system.h"
 #include "transfers/transfer.h"
 
-PetscErrorCode CoarsenerCreate(Mat A, System *system, int fields, const Plan *plan, Coarsener *coarsener);
-PetscErrorCode CoarsenerBranch(const Coarsener *coarsener, Mat A, Coarsener *branch);
-PetscErrorCode CoarsenerDestroy(Coarsener *coarsener);
-PetscErrorCode CoarsenerNext(Coarsener *coarsener, Mat A, Mat multiplierGraph, Mat transfer[]);
+PetscErrorCode CoarsenerCreate(Mat A, System *system, int fields, const Plan *plan, Coarsener *self);
+PetscErrorCode CoarsenerBranch(const Coarsener *self, Mat A, Coarsener *branch);
+PetscErrorCode CoarsenerDestroy(Coarsener *self);
+PetscErrorCode CoarsenerNext(Coarsener *self, Mat A, Mat multiplierGraph, Mat transfer[]);
 PetscErrorCode CoarseOperator(Mat transfer, Mat fine, Mat *coarse);
