@@ -85,7 +85,7 @@ static PetscErrorCode NumberEdges(const CsrView *view, PetscInt coarse[], PetscI
 /* Factors `between` into the transfer times the coarse gradient. */
 static PetscErrorCode MergeEdges(Mat between, Mat *transfer, Mat *gradient)
 {
-  PetscInt   *coarse, *first, count, ends[2];
+  PetscInt   *coarse, *first, count = 0, ends[2];
   PetscScalar sign = 0;
   CsrBuilder  builder;
   CsrView     view;
