@@ -25,7 +25,9 @@ void PlanCycle(const SystemFacts *facts, const Context *context, Plan *plan)
 /* After a trial of a V-cycle on A whose aggregates hold constants alone. */
 PetscBool PlanWantsRotations(const Plan *plan, PetscReal contraction)
 {
-  return (PetscBool)(contraction < PETSC_MAX_REAL && (contraction > turningContraction || plan->escalation.thorough));
+  const PetscReal limit = plan->cycle.linear ? cheapTurningContraction : turningContraction;
+
+  return (PetscBool)(contraction < PETSC_MAX_REAL && (contraction > limit || plan->escalation.thorough));
 }
 
 static Smoother ChooseSmoother(const Plan *plan, PetscBool thorough, LevelFacts facts)
