@@ -229,7 +229,7 @@ static PetscErrorCode CheckTranspose(KSP ksp, Vec x, Vec y, const Hard *hard)
   return Check(gap < (ranks == 1 ? 1e-5 : 1e-2), "%s: the transposed cycle is the transpose, to %.0e", hard->name, gap);
 }
 
-static PetscErrorCode TestForm(const Hard *hard, const Model *model, const char form[])
+static PetscErrorCode TestForm(const Hard *hard, const Model *model, const char form[], const char options[])
 {
   Mat K;
   Vec load, image;
@@ -238,7 +238,7 @@ static PetscErrorCode TestForm(const Hard *hard, const Model *model, const char 
 
   PetscCall(ModelAssemble(model, PETSC_DECIDE, &K));
   PetscCall(CreateLoad(model, K, &load));
-  PetscCall(CreateSolver(K, K, &ksp, &pc, "%s -ksp_rtol 1e-7", unfactored));
+  PetscCall(CreateSolver(K, K, &ksp, &pc, "%s -ksp_rtol 1e-7 %s", unfactored, options));
   PetscCall(CheckSolves(ksp, load, hard->limit, "%s%s", hard->name, form));
   PetscCall(CheckPlan(pc, hard, form));
   if (!*form) {
@@ -258,12 +258,14 @@ static PetscErrorCode TestSystem(const Hard *hard)
 {
   Model model = hard->create();
 
-  PetscCall(TestForm(hard, &model, ""));
+  PetscCall(TestForm(hard, &model, "", ""));
+  if (!strcmp(hard->smoother, "ilu") || !strcmp(hard->smoother, "lines"))
+    PetscCall(TestForm(hard, &model, ", in full precision", "-pc_gmesormg_kernels full"));
   if (hard->restored) {
     ModelDropZeros(&model);
-    PetscCall(TestForm(hard, &model, ", without zeros"));
+    PetscCall(TestForm(hard, &model, ", without zeros", ""));
     ModelRemoveFixedRows(&model);
-    PetscCall(TestForm(hard, &model, ", without zeros or fixed rows"));
+    PetscCall(TestForm(hard, &model, ", without zeros or fixed rows", ""));
   }
   ModelFree(&model);
   return 0;

@@ -6,6 +6,7 @@
 #include "smoothers/subdomain.h"
 #include "sparse/combine.h"
 #include "sparse/kernel.h"
+#include "sparse/singleilu.h"
 #include "sys/bulk.h"
 #include "sys/object.h"
 #include "sys/reduce.h"
@@ -14,8 +15,10 @@
 typedef struct {
   const System *system;
   Subdomain     subdomain;
-  PC            factor;
-  Vec           residual[FIELD_COUNT];
+  SingleIlu    *single;
+  PC            factor;  /* PETSc's, where there is none in single precision */
+  Vec           in, out; /* for that, the two fields end to end */
+  Vec           residual[FIELD_COUNT], change[FIELD_COUNT];
 } Incomplete;
 
 /* The multipliers' block has room for the fill of selfp. An empty row gets a 1. */
@@ -45,20 +48,35 @@ static PetscErrorCode FormCorner(const LevelOperator *level, Vec selfp, Mat *cor
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Factor(Mat matrix, PC *factor, PetscBool *failed)
+static PetscErrorCode FactorInFull(Incomplete *self, const Mat local[4], PetscBool *failed)
 {
   PCFailedReason reason;
+  Mat            joined;
 
   PetscFunctionBegin;
-  PetscCall(PCCreate(CommOf(matrix), factor));
-  PetscCall(PCSetOptionsPrefix(*factor, "gmesor_private_"));
-  PetscCall(PCSetOperators(*factor, matrix, matrix));
-  PetscCall(PCSetType(*factor, PCILU));
-  PetscCall(PCFactorSetShiftType(*factor, MAT_SHIFT_NONE));
-  PetscCall(PCFactorSetZeroPivot(*factor, 0));
-  PetscCall(PCSetUp(*factor));
-  PetscCall(PCGetFailedReason(*factor, &reason));
+  PetscCall(JoinBlocks(local, &joined));
+  PetscCall(BulkVecsFor(joined, &self->out, &self->in));
+  PetscCall(PCCreate(CommOf(joined), &self->factor));
+  PetscCall(PCSetOptionsPrefix(self->factor, "gmesor_private_"));
+  PetscCall(PCSetOperators(self->factor, joined, joined));
+  PetscCall(MatDestroy(&joined));
+  PetscCall(PCSetType(self->factor, PCILU));
+  PetscCall(PCFactorSetShiftType(self->factor, MAT_SHIFT_NONE));
+  PetscCall(PCFactorSetZeroPivot(self->factor, 0));
+  PetscCall(PCSetUp(self->factor));
+  PetscCall(PCGetFailedReason(self->factor, &reason));
   *failed = (PetscBool)(reason != PC_NOERROR);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode DropFactor(Incomplete *self)
+{
+  PetscFunctionBegin;
+  PetscCall(SingleIluDestroy(&self->single));
+  PetscCall(PCDestroy(&self->factor));
+  PetscCall(VecDestroy(&self->in));
+  PetscCall(VecDestroy(&self->out));
+  PetscCall(SubdomainReset(&self->subdomain));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -66,7 +84,7 @@ static PetscErrorCode SetUp(const LevelOperator *level, void **data, PetscBool *
 {
   Incomplete   *self   = (Incomplete *)*data;
   const System *system = &level->system;
-  Mat           corner, local;
+  Mat           corner, local[4];
 
   PetscFunctionBegin;
   if (!self) {
@@ -74,23 +92,32 @@ static PetscErrorCode SetUp(const LevelOperator *level, void **data, PetscBool *
     *data        = self;
     self->system = system;
     PetscCall(SystemCreateVecs(system, self->residual));
+    PetscCall(SystemCreateVecs(system, self->change));
   }
-  PetscCall(PCDestroy(&self->factor));
-  PetscCall(SubdomainReset(&self->subdomain));
+  PetscCall(DropFactor(self));
   PetscCall(SystemAttachKernels(system, level->kernels, KERNEL_MULTIPLY));
   PetscCall(FormCorner(level, self->residual[MULTIPLIER], &corner));
-  PetscCall(SubdomainCreate((const Mat[]){level->upwinded, system->B, system->D, corner}, &self->subdomain, &local));
+  PetscCall(SubdomainCreate((const Mat[]){level->upwinded, system->B, system->D, corner}, &self->subdomain, local));
   PetscCall(MatDestroy(&corner));
-  PetscCall(Factor(local, &self->factor, failed));
-  PetscCall(MatDestroy(&local));
+  *failed = PETSC_FALSE;
+  if (level->kernels == PC_GMESOR_KERNELS_SINGLE) PetscCall(SingleIluCreate(local, &self->single));
+  if (!self->single) PetscCall(FactorInFull(self, local, failed));
+  for (int b = 0; b < 4; b++) PetscCall(MatDestroy(&local[b]));
   PetscCall(AnyRank(system->comm, failed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Solve(Incomplete *self, PetscBool transpose, Vec const rhs[FIELD_COUNT], Vec solution[FIELD_COUNT])
+static PetscErrorCode SolveLocally(void *data, PetscBool transpose, Vec const rhs[FIELD_COUNT], Vec solution[FIELD_COUNT])
 {
+  Incomplete *self = (Incomplete *)data;
+
   PetscFunctionBegin;
-  PetscCall(SubdomainSolve(&self->subdomain, self->factor, transpose, rhs, solution));
+  if (self->single) PetscCall(SingleIluSolve(self->single, transpose, rhs, solution));
+  else {
+    PetscCall(PairJoin(rhs, self->in));
+    PetscCall((transpose ? PCApplyTranspose : PCApply)(self->factor, self->in, self->out));
+    PetscCall(PairSplit(self->out, solution));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -99,18 +126,18 @@ static PetscErrorCode Run(void *data, PetscInt sweeps, PetscBool zeroGuess, Vec 
   Incomplete *self = (Incomplete *)data;
 
   PetscFunctionBegin;
-  if (zeroGuess) PetscCall(Solve(self, PETSC_FALSE, rhs, solution));
+  if (zeroGuess) PetscCall(SubdomainSolve(&self->subdomain, SolveLocally, self, PETSC_FALSE, rhs, solution));
   for (PetscInt sweep = zeroGuess; sweep < sweeps; sweep++) {
     PetscCall(SystemResidual(self->system, rhs, solution, self->residual));
-    PetscCall(Solve(self, PETSC_FALSE, self->residual, self->residual));
-    for (int f = 0; f < FIELD_COUNT; f++) PetscCall(VecAXPY(solution[f], 1, self->residual[f]));
+    PetscCall(SubdomainSolve(&self->subdomain, SolveLocally, self, PETSC_FALSE, self->residual, self->change));
+    for (int f = 0; f < FIELD_COUNT; f++) PetscCall(VecAXPY(solution[f], 1, self->change[f]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Transpose(void *data, Vec const rhs[FIELD_COUNT], Vec solution[FIELD_COUNT])
 {
-  return Solve((Incomplete *)data, PETSC_TRUE, rhs, solution);
+  return SubdomainSolve(&((Incomplete *)data)->subdomain, SolveLocally, data, PETSC_TRUE, rhs, solution);
 }
 
 static PetscErrorCode Destroy(void *data)
@@ -118,9 +145,9 @@ static PetscErrorCode Destroy(void *data)
   Incomplete *self = (Incomplete *)data;
 
   PetscFunctionBegin;
-  PetscCall(PCDestroy(&self->factor));
-  PetscCall(SubdomainReset(&self->subdomain));
+  PetscCall(DropFactor(self));
   PetscCall(PairDestroy(self->residual));
+  PetscCall(PairDestroy(self->change));
   PetscCall(PetscFree(self));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,116 +1,113 @@
 #include "smoothers/subdomain.h"
-#include "sparse/combine.h"
 #include "sparse/view.h"
 #include "sys/bulk.h"
 #include "sys/object.h"
 #include "system/vectors.h"
 
-static PetscErrorCode Scatter(VecScatter scatter, Vec from, Vec to, InsertMode insert, ScatterMode mode)
+/* This rank's columns of two blocks that stand above each other, and those that its rows reach, in global order. */
+static PetscErrorCode ListColumns(Mat top, Mat bottom, IS *columns)
 {
-  PetscFunctionBegin;
-  PetscCall(VecScatterBegin(scatter, from, to, insert, mode));
-  PetscCall(VecScatterEnd(scatter, from, to, insert, mode));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* This rank's rows and those that they reach, field by field and then in global order. Also gives the places of its own among them. */
-static PetscErrorCode ListRows(CsrView *view, PetscInt primal, IS *rows, IS *own)
-{
-  PetscInt *field, *list, *place, first, count = 0;
+  PetscInt *list, first, count = 0;
+  CsrView   views[2];
 
   PetscFunctionBegin;
-  PetscCall(MatGetOwnershipRange(view->matrix, &first, NULL));
-  PetscCall(BulkMalloc(view->rows + view->ghosts, &field));
-  PetscCall(BulkMalloc(view->rows + view->ghosts, &list));
-  PetscCall(BulkMalloc(view->rows, &place));
-  for (PetscInt i = 0; i < view->rows; i++) field[i] = i < primal ? PRIMAL : MULTIPLIER;
-  PetscCall(CsrViewFetchGhosts(view, MPIU_INT, field, field + view->rows));
-  for (int f = 0; f < FIELD_COUNT; f++) {
-    PetscInt g = 0;
-
-    for (; g < view->ghosts && view->ghostColumns[g] < first; g++)
-      if (field[view->rows + g] == f) list[count++] = view->ghostColumns[g];
-    for (PetscInt i = 0; i < view->rows; i++)
-      if (field[i] == f) list[place[i] = count++] = first + i;
-    for (; g < view->ghosts; g++)
-      if (field[view->rows + g] == f) list[count++] = view->ghostColumns[g];
+  PetscCall(MatGetOwnershipRangeColumn(top, &first, NULL));
+  PetscCall(CsrViewOpen(top, &views[0]));
+  PetscCall(CsrViewOpen(bottom, &views[1]));
+  PetscCall(BulkMalloc(views[0].columns + views[0].ghosts + views[1].ghosts, &list));
+  for (PetscInt j = 0; j < views[0].columns; j++) list[count++] = first + j;
+  for (int v = 0; v < 2; v++) {
+    for (PetscInt g = 0; g < views[v].ghosts; g++) list[count++] = views[v].ghostColumns[g];
+    PetscCall(CsrViewClose(&views[v]));
   }
-  PetscCall(ISCreateGeneral(PETSC_COMM_SELF, count, list, PETSC_OWN_POINTER, rows));
-  PetscCall(ISCreateGeneral(PETSC_COMM_SELF, view->rows, place, PETSC_OWN_POINTER, own));
-  PetscCall(PetscFree(field));
+  PetscCall(PetscIntSortSemiOrdered(count, list));
+  PetscCall(PetscSortedRemoveDupsInt(&count, list));
+  PetscCall(ISCreateGeneral(PETSC_COMM_SELF, count, list, PETSC_OWN_POINTER, columns));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Extract(Subdomain *self, Mat joined, PetscInt primal, Mat *local)
+static PetscErrorCode CreateScatters(Subdomain *self, int f, Mat diagonalBlock, IS rows)
 {
-  PetscInt first;
-  CsrView  view;
-  IS       rows, own, range;
-  Mat     *parts;
+  PetscInt size, first, end, place = 0;
+  IS       range, own;
+  Vec      like;
 
   PetscFunctionBegin;
-  PetscCall(CsrViewOpen(joined, &view));
-  PetscCall(ListRows(&view, primal, &rows, &own));
-  PetscCall(MatCreateSubMatrices(joined, 1, &rows, &rows, MAT_INITIAL_MATRIX, &parts));
-  PetscCall(MatDuplicate(parts[0], MAT_COPY_VALUES, local));
-  PetscCall(MatDestroySubMatrices(1, &parts));
-  PetscCall(BulkVecsFor(*local, &self->out, &self->in));
-  PetscCall(MatGetOwnershipRange(joined, &first, NULL));
-  PetscCall(ISCreateStride(PETSC_COMM_SELF, view.rows, first, 1, &range));
-  PetscCall(VecScatterCreate(self->whole, rows, self->in, NULL, &self->overlap));
-  PetscCall(VecScatterCreate(self->whole, range, self->in, own, &self->within));
-  PetscCall(ISDestroy(&rows));
-  PetscCall(ISDestroy(&own));
+  PetscCall(ISGetLocalSize(rows, &size));
+  PetscCall(BulkVec(PETSC_COMM_SELF, size, &self->in[f]));
+  PetscCall(BulkVecLike(self->in[f], &self->out[f]));
+  PetscCall(BulkVecsFor(diagonalBlock, NULL, &like));
+  PetscCall(VecGetOwnershipRange(like, &first, &end));
+  if (first < end) PetscCall(ISLocate(rows, first, &place));
+  PetscCall(ISCreateStride(PETSC_COMM_SELF, end - first, first, 1, &range));
+  PetscCall(ISCreateStride(PETSC_COMM_SELF, end - first, place, 1, &own));
+  PetscCall(VecScatterCreate(like, rows, self->in[f], NULL, &self->overlap[f]));
+  PetscCall(VecScatterCreate(like, range, self->in[f], own, &self->within[f]));
   PetscCall(ISDestroy(&range));
-  PetscCall(CsrViewClose(&view));
+  PetscCall(ISDestroy(&own));
+  PetscCall(VecDestroy(&like));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Creates the subdomain's matrix. */
-PetscErrorCode SubdomainCreate(const Mat blocks[4], Subdomain *self, Mat *local)
+/* The caller destroys the subdomain's four sequential blocks. */
+PetscErrorCode SubdomainCreate(const Mat blocks[4], Subdomain *self, Mat local[4])
 {
-  PetscInt primal;
-  Mat      joined;
+  IS rows[FIELD_COUNT];
 
   PetscFunctionBegin;
-  PetscCall(MatGetLocalSize(blocks[0], &primal, NULL));
-  PetscCall(JoinBlocks(blocks, &joined));
-  PetscCall(BulkVecsFor(joined, NULL, &self->whole));
-  if (HasType(joined, MATSEQAIJ)) {
-    PetscCall(BulkVecLike(self->whole, &self->out));
-    *local = joined;
-  } else {
-    PetscCall(Extract(self, joined, primal, local));
-    PetscCall(MatDestroy(&joined));
+  if (HasType(blocks[0], MATSEQAIJ)) {
+    for (int b = 0; b < 4; b++) PetscCall(PetscObjectReference((PetscObject)(local[b] = blocks[b])));
+    PetscFunctionReturn(PETSC_SUCCESS);
   }
+  for (int f = 0; f < FIELD_COUNT; f++) {
+    PetscCall(ListColumns(blocks[f], blocks[FIELD_COUNT + f], &rows[f]));
+    PetscCall(CreateScatters(self, f, blocks[f * FIELD_COUNT + f], rows[f]));
+  }
+  for (int b = 0; b < 4; b++) {
+    Mat *parts;
+
+    PetscCall(MatCreateSubMatrices(blocks[b], 1, &rows[b / FIELD_COUNT], &rows[b % FIELD_COUNT], MAT_INITIAL_MATRIX, &parts));
+    PetscCall(PetscObjectReference((PetscObject)(local[b] = parts[0])));
+    PetscCall(MatDestroySubMatrices(1, &parts));
+  }
+  for (int f = 0; f < FIELD_COUNT; f++) PetscCall(ISDestroy(&rows[f]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* With a solver of that matrix. The two pairs may be the same. */
-PetscErrorCode SubdomainSolve(Subdomain *self, PC pc, PetscBool transpose, Vec const rhs[FIELD_COUNT], Vec solution[FIELD_COUNT])
+/* Both fields travel at once. */
+static PetscErrorCode Scatter(VecScatter const scatter[FIELD_COUNT], Vec const from[FIELD_COUNT], Vec to[FIELD_COUNT], ScatterMode mode)
 {
   PetscFunctionBegin;
-  PetscCall(PairJoin(rhs, self->whole));
-  if (self->overlap) {
-    if (transpose) PetscCall(VecZeroEntries(self->in));
-    PetscCall(Scatter(transpose ? self->within : self->overlap, self->whole, self->in, INSERT_VALUES, SCATTER_FORWARD));
+  for (int f = 0; f < FIELD_COUNT; f++) {
+    PetscCall(VecZeroEntries(to[f]));
+    PetscCall(VecScatterBegin(scatter[f], from[f], to[f], ADD_VALUES, mode));
   }
-  PetscCall((transpose ? PCApplyTranspose : PCApply)(pc, self->overlap ? self->in : self->whole, self->out));
-  if (self->overlap) {
-    PetscCall(VecZeroEntries(self->whole));
-    PetscCall(Scatter(transpose ? self->overlap : self->within, self->out, self->whole, ADD_VALUES, SCATTER_REVERSE));
+  for (int f = 0; f < FIELD_COUNT; f++) PetscCall(VecScatterEnd(scatter[f], from[f], to[f], ADD_VALUES, mode));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* With a solver of those blocks. */
+PetscErrorCode SubdomainSolve(Subdomain *self, LocalSolve solve, void *data, PetscBool transpose, Vec const rhs[FIELD_COUNT],
+                              Vec solution[FIELD_COUNT])
+{
+  PetscFunctionBegin;
+  if (!self->in[PRIMAL]) PetscCall(solve(data, transpose, rhs, solution));
+  else {
+    PetscCall(Scatter(transpose ? self->within : self->overlap, rhs, self->in, SCATTER_FORWARD));
+    PetscCall(solve(data, transpose, self->in, self->out));
+    PetscCall(Scatter(transpose ? self->overlap : self->within, self->out, solution, SCATTER_REVERSE));
   }
-  PetscCall(PairSplit(self->overlap ? self->whole : self->out, solution));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SubdomainReset(Subdomain *self)
 {
   PetscFunctionBegin;
-  PetscCall(VecDestroy(&self->whole));
-  PetscCall(VecDestroy(&self->in));
-  PetscCall(VecDestroy(&self->out));
-  PetscCall(VecScatterDestroy(&self->overlap));
-  PetscCall(VecScatterDestroy(&self->within));
+  PetscCall(PairDestroy(self->in));
+  PetscCall(PairDestroy(self->out));
+  for (int f = 0; f < FIELD_COUNT; f++) {
+    PetscCall(VecScatterDestroy(&self->overlap[f]));
+    PetscCall(VecScatterDestroy(&self->within[f]));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

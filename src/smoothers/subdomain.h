@@ -3,12 +3,15 @@
 
 #include "fields/unknowns.h"
 
+/* All NULL on one rank. */
 typedef struct {
-  Vec        whole;           /* the two fields end to end */
-  Vec        in, out;         /* of the subdomain */
-  VecScatter overlap, within; /* from `whole` to all of those, and to this rank's own rows; NULL on one rank */
+  Vec        in[FIELD_COUNT], out[FIELD_COUNT];
+  VecScatter overlap[FIELD_COUNT], within[FIELD_COUNT]; /* from a field to all its rows in the subdomain, and to this rank's own */
 } Subdomain;
 
-PetscErrorCode SubdomainCreate(const Mat blocks[4], Subdomain *self, Mat *local);
-PetscErrorCode SubdomainSolve(Subdomain *self, PC pc, PetscBool transpose, Vec const rhs[FIELD_COUNT], Vec solution[FIELD_COUNT]);
+typedef PetscErrorCode (*LocalSolve)(void *data, PetscBool transpose, Vec const rhs[FIELD_COUNT], Vec solution[FIELD_COUNT]);
+
+PetscErrorCode SubdomainCreate(const Mat blocks[4], Subdomain *self, Mat local[4]);
+PetscErrorCode SubdomainSolve(Subdomain *self, LocalSolve solve, void *data, PetscBool transpose, Vec const rhs[FIELD_COUNT],
+                              Vec solution[FIELD_COUNT]);
 PetscErrorCode SubdomainReset(Subdomain *self);

@@ -3,26 +3,30 @@
 #include "sys/bulk.h"
 #include "sys/object.h"
 
-/* The rows ask each other row for its columns in rising order, so one cursor for each is enough. */
+/* Pairs each entry below the diagonal with one of an earlier row. The rows ask in rising order, so one cursor for each is enough. */
 static PetscErrorCode MirrorOwned(const CsrView *view, PetscScalar mirror[])
 {
-  const PetscInt *start = view->owned.start, *column = view->owned.column;
-  PetscInt       *cursor;
+  const PetscInt    *start = view->owned.start, *column = view->owned.column;
+  const PetscScalar *value = view->owned.value;
+  PetscInt          *cursor;
 
   PetscFunctionBegin;
   PetscCall(BulkMalloc(view->rows, &cursor));
-  PetscCall(PetscArraycpy(cursor, start, view->rows));
   for (PetscInt i = 0; i < view->rows; i++) {
-    for (PetscInt k = start[i]; k < start[i + 1]; k++) {
+    PetscInt k = start[i];
+
+    for (; k < start[i + 1] && column[k] < i; k++) {
       const PetscInt j = column[k], end = start[j + 1];
       PetscInt       m = cursor[j];
 
       while (m < end && column[m] < i) m++;
       const PetscBool found = (PetscBool)(m < end && column[m] == i);
 
-      mirror[k] = found ? view->owned.value[m] : 0;
+      mirror[k] = found ? value[m] : 0;
+      if (found) mirror[m] = value[k];
       cursor[j] = found ? m + 1 : m;
     }
+    for (cursor[i] = k; k < start[i + 1]; k++) mirror[k] = column[k] == i ? value[k] : 0;
   }
   PetscCall(PetscFree(cursor));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -33,7 +33,7 @@ static PetscReal SampleBytes(const CsrView *view, Shape shape)
 }
 
 /* The smallest storage. Blocks need fewer instructions for each byte, so they win a near tie. */
-static Shape FindShape(const CsrView *view, PetscBool forSweeps)
+Shape SingleFindShape(const CsrView *view, PetscBool forSweeps)
 {
   PetscReal smallest = view->rows ? 1.05 * SampleBytes(view, SHAPE_1X1) : 0;
   Shape     best     = SHAPE_1X1;
@@ -104,14 +104,14 @@ UNROLLED void CopyNodes(Shape shape, const CsrPart *part, Slot slots[], SingleMa
 }
 
 /* Only the memory that is filled is ever touched. */
-static PetscErrorCode RowsCreate(const CsrView *view, Shape shape, PetscBool forSweeps, SingleRows *rows)
+static PetscErrorCode RowsCreate(const CsrView *view, Shape shape, PetscBool stretched, SingleRows *rows)
 {
   const ShapeSize size    = SizeOfShape(shape);
   const size_t    entries = (size_t)view->owned.start[view->rows];
   const PetscInt  nodes   = view->rows / size.rows;
 
   PetscFunctionBegin;
-  *rows = (SingleRows){.shape = shape, .nodes = (int32_t)nodes, .stretch = (int32_t)(forSweeps && nodes > fewNodes ? nodes / STRETCHES : 0)};
+  *rows = (SingleRows){.shape = shape, .nodes = (int32_t)nodes, .stretch = (int32_t)(stretched && nodes > fewNodes ? nodes / STRETCHES : 0)};
   PetscCall(BulkMalloc(nodes, &rows->start));
   PetscCall(BulkMalloc(entries, &rows->column));
   PetscCall(BulkMalloc(entries * (size_t)size.values + 3, &rows->value));
@@ -180,18 +180,26 @@ UNROLLED void InvertDiagonal(Shape shape, const PetscScalar damping[], SingleMat
       InvertBlock(shape, matrix->diagonal + node * size.values, damping ? damping + node * size.rows : NULL, matrix->inverse + node * size.values);
 }
 
-static PetscErrorCode CopyInShape(const CsrView *view, Shape shape, PetscBool forSweeps, const PetscScalar damping[], SingleMatrix *matrix,
-                                  PetscBool *fits)
+PetscBool SingleInvertBlock(Shape shape, const float block[], float inverse[])
 {
+  return InvertBlock(shape, block, NULL, inverse);
+}
+
+/* Copies the owned entries. `damping` is NULL, or what a sweep adds to each diagonal entry. Nothing is kept unless the values fit. */
+PetscErrorCode SingleMatrixCreateInShape(const CsrView *view, Shape shape, Layout layout, const PetscScalar damping[], SingleMatrix *matrix,
+                                         PetscBool *fits)
+{
+  const PetscBool split = (PetscBool)(layout != LAYOUT_ROWS), stretched = (PetscBool)(layout == LAYOUT_STRETCHES);
   const ShapeSize size    = SizeOfShape(shape);
   PetscReal       largest = 0;
   Slot           *slots;
 
   PetscFunctionBegin;
-  *fits = PETSC_TRUE;
-  PetscCall(RowsCreate(view, shape, forSweeps, &matrix->lower));
-  if (forSweeps) {
-    PetscCall(RowsCreate(view, shape, forSweeps, &matrix->upper));
+  *fits = (PetscBool)(PetscDefined(USE_REAL_DOUBLE) && !PetscDefined(USE_COMPLEX));
+  if (!*fits) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(RowsCreate(view, shape, stretched, &matrix->lower));
+  if (split) {
+    PetscCall(RowsCreate(view, shape, stretched, &matrix->upper));
     PetscCall(BulkCalloc(matrix->lower.nodes * size.values, &matrix->diagonal));
     PetscCall(BulkMalloc(matrix->lower.nodes * size.values, &matrix->inverse));
   }
@@ -199,22 +207,21 @@ static PetscErrorCode CopyInShape(const CsrView *view, Shape shape, PetscBool fo
   FOR_SHAPE(shape, CopyNodes, &view->owned, slots, matrix, &largest, fits);
   PetscCall(PetscFree(slots));
   if (largest > 1e36 || (largest > 0 && largest < 1e-20)) *fits = PETSC_FALSE; /* entries far below the largest may underflow harmlessly */
-  if (forSweeps) FOR_SHAPE(shape, InvertDiagonal, damping, matrix, fits);
+  if (stretched) FOR_SHAPE(shape, InvertDiagonal, damping, matrix, fits);
   PetscCall(*fits ? RowsTrim(&matrix->lower) : SingleMatrixDestroy(matrix));
-  if (*fits && forSweeps) PetscCall(RowsTrim(&matrix->upper));
+  if (*fits && split) PetscCall(RowsTrim(&matrix->upper));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Copies the owned entries. `damping` is NULL, or what a sweep adds to each diagonal entry. Nothing is kept unless the values fit. */
+/* The same, in the shape that suits the pattern. */
 PetscErrorCode SingleMatrixCreate(const CsrView *view, PetscBool forSweeps, const PetscScalar damping[], SingleMatrix *matrix, PetscBool *fits)
 {
-  PetscFunctionBegin;
-  *fits = PETSC_FALSE;
-  if (PetscDefined(USE_COMPLEX) || !PetscDefined(USE_REAL_DOUBLE)) PetscFunctionReturn(PETSC_SUCCESS);
-  const Shape shape = FindShape(view, forSweeps);
+  const Shape  shape  = SingleFindShape(view, forSweeps);
+  const Layout layout = forSweeps ? LAYOUT_STRETCHES : LAYOUT_ROWS;
 
-  PetscCall(CopyInShape(view, shape, forSweeps, damping, matrix, fits));
-  if (!*fits && shape != SHAPE_1X1) PetscCall(CopyInShape(view, SHAPE_1X1, forSweeps, damping, matrix, fits));
+  PetscFunctionBegin;
+  PetscCall(SingleMatrixCreateInShape(view, shape, layout, damping, matrix, fits));
+  if (!*fits && shape != SHAPE_1X1) PetscCall(SingleMatrixCreateInShape(view, SHAPE_1X1, layout, damping, matrix, fits));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

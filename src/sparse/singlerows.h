@@ -31,6 +31,9 @@ typedef struct {
   float     *diagonal, *inverse; /* one block for each node */
 } SingleMatrix;
 
+/* Whole rows; triangles in the natural order, with no inverse yet; or triangles in stretches, ready for sweeps. */
+typedef enum { LAYOUT_ROWS, LAYOUT_TRIANGLES, LAYOUT_STRETCHES } Layout;
+
 #define UNROLLED static inline __attribute__((always_inline))
 
 UNROLLED ShapeSize SizeOfShape(Shape shape)
@@ -89,6 +92,10 @@ UNROLLED size_t TurnOfNode(size_t stretch, size_t node)
     } \
   } while (0)
 
+Shape          SingleFindShape(const CsrView *view, PetscBool forSweeps);
+PetscBool      SingleInvertBlock(Shape shape, const float block[], float inverse[]);
+PetscErrorCode SingleMatrixCreateInShape(const CsrView *view, Shape shape, Layout layout, const PetscScalar damping[], SingleMatrix *matrix,
+                                         PetscBool *fits);
 PetscErrorCode SingleMatrixDestroy(SingleMatrix *matrix);
 PetscErrorCode SingleMatrixCreate(const CsrView *view, PetscBool forSweeps, const PetscScalar damping[], SingleMatrix *matrix, PetscBool *fits);
 void           SingleGetDiagonal(const SingleMatrix *matrix, PetscScalar diagonal[]);
