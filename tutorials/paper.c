@@ -161,7 +161,11 @@ static PetscErrorCode CountGMRES(const Paper *paper, Mat band, PetscInt restart,
   PetscFunctionBeginUser;
   PetscCall(PaperCreateSolver(paper->K, KSPGMRES, band ? PCSHELL : PCNONE, &ksp, &pc));
   PetscCall(KSPGMRESSetRestart(ksp, restart ? restart : 1200));
+#if PETSC_VERSION_LT(3, 26, 0)
   PetscCall(KSPGMRESSetCGSRefinementType(ksp, KSP_GMRES_CGS_REFINE_ALWAYS));
+#else
+  PetscCall(KSPOrthogonalizationSetCGSRefinementType(ksp, KSP_ORTHOGONALIZATION_CGS_REFINE_ALWAYS));
+#endif
   if (band) {
     PetscCall(MatNestGetISs(paper->K, self.fields, NULL));
     PetscCall(CreateExactSolver(band, &self.first));

@@ -231,7 +231,7 @@ static PetscErrorCode KeepsAnalysis(PC pc, PetscBool *keeps)
   PetscCall(MatGetNonzeroState(pc->pmat, &pattern));
   PetscCall(PCFactorGetMatrix(pc, &factor));
   PetscCall(MatMumpsGetInfog(factor, STATUS, &status));
-  *keeps = (PetscBool)(status >= 0 && pattern == pc->matnonzerostate);
+  *keeps = (PetscBool)(status >= 0 && pattern == PatternAtSetUp(pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -46,3 +46,23 @@ typedef PetscOptionItems OptionItems;
 #else
   #define ShellOperation(f) ((PetscErrorCodeFn *)(void (*)(void))(f))
 #endif
+
+/* The nonzero state of the matrix that a PC was last set up with. */
+#if PETSC_VERSION_LT(3, 26, 0)
+  #define PatternAtSetUp(pc) ((pc)->matnonzerostate)
+#else
+  #define PatternAtSetUp(pc) ((pc)->matstate.nonzerostate)
+#endif
+
+/* Since 3.26 every KSP has these settings, and before it only the relatives of GMRES did. */
+#if PETSC_VERSION_LT(3, 26, 0)
+typedef PetscErrorCode            KSPOrthogonalizationFn(KSP, PetscInt);
+typedef KSPGMRESCGSRefinementType KSPOrthogonalizationCGSRefinementType;
+  #define KSPOrthogonalizationGet                  KSPGMRESGetOrthogonalization
+  #define KSPOrthogonalizationSet                  KSPGMRESSetOrthogonalization
+  #define KSPOrthogonalizationGetCGSRefinementType KSPGMRESGetCGSRefinementType
+  #define KSPOrthogonalizationSetCGSRefinementType KSPGMRESSetCGSRefinementType
+  #define EVERY_KSP_ORTHOGONALISES                 PETSC_FALSE
+#else
+  #define EVERY_KSP_ORTHOGONALISES PETSC_TRUE
+#endif

@@ -109,10 +109,10 @@ static PetscErrorCode Answers(KSP ksp, const char function[], PetscBool *answers
 /* The type's options, and then the settings that have a getter. KSPSetFromOptions() would add the monitors and views again. */
 static PetscErrorCode CopyMethodSettings(KSP from, KSP to)
 {
-  KSPGMRESCGSRefinementType refinement;
-  PetscInt                  restart;
-  PetscBool                 answers = PETSC_FALSE, chebyshev;
-  PetscErrorCode (*orthogonalise)(KSP, PetscInt);
+  KSPOrthogonalizationCGSRefinementType refinement;
+  KSPOrthogonalizationFn               *orthogonalise;
+  PetscInt                              restart;
+  PetscBool                             answers = PETSC_FALSE, chebyshev;
 
   PetscFunctionBegin;
   PetscObjectOptionsBegin((PetscObject)to);
@@ -122,11 +122,11 @@ static PetscErrorCode CopyMethodSettings(KSP from, KSP to)
   if (answers) PetscCall(KSPGMRESGetRestart(from, &restart));
   if (answers) PetscCall(KSPGMRESSetRestart(to, restart));
   PetscCall(Answers(from, "KSPGMRESGetOrthogonalization_C", &answers));
-  if (answers) PetscCall(KSPGMRESGetOrthogonalization(from, &orthogonalise));
-  if (answers) PetscCall(KSPGMRESSetOrthogonalization(to, orthogonalise));
+  if (answers || EVERY_KSP_ORTHOGONALISES) PetscCall(KSPOrthogonalizationGet(from, &orthogonalise));
+  if (answers || EVERY_KSP_ORTHOGONALISES) PetscCall(KSPOrthogonalizationSet(to, orthogonalise));
   PetscCall(Answers(from, "KSPGMRESGetCGSRefinementType_C", &answers));
-  if (answers) PetscCall(KSPGMRESGetCGSRefinementType(from, &refinement));
-  if (answers) PetscCall(KSPGMRESSetCGSRefinementType(to, refinement));
+  if (answers || EVERY_KSP_ORTHOGONALISES) PetscCall(KSPOrthogonalizationGetCGSRefinementType(from, &refinement));
+  if (answers || EVERY_KSP_ORTHOGONALISES) PetscCall(KSPOrthogonalizationSetCGSRefinementType(to, refinement));
   PetscCall(Answers(from, "KSPGCRGetRestart_C", &answers));
   if (answers) PetscCall(KSPGCRGetRestart(from, &restart));
   if (answers) PetscCall(KSPGCRSetRestart(to, restart));
