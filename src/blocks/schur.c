@@ -145,20 +145,6 @@ static PetscErrorCode FormSecondTerm(const System *system, Inner *solverA, Petsc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FormFirstTerm(const System *system, Schur *schur)
-{
-  PetscScalar *values;
-  PetscInt     rows;
-
-  PetscFunctionBegin;
-  PetscCall(SystemSelfpDiagonal(system, PETSC_TRUE, schur->inverseDiagonal));
-  PetscCall(VecGetLocalSize(schur->inverseDiagonal, &rows));
-  PetscCall(VecGetArray(schur->inverseDiagonal, &values));
-  for (PetscInt k = 0; k < rows; k++) values[k] = values[k] != 0 ? 1 / values[k] : 1;
-  PetscCall(VecRestoreArray(schur->inverseDiagonal, &values));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode GetGivenMatrix(const System *system, const Settings *settings, const char name[], Schur *schur, Mat *given)
 {
   const PCGMESORSchurPreType type = schur->type;
@@ -245,7 +231,7 @@ PetscErrorCode SchurSetUp(Schur *schur, const System *system, const Settings *se
   PetscCall(Compact(system, given, name, schur, failure));
   PetscCall(MatDestroy(&given));
   PetscCall(Examine(system, schur));
-  if (schur->type == PC_GMESOR_SCHUR_PRE_WEIGHTED) PetscCall(FormFirstTerm(system, schur));
+  if (schur->type == PC_GMESOR_SCHUR_PRE_WEIGHTED) PetscCall(SystemInvertSelfpDiagonal(system, schur->inverseDiagonal));
   PetscCall(MatDestroy(&schur->Q));
   schur->setInverse = NULL;
   if (schur->type == PC_GMESOR_SCHUR_PRE_SELFP_TRIDIAG) PetscCall(TridiagonalSchurCreate(system, schur));

@@ -192,7 +192,7 @@ PetscErrorCode ListLabels(const CsrView *view, const PetscInt label[], PetscInt 
     PetscInt       next = PETSC_MAX_INT;
 
     for (PetscInt i = 0; i < view->rows; i++)
-      if (label[i] > last && label[i] < next && CsrViewRowLength(view, i) > 1) next = label[i];
+      if (label[i] > last && label[i] < next && CsrViewRowIsCoupled(view, i)) next = label[i];
     PetscCallMPI(MPI_Allreduce(&next, &labels[*count], 1, MPIU_INT, MPI_MIN, CommOf(view->matrix)));
     if (labels[*count] == PETSC_MAX_INT) break;
   }

@@ -3,4 +3,13 @@
 
 #include "sparse/view.h"
 
+/* As two rows of a node of this size do. Neither may be empty. */
+static inline PetscBool RowsReachEquallyFar(const CsrPart *part, PetscInt i, PetscInt j, PetscInt size)
+{
+  const PetscInt *start = part->start, *column = part->column;
+
+  return (PetscBool)(PetscAbsInt(column[start[i]] - column[start[j]]) < size &&
+                     PetscAbsInt(column[start[i + 1] - 1] - column[start[j + 1] - 1]) < size);
+}
+
 PetscInt LabelInterleaved(const CsrView *view, PetscInt size, PetscBool shortNodes, PetscInt label[]);

@@ -7,18 +7,13 @@
 #include "sys/object.h"
 #include "sys/reduce.h"
 
-static PetscBool IsCoupled(const CsrView *view, PetscInt row)
-{
-  return (PetscBool)(CsrViewRowLength(view, row) > 1);
-}
-
 /* Gives the slot of this rank's first row if the slots cycle, and else -1. A rank's share may begin inside a node. */
 static PetscInt FindPhase(const CsrView *view, const Nodes *nodes)
 {
   PetscInt phase = -1;
 
   for (PetscInt i = 0; i < view->rows; i++) {
-    if (!IsCoupled(view, i)) continue;
+    if (!CsrViewRowIsCoupled(view, i)) continue;
     if (phase < 0) phase = (nodes->slot[i] + nodes->size - i % nodes->size) % nodes->size;
     if (nodes->slot[i] != (i + phase) % nodes->size) return -1;
   }
@@ -29,7 +24,7 @@ static PetscBool IsOneComponentAfterAnother(const CsrView *view, const Nodes *no
 {
   if (view->rows % nodes->size) return PETSC_FALSE;
   for (PetscInt i = 0; i < view->rows; i++)
-    if (IsCoupled(view, i) && nodes->slot[i] != i / (view->rows / nodes->size)) return PETSC_FALSE;
+    if (CsrViewRowIsCoupled(view, i) && nodes->slot[i] != i / (view->rows / nodes->size)) return PETSC_FALSE;
   return PETSC_TRUE;
 }
 
@@ -61,7 +56,7 @@ static PetscErrorCode GroupRows(const CsrView *view, Nodes *nodes)
       nodes->node[i] = nodes->count - 1;
       previous       = nodes->slot[i];
     }
-    if (!IsCoupled(view, i)) nodes->node[i] = nodes->slot[i] = -1;
+    if (!CsrViewRowIsCoupled(view, i)) nodes->node[i] = nodes->slot[i] = -1;
   }
   nodes->interleaved = (PetscBool)!irregular;
   PetscCall(ListRowsOfNodes(rows, nodes));

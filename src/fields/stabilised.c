@@ -2,6 +2,8 @@
   PSPG and its relatives give the pressure a Laplacian, whose entries equal their mirror images and sum to zero. Convection keeps a
   velocity's links to its own component from being symmetric, and so does the gradient with most of its links to the pressure.
 */
+#include "fields/components.h"
+#include "fields/interleave.h"
 #include "fields/stabilised.h"
 #include "fields/unknowns.h"
 #include "sparse/mirror.h"
@@ -32,13 +34,10 @@ static inline Link Classify(PetscScalar value, PetscScalar mirror, PetscScalar d
   return gap <= negligible && PetscRealPart(diagonal) * PetscRealPart(otherDiagonal) > 0 ? LINK_SYMMETRIC : LINK_SKEWED;
 }
 
-/* Rows of one node reach about equally far. The entries between its pressure and its velocities may be symmetric too. */
+/* The entries between a node's pressure and its velocities may be symmetric too. */
 static inline PetscBool AreOfOneNode(const CsrPart *part, PetscInt i, PetscInt j)
 {
-  const PetscInt *start = part->start, *column = part->column, apart = 3;
-
-  return (PetscBool)(i != j && PetscAbsInt(column[start[i]] - column[start[j]]) < apart &&
-                     PetscAbsInt(column[start[i + 1] - 1] - column[start[j + 1] - 1]) < apart);
+  return (PetscBool)(i != j && RowsReachEquallyFar(part, i, j, MOST_COMPONENTS));
 }
 
 /* `distance` is from the diagonal. */

@@ -52,14 +52,13 @@ static PetscErrorCode CreateCycle(Mat matrix, Mat gradient, const Plan *plan, Bl
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* `refusal` is NULL, or says why the method is of no use. */
+/* The gauge must be empty. `refusal` is NULL, or says why the method is of no use. */
 PetscErrorCode GaugeSetUp(Gauge *self, const System *system, const Plan *plan, const char **refusal)
 {
   PetscBool symmetric;
   KSP       smoother;
 
   PetscFunctionBegin;
-  PetscCall(GaugeReset(self));
   PetscCall(PetscObjectReference((PetscObject)(self->gradient = system->elements.gradient)));
   PetscCall(SystemCreateVecs(system, self->work));
   PetscCall(SystemCreateVecs(system, self->result));

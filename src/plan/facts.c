@@ -188,7 +188,7 @@ static PetscErrorCode MeasureStrain(const System *system, const Components *comp
     const PetscReal diagonal = PetscAbsScalar(CsrPartEntry(&view.owned, i, i)), weight = (PetscReal)SampleStride(view.rows);
     PetscScalar     sum = 0;
 
-    if (CsrViewRowLength(&view, i) < 2 || diagonal == 0) continue;
+    if (!CsrViewRowIsCoupled(&view, i) || diagonal == 0) continue;
     for (PetscInt k = view.owned.start[i]; k < view.owned.start[i + 1]; k++) {
       sums[components->label[view.owned.column[k]] == components->label[i] ? OWN : ACROSS] += PetscAbsScalar(view.owned.value[k]) / diagonal;
       sum += view.owned.value[k];

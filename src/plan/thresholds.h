@@ -75,6 +75,9 @@ static const PetscReal turningContraction = 0.8, cheapTurningContraction = 0.6;
 /* A cycle that shrinks such an error by more than this is wiping it out. */
 static const PetscReal wipingContraction = 0.5;
 
+/* A smoother damps the middle of the spectrum better with a step this much too long for its end. */
+static const PetscReal smootherOvershoot = 1.1;
+
 /* From the first Peclet number of a level, GMPSD no longer smooths it. Below the second, convection is not why a cycle is slow. */
 static const PetscReal convectivePeclet = 0.3, faintPeclet = 0.02;
 

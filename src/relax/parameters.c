@@ -1,17 +1,15 @@
 #include "plan/plan.h"
 #include "plan/settings.h"
+#include "plan/thresholds.h"
 #include "relax/parameters.h"
 #include "theory/step.h"
 #include "theory/variants.h"
-
-/* A smoother damps the middle of the spectrum better with a step this much too long for its end. */
-static const PetscReal overshoot = 1.1;
 
 /* tau1 = 1 and a step of 1 / g along Q^{-1}. A variant with no parameter left for g gets it by scaling Q. */
 static PetscErrorCode ApplyScalingRule(Relaxation *self)
 {
   const PCGMESORVariant variant = self->plan->variant;
-  const PetscReal       g       = self->interval.farthest / (self->rule == PC_GMESOR_TUNING_SMOOTHER ? overshoot : 1);
+  const PetscReal       g       = self->interval.farthest / (self->rule == PC_GMESOR_TUNING_SMOOTHER ? smootherOvershoot : 1);
   const PetscReal       shift   = self->parameters.value[SHIFT];
   const PetscReal       easy    = variant == PC_GMESOR_VARIANT_SORLIKE                                        ? 1 - shift
                                   : (variant == PC_GMESOR_VARIANT_GPSD || variant == PC_GMESOR_VARIANT_GSSOR) ? 0.25

@@ -1,4 +1,5 @@
 /* The GMPSD sweep: A, then Q, then A again. The line smoother is the same sweep with another relaxation of A. */
+#include "plan/thresholds.h"
 #include "smoothers/lines.h"
 #include "smoothers/smoother.h"
 #include "sparse/combine.h"
@@ -8,8 +9,8 @@
 #include "system/selfp.h"
 #include "system/vectors.h"
 
-/* A smoother damps the middle of the spectrum better with a step this much too long for its end. */
-static const PetscReal overshoot = 1.1, margin = 1.01;
+/* The estimate of the radius is a little too low. */
+static const PetscReal margin = 1.01;
 
 typedef struct {
   const System *system;
@@ -54,19 +55,12 @@ static PetscErrorCode ApplySchur(void *data, Vec v, Vec image)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A multiplier that nothing is coupled to has no residual either, so any scale does for it. */
 static PetscErrorCode SetUpQ(Sweep *self, const LevelOperator *level)
 {
   const System *system = self->system;
-  PetscScalar  *values;
-  PetscInt      rows;
 
   PetscFunctionBegin;
-  PetscCall(SystemSelfpDiagonal(system, PETSC_TRUE, self->inverseDiagonal));
-  PetscCall(VecGetLocalSize(self->inverseDiagonal, &rows));
-  PetscCall(VecGetArray(self->inverseDiagonal, &values));
-  for (PetscInt i = 0; i < rows; i++) values[i] = values[i] != 0 ? 1 / values[i] : 1;
-  PetscCall(VecRestoreArray(self->inverseDiagonal, &values));
+  PetscCall(SystemInvertSelfpDiagonal(system, self->inverseDiagonal));
   PetscCall(VecCopy(self->inverseDiagonal, self->balance));
   PetscCall(VecSqrtAbs(self->balance));
   PetscCall(MatDestroy(&self->selfp));
@@ -99,7 +93,7 @@ static PetscErrorCode SetUpWith(const LevelOperator *level, PetscBool lines, voi
   PetscCall(SetUpQ(self, level));
   PetscCall(EstimateRadius(ApplySchur, self, self->eigenvector, &radius));
   *failed    = (PetscBool) !(radius > 0);
-  self->step = *failed ? 0 : overshoot / (margin * radius);
+  self->step = *failed ? 0 : smootherOvershoot / (margin * radius);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

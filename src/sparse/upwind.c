@@ -16,7 +16,7 @@ PetscErrorCode MeasurePeclet(Mat A, PetscReal *peclet)
     const PetscReal diagonal = PetscAbsScalar(CsrPartEntry(&view.owned, i, i));
     PetscReal       skew     = 0;
 
-    if (CsrViewRowLength(&view, i) < 2 || diagonal == 0) continue;
+    if (!CsrViewRowIsCoupled(&view, i) || diagonal == 0) continue;
     for (PetscInt k = view.owned.start[i]; k < view.owned.start[i + 1]; k++)
       skew += PetscAbsScalar(view.owned.value[k] - CsrPartEntry(&view.owned, view.owned.column[k], i)) / 2;
     sums[0] += PetscSqr(skew / diagonal) * (PetscReal)SampleStride(view.rows);

@@ -46,6 +46,12 @@ static inline PetscInt CsrViewRowLength(const CsrView *view, PetscInt row)
   return view->owned.start[row + 1] - view->owned.start[row] + view->ghost.start[row + 1] - view->ghost.start[row];
 }
 
+/* A row with its diagonal alone is fixed. */
+static inline PetscBool CsrViewRowIsCoupled(const CsrView *view, PetscInt row)
+{
+  return (PetscBool)(CsrViewRowLength(view, row) > 1);
+}
+
 /* Between the rows of a sample of a few hundred. It is prime, so as not to keep step with the components. */
 static inline PetscInt SampleStride(PetscInt rows)
 {

@@ -79,6 +79,21 @@ PetscErrorCode SystemSelfpDiagonal(const System *system, PetscBool withC, Vec di
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A multiplier that nothing is coupled to has no residual either, so 1 does for it. */
+PetscErrorCode SystemInvertSelfpDiagonal(const System *system, Vec inverse)
+{
+  PetscScalar *values;
+  PetscInt     rows;
+
+  PetscFunctionBegin;
+  PetscCall(SystemSelfpDiagonal(system, PETSC_TRUE, inverse));
+  PetscCall(VecGetLocalSize(inverse, &rows));
+  PetscCall(VecGetArray(inverse, &values));
+  for (PetscInt i = 0; i < rows; i++) values[i] = values[i] != 0 ? 1 / values[i] : 1;
+  PetscCall(VecRestoreArray(inverse, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* 0 for the multipliers whose rows have more than `longest` entries and 1 for the others, or NULL if there are none. */
 PetscErrorCode SystemMaskDenseRows(const System *system, PetscReal longest, Vec *mask)
 {
