@@ -1,5 +1,5 @@
 /* What a program may do to a solver between solves: faults, caught errors, and changes in place. -only TEXT picks by name. */
-#include <slepceps.h>
+#include "support/bases.h"
 #include "support/cavity.h"
 
 static const Grid grid = {.n = 14, .open = 1};
@@ -207,13 +207,6 @@ static PetscErrorCode CountSolve(PETSC_UNUSED KSP ksp, PETSC_UNUSED PetscInt ste
   return 0;
 }
 
-static PetscErrorCode CountEstimate(PETSC_UNUSED EPS eps, PETSC_UNUSED PetscInt step, PETSC_UNUSED PetscInt converged, PETSC_UNUSED PetscScalar *real,
-                                    PETSC_UNUSED PetscScalar *imaginary, PETSC_UNUSED PetscReal *errors, PETSC_UNUSED PetscInt count, void *calls)
-{
-  ++*(int *)calls;
-  return 0;
-}
-
 /* An object holds five monitors at most, so those from options must not pile up. Those from the program must not be lost. */
 static PetscErrorCode MonitorsInALoop(const char type[], const char label[])
 {
@@ -233,7 +226,7 @@ static PetscErrorCode MonitorsInALoop(const char type[], const char label[])
   PetscCall(PCGMESORGetSubKSP(pc, &inner, NULL));
   PetscCall(PCGMESORGetEPS(pc, &eps));
   PetscCall(KSPMonitorSet(inner, CountSolve, &solves, NULL));
-  PetscCall(EPSMonitorSet(eps, CountEstimate, &estimates, NULL));
+  PetscCall(EPSMonitorSet(eps, CountBases, &estimates, NULL));
   for (int step = 0; step < 8; step++) {
     solves = estimates = 0;
     ModelScaleBlock(&cavity.model, 0, 0, 1.5);

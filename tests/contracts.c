@@ -16,10 +16,10 @@ typedef struct {
   int supported, converged, broken;
 } Tally;
 
-/* These need other input than a matrix and a PC, or solve another problem: least squares, or a step within a trust region. */
+/* These need other input than a matrix and a PC, or solve another problem: least squares, shifted systems, or a step within a trust region. */
 static int IsLinearSolver(const char method[])
 {
-  const char *const others[] = {"python", "fetidp", "hpddm", "tsirm", "cgls", "lsqr", "nash", "stcg", "gltr", "qcg"};
+  const char *const others[] = {"python", "fetidp", "hpddm", "tsirm", "cgls", "lsqr", "eksm", "nash", "stcg", "gltr", "qcg"};
 
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(others); k++)
     if (!strcmp(method, others[k])) return 0;

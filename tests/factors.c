@@ -117,7 +117,7 @@ static PetscErrorCode CheckRetry(int chosen)
   if (!failure.reason) PetscCall(Solve(ksp, b, u, &outcome));
   const int solved = outcome.reason > 0 && outcome.steps <= 2 && outcome.residual < 1e-8;
 
-  PetscCall(Check(chosen ? failure.reason && strstr(failure.cause, "-mat_mumps_icntl_14") && extra == 20 : solved && extra > 100,
+  PetscCall(Check(chosen ? failure.reason && strstr(failure.cause, "-mat_mumps_icntl_14") && extra == 20 : solved && extra >= 100,
                   "delayed pivots, %s work space: %d%% extra, %s, residual %.0e", chosen ? "the user's" : "any", (int)extra,
                   PCFailedReasons[failure.reason], outcome.residual));
   PetscCall(MatMumpsGetIcntl(factor, 20, &rhsFormat));

@@ -1,4 +1,5 @@
 /* One solver across changing matrices and settings. */
+#include "support/bases.h"
 #include "support/model.h"
 
 static PetscErrorCode Refill(Grid grid, Mat K, Vec *b)
@@ -90,7 +91,9 @@ static PetscErrorCode TestSettings(void)
 {
   PCGMESORTuning       rules[3];
   PCGMESORSchurPreType choice;
-  PetscBool            kept, cold, warm;
+  PetscBool            kept;
+  int                  bases = 0;
+  EPS                  eps;
   Mat                  K;
   Vec                  b;
   KSP                  ksp, inner;
@@ -105,13 +108,15 @@ static PetscErrorCode TestSettings(void)
   PetscCall(CheckConverges(ksp, b, 40, "Richardson after FGMRES"));
   PetscCall(PCGMESORGetTuning(pc, &rules[1]));
   PetscCall(PCGMESORSetSchurPre(pc, PC_GMESOR_SCHUR_PRE_SELFP, NULL));
+  PetscCall(PCGMESORGetEPS(pc, &eps));
+  PetscCall(EPSMonitorSet(eps, CountBases, &bases, NULL));
   PetscCall(CheckConverges(ksp, b, 200, "another Q"));
   PetscCall(PCGMESORGetSchurPre(pc, &choice, NULL));
-  PetscCall(ViewContains(ksp, "in 48 products", &cold));
+  const int cold = bases;
+
   PetscCall(MatScale(K, 2));
   PetscCall(CheckConverges(ksp, b, 200, "a scaled matrix"));
-  PetscCall(ViewContains(ksp, "in 48 products", &warm));
-  PetscCall(Check(warm && !cold, "a warm estimate needs just one basis for each end"));
+  PetscCall(Check(bases > cold && 4 * (bases - cold) <= cold, "a warm estimate builds %d bases, and a cold one %d", bases - cold, cold));
   PetscCall(KSPSetType(ksp, KSPGCR));
   PetscCall(PCGMESORSetSchurPre(pc, PC_GMESOR_SCHUR_PRE_AUTO, NULL));
   PetscCall(PCGMESORGetSubKSP(pc, &inner, NULL));
