@@ -105,7 +105,7 @@ static PetscBool WillRunOut(Progress progress)
 /* A factorisation can cost several times its estimate, which is not worth risking once a solve is half done. */
 static PetscBool FinishesSooner(PetscReal work, PetscReal step, Progress progress)
 {
-  const PetscReal optimism = progress.spent + progress.predicted > restartSteps ? restartPenalty : 1;
+  const PetscReal optimism = PetscClipInterval(PetscSqr((progress.spent + progress.predicted) / restartSteps), 1, restartPenalty);
 
   if (progress.spent < PetscClipInterval(patience * work / step, fewestSteps, mostPatientSteps)) return PETSC_FALSE;
   return (PetscBool)(progress.predicted > progress.spent && optimism * progress.predicted * step > work);
