@@ -38,6 +38,11 @@ static Model Cubic(void)
   return ModelBricks((Bricks){2, 3, {12, 12}, {1, 1}, .held = ALL_WALLS}, NULL);
 }
 
+static Model Quartic(void)
+{
+  return ModelBricks((Bricks){2, 4, {12, 12}, {1, 1}, .held = ALL_WALLS, .split = 1}, NULL);
+}
+
 /* It looks like a fixed velocity, and upsets the cycle of the components. */
 static Model PinnedPressure(void)
 {
@@ -73,6 +78,11 @@ static Model Beam(void)
 static Model Strip(void)
 {
   return ModelBricks((Bricks){2, 2, {80, 6}, {1, 1}, .held = LEFT}, NULL);
+}
+
+static Model CubicStrip(void)
+{
+  return ModelBricks((Bricks){2, 3, {60, 6}, {1, 1}, .held = LEFT, .split = 1}, NULL);
 }
 
 /* Poroelasticity: a compressible solid, and a pressure that diffuses. */
@@ -172,11 +182,13 @@ static const Hard systems[] = {
   {"hexahedra", Hexahedra, "linear", "gmpsd", 12, 1},
   {"a pressure in each cell", CellPressures, "linear", "gmpsd", 12, 1},
   {"cubic elements", Cubic, "linear", "gmpsd", 25, 0},
+  {"quartic triangles", Quartic, "linear", "gmpsd", 25, 0},
   {"a pinned pressure", PinnedPressure, "linear", "gmpsd", 25, 0},
   {"one component after another", Stacked, NULL, "gmpsd", 30, 0},
   {"a stiff ball", StiffBall, NULL, "gmpsd", 35, 0},
   {"a beam", Beam, "linear+rotations", "gmpsd", 35, 0},
   {"a strip of quadrilaterals", Strip, "linear+rotations", "gmpsd", 30, 1},
+  {"a strip of cubic triangles", CubicStrip, "linear+rotations", "gmpsd", 35, 0},
   {"poroelasticity", Sponge, "linear+rotations", "gmpsd", 30, 0},
   {"grad-div", GradDiv, "linear", "gmpsd", 70, 0},
   {"a vortex", Vortex, "linear", "ilu", 40, 0},
@@ -271,12 +283,11 @@ static PetscErrorCode TestSystem(const Hard *hard)
   return 0;
 }
 
-/* The finest transfer must reproduce a linear function from its values at the rows that it copies, free boundaries included. */
-static PetscErrorCode TestLinearExactness(Model model, double (*places)[3], const char name[])
+/* The finest transfer must reproduce a linear function from its values at the rows that it copies, in all but a share of the rows. */
+static PetscErrorCode TestLinearExactness(Model model, double (*places)[3], double tolerance, double spared, const char name[])
 {
-  PetscInt     first, end, levels, count = 0, coarseRows, firstRow;
+  PetscInt     first, end, levels, count = 0, coarseRows, firstRow, wrong = 0;
   PetscScalar *values;
-  PetscReal    error;
   Mat          K, transfer;
   Vec          fine, coarse, image;
   KSP          ksp;
@@ -308,10 +319,13 @@ static PetscErrorCode TestLinearExactness(Model model, double (*places)[3], cons
   PetscCall(VecAssemblyBegin(coarse));
   PetscCall(VecAssemblyEnd(coarse));
   PetscCall(MatResidual(transfer, fine, coarse, image));
-  PetscCall(VecNorm(image, NORM_INFINITY, &error));
+  PetscCall(VecGetArray(image, &values));
+  for (PetscInt i = 0; i < count; i++) wrong += !(PetscAbsScalar(values[i]) < tolerance);
+  PetscCall(VecRestoreArray(image, &values));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &wrong, 1, MPIU_INT, MPI_SUM, PETSC_COMM_WORLD));
   PetscCall(VecGetSize(coarse, &coarseRows));
-  PetscCall(Check(error < 1e-12 && 2 * coarseRows < model.size, "%s: %d of %d rows interpolate a linear function, to %.0e", name, (int)coarseRows,
-                  model.size, (double)error));
+  PetscCall(Check((double)wrong <= spared * model.size && 2 * coarseRows < model.size,
+                  "%s: %d of %d rows interpolate a linear function, and miss it in %d", name, (int)coarseRows, model.size, (int)wrong));
   PetscCall(VecDestroy(&fine));
   PetscCall(VecDestroy(&coarse));
   PetscCall(VecDestroy(&image));
@@ -341,10 +355,13 @@ static PetscErrorCode TestLinearLevels(void)
   for (int dim = 2; dim <= 3; dim++) {
     Model model = PlacedSolid(MeshCreate(dim, dim == 2 ? 8 : 4, 2), &places);
 
-    PetscCall(TestLinearExactness(model, places, dim == 2 ? "triangles" : "tetrahedra"));
+    PetscCall(TestLinearExactness(model, places, 1e-12, 0, dim == 2 ? "triangles" : "tetrahedra"));
     model = ModelBricks((Bricks){dim, 2, {dim == 2 ? 12 : 5, 7, 7}, {1, 0.7, 1.2}, .held = LEFT}, &places);
-    PetscCall(TestLinearExactness(model, places, dim == 2 ? "quadrilaterals" : "hexahedra"));
+    PetscCall(TestLinearExactness(model, places, 1e-12, 0, dim == 2 ? "quadrilaterals" : "hexahedra"));
   }
+  const Model cubic = ModelBricks((Bricks){2, 3, {30, 30}, {1, 0.7}, .held = LEFT, .split = 1}, &places);
+
+  PetscCall(TestLinearExactness(cubic, places, 1e-3, 0.2, "cubic triangles"));
   return 0;
 }
 

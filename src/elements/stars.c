@@ -4,7 +4,7 @@
 #include "sys/object.h"
 #include "sys/reduce.h"
 
-enum { MOST_PARENTS = 8, WEIGHT_STEPS = 3 };
+enum { MOST_PARENTS = 8, WEIGHT_STEPS = 10 };
 
 /* Twins match if their diagonals differ by less than the first factor. Elements are cubic from so many such nodes for each other one. */
 static const PetscReal alikeTwins = 1.5, cubicTwins = 0.6;
@@ -230,38 +230,85 @@ static PetscErrorCode FormWeights(Search *self, PetscBool cubic, Mat *weights)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The pattern does not tell where on its edge a twin lies. A step of Jacobi's method moves weight between its parents, to less energy. */
-static PetscErrorCode RelaxWeights(Search *self, Mat *weights)
+/* For each weight of a twin, the gradient of its parent's energy, less the mean over the parents so that the weights keep their sum. */
+static void FindPulls(const Search *self, const CsrArrays *weights, PetscScalar byParent[], PetscScalar pull[])
 {
-  const PetscReal damping = 0.7;
-  CsrBuilder      builder;
-  Overlap         rows;
-  PetscScalar    *pull;
+  const CsrPart  *parts[] = {&self->graph.owned, &self->graph.ghost};
+  const PetscInt *start = weights->start, *parent = weights->column;
 
-  PetscFunctionBegin;
-  PetscCall(OverlapCreate(&self->graph, *weights, &rows));
-  PetscCall(BulkCalloc(rows.ownedColumns + rows.ghostCount, &pull));
-  PetscCall(CsrBuilderCreate(CommOf(*weights), self->graph.rows, self->graph.rows, rows.rows.count, rows.rows.count, &builder));
   for (PetscInt i = 0; i < self->graph.rows; i++) {
-    const CsrPart  *parts[] = {&self->graph.owned, &self->graph.ghost};
-    const PetscInt *start = rows.rows.start, *parent = rows.rows.column;
-    PetscScalar     mean = 0;
+    const PetscInt parents = start[i + 1] - start[i];
+    PetscScalar    mean    = 0;
 
-    for (PetscInt m = start[i]; m < start[i + 1]; m++) pull[parent[m]] = 0;
-    for (int p = 0; p < 2 && self->family[i].twins; p++) {
+    if (!self->family[i].twins || self->family[i].role == ROLE_KEPT) continue;
+    for (PetscInt m = start[i]; m < start[i + 1]; m++) byParent[parent[m]] = 0;
+    for (int p = 0; p < 2; p++) {
       for (PetscInt k = parts[p]->start[i]; k < parts[p]->start[i + 1]; k++) {
         const PetscInt j = p * self->graph.rows + parts[p]->column[k];
 
-        for (PetscInt m = start[j]; m < start[j + 1]; m++) pull[parent[m]] += PetscRealPart(parts[p]->value[k]) * rows.rows.value[m];
+        for (PetscInt m = start[j]; m < start[j + 1]; m++) byParent[parent[m]] += PetscRealPart(parts[p]->value[k]) * weights->value[m];
       }
     }
-    for (PetscInt m = start[i]; m < start[i + 1] && start[i + 1] > start[i] + 1; m++) mean += pull[parent[m]] / (PetscReal)(start[i + 1] - start[i]);
-    for (PetscInt m = start[i]; m < start[i + 1]; m++)
-      CsrBuilderAdd(&builder, OverlapGlobalColumn(&rows, parent[m]), rows.rows.value[m] - damping * self->softness[i] * (pull[parent[m]] - mean));
+    for (PetscInt m = start[i]; m < start[i + 1] && parents > 1; m++) mean += byParent[parent[m]] / (PetscReal)parents;
+    for (PetscInt m = start[i]; m < start[i + 1]; m++) pull[m] = byParent[parent[m]] - mean;
+  }
+}
+
+static PetscBool AreTwins(const Search *self, PetscInt i, PetscInt j)
+{
+  const Family *one = &self->family[i], *other = &self->family[j];
+  PetscBool     same = (PetscBool)(other->twins && other->count == one->count && StarSize(self, j) == StarSize(self, i));
+
+  for (PetscInt a = 0; a < one->count && same; a++) same = (PetscBool)(other->parent[a] == one->parent[a]);
+  return same;
+}
+
+/*
+  The pattern does not tell where on its edge a twin lies. But a linear function pulls equally on the twins of a simplex, and a step of
+  Jacobi's method moves weight between them towards that. A twin that has lost parents, or its partner, goes towards less energy.
+*/
+static void MoveWeights(const Search *self, const CsrArrays *weights, const PetscScalar pull[], PetscInt i, PetscScalar moved[])
+{
+  const PetscReal damping = 0.8;
+  const CsrPart  *near    = &self->graph.owned;
+  const PetscInt *start = weights->start, parents = start[i + 1] - start[i];
+  PetscScalar     shared[MOST_PARENTS] = {0};
+  PetscReal       members = 0, stiffness = 0;
+
+  for (PetscInt k = near->start[i]; k < near->start[i + 1] && self->family[i].twins && parents > 1; k++) {
+    const PetscInt j = near->column[k];
+
+    if (!AreTwins(self, i, j) || self->softness[j] == 0) continue;
+    members++;
+    stiffness += 1 / self->softness[j];
+    for (PetscInt a = 0; a < parents; a++) shared[a] += pull[start[j] + a];
+  }
+  for (PetscInt a = 0; a < parents; a++) {
+    const PetscScalar own = pull[start[i] + a];
+
+    moved[a] = weights->value[start[i] + a] - damping * (members > 1 ? (members * own - shared[a]) / stiffness : self->softness[i] * own);
+  }
+}
+
+static PetscErrorCode RelaxWeights(Search *self, Mat *weights)
+{
+  CsrBuilder   builder;
+  Overlap      old;
+  PetscScalar *byParent, *pull, moved[MOST_PARENTS];
+
+  PetscFunctionBegin;
+  PetscCall(OverlapCreate(&self->graph, *weights, &old));
+  PetscCall(PetscCalloc2(old.ownedColumns + old.ghostCount + 1, &byParent, old.rows.count + 1, &pull));
+  FindPulls(self, &old.rows, byParent, pull);
+  PetscCall(CsrBuilderCreate(CommOf(*weights), self->graph.rows, self->graph.rows, old.rows.count, old.rows.count, &builder));
+  for (PetscInt i = 0; i < self->graph.rows; i++) {
+    MoveWeights(self, &old.rows, pull, i, moved);
+    for (PetscInt a = 0; a < OverlapRowLength(&old, i); a++)
+      CsrBuilderAdd(&builder, OverlapGlobalColumn(&old, old.rows.column[old.rows.start[i] + a]), moved[a]);
     PetscCall(CsrBuilderEndRow(&builder));
   }
-  PetscCall(PetscFree(pull));
-  PetscCall(OverlapDestroy(&rows));
+  PetscCall(PetscFree2(byParent, pull));
+  PetscCall(OverlapDestroy(&old));
   PetscCall(CsrBuilderUpdate(&builder, weights));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -107,10 +107,10 @@ static PetscErrorCode CoarsenSelfp(const LevelOperator *fine, Mat transfer, Pets
 
 static PetscErrorCode FormCoarseBlocks(Level *level, PetscInt depth, const CyclePlan *plan)
 {
-  const System   *fine   = &level[0].op.system;
-  System         *coarse = &level[1].op.system;
-  const Mat      *P      = level->transfer;
-  const PetscReal lost   = plan->linear && !depth ? lostWithOrder : lostWithAggregates;
+  const System *fine   = &level[0].op.system;
+  System       *coarse = &level[1].op.system;
+  const Mat    *P      = level->transfer;
+  PetscInt      primal, multipliers;
 
   PetscFunctionBegin;
   coarse->comm       = fine->comm;
@@ -123,6 +123,9 @@ static PetscErrorCode FormCoarseBlocks(Level *level, PetscInt depth, const Cycle
   PetscCall(GalerkinProduct(P[MULTIPLIER], fine->D, P[PRIMAL], &coarse->D));
   if (fine->adjoint) PetscCall(NegatedAdjoint(coarse->D, &coarse->B));
   else PetscCall(GalerkinProduct(P[PRIMAL], fine->B, P[MULTIPLIER], &coarse->B));
+  PetscCall(MatGetSize(coarse->B, &primal, &multipliers));
+  const PetscReal lost = PlanLostShare(plan, depth, (PetscReal)(multipliers * level->op.nodes.size) / (PetscReal)primal);
+
   if (plan->coarseC == COARSE_C_WITH_SELFP) PetscCall(CoarsenSelfp(&level->op, P[MULTIPLIER], lost, &coarse->C));
   else if (fine->C) {
     PetscCall(GalerkinProduct(P[MULTIPLIER], fine->C, P[MULTIPLIER], &coarse->C));

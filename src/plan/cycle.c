@@ -75,6 +75,12 @@ PetscReal PlanUpwinding(const Plan *plan, PetscInt depth, LevelFacts facts)
   return depth || !plan->cycle.linear ? linearUpwinding : PetscMax(quadraticUpwinding, 1 / stablePeclet - 1 / facts.peclet);
 }
 
+/* The share of selfp that the C below this level gains. The more multipliers a vertex has, the less of them its linear elements see. */
+PetscReal PlanLostShare(const CyclePlan *cycle, PetscInt depth, PetscReal multipliersPerNode)
+{
+  return depth || !cycle->linear ? lostWithAggregates : PetscClipInterval(lostWithOrder * multipliersPerNode, lostWithOrder, mostLostWithOrder);
+}
+
 /* A sweep on selfp serves stretched cells and a large C better than its diagonal, but with lines a few eigenvalues would shorten its step. */
 PetscBool PlanSweepsQ(const Plan *plan, Smoother finest)
 {

@@ -93,8 +93,8 @@ static const PetscReal fineIluShift = 0.3, coarseIluShift = 0.5;
 /* A level is relaxed by lines from this share of rows on flat cells. */
 static const PetscReal flatRows = 0.1;
 
-/* The share of selfp that a coarse C gains, for the primal unknowns that are lost with the higher order, or with aggregation. */
-static const PetscReal lostWithOrder = 0.6, lostWithAggregates = 0.2;
+/* The share of selfp that a coarse C gains for the primal unknowns that are lost: with aggregation, and with the higher order. */
+static const PetscReal lostWithAggregates = 0.2, lostWithOrder = 0.6, mostLostWithOrder = 1.8;
 
 /* Below this excess, C is a stabilisation and not a mass term. */
 static const PetscReal stabilisationExcess = 0.01;
@@ -129,7 +129,7 @@ static const PetscReal plateauSteps = 20;
 /* A plan that may fail as well must promise to be this much faster than the current one, or than a factorisation. */
 static const PetscReal doubt = 2;
 
-/* Restarts slow down a solve of more steps than this, so its prediction is raised by that factor. */
+/* Restarts slow down a solve of more steps than this, so its prediction is raised by up to that factor. */
 static const PetscReal restartSteps = 45, restartPenalty = 3;
 
 /* A factorisation that still needs this many steps has lost its accuracy. */

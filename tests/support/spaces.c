@@ -26,17 +26,57 @@ typedef struct {
   int degree, point[3], axis; /* of the derivative, or -1 */
 } Shape;
 
+static const double gaussPoint[]  = {0.0694318442029737, 0.3300094782075719, 0.6699905217924281, 0.9305681557970263};
+static const double gaussWeight[] = {0.1739274225687269, 0.3260725774312731, 0.3260725774312731, 0.1739274225687269};
+
+static int IsInTriangle(Shape shape, int upper)
+{
+  return (shape.point[0] + shape.point[1] - shape.degree) * (upper ? -1 : 1) <= 0;
+}
+
+/* The upper triangle is the lower one, turned about the middle of the cell. */
+static double OnTriangle(const Bricks *bricks, Shape shape, int upper, double x, double y)
+{
+  const int    degree = shape.degree, i = upper ? degree - shape.point[0] : shape.point[0], j = upper ? degree - shape.point[1] : shape.point[1];
+  const int    power[]   = {i, j, degree - i - j};
+  const double weight[]  = {x, y, 1 - x - y};
+  double       factor[3] = {1, 1, 1}, slope[3] = {0, 0, 0};
+
+  for (int v = 0; v < 3; v++) {
+    if (!power[v]) continue;
+    factor[v] = Lagrange(power[v], power[v], 0, weight[v] * degree / power[v]);
+    slope[v]  = Lagrange(power[v], power[v], 1, weight[v] * degree / power[v]) * degree / power[v];
+  }
+  if (shape.axis < 0) return factor[0] * factor[1] * factor[2];
+  const int along = shape.axis > 0;
+
+  return (upper ? -1 : 1) * factor[1 - along] * (slope[along] * factor[2] - factor[along] * slope[2]) / bricks->size[along];
+}
+
+static double IntegralOnTriangles(const Bricks *bricks, Shape a, Shape b)
+{
+  double sum = 0;
+
+  for (int upper = 0; upper < 2; upper++) {
+    for (int q = 0; q < 16 && IsInTriangle(a, upper) && IsInTriangle(b, upper); q++) {
+      const double x = gaussPoint[q / 4], y = (1 - x) * gaussPoint[q % 4];
+
+      sum += gaussWeight[q / 4] * gaussWeight[q % 4] * (1 - x) * OnTriangle(bricks, a, upper, x, y) * OnTriangle(bricks, b, upper, x, y);
+    }
+  }
+  return sum * bricks->size[0] * bricks->size[1];
+}
+
 static double Integral(const Bricks *bricks, Shape a, Shape b)
 {
-  static const double at[]     = {0.0694318442029737, 0.3300094782075719, 0.6699905217924281, 0.9305681557970263};
-  static const double weight[] = {0.1739274225687269, 0.3260725774312731, 0.3260725774312731, 0.1739274225687269};
-  double              product  = 1;
+  double product = 1;
 
+  if (bricks->split) return IntegralOnTriangles(bricks, a, b);
   for (int d = 0; d < bricks->dim && d < 3; d++) {
     double sum = 0;
 
     for (int q = 0; q < 4; q++)
-      sum += weight[q] * Lagrange(a.degree, a.point[d], a.axis == d, at[q]) * Lagrange(b.degree, b.point[d], b.axis == d, at[q]);
+      sum += gaussWeight[q] * Lagrange(a.degree, a.point[d], a.axis == d, gaussPoint[q]) * Lagrange(b.degree, b.point[d], b.axis == d, gaussPoint[q]);
     product *= sum * pow(bricks->size[d], 1 - (a.axis == d) - (b.axis == d));
   }
   return product;
@@ -82,6 +122,14 @@ static double BrickEntry(const Bricks *bricks, int lower, int velocities, int r,
   return sum + Integral(bricks, ShapeOf(degree, r / dim, c % dim), ShapeOf(degree, c / dim, r % dim));
 }
 
+static int ShareAnElement(const Bricks *bricks, int lower, int velocities, int r, int c)
+{
+  const Shape a = r < velocities ? ShapeOf(bricks->degree, r / bricks->dim, -1) : ShapeOf(lower, r - velocities, -1);
+  const Shape b = c < velocities ? ShapeOf(bricks->degree, c / bricks->dim, -1) : ShapeOf(lower, c - velocities, -1);
+
+  return !bricks->split || (IsInTriangle(a, 0) && IsInTriangle(b, 0)) || (IsInTriangle(a, 1) && IsInTriangle(b, 1));
+}
+
 Model ModelBricks(Bricks bricks, double (**places)[3])
 {
   const int dim = bricks.dim, lower = bricks.discontinuous ? 0 : bricks.degree - 1;
@@ -105,7 +153,8 @@ Model ModelBricks(Bricks bricks, double (**places)[3])
       if (places) memcpy((*places)[rows[r]], place, sizeof(place));
     }
     for (int r = 0; r < size; r++)
-      for (int c = 0; c < size; c++) ModelAdd(&model, rows[r], rows[c], held[r] || held[c] ? r == c : values[r * size + c]);
+      for (int c = 0; c < size; c++)
+        if (ShareAnElement(&bricks, lower, velocities, r, c)) ModelAdd(&model, rows[r], rows[c], held[r] || held[c] ? r == c : values[r * size + c]);
   }
   free(values);
   free(rows);

@@ -10,6 +10,7 @@ typedef struct {
   double size[3];       /* of a cell */
   int    discontinuous; /* one pressure for each cell, in place of Q_(k-1) */
   int    held;
+  int    split; /* in 2D: each cell is two triangles, of the same degree */
 } Bricks;
 
 /* Unless `places` is NULL, it gets the point of each row; free it. */
