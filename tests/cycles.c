@@ -117,6 +117,16 @@ static Model Swirl(void)
   return Flow(MeshCreate(3, 6, 1), (Physics){.viscosity = 1.0 / 300, .wind = 1, .held = ALL_WALLS});
 }
 
+static Model SwirlOnHexahedra(void)
+{
+  return ModelBricks((Bricks){3, 2, {7, 7, 5}, {1, 1, 1}, .held = ALL_WALLS, .wind = 60}, NULL);
+}
+
+static Model SwirlWithGradDiv(void)
+{
+  return Flow(MeshCreate(3, 6, 1), (Physics){.viscosity = 1.0 / 300, .wind = 1, .gradDiv = 0.06, .held = ALL_WALLS});
+}
+
 static Model Stabilised(int dim, int cells, double rate)
 {
   Mesh  mesh  = MeshCreate(dim, cells, 2);
@@ -193,6 +203,8 @@ static const Hard systems[] = {
   {"grad-div", GradDiv, "linear", "gmpsd", 70, 0},
   {"a vortex", Vortex, "linear", "ilu", 40, 0},
   {"a swirl", Swirl, "linear", "ilu", 25, 0},
+  {"a swirl on hexahedra", SwirlOnHexahedra, "linear", "ilu", 40, 0},
+  {"a swirl with grad-div", SwirlWithGradDiv, "linear", "ilu", 45, 0},
   {"a stabilised time step", StabilisedStep, "aggregates", "ilu", 25, 1},
   {"a stabilised steady flow", StabilisedSteady, "aggregates", "ilu", 40, 0},
   {"an ice sheet", IceSheet, NULL, "lines", 35, 0},

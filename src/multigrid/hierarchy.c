@@ -63,7 +63,7 @@ static PetscErrorCode CompleteOperator(Level *level, PetscInt depth, const Plan 
   PetscCall(MatDestroy(&op->upwinded));
   PetscCall(MatDestroy(&op->lumped));
   if (level->smoother == SMOOTHER_ILU) {
-    PetscCall(Upwind(system->A, PlanUpwinding(plan, depth, *facts), &op->upwinded));
+    PetscCall(Upwind(system->A, PlanUpwinding(plan, depth, *facts), plan->cycle.linear ? quadraticDominance : 1, &op->upwinded));
     PetscCall(BulkVecLike(system->diagonal, &weights));
     PetscCall(MatGetDiagonal(op->upwinded, weights));
     PetscCall(VecReciprocal(weights));

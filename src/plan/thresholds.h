@@ -85,7 +85,10 @@ static const PetscReal convectivePeclet = 0.3, faintPeclet = 0.02;
 static const PetscReal quadraticUpwinding = 0.2, linearUpwinding = 0.8;
 
 /* Those get more where that is needed to bring their Peclet number down to this. */
-static const PetscReal stablePeclet = 2;
+static const PetscReal stablePeclet = 2.5;
+
+/* Their diagonal is also raised by this factor, on all levels. Otherwise ILU is unstable on hexahedra, and with a grad-div term. */
+static const PetscReal quadraticDominance = 1.2;
 
 /* The share of the diagonal of selfp that ILU adds to that of C. */
 static const PetscReal fineIluShift = 0.3, coarseIluShift = 0.5;

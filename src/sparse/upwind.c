@@ -28,8 +28,11 @@ PetscErrorCode MeasurePeclet(Mat A, PetscReal *peclet)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Creates a copy with diffusion along each link, of this many times the skew part there. An amount of 1 is first-order upwinding. */
-PetscErrorCode Upwind(Mat A, PetscReal amount, Mat *upwinded)
+/*
+  Creates a copy with diffusion along each link, of this many times the skew part there. An amount of 1 is first-order upwinding.
+  The diagonal is then multiplied by `dominance`.
+*/
+PetscErrorCode Upwind(Mat A, PetscReal amount, PetscReal dominance, Mat *upwinded)
 {
   CsrView        view;
   const CsrPart *parts[] = {&view.owned, &view.ghost};
@@ -53,7 +56,8 @@ PetscErrorCode Upwind(Mat A, PetscReal amount, Mat *upwinded)
         added += diffusion;
       }
     }
-    if (diagonal < view.owned.start[i + 1] && view.owned.column[diagonal] == i) builder.owned.value[diagonal] += added;
+    if (diagonal < view.owned.start[i + 1] && view.owned.column[diagonal] == i)
+      builder.owned.value[diagonal] = dominance * (builder.owned.value[diagonal] + added);
     CsrBuilderCloseRow(&builder);
   }
   PetscCall(PetscFree(mirror));

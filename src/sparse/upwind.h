@@ -4,4 +4,4 @@
 #include "sys/compat.h"
 
 PetscErrorCode MeasurePeclet(Mat A, PetscReal *peclet);
-PetscErrorCode Upwind(Mat A, PetscReal amount, Mat *upwinded);
+PetscErrorCode Upwind(Mat A, PetscReal amount, PetscReal dominance, Mat *upwinded);

@@ -130,6 +130,18 @@ static int ShareAnElement(const Bricks *bricks, int lower, int velocities, int r
   return !bricks->split || (IsInTriangle(a, 0) && IsInTriangle(b, 0)) || (IsInTriangle(a, 1) && IsInTriangle(b, 1));
 }
 
+static double Convection(const Bricks *bricks, int cell, int velocities, int r, int c)
+{
+  const int    dim = bricks->dim;
+  const double x = (cell % bricks->cells[0] + 0.5) / bricks->cells[0], y = (cell / bricks->cells[0] % bricks->cells[1] + 0.5) / bricks->cells[1];
+  const double wind[] = {4 * x * (1 - x) * (1 - 2 * y), -4 * y * (1 - y) * (1 - 2 * x)};
+  double       sum    = 0;
+
+  if (bricks->wind == 0 || r >= velocities || c >= velocities || r % dim != c % dim) return 0;
+  for (int d = 0; d < 2; d++) sum += wind[d] * Integral(bricks, ShapeOf(bricks->degree, r / dim, -1), ShapeOf(bricks->degree, c / dim, d));
+  return bricks->wind * sum;
+}
+
 Model ModelBricks(Bricks bricks, double (**places)[3])
 {
   const int dim = bricks.dim, lower = bricks.discontinuous ? 0 : bricks.degree - 1;
@@ -154,7 +166,8 @@ Model ModelBricks(Bricks bricks, double (**places)[3])
     }
     for (int r = 0; r < size; r++)
       for (int c = 0; c < size; c++)
-        if (ShareAnElement(&bricks, lower, velocities, r, c)) ModelAdd(&model, rows[r], rows[c], held[r] || held[c] ? r == c : values[r * size + c]);
+        if (ShareAnElement(&bricks, lower, velocities, r, c))
+          ModelAdd(&model, rows[r], rows[c], held[r] || held[c] ? r == c : values[r * size + c] + Convection(&bricks, cell, velocities, r, c));
   }
   free(values);
   free(rows);
