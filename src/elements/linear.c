@@ -146,7 +146,7 @@ static PetscErrorCode TryStars(System *system, Mat pmat, const Nodes *nodes, Mat
   PetscCall(SystemExtractStoredA(system, pmat, &stored));
   PetscCall(NodalMatrix(stored, nodes, &graph));
   PetscCall(MatDestroy(&stored));
-  PetscCall(WeightsFromStars(graph, weights));
+  PetscCall(WeightsFromStars(graph, weights, &system->elements.cubic));
   PetscCall(Judge(nodes, weights));
   if (*weights) PetscCall(KeepAroundCutNodes(graph, nodes, weights));
   PetscCall(MatDestroy(&graph));

@@ -341,10 +341,9 @@ PetscErrorCode StarsDifferInSize(Mat A, PetscBool *differ)
 }
 
 /* Row i of `weights` interpolates node i, and a node that stays on the coarse level takes its own value. */
-PetscErrorCode WeightsFromStars(Mat graph, Mat *weights)
+PetscErrorCode WeightsFromStars(Mat graph, Mat *weights, PetscBool *cubic)
 {
-  Search    self;
-  PetscBool cubic = PETSC_FALSE;
+  Search self;
 
   PetscFunctionBegin;
   PetscCall(CsrViewOpen(graph, &self.graph));
@@ -359,9 +358,9 @@ PetscErrorCode WeightsFromStars(Mat graph, Mat *weights)
     self.softness[i] = diagonal > 0 ? 1 / diagonal : 0;
   }
   PetscCall(CsrViewFetchGhosts(&self.graph, MPIU_REAL, self.softness, self.softness + count));
-  PetscCall(FindFamilies(&self, &cubic));
-  PetscCall(FormWeights(&self, cubic, weights));
-  for (int step = 0; step < WEIGHT_STEPS && cubic; step++) PetscCall(RelaxWeights(&self, weights));
+  PetscCall(FindFamilies(&self, cubic));
+  PetscCall(FormWeights(&self, *cubic, weights));
+  for (int step = 0; step < WEIGHT_STEPS && *cubic; step++) PetscCall(RelaxWeights(&self, weights));
   PetscCall(PetscFree4(self.mark, self.softness, self.family, self.near));
   PetscCall(OverlapDestroy(&self.star));
   PetscCall(CsrViewClose(&self.graph));

@@ -7,4 +7,4 @@
 #include "sys/compat.h"
 
 PetscErrorCode StarsDifferInSize(Mat A, PetscBool *differ);
-PetscErrorCode WeightsFromStars(Mat graph, Mat *weights);
+PetscErrorCode WeightsFromStars(Mat graph, Mat *weights, PetscBool *cubic);

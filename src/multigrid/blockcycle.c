@@ -70,7 +70,7 @@ static PetscErrorCode Coarsen(BlockMG *hierarchy, Coarsener *coarsener, const Pl
 static PetscErrorCode Fill(BlockMG *hierarchy, PC mg, Mat matrix, Coarsener *coarsener, const Plan *plan, RotationSource *rotations,
                            PetscBool *usable)
 {
-  const PetscBool linear = UsesVertices(coarsener);
+  const PetscBool bandless = (PetscBool)(UsesVertices(coarsener) && plan->cycle.bandless);
   PetscInt        requested, rows, last;
 
   PetscFunctionBegin;
@@ -94,7 +94,7 @@ static PetscErrorCode Fill(BlockMG *hierarchy, PC mg, Mat matrix, Coarsener *coa
     PetscCall(KSPSetType(smoother, KSPRICHARDSON));
     PetscCall(KSPSetTolerances(smoother, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, l ? 2 : 1));
     PetscCall(KSPGetPC(smoother, &pc));
-    PetscCall(UseGaussSeidel(pc, plan->kernels, (PetscBool)(hierarchy->band && (l || !linear))));
+    PetscCall(UseGaussSeidel(pc, plan->kernels, (PetscBool)(hierarchy->band && (l || !bandless))));
   }
   PetscCall(SetOperators(hierarchy, mg));
   PetscCall(CycleSetCoarseSolver(mg, hierarchy->coarsest, matrix, usable));

@@ -53,7 +53,7 @@ static PetscErrorCode CompleteOperator(Level *level, PetscInt depth, const Plan 
   PetscFunctionBegin;
   *facts      = (LevelFacts){0, 0};
   op->kernels = plan->kernels;
-  op->band    = (PetscBool)(depth || !plan->cycle.linear); /* the linear elements hold the hinges of quadratic ones, on a far smaller band */
+  op->band    = (PetscBool)(depth || !plan->cycle.bandless);
   op->shift   = depth ? coarseIluShift : fineIluShift;
   if (!system->hermitianA) PetscCall(MeasurePeclet(system->A, &facts->peclet));
   if (op->nodes.size && plan->cycle.linear && depth) PetscCall(MeasureFlatness(system->A, &op->nodes, &facts->flatShare));

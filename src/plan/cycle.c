@@ -4,7 +4,7 @@
 /*
   Rotations can only matter where A couples the components, and something is free to turn: a stiff body, or a boundary. More sweeps on
   each coarser level make a V-cycle independent of the mesh at little cost. A jump that neither the transfers nor a stabilisation follow
-  needs one more on all.
+  needs one more on all. The linear elements hold the hinges of quadratic ones, on a far smaller band.
 */
 void PlanCycle(const SystemFacts *facts, const Context *context, Plan *plan)
 {
@@ -14,6 +14,7 @@ void PlanCycle(const SystemFacts *facts, const Context *context, Plan *plan)
 
   cycle->edges       = (PetscBool)(facts->gauged && plan->method == METHOD_MULTIGRID);
   cycle->linear      = (PetscBool)(algebraic && facts->quadratic);
+  cycle->bandless    = (PetscBool)(cycle->linear && !facts->cubic && !plan->escalation.thorough);
   cycle->rotations   = (PetscBool)(algebraic && facts->strainForm && mayTurn);
   cycle->inertial    = (PetscBool)(algebraic && plan->massLike && !cycle->linear && plan->method == METHOD_MULTIGRID);
   cycle->levelsAsPCs = context->levelsChosen;
@@ -56,8 +57,9 @@ PetscBool PlanCanStrengthenCycle(const SystemFacts *facts, const Plan *plan)
 {
   const PetscBool lacksRotations =
     (PetscBool)(facts->strainForm && plan->outcome.rotations <= ROTATIONS_NEEDLESS && !(plan->outcome.smoothers >> SMOOTHER_ILU));
+  const PetscBool lacksBand = (PetscBool)(plan->cycle.bandless && facts->jump && facts->contrast > hingeContrast);
 
-  return (PetscBool)(plan->method == METHOD_MULTIGRID && !plan->escalation.thorough && (lacksRotations || plan->outcome.sparing));
+  return (PetscBool)(plan->method == METHOD_MULTIGRID && !plan->escalation.thorough && (lacksRotations || lacksBand || plan->outcome.sparing));
 }
 
 /* Whether PlanCycle() depends on MeasureForAggregation(). */

@@ -219,6 +219,7 @@ PetscErrorCode MeasureForAggregation(System *system, Mat pmat, SystemFacts *fact
   PetscCall(SystemGetComponents(system, &components));
   PetscCall(SystemFindLinear(system, pmat));
   facts->quadratic = (PetscBool)(system->elements.linear != NULL);
+  facts->cubic     = (PetscBool)(facts->quadratic && system->elements.cubic);
   if (components->count > 1 && components->count <= MOST_COMPONENTS) PetscCall(MeasureStrain(system, components, facts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -30,6 +30,7 @@ typedef struct {
   PetscBool  checkerboards, jump, stabilised; /* only measured for multigrid on the whole system */
   PetscBool  gauged;                          /* curl-curl on edge elements, whose gradient was found */
   PetscBool  quadratic;                       /* or higher, with vertices that were found; this and the rest only for algebraic transfers */
+  PetscBool  cubic;                           /* or higher */
   PetscBool  strainForm;                      /* A couples two or three components */
   PetscReal  contrast;                        /* between the stiff and the soft rows of A */
   PetscReal  heldShare;                       /* the rows beside a fixed boundary, as a share of those in a closed box */

@@ -79,6 +79,7 @@ typedef enum { ROTATIONS_UNTRIED, ROTATIONS_NEEDLESS, ROTATIONS_GIVEN, ROTATIONS
 typedef struct {
   PetscBool edges;       /* the system is split by its gradient, and none of the rest applies */
   PetscBool linear;      /* the first coarse level holds the linear elements */
+  PetscBool bandless;    /* the level above that one has no band along jumps */
   PetscBool rotations;   /* the aggregates get them if a trial asks for that */
   PetscBool levelsAsPCs; /* each level of the whole system is a PCGMPSD, for the options that address one */
   PetscBool inertial;    /* mass and convection leave little to the coarse primal spaces: plain aggregates do, in a W-cycle */

@@ -18,6 +18,7 @@ typedef struct {
   Nodes     nodes;
   Mat       linear;   /* the interpolation from the vertices of quadratic or higher elements, or NULL */
   Mat       gradient; /* from the multipliers to edge elements, onto the null space of A; or NULL */
+  PetscBool cubic;    /* or higher: `linear` is then inexact beside a boundary */
   PetscBool nodesSought, linearSought;
 } Elements;
 
