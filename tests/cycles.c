@@ -151,6 +151,17 @@ static Model IceSheet(void)
   return ModelBricks((Bricks){3, 2, {6, 6, 4}, {40, 40, 1}, .held = BACK | LEFT}, NULL);
 }
 
+static Model FlatStabilised(void)
+{
+  Mesh mesh = MeshCreate(3, 8, 1);
+
+  for (Node *node = mesh.nodes; node < mesh.nodes + mesh.nodeCount; node++) node->at[2] = round(16 * node->at[2]) / 16 / 30;
+  const Model model = ModelStabilised(&mesh, 1e-3, 0);
+
+  MeshFree(&mesh);
+  return model;
+}
+
 static Model FlatTriangles(void)
 {
   Mesh mesh = MeshCreate(2, 16, 1);
@@ -209,6 +220,7 @@ static const Hard systems[] = {
   {"a stabilised steady flow", StabilisedSteady, "aggregates", "ilu", 40, 0},
   {"an ice sheet", IceSheet, NULL, "lines", 35, 0},
   {"flat triangles", FlatTriangles, NULL, "lines", 30, 0},
+  {"flat linear elements", FlatStabilised, "aggregates", "lines", 30, 0},
   {"an iron ball", Iron, "edges", "gauss_seidel", 30, 0},
   {"a reservoir", Reservoir, "none", "none", 35, 0},
 };

@@ -56,7 +56,7 @@ static PetscErrorCode CompleteOperator(Level *level, PetscInt depth, const Plan 
   op->band    = (PetscBool)(depth || !plan->cycle.bandless);
   op->shift   = depth ? coarseIluShift : fineIluShift;
   if (!system->hermitianA) PetscCall(MeasurePeclet(system->A, &facts->peclet));
-  if (op->nodes.size && plan->cycle.linear && depth) PetscCall(MeasureFlatness(system->A, &op->nodes, &facts->flatShare));
+  if (op->nodes.size && (depth || !plan->cycle.linear)) PetscCall(MeasureFlatness(system->A, &op->nodes, &facts->flatShare));
   PetscCall(PetscInfo(system->A, "Level %" PetscInt_FMT ": Peclet number %g, share of flat rows %g\n", depth, (double)facts->peclet,
                       (double)facts->flatShare));
   level->smoother = PlanSmoother(plan, *facts);
@@ -142,8 +142,8 @@ static PetscErrorCode Finish(Hierarchy *hierarchy, const Plan *plan)
   Level          *finest = hierarchy->levels, *coarsest = &hierarchy->levels[hierarchy->count - 1];
 
   PetscFunctionBegin;
-  finest->facts.flatShare = finest[1].facts.flatShare;
-  finest->smoother        = PlanSmoother(plan, finest->facts);
+  if (plan->cycle.linear) finest->facts.flatShare = finest[1].facts.flatShare;
+  finest->smoother = PlanSmoother(plan, finest->facts);
   for (Level *level = finest; level < coarsest; level++) level->op.sweepQ = PlanSweepsQ(plan, finest->smoother);
   PetscCall(SystemJoinBlocks(&coarsest->op.system, shifts, PETSC_FALSE, &coarsest->matrix));
   PetscFunctionReturn(PETSC_SUCCESS);
