@@ -79,13 +79,17 @@ static PetscErrorCode Purify(Trial *self, PetscInt which, PetscReal *contraction
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The first error has been reduced. One vector serves all stiff bodies at once. */
+/*
+  The first error has had one round. One vector serves all stiff bodies at once, so chance may leave the turning of one of them hidden
+  under strain. A level of vertices is small enough to afford a second round against that.
+*/
 static PetscErrorCode FindSlowModes(Trial *self, const Coarsener *coarsener, const Plan *plan, PetscBool *found)
 {
-  PetscReal contraction = 0;
+  const PetscInt rounds      = plan->cycle.linear ? 2 : 1;
+  PetscReal      contraction = 0;
 
   PetscFunctionBegin;
-  for (PetscInt k = 1; k < self->count && contraction < PETSC_MAX_REAL; k++) PetscCall(Reduce(self, k, &contraction));
+  for (PetscInt k = 1; k < rounds * self->count && contraction < PETSC_MAX_REAL; k++) PetscCall(Reduce(self, k / rounds, &contraction));
   if (contraction < PETSC_MAX_REAL) PetscCall(BuildCycle(self, coarsener, plan, PETSC_TRUE));
   for (PetscInt k = 0; k < self->count && self->cycle && contraction < PETSC_MAX_REAL; k++) PetscCall(Purify(self, k, &contraction));
   *found = (PetscBool)(contraction < PETSC_MAX_REAL);
