@@ -2,7 +2,6 @@
 #include "sparse/accumulator.h"
 #include "sparse/builder.h"
 #include "sys/bulk.h"
-#include "sys/noise.h"
 #include "sys/object.h"
 #include "sys/reduce.h"
 
@@ -140,17 +139,23 @@ static void PassOn(PetscInt count, const PetscInt links[], Place places[], Petsc
   }
 }
 
-/* An end leads its chain, and any node a ring. Chance decides between them, so that no rank collects the chains that it shares. */
+/*
+  An end leads its chain, and any node a ring. Each rank's own slow wave along its numbering decides between them. So two ranks divide
+  the chains that they share about evenly, and in wide strips, within which the sweeps are Gauss-Seidel's.
+*/
 static PetscErrorCode FindPlaces(CsrView *graph, PetscInt first, const PetscInt links[], Place places[])
 {
   const PetscInt count = graph->rows, range = 1 << 24;
   PetscBool      moved = PETSC_TRUE;
+  PetscMPIInt    rank;
 
   PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_rank(CommOf(graph->matrix), &rank));
   for (PetscInt i = 0; i < count; i++) {
-    const PetscBool end = (PetscBool)(links[2 * i] < 0 || links[2 * i + 1] < 0);
+    const PetscBool end  = (PetscBool)(links[2 * i] < 0 || links[2 * i + 1] < 0);
+    const PetscReal wave = PetscCosReal(PETSC_PI * ((PetscReal)(1 + rank % 3) * (PetscReal)i / (PetscReal)count + (PetscReal)(rank / 3 % 2)));
 
-    places[i] = (Place){(PetscInt)((NoiseAt(first + i, 17) + (end ? 1 : 3)) * (PetscReal)range), first + i, 0};
+    places[i] = (Place){(PetscInt)((wave + (end ? 1 : 4)) * (PetscReal)range), first + i, 0};
   }
   for (PetscInt i = 0; i < count; i++) PassOn(count, links, places, i);
   while (moved) {

@@ -135,7 +135,10 @@ static PetscErrorCode FormCoarseBlocks(Level *level, PetscInt depth, const Cycle
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The rows of quadratic elements hide how flat their cells are, so the level of their vertices speaks for them. */
+/*
+  The rows of quadratic elements hide how flat their cells are, so the level of their vertices speaks for them. Below flat cells, some
+  aggregates stay flat where a partition cuts them, so those levels keep the lines.
+*/
 static PetscErrorCode Finish(Hierarchy *hierarchy, const Plan *plan)
 {
   const PetscReal shifts[] = {1e4 * PETSC_MACHINE_EPSILON, PETSC_SQRT_MACHINE_EPSILON};
@@ -144,7 +147,11 @@ static PetscErrorCode Finish(Hierarchy *hierarchy, const Plan *plan)
   PetscFunctionBegin;
   if (plan->cycle.linear) finest->facts.flatShare = finest[1].facts.flatShare;
   finest->smoother = PlanSmoother(plan, finest->facts);
-  for (Level *level = finest; level < coarsest; level++) level->op.sweepQ = PlanSweepsQ(plan, finest->smoother);
+  for (Level *level = finest; level < coarsest; level++) {
+    if (finest->smoother == SMOOTHER_LINES && level->op.nodes.size) level->facts.flatShare = finest->facts.flatShare;
+    level->smoother  = PlanSmoother(plan, level->facts);
+    level->op.sweepQ = PlanSweepsQ(plan, finest->smoother);
+  }
   PetscCall(SystemJoinBlocks(&coarsest->op.system, shifts, PETSC_FALSE, &coarsest->matrix));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
