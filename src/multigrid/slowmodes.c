@@ -80,12 +80,12 @@ static PetscErrorCode Purify(Trial *self, PetscInt which, PetscReal *contraction
 }
 
 /*
-  The first error has had one round. One vector serves all stiff bodies at once, so chance may leave the turning of one of them hidden
-  under strain. A level of vertices is small enough to afford a second round against that.
+  The first error has had one round. A vector serves all stiff bodies at once, so if there is only one, chance may leave the turning of
+  a body hidden under strain. A level of vertices is small enough to afford a second round against that. Three vectors do worse with it.
 */
 static PetscErrorCode FindSlowModes(Trial *self, const Coarsener *coarsener, const Plan *plan, PetscBool *found)
 {
-  const PetscInt rounds      = plan->cycle.linear ? 2 : 1;
+  const PetscInt rounds      = plan->cycle.linear && self->count == 1 ? 2 : 1;
   PetscReal      contraction = 0;
 
   PetscFunctionBegin;
