@@ -11,6 +11,7 @@ typedef struct {
   KSP      ksp;
   PC       pc;
   PlanName first;
+  int      failures; /* of the monitor that raises an error */
 } Hard;
 
 static PetscErrorCode HardCreate(const char type[], const char method[], Hard *hard)
@@ -18,7 +19,8 @@ static PetscErrorCode HardCreate(const char type[], const char method[], Hard *h
   PetscCall(CavityCreate(ModelEscalating(0), PETSC_FALSE, &hard->cavity));
   PetscCall(CreateSolver(hard->cavity.K, hard->cavity.K, &hard->ksp, &hard->pc, "-pc_type %s -ksp_max_it 100 -ksp_type %s", type, method));
   PetscCall(KSPSetUp(hard->ksp));
-  hard->first = NamePlan(hard->pc);
+  hard->first    = NamePlan(hard->pc);
+  hard->failures = 0;
   return 0;
 }
 
@@ -35,7 +37,8 @@ static PetscErrorCode HardDestroy(Hard *hard)
 /* Three solves with one KSP, first unobserved. The last is under the plan that the first has found, which is exact. */
 static PetscErrorCode CheckMethod(const char type[], const char label[], const char method[], int ownTest)
 {
-  const int buildsIterate = strcmp(method, KSPFBCGS) != 0 && strcmp(method, KSPQMRCGS) != 0; /* those get it wrong under any PC */
+  const int buildsIterate = strcmp(method, KSPFBCGS) != 0 && strcmp(method, KSPQMRCGS) != 0;       /* those get it wrong under any PC */
+  const int stepsRepeat   = RoundingRepeats() || strstr(method, "gmres") || strstr(method, "gcr"); /* the others magnify rounding */
   int       steps[2];
 
   for (int pries = 0; pries < 2; pries++) {
@@ -55,7 +58,7 @@ static PetscErrorCode CheckMethod(const char type[], const char label[], const c
       const double wanted = ownTest && norm != KSP_NORM_UNPRECONDITIONED ? 1e-4 : 1e-6; /* that test answers for its own norm */
       const int    good = IsSolved(&attempt, solve ? 4 : 60, wanted) && Escalated(&hard) && (!buildsIterate || observer.lastResidual < wanted * size);
 
-      PetscCall(Check(good && !observer.surprise && steps[pries] == steps[0], "%s, %s%s%s, solve %d: %s, %s", label, method,
+      PetscCall(Check(good && !observer.surprise && (!stepsRepeat || steps[pries] == steps[0]), "%s, %s%s%s, solve %d: %s, %s", label, method,
                       ownTest ? ", own test" : "", pries ? ", monitored" : "", solve, attempt.text, Surprise(&observer)));
       PetscCall(VecShift(hard.cavity.load, 0.3));
     }
@@ -273,12 +276,14 @@ static PetscErrorCode MonitorMeddles(const char type[], const char label[])
   return 0;
 }
 
-static PetscErrorCode Fail(PETSC_UNUSED KSP ksp, PetscInt step, PETSC_UNUSED PetscReal norm, void *at)
+static PetscErrorCode Fail(PETSC_UNUSED KSP ksp, PETSC_UNUSED PetscInt step, PETSC_UNUSED PetscReal norm, void *context)
 {
-  return step == *(int *)at ? PETSC_ERR_USER : 0;
+  Hard *hard = (Hard *)context;
+
+  return Escalated(hard) && !hard->failures++ ? PETSC_ERR_USER : 0;
 }
 
-/* In the last step, which comes after the change of plan. The PC then outlives its KSP. */
+/* In the first step after the change of plan. The PC then outlives its KSP. */
 static PetscErrorCode MonitorFails(const char type[], const char label[])
 {
   for (int k = 0; k < STYLES; k++) {
@@ -290,12 +295,7 @@ static PetscErrorCode MonitorFails(const char type[], const char label[])
     Vec                         u, work;
 
     PetscCall(HardCreate(type, styles[k], &hard));
-    PetscCall(AttemptSolve(hard.ksp, hard.cavity.load, PETSC_FALSE, &attempt));
-    PetscCall(HardDestroy(&hard));
-    int at = attempt.outcome.steps;
-
-    PetscCall(HardCreate(type, styles[k], &hard));
-    PetscCall(KSPMonitorSet(hard.ksp, Fail, &at, NULL));
+    PetscCall(KSPMonitorSet(hard.ksp, Fail, &hard, NULL));
     PetscCall(AttemptSolve(hard.ksp, hard.cavity.load, PETSC_FALSE, &attempt));
     PetscCall(Check(attempt.error == PETSC_ERR_USER && Escalated(&hard), "%s, %s: error %d", label, styles[k], (int)attempt.error));
     PetscCall(CheckSolves(hard.ksp, hard.cavity.load, 4, "%s, %s, afterwards", label, styles[k]));

@@ -7,6 +7,14 @@ PetscErrorCode StartTests(int *argc, char ***argv)
   return 0;
 }
 
+int RoundingRepeats(void)
+{
+  PetscMPIInt ranks = 0;
+
+  (void)MPI_Comm_size(PETSC_COMM_WORLD, &ranks);
+  return ranks == 1;
+}
+
 PetscErrorCode Check(int condition, const char format[], ...)
 {
   char    name[400];

@@ -20,3 +20,6 @@ PetscErrorCode CheckConverges(KSP ksp, Vec b, int maxSteps, const char name[]);
 PetscErrorCode ViewContains(KSP ksp, const char text[], PetscBool *found);
 PetscErrorCode RelativeDifference(Vec a, Vec b, double *difference);
 PetscErrorCode StartTests(int *argc, char ***argv);
+
+/* Whether two equal solves round alike. On several ranks, MUMPS adds up its messages in the order in which they arrive. */
+int RoundingRepeats(void);
