@@ -1,4 +1,5 @@
 /* What a factorisation rests on: the width of a matrix, its scaling, the choice for a coarsest level, and work space within the memory. */
+#include <petscpkg_version.h>
 #include "plan/solvers.h"
 #include "sparse/direct.h"
 #include "sparse/equilibrate.h"
@@ -115,9 +116,10 @@ static PetscErrorCode CheckRetry(int chosen)
   PetscCall(CreateRhs(K, &b));
   PetscCall(VecDuplicate(b, &u));
   if (!failure.reason) PetscCall(Solve(ksp, b, u, &outcome));
-  const int solved = outcome.reason > 0 && outcome.steps <= 2 && outcome.residual < 1e-8;
+  const int solved     = outcome.reason > 0 && outcome.steps <= 2 && outcome.residual < 1e-8;
+  const int leastExtra = PETSC_PKG_MUMPS_VERSION_LT(5, 6, 0) ? 101 : 100; /* later ones may manage without the retry */
 
-  PetscCall(Check(chosen ? failure.reason && strstr(failure.cause, "-mat_mumps_icntl_14") && extra == 20 : solved && extra >= 100,
+  PetscCall(Check(chosen ? failure.reason && strstr(failure.cause, "-mat_mumps_icntl_14") && extra == 20 : solved && extra >= leastExtra,
                   "delayed pivots, %s work space: %d%% extra, %s, residual %.0e", chosen ? "the user's" : "any", (int)extra,
                   PCFailedReasons[failure.reason], outcome.residual));
   PetscCall(MatMumpsGetIcntl(factor, 20, &rhsFormat));

@@ -116,7 +116,10 @@ static PetscErrorCode TestSettings(void)
 
   PetscCall(MatScale(K, 2));
   PetscCall(CheckConverges(ksp, b, 200, "a scaled matrix"));
-  PetscCall(Check(bases > cold && 4 * (bases - cold) <= cold, "a warm estimate builds %d bases, and a cold one %d", bases - cold, cold));
+  const int warm = bases - cold; /* at best one for each end */
+
+  PetscCall(
+    Check(warm >= 2 && 4 * warm <= cold && (warm == 2 || !RoundingRepeats()), "a warm estimate builds %d bases, and a cold one %d", warm, cold));
   PetscCall(KSPSetType(ksp, KSPGCR));
   PetscCall(PCGMESORSetSchurPre(pc, PC_GMESOR_SCHUR_PRE_AUTO, NULL));
   PetscCall(PCGMESORGetSubKSP(pc, &inner, NULL));

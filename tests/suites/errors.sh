@@ -34,7 +34,10 @@ for build in 32:real 64:real 32:complex; do
   described=(/usr/lib/petscdir/petsc"$( ((bits == 32)) || echo 64-)"3.*/*-"$scalars"/lib/pkgconfig/PETSc.pc)
   [[ $build != "$own" && -f ${described[0]} ]] || continue
   # shellcheck disable=SC2046,SC2086 # lists of flags
-  $CC "$ROOT/tests/foreign/start.c" $(pkg-config --cflags --libs "${described[0]}") -o start 2>/dev/null || continue # another MPI
+  if ! output=$($CC "$ROOT/tests/foreign/start.c" $(pkg-config --cflags --libs "${described[0]}") -o start 2>&1); then
+    grep -q 'PETSc was configured with .*mpi\.h' <<<"$output" || verdict 1 "a program compiles with the $build build"
+    continue
+  fi
   prints 3 "built for .* ${own%:*}-bit indices .* ${own#*:} scalars, but this is .* $bits-bit indices .* $scalars scalars" 2 ./start -dll_append "$PLUGIN"
   foreign=1
 done
