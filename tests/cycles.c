@@ -38,6 +38,11 @@ static Model Cubic(void)
   return ModelBricks((Bricks){2, 3, {12, 12}, {1, 1}, .held = ALL_WALLS}, NULL);
 }
 
+static Model CubicHinges(void)
+{
+  return ModelBricks((Bricks){2, 3, {12, 12}, {1, 1}, .held = ALL_WALLS, .hinged = 1e4}, NULL);
+}
+
 static Model Quartic(void)
 {
   return ModelBricks((Bricks){2, 4, {12, 12}, {1, 1}, .held = ALL_WALLS, .split = 1}, NULL);
@@ -203,6 +208,7 @@ static const Hard systems[] = {
   {"hexahedra", Hexahedra, "linear", "gmpsd", 12, 1},
   {"a pressure in each cell", CellPressures, "linear", "gmpsd", 12, 1},
   {"cubic elements", Cubic, "linear", "gmpsd", 25, 0},
+  {"cubic elements with hinges", CubicHinges, NULL, "gmpsd", 30, 0},
   {"quartic triangles", Quartic, "linear", "gmpsd", 25, 0},
   {"a pinned pressure", PinnedPressure, "linear", "gmpsd", 25, 0},
   {"one component after another", Stacked, NULL, "gmpsd", 30, 0},

@@ -1,4 +1,5 @@
 /* The decisions alone, on the facts of systems too large for a test to build. */
+#include "plan/cycle.h"
 #include "plan/escalate.h"
 #include "plan/ladder.h"
 #include "plan/remedy.h"
@@ -84,6 +85,24 @@ static PetscErrorCode CheckEscalation(void)
   return 0;
 }
 
+static PetscErrorCode CheckFinestBand(void)
+{
+  SystemFacts hinged = Stokes(3), mild, cubic;
+
+  hinged.quadratic = hinged.jump = PETSC_TRUE;
+  hinged.contrast                = 1e6;
+  mild = cubic     = hinged;
+  mild.contrast    = 100;
+  cubic.cubic      = PETSC_TRUE;
+  const Plan first = Choose(hinged, defaults, krylov, (Escalation){0}), second = Choose(hinged, defaults, krylov, (Escalation){.thorough = "slow"});
+
+  PetscCall(Check(first.cycle.bandless && PlanCanStrengthenCycle(&hinged, &first) && !second.cycle.bandless,
+                  "quadratic elements get a band once they are slow"));
+  PetscCall(Check(!PlanCanStrengthenCycle(&mild, &first), "but a mild jump has none to gain"));
+  PetscCall(Check(!Choose(cubic, defaults, krylov, (Escalation){0}).cycle.bandless, "cubic elements have it from the start"));
+  return 0;
+}
+
 /* With factored blocks and the weighted Q, only the whole is left. */
 static PetscErrorCode CheckLastStep(void)
 {
@@ -148,6 +167,7 @@ int main(int argc, char **argv)
   PetscCall(StartTests(&argc, &argv));
   PetscCall(CheckFirstChoice());
   PetscCall(CheckEscalation());
+  PetscCall(CheckFinestBand());
   PetscCall(CheckLastStep());
   PetscCall(CheckStall());
   PetscCall(CheckLadder());

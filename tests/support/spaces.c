@@ -142,6 +142,13 @@ static double Convection(const Bricks *bricks, int cell, int velocities, int r, 
   return bricks->wind * sum;
 }
 
+static double Viscosity(const Bricks *bricks, int cell)
+{
+  const int x = cell % bricks->cells[0], y = cell / bricks->cells[0];
+
+  return bricks->hinged != 0 && x == y && x > 0 && x < bricks->cells[0] - 1 ? bricks->hinged : 1;
+}
+
 Model ModelBricks(Bricks bricks, double (**places)[3])
 {
   const int dim = bricks.dim, lower = bricks.discontinuous ? 0 : bricks.degree - 1;
@@ -164,10 +171,14 @@ Model ModelBricks(Bricks bricks, double (**places)[3])
       held[r] = r < velocities && walls & bricks.held;
       if (places) memcpy((*places)[rows[r]], place, sizeof(place));
     }
-    for (int r = 0; r < size; r++)
-      for (int c = 0; c < size; c++)
+    for (int r = 0; r < size; r++) {
+      for (int c = 0; c < size; c++) {
+        const double value = values[r * size + c] * (r < velocities && c < velocities ? Viscosity(&bricks, cell) : 1);
+
         if (ShareAnElement(&bricks, lower, velocities, r, c))
-          ModelAdd(&model, rows[r], rows[c], held[r] || held[c] ? r == c : values[r * size + c] + Convection(&bricks, cell, velocities, r, c));
+          ModelAdd(&model, rows[r], rows[c], held[r] || held[c] ? r == c : value + Convection(&bricks, cell, velocities, r, c));
+      }
+    }
   }
   free(values);
   free(rows);

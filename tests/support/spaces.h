@@ -10,8 +10,9 @@ typedef struct {
   double size[3];       /* of a cell */
   int    discontinuous; /* one pressure for each cell, in place of Q_(k-1) */
   int    held;
-  double wind;  /* the top speed of a vortex about the z axis, which is constant in each cell */
-  int    split; /* in 2D: each cell is two triangles, of the same degree */
+  double wind;   /* the top speed of a vortex about the z axis, which is constant in each cell */
+  int    split;  /* in 2D: each cell is two triangles, of the same degree */
+  double hinged; /* if not 0, the viscosity of the inner cells on the diagonal, which touch at their corners */
 } Bricks;
 
 /* Unless `places` is NULL, it gets the point of each row; free it. */
