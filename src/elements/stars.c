@@ -129,6 +129,14 @@ static PetscBool HasParent(const Family *family, PetscInt parent)
   return PETSC_FALSE;
 }
 
+static PetscBool HaveSameParents(const Family *one, const Family *other)
+{
+  if (one->count != other->count) return PETSC_FALSE;
+  for (PetscInt a = 0; a < one->count; a++)
+    if (one->parent[a] != other->parent[a]) return PETSC_FALSE;
+  return PETSC_TRUE;
+}
+
 static PetscBool HaveLargerChild(const Search *self, PetscInt i, PetscInt first, PetscInt second)
 {
   for (PetscInt k = 0; k < self->nearCount; k++) {
@@ -166,10 +174,8 @@ static PetscReal FindWeight(const Search *self, PetscInt i, const Family *family
   for (PetscInt k = 0; k < self->nearCount; k++) {
     const PetscInt j     = self->near[k];
     const Family  *other = &self->family[j];
-    PetscBool      same  = (PetscBool)(other->count == family->count && StarSize(self, j) > StarSize(self, i) && !other->twins);
 
-    for (PetscInt a = 0; a < family->count && same; a++) same = (PetscBool)(other->parent[a] == family->parent[a]);
-    alike += same && Holds(self, j, i);
+    if (StarSize(self, j) > StarSize(self, i) && !other->twins) alike += HaveSameParents(family, other) && Holds(self, j, i);
   }
   return 1 / (PetscReal)(family->count * alike);
 }
@@ -256,11 +262,7 @@ static void FindPulls(const Search *self, const CsrArrays *weights, PetscScalar 
 
 static PetscBool AreTwins(const Search *self, PetscInt i, PetscInt j)
 {
-  const Family *one = &self->family[i], *other = &self->family[j];
-  PetscBool     same = (PetscBool)(other->twins && other->count == one->count && StarSize(self, j) == StarSize(self, i));
-
-  for (PetscInt a = 0; a < one->count && same; a++) same = (PetscBool)(other->parent[a] == one->parent[a]);
-  return same;
+  return (PetscBool)(self->family[j].twins && StarSize(self, j) == StarSize(self, i) && HaveSameParents(&self->family[i], &self->family[j]));
 }
 
 /*

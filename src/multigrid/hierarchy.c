@@ -146,9 +146,8 @@ static PetscErrorCode Finish(Hierarchy *hierarchy, const Plan *plan)
 
   PetscFunctionBegin;
   if (plan->cycle.linear) finest->facts.flatShare = finest[1].facts.flatShare;
-  finest->smoother = PlanSmoother(plan, finest->facts);
   for (Level *level = finest; level < coarsest; level++) {
-    if (finest->smoother == SMOOTHER_LINES && level->op.nodes.size) level->facts.flatShare = finest->facts.flatShare;
+    if (level > finest && finest->smoother == SMOOTHER_LINES && level->op.nodes.size) level->facts.flatShare = finest->facts.flatShare;
     level->smoother  = PlanSmoother(plan, level->facts);
     level->op.sweepQ = PlanSweepsQ(plan, finest->smoother);
   }

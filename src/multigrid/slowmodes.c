@@ -85,11 +85,11 @@ static PetscErrorCode Purify(Trial *self, PetscInt which, PetscReal *contraction
 */
 static PetscErrorCode FindSlowModes(Trial *self, const Coarsener *coarsener, const Plan *plan, PetscBool *found)
 {
-  const PetscInt rounds      = plan->cycle.linear && self->count == 1 ? 2 : 1;
-  PetscReal      contraction = 0;
+  PetscReal contraction = 0;
 
   PetscFunctionBegin;
-  for (PetscInt k = 1; k < rounds * self->count && contraction < PETSC_MAX_REAL; k++) PetscCall(Reduce(self, k / rounds, &contraction));
+  if (plan->cycle.linear && self->count == 1) PetscCall(Reduce(self, 0, &contraction));
+  for (PetscInt k = 1; k < self->count && contraction < PETSC_MAX_REAL; k++) PetscCall(Reduce(self, k, &contraction));
   if (contraction < PETSC_MAX_REAL) PetscCall(BuildCycle(self, coarsener, plan, PETSC_TRUE));
   for (PetscInt k = 0; k < self->count && self->cycle && contraction < PETSC_MAX_REAL; k++) PetscCall(Purify(self, k, &contraction));
   *found = (PetscBool)(contraction < PETSC_MAX_REAL);

@@ -1,5 +1,6 @@
 #include "plan/cycle.h"
 #include "plan/thresholds.h"
+#include "sparse/band.h"
 
 /*
   Rotations can only matter where A couples the components, and something is free to turn: a stiff body, or a boundary. More sweeps on

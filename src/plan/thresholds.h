@@ -69,9 +69,6 @@ static const PetscReal strainShare = 0.05;
 /* Nothing is free to turn if the diagonal of A varies by less than this, and the walls hold this share of what they do in a closed box. */
 static const PetscReal turningContrast = 50, enclosedShare = 0.7;
 
-/* Below this variation, no jump is large enough to get a band. */
-static const PetscReal hingeContrast = 1000;
-
 /* Rotations repay if a V-cycle without them shrinks an error of A by less than this; on a small level of vertices, the second. */
 static const PetscReal turningContraction = 0.8, cheapTurningContraction = 0.6;
 

@@ -56,7 +56,7 @@ PetscErrorCode HasJump(Mat matrix, Vec diagonal, PetscReal factor, PetscBool *fo
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The band is the rows on a jump and their stiff neighbours. Unless some jump exceeds 1000, it costs more than it saves. */
+/* The band is the rows on a jump and their stiff neighbours. */
 static PetscErrorCode MarkBand(CsrView *view, const PetscScalar diagonal[], PetscReal marks[], PetscBool *found)
 {
   PetscReal *stiffness;
@@ -64,7 +64,7 @@ static PetscErrorCode MarkBand(CsrView *view, const PetscScalar diagonal[], Pets
   PetscFunctionBegin;
   PetscCall(BulkMalloc(view->rows + view->ghosts, &stiffness));
   for (PetscInt i = 0; i < view->rows; i++) stiffness[i] = PetscAbsScalar(diagonal[i]);
-  PetscCall(MarkJumps(view, 1100, stiffness, marks, found));
+  PetscCall(MarkJumps(view, hingeContrast, stiffness, marks, found));
   if (*found) PetscCall(MarkJumps(view, 100, stiffness, marks, found));
   if (*found) {
     PetscCall(CsrViewFetchGhosts(view, MPIU_REAL, marks, marks + view->rows));

@@ -6,6 +6,9 @@
 
 #include "sparse/view.h"
 
+/* Unless some jump exceeds this, a band costs more than it saves. It is clear of 1000, which rounding would put on either side. */
+static const PetscReal hingeContrast = 1100;
+
 typedef struct {
   PetscInt count, *rows;               /* local rows in the band */
   PetscInt touchedCount, *touchedRows; /* those that have an entry in its columns */
