@@ -163,7 +163,7 @@ typedef enum { PC_GMESOR_FALLBACK_NONE, PC_GMESOR_FALLBACK_BLOCKS, PC_GMESOR_FAL
 . `PC_GMESOR_PLAN_SOLVER_A`  - the solver of A
 . `PC_GMESOR_PLAN_SOLVER_Q`  - the solver of Q
 . `PC_GMESOR_PLAN_CYCLE`     - the source of the multigrid transfers: algebraic, grid or dm
-. `PC_GMESOR_PLAN_TRANSFERS` - what those are: grid, dm, aggregates, rotations, linear, linear+rotations or edges
+. `PC_GMESOR_PLAN_TRANSFERS` - what those are: grid, dm, aggregates, rotations, linear, linear+rotations, edges or faces
 - `PC_GMESOR_PLAN_SMOOTHER`  - gauss_seidel, or those of gmpsd, lines and ilu that some level has, joined by +
 
   Level: intermediate

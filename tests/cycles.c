@@ -48,6 +48,13 @@ static Model Quartic(void)
   return ModelBricks((Bricks){2, 4, {12, 12}, {1, 1}, .held = ALL_WALLS, .split = 1}, NULL);
 }
 
+static void Pin(Model *model, int row)
+{
+  for (Entry *e = model->entries; e < model->entries + model->count; e++)
+    if (e->row == row || e->column == row) e->value = 0;
+  ModelAdd(model, row, row, 1);
+}
+
 /* It looks like a fixed velocity, and upsets the cycle of the components. */
 static Model PinnedPressure(void)
 {
@@ -55,8 +62,7 @@ static Model PinnedPressure(void)
   int   pinned = model.size / 2;
 
   while (model.field[pinned] != P) pinned++;
-  for (Entry *e = model.entries; e < model.entries + model.count; e++)
-    if (e->row == pinned || e->column == pinned) e->value = e->row == e->column;
+  Pin(&model, pinned);
   return model;
 }
 
@@ -194,6 +200,47 @@ static Model Reservoir(void)
   return ModelReservoir(22, 1e3);
 }
 
+static Model Aquifer(int dim, double anisotropy, int closedWalls)
+{
+  Mesh  mesh  = MeshCreate(dim, dim == 2 ? 64 : 9, 1);
+  Model model = ModelAquifer(&mesh, anisotropy, closedWalls);
+
+  MeshFree(&mesh);
+  return model;
+}
+
+static Model OpenAquifer(void)
+{
+  return Aquifer(3, 100, BACK | FRONT);
+}
+
+static Model SealedAquifer(void)
+{
+  return Aquifer(3, 100, ALL_WALLS);
+}
+
+static Model PinnedAquifer(void)
+{
+  Model model = SealedAquifer();
+
+  Pin(&model, model.size - 100);
+  return model;
+}
+
+static Model StoringAquifer(void)
+{
+  Model model = SealedAquifer();
+
+  ModelAddToMultipliers(&model, -1e-5);
+  return model;
+}
+
+/* The division of its diagonal needs the formula for simplices. */
+static Model PlaneAquifer(void)
+{
+  return Aquifer(2, 1e3, TOP | BOTTOM);
+}
+
 typedef struct {
   const char *name;
   Model (*create)(void);
@@ -229,6 +276,11 @@ static const Hard systems[] = {
   {"flat linear elements", FlatStabilised, "aggregates", "lines", 30, 0},
   {"an iron ball", Iron, "edges", "gauss_seidel", 30, 0},
   {"a reservoir", Reservoir, "none", "none", 35, 0},
+  {"an open aquifer", OpenAquifer, "faces", "gauss_seidel", 2, 0},
+  {"a sealed aquifer", SealedAquifer, "faces", "gauss_seidel", 2, 0},
+  {"an aquifer with a pinned pressure", PinnedAquifer, "faces", "gauss_seidel", 8, 0},
+  {"an aquifer with storage", StoringAquifer, "faces", "gauss_seidel", 2, 0},
+  {"a plane aquifer", PlaneAquifer, "faces", "gauss_seidel", 2, 0},
 };
 
 /* Each level has its own smoother, so the plan may name others too. */
@@ -501,6 +553,31 @@ static PetscErrorCode TestLostGauge(void)
   return 0;
 }
 
+/* The method is for a definite system, and for a user who has chosen nothing about the blocks. */
+static PetscErrorCode TestUnhybridised(double storage, const char options[], const char name[])
+{
+  Model       model = OpenAquifer();
+  const char *transfers;
+  Mat         K;
+  Vec         load;
+  KSP         ksp;
+  PC          pc;
+
+  if (storage != 0) ModelAddToMultipliers(&model, -storage);
+  PetscCall(ModelAssemble(&model, PETSC_DECIDE, &K));
+  PetscCall(CreateLoad(&model, K, &load));
+  PetscCall(CreateSolver(K, K, &ksp, &pc, "-pc_type gmesormg %s", options));
+  PetscCall(KSPSetUp(ksp));
+  PetscCall(PCGMESORGetPlan(pc, PC_GMESOR_PLAN_TRANSFERS, &transfers, NULL));
+  PetscCall(Check(strcmp(transfers, "faces") != 0, "an aquifer with %s has the transfers %s", name, transfers));
+  PetscCall(CheckSolves(ksp, load, 150, "an aquifer with %s", name));
+  PetscCall(KSPDestroy(&ksp));
+  PetscCall(VecDestroy(&load));
+  PetscCall(MatDestroy(&K));
+  ModelFree(&model);
+  return 0;
+}
+
 int main(int argc, char **argv)
 {
   PetscCall(StartTests(&argc, &argv));
@@ -519,6 +596,10 @@ int main(int argc, char **argv)
     PetscCall(TestLevelsAsPCs("-mg_levels_pc_gmpsd_margin 0.125", 0.125));
   }
   if (IsSelected("lost gauge")) PetscCall(TestLostGauge());
+  if (IsSelected("unhybridised")) {
+    PetscCall(TestUnhybridised(-1e-5, "", "a negative storage"));
+    PetscCall(TestUnhybridised(0, "-pc_gmesormg_schur_precondition selfp", "the user's Q"));
+  }
   PetscCall(PetscFinalize());
   return 0;
 }

@@ -112,6 +112,8 @@ static PetscErrorCode RunStages(Driver *self)
   if (self->failure.reason) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MeasureSystem(relaxation->system, &self->facts));
   if (PlanConsidersGauge(&self->facts, &relaxation->settings, &self->context)) PetscCall(MeasureGauge(relaxation->system, &self->facts));
+  if (PlanConsidersCells(&self->facts, &relaxation->settings, &self->context))
+    PetscCall(MeasureCells(relaxation->system, relaxation->settings.kernels, &self->facts));
   if (self->facts.multipliers > 0) self->history.hadTwoFields = PETSC_TRUE;
   PetscCall(DriverEstablish(self, CarriedEscalation(self), sameStructure));
   if (!self->failure.reason && self->plan.need == NEED_SMOOTHING) PetscCall(SystemCompareWithOperator(relaxation->system, self->pc->mat));

@@ -16,6 +16,7 @@ PetscErrorCode MultigridReset(Multigrid *multigrid)
   PetscCall(PCDestroy(&multigrid->cycle));
   PetscCall(HierarchyReset(&multigrid->hierarchy));
   PetscCall(GaugeReset(&multigrid->gauge));
+  PetscCall(HybridReset(&multigrid->hybrid));
   PetscCall(VecDestroy(&multigrid->in));
   PetscCall(VecDestroy(&multigrid->out));
   PetscCall(PairDestroy(multigrid->pair));
@@ -151,10 +152,10 @@ PetscErrorCode MultigridSetUp(Multigrid *self, PC owner, const char infix[], Sys
   PetscBool usable = PETSC_TRUE, affordable = PETSC_TRUE;
 
   PetscFunctionBegin;
-  if (plan->cycle.edges) {
+  if (plan->cycle.edges || plan->cycle.faces) {
     PetscCall(MultigridReset(self));
     PetscCall(SystemCreateVecs(system, self->pair));
-    PetscCall(GaugeSetUp(&self->gauge, system, plan, refusal));
+    PetscCall(plan->cycle.edges ? GaugeSetUp(&self->gauge, system, plan, refusal) : HybridSetUp(&self->hybrid, system, plan, refusal));
     if (*refusal) PetscCall(MultigridReset(self));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
@@ -177,12 +178,24 @@ PetscErrorCode MultigridSetUp(Multigrid *self, PC owner, const char infix[], Sys
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The transpose of a Hermitian system differs from it in the sign of its multipliers, and by conjugation. */
+static PetscErrorCode Reflect(Vec pair[FIELD_COUNT])
+{
+  PetscFunctionBegin;
+  PetscCall(VecScale(pair[MULTIPLIER], -1));
+  for (int f = 0; f < FIELD_COUNT; f++) PetscCall(VecConjugate(pair[f]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode MultigridApply(Multigrid *self, System *system, PetscBool transpose, Vec b, Vec u)
 {
   PetscFunctionBegin;
   PetscCall(SystemEnter(system, transpose, b, self->pair));
-  if (!self->cycle) PetscCall(GaugeApply(&self->gauge, system, transpose, self->pair));
-  else {
+  if (!self->cycle) {
+    if (transpose) PetscCall(Reflect(self->pair));
+    PetscCall(self->hybrid.solver ? HybridApply(&self->hybrid, system, self->pair) : GaugeApply(&self->gauge, system, self->pair));
+    if (transpose) PetscCall(Reflect(self->pair));
+  } else {
     PetscCall(PairJoin(self->pair, self->in));
     PetscCall((transpose ? PCApplyTranspose : PCApply)(self->cycle, self->in, self->out));
     PetscCall(PairSplit(self->out, self->pair));

@@ -4,13 +4,15 @@
 #include "fields/unknowns.h"
 #include "multigrid/gauge.h"
 #include "multigrid/hierarchy.h"
+#include "multigrid/hybrid.h"
 #include "plan/plan.h"
 #include "system/system.h"
 
 typedef struct {
   Hierarchy hierarchy;
-  PC        cycle; /* NULL unless it is in use */
-  Gauge     gauge; /* for edge elements, in its place */
+  PC        cycle;  /* NULL unless it is in use */
+  Gauge     gauge;  /* for edge elements, in its place */
+  Hybrid    hybrid; /* likewise for hard Darcy flow */
   Vec       in, out, pair[FIELD_COUNT];
 } Multigrid;
 

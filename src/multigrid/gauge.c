@@ -79,22 +79,12 @@ PetscErrorCode GaugeSetUp(Gauge *self, const System *system, const Plan *plan, c
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The transposed system differs from this one in the sign of its multipliers, and by conjugation. */
-static PetscErrorCode Reflect(Vec pair[FIELD_COUNT])
-{
-  PetscFunctionBegin;
-  PetscCall(VecScale(pair[MULTIPLIER], -1));
-  for (int f = 0; f < FIELD_COUNT; f++) PetscCall(VecConjugate(pair[f]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Replaces a right-hand side by the solution. The multipliers take the load's gradient part, and a gradient then meets the gauge. */
-PetscErrorCode GaugeApply(Gauge *self, const System *system, PetscBool transpose, Vec pair[FIELD_COUNT])
+PetscErrorCode GaugeApply(Gauge *self, const System *system, Vec pair[FIELD_COUNT])
 {
   Vec *work = self->work, *result = self->result;
 
   PetscFunctionBegin;
-  if (transpose) PetscCall(Reflect(pair));
   PetscCall(MatMultTranspose(self->gradient, pair[PRIMAL], work[MULTIPLIER]));
   PetscCall(PCApply(self->vertexCycle, work[MULTIPLIER], result[MULTIPLIER]));
   PetscCall(KernelMultAdd(system->B, -1, result[MULTIPLIER], pair[PRIMAL], work[PRIMAL]));
@@ -104,6 +94,5 @@ PetscErrorCode GaugeApply(Gauge *self, const System *system, PetscBool transpose
   PetscCall(VecScale(self->potential, -1));
   PetscCall(MatMultAdd(self->gradient, self->potential, result[PRIMAL], pair[PRIMAL]));
   PetscCall(VecCopy(result[MULTIPLIER], pair[MULTIPLIER]));
-  if (transpose) PetscCall(Reflect(pair));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -11,5 +11,5 @@ typedef struct {
 } Gauge;
 
 PetscErrorCode GaugeSetUp(Gauge *self, const System *system, const Plan *plan, const char **refusal);
-PetscErrorCode GaugeApply(Gauge *self, const System *system, PetscBool transpose, Vec pair[FIELD_COUNT]);
+PetscErrorCode GaugeApply(Gauge *self, const System *system, Vec pair[FIELD_COUNT]);
 PetscErrorCode GaugeReset(Gauge *self);

@@ -433,7 +433,7 @@ PetscErrorCode PCGMESORGetSubKSP(PC pc, KSP *solverA, KSP *solverQ)
 
   Note:
   It works on scaled and reordered copies of the blocks, and lasts until a set-up with a new nonzero pattern. The call
-  gives each level that GMPSD smooths a `PCGMPSD`; the others keep a `PCSHELL`. The method for curl-curl has no `PCMG`.
+  gives each level that GMPSD smooths a `PCGMPSD`; the others keep a `PCSHELL`. The transfers edges and faces have no `PCMG`.
 
 .seealso: `PCGMESORMG`, `PCMGGetSmoother()`
 @*/

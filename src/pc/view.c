@@ -115,8 +115,9 @@ static PetscErrorCode ViewPlan(const Plan *plan, PCGMESORFallback fallback, Syst
   const Components *components = NULL;
 
   PetscFunctionBegin;
-  if (!plan->cycle.edges) PetscCall(SystemGetComponents(system, &components));
-  if (!components) PetscCall(PetscViewerASCIIPrintf(viewer, "  components of the primal field: none, as it lies on edges\n"));
+  if (!plan->cycle.edges && !plan->cycle.faces) PetscCall(SystemGetComponents(system, &components));
+  if (!components)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  components of the primal field: none, as it lies on %s\n", plan->cycle.edges ? "edges" : "faces"));
   else if (!components->count) PetscCall(PetscViewerASCIIPrintf(viewer, "  components of the primal field: none that the entries bear out\n"));
   else
     PetscCall(
@@ -146,6 +147,17 @@ static PetscErrorCode ViewMultigrid(const Multigrid *self, PetscViewer viewer)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ViewHybrid(const Hybrid *self, PetscViewer viewer)
+{
+  PetscInt steps;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetTotalIterations(self->solver, &steps));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  multigrid on the faces: %" PetscInt_FMT " levels, under CG, which has taken %" PetscInt_FMT " steps\n",
+                                   self->levels.levels, steps));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode PCView_Family(PC pc, PetscViewer viewer)
 {
   const Driver     *self       = DriverIn(pc);
@@ -161,6 +173,7 @@ PetscErrorCode PCView_Family(PC pc, PetscViewer viewer)
   else if (self->multigrid.gauge.gradient)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  multigrid on the edges: %" PetscInt_FMT " levels; on the vertices: %" PetscInt_FMT "\n",
                                      self->multigrid.gauge.edgeLevels.levels, self->multigrid.gauge.vertexLevels.levels));
+  else if (self->multigrid.hybrid.solver) PetscCall(ViewHybrid(&self->multigrid.hybrid, viewer));
   else if (!self->whole.pc) PetscCall(ViewRelaxation(relaxation, viewer));
   else if (!IsBrief(viewer)) PetscCall(PCView(self->whole.pc, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);

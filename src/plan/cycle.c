@@ -14,6 +14,7 @@ void PlanCycle(const SystemFacts *facts, const Context *context, Plan *plan)
   CyclePlan      *cycle     = &plan->cycle;
 
   cycle->edges       = (PetscBool)(facts->gauged && plan->method == METHOD_MULTIGRID);
+  cycle->faces       = (PetscBool)(facts->hybrid && plan->method == METHOD_MULTIGRID);
   cycle->linear      = (PetscBool)(algebraic && facts->quadratic);
   cycle->bandless    = (PetscBool)(cycle->linear && !facts->cubic && !plan->escalation.thorough);
   cycle->rotations   = (PetscBool)(algebraic && facts->strainForm && mayTurn);
@@ -69,7 +70,7 @@ PetscBool PlanMayAggregate(const SystemFacts *facts, const Plan *plan)
   const PetscBool cycleOnA = (PetscBool)(plan->method == METHOD_BLOCKS && plan->need == NEED_APPROXIMATION && !plan->escalation.factor[PRIMAL] &&
                                          facts->A.hasEntries && facts->A.entries > fewEntries && facts->A.excess < massLikeExcess);
 
-  return (PetscBool)(plan->transfers == TRANSFERS_ALGEBRAIC && !facts->gauged && (plan->method == METHOD_MULTIGRID || cycleOnA));
+  return (PetscBool)(plan->transfers == TRANSFERS_ALGEBRAIC && !HasOwnCycle(facts) && (plan->method == METHOD_MULTIGRID || cycleOnA));
 }
 
 /* The share of first-order upwinding in the matrix that ILU factors, which divides its Peclet number P by 1 + P times the share. */

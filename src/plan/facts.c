@@ -1,9 +1,11 @@
+#include "elements/cells.h"
 #include "elements/gradient.h"
 #include "elements/linear.h"
 #include "fields/declared.h"
 #include "fields/grid.h"
 #include "fields/unknowns.h"
 #include "plan/facts.h"
+#include "plan/thresholds.h"
 #include "sparse/band.h"
 #include "sparse/probe.h"
 #include "sparse/upwind.h"
@@ -157,6 +159,40 @@ PetscErrorCode MeasureGauge(System *system, SystemFacts *facts)
   if (!system->assembled || system->C || system->filled || !facts->whole.hermitian) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SystemFindGradient(system));
   facts->gauged = (PetscBool)(system->elements.gradient != NULL);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode IsNonnegativeDiagonal(Mat matrix, PetscBool *holds)
+{
+  PetscReal entries, smallest;
+  PetscInt  rows;
+  Vec       diagonal;
+
+  PetscFunctionBegin;
+  PetscCall(CountEntries(matrix, &entries));
+  PetscCall(MatGetSize(matrix, &rows, NULL));
+  PetscCall(BulkVecsFor(matrix, NULL, &diagonal));
+  PetscCall(MatGetDiagonal(matrix, diagonal));
+  PetscCall(VecMin(diagonal, NULL, &smallest));
+  PetscCall(VecDestroy(&diagonal));
+  *holds = (PetscBool)(entries <= (PetscReal)rows && smallest >= 0);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds whether the fluxes of a mixed method are better eliminated cell by cell. */
+PetscErrorCode MeasureCells(const System *system, PCGMESORKernels kernels, SystemFacts *facts)
+{
+  const PetscBool plain = (PetscBool)(system->assembled && !system->filled && facts->whole.hermitian && !facts->A.diagonal);
+  PetscBool       found = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  if (plain && facts->longestRow <= MOST_FACES) PetscCall(SystemHasCells(system, &found));
+  if (found && system->C) PetscCall(IsNonnegativeDiagonal(system->C, &found));
+  if (!found) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(KernelAttach(system->A, kernels ? kernels : PC_GMESOR_KERNELS_SINGLE, KERNEL_RELAX));
+  PetscCall(MeasureContraction(system->A, NULL, sweepTrialSteps, &facts->A.contraction));
+  PetscCall(PetscInfo(system->A, "A lies on the faces of cells, and a sweep shrinks an error by %g\n", (double)facts->A.contraction));
+  facts->hybrid = (PetscBool)(facts->A.contraction > hybridContraction);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -29,12 +29,19 @@ typedef struct {
   PetscBool  structured, staggered, plex, dmCoarsens;
   PetscBool  checkerboards, jump, stabilised; /* only measured for multigrid on the whole system */
   PetscBool  gauged;                          /* curl-curl on edge elements, whose gradient was found */
+  PetscBool  hybrid;                          /* Darcy flow between cells, with an A that Gauss-Seidel solves poorly */
   PetscBool  quadratic;                       /* or higher, with vertices that were found; this and the rest only for algebraic transfers */
   PetscBool  cubic;                           /* or higher */
   PetscBool  strainForm;                      /* A couples two or three components */
   PetscReal  contrast;                        /* between the stiff and the soft rows of A */
   PetscReal  heldShare;                       /* the rows beside a fixed boundary, as a share of those in a closed box */
 } SystemFacts;
+
+/* Whether the elements call for cycles on other matrices than the whole system. */
+static inline PetscBool HasOwnCycle(const SystemFacts *facts)
+{
+  return (PetscBool)(facts->gauged || facts->hybrid);
+}
 
 typedef struct {
   PetscReal peclet, flatShare;
@@ -43,6 +50,7 @@ typedef struct {
 PetscErrorCode MeasureBlock(Mat matrix, PetscBool hermitian, BlockFacts *facts);
 PetscErrorCode MeasureSystem(const System *system, SystemFacts *facts);
 PetscErrorCode MeasureGauge(System *system, SystemFacts *facts);
+PetscErrorCode MeasureCells(const System *system, PCGMESORKernels kernels, SystemFacts *facts);
 PetscErrorCode MeasureForMultigrid(System *system, Mat pmat, SystemFacts *facts);
 PetscErrorCode MeasureForAggregation(System *system, Mat pmat, SystemFacts *facts);
 PetscErrorCode MeasureForFactorisation(const System *system, SystemFacts *facts);

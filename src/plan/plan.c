@@ -63,12 +63,13 @@ static const char *PreferBlocks(const SystemFacts *facts, const Settings *settin
 {
   const char *use = RefuseForUse(facts, settings, context);
 
-  return use ? use : escalation->noMultigrid ? escalation->noMultigrid : facts->gauged ? NULL : RefuseMultigrid(facts);
+  return use ? use : escalation->noMultigrid ? escalation->noMultigrid : HasOwnCycle(facts) ? NULL : RefuseMultigrid(facts);
 }
 
 static const char *ReasonForMultigrid(const SystemFacts *facts, const Settings *settings)
 {
   if (settings->multigrid) return "the PC's type names it";
+  if (facts->hybrid) return "the system is Darcy flow, and sweeps solve its A poorly";
   return facts->gauged ? "the system is curl-curl with a gauge" : "it is the cheaper method for a Stokes-like system";
 }
 
@@ -177,10 +178,18 @@ PetscBool PlanConsidersGauge(const SystemFacts *facts, const Settings *settings,
                      !RefuseForUse(facts, settings, context));
 }
 
+/* Whether it depends on MeasureCells(). Darcy flow otherwise gets the blocks under any type, so all choices for those must hold. */
+PetscBool PlanConsidersCells(const SystemFacts *facts, const Settings *settings, const Context *context)
+{
+  const PetscBool open = (PetscBool)(context->use == PC_GMESOR_TUNING_KRYLOV && !context->inspected && !ChoosesOneLevel(settings, context));
+
+  return (PetscBool)(open && !facts->gauged && facts->A.entries > fewEntries && PlanConsidersGauge(facts, settings, context));
+}
+
 /* Whether the plan depends on MeasureForMultigrid(). */
 PetscBool PlanConsidersMultigrid(const SystemFacts *facts, const Settings *settings, const Context *context, const Escalation *escalation)
 {
-  return (PetscBool)(!escalation->whole && !facts->gauged && !PreferBlocks(facts, settings, context, escalation));
+  return (PetscBool)(!escalation->whole && !HasOwnCycle(facts) && !PreferBlocks(facts, settings, context, escalation));
 }
 
 void PlanChoose(const SystemFacts *facts, const Settings *settings, const Context *context, const Escalation *escalation, Plan *plan)
@@ -199,8 +208,9 @@ void PlanChoose(const SystemFacts *facts, const Settings *settings, const Contex
   ChooseVariant(facts, settings, context, plan);
   ChooseSchur(facts, settings, plan);
   ChooseTransfers(facts, settings, plan);
-  plan->massLike = IsDragDominated(facts);
-  plan->band     = (PetscBool)(!plan->massLike || facts->A.excess < massLikeExcess);
+  plan->sweepContraction = facts->A.contraction;
+  plan->massLike         = IsDragDominated(facts);
+  plan->band             = (PetscBool)(!plan->massLike || facts->A.excess < massLikeExcess);
   PlanCycle(facts, context, plan);
   if (escalation->shiftA) PlanForSingularA(escalation->shiftA, plan);
   if (escalation->whole && plan->free.whole) {

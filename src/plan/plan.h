@@ -78,6 +78,7 @@ typedef enum { ROTATIONS_UNTRIED, ROTATIONS_NEEDLESS, ROTATIONS_GIVEN, ROTATIONS
 
 typedef struct {
   PetscBool edges;       /* the system is split by its gradient, and none of the rest applies */
+  PetscBool faces;       /* or it is hybridised, with a cycle on the pressures of its faces */
   PetscBool linear;      /* the first coarse level holds the linear elements */
   PetscBool bandless;    /* the level above that one has no band along jumps */
   PetscBool rotations;   /* the aggregates get them if a trial asks for that */
@@ -114,12 +115,14 @@ typedef struct {
   Transfers            transfers;
   CyclePlan            cycle;
   CycleOutcome         outcome;
-  PetscBool            massLike; /* A, as far as the method and Q are concerned */
-  PetscBool            band;     /* the sweeps on A solve along its jumps */
+  PetscBool            massLike;         /* A, as far as the method and Q are concerned */
+  PetscReal            sweepContraction; /* of A; 0 unless that has been measured already */
+  PetscBool            band;             /* the sweeps on A solve along its jumps */
   const char          *methodReason, *ruleReason, *schurReason, *transfersReason;
 } Plan;
 
 void      PlanForSingularA(const char reason[], Plan *plan);
 PetscBool PlanConsidersGauge(const SystemFacts *facts, const Settings *settings, const Context *context);
+PetscBool PlanConsidersCells(const SystemFacts *facts, const Settings *settings, const Context *context);
 PetscBool PlanConsidersMultigrid(const SystemFacts *facts, const Settings *settings, const Context *context, const Escalation *escalation);
 void      PlanChoose(const SystemFacts *facts, const Settings *settings, const Context *context, const Escalation *escalation, Plan *plan);

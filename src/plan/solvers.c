@@ -101,7 +101,8 @@ static PetscErrorCode TryGaussSeidel(Mat matrix, int field, Plan *plan)
   PetscFunctionBegin;
   Choose(solver, SOLVER_GAUSS_SEIDEL, field == PRIMAL ? "A is mass-like" : "Q is mass-like");
   PetscCall(KernelAttach(matrix, plan->kernels, field == PRIMAL && plan->band ? KERNEL_RELAX_JUMPS : KERNEL_RELAX));
-  PetscCall(MeasureContraction(matrix, NULL, 5, &solver->facts.contraction));
+  solver->facts.contraction = field == PRIMAL ? plan->sweepContraction : 0;
+  if (solver->facts.contraction == 0) PetscCall(MeasureContraction(matrix, NULL, sweepTrialSteps, &solver->facts.contraction));
   if (solver->facts.contraction > weakContraction) PetscCall(PlanRobustSolver(matrix, "Gauss-Seidel failed its trial", solver));
   if (field == PRIMAL && plan->free.schur && solver->solver == SOLVER_FACTORISATION &&
       PetscAbsReal(solver->facts.contraction - 1) < 1 - nullContraction)

@@ -27,6 +27,12 @@ static const PetscReal selfpEntries = 1e7, selfpFill = 200;
 /* The solver of a block is at fault if it shrinks an error by less than the first factor, and of no use beyond the second. */
 static const PetscReal faultyContraction = 0.6, weakContraction = 0.8;
 
+/* A trial of Gauss-Seidel takes this many sweeps. */
+static const PetscInt sweepTrialSteps = 5;
+
+/* Darcy flow is faster hybridised if such a sweep on A shrinks an error by less than this. */
+static const PetscReal hybridContraction = 0.7;
+
 /* An error that Gauss-Seidel leaves this intact after a few sweeps lies in a large null space. */
 static const PetscReal nullContraction = 0.97;
 

@@ -296,6 +296,76 @@ Model ModelReservoir(int cells, double anisotropy)
   return model;
 }
 
+typedef struct {
+  int vertex[3], side; /* in increasing order, after -1 in 2D; the cell times 4, plus the vertex opposite */
+} Face;
+
+static int CompareFaces(const void *first, const void *second)
+{
+  return memcmp(first, second, sizeof(((Face *)NULL)->vertex));
+}
+
+/* For each side of each cell: its row, or -1 on a closed wall, and 1 if the flux points out of the cell, else -1. */
+static void NumberFaces(const Mesh *mesh, int closedWalls, Model *model, int row[], int sign[])
+{
+  const int corners = mesh->dim + 1, count = corners * mesh->cellCount;
+  Face     *faces = (Face *)Allocate(count, sizeof(Face));
+
+  for (int k = 0; k < count; k++) {
+    const int *nodes = &mesh->cellNodes[k / corners * mesh->nodesPerCell];
+    int       *v     = faces[k].vertex;
+
+    faces[k].side = k / corners * 4 + k % corners;
+    for (int a = 0; a < 3; a++) v[a] = a < mesh->dim ? nodes[(k + 1 + a) % corners] : -1;
+    const int low = PetscMin(v[0], PetscMin(v[1], v[2])), high = PetscMax(v[0], PetscMax(v[1], v[2]));
+
+    memcpy(v, (const int[]){low, v[0] + v[1] + v[2] - low - high, high}, sizeof(faces[k].vertex));
+  }
+  qsort(faces, count, sizeof(Face), CompareFaces);
+  for (int k = 0; k < count; k++) {
+    const int again = k > 0 && !CompareFaces(&faces[k - 1], &faces[k]);
+    int       walls = closedWalls;
+
+    for (int a = 3 - mesh->dim; a < 3; a++) walls &= mesh->nodes[faces[k].vertex[a]].walls;
+    row[faces[k].side]  = again ? row[faces[k - 1].side] : walls ? -1 : ModelGrow(model, U);
+    sign[faces[k].side] = again ? -1 : 1;
+  }
+  free(faces);
+}
+
+/* The function of a face points away from the vertex opposite. */
+Model ModelAquifer(const Mesh *mesh, double anisotropy, int closedWalls)
+{
+  const int dim = mesh->dim, corners = dim + 1;
+  int      *row = (int *)Allocate((size_t)4 * mesh->cellCount, sizeof(int)), *sign = (int *)Allocate((size_t)4 * mesh->cellCount, sizeof(int));
+  Model     model = {0};
+  Element   e;
+
+  NumberFaces(mesh, closedWalls, &model, row, sign);
+  for (int cell = 0; cell < mesh->cellCount; cell++) {
+    const int pressure = ModelGrow(&model, P);
+
+    ElementCompute(mesh, cell, &e);
+    for (int k = 0; k < corners * corners; k++) {
+      const int     a = 4 * cell + k / corners, b = 4 * cell + k % corners;
+      const double *from = mesh->nodes[e.nodes[k / corners]].at, *to = mesh->nodes[e.nodes[k % corners]].at;
+      double        mass = 0;
+
+      for (int m = 0; m < corners * corners * dim; m++) {
+        const int v = m / dim / corners, w = m / dim % corners, d = m % dim;
+
+        mass += ElementLinearMass(mesh, &e, v, w) * (mesh->nodes[e.nodes[v]].at[d] - from[d]) * (mesh->nodes[e.nodes[w]].at[d] - to[d]) *
+                (d == dim - 1 ? anisotropy : 1);
+      }
+      ModelAdd(&model, row[a], row[b], sign[a] * sign[b] * mass / pow(dim * e.volume, 2) * (e.centre[1] < 0.5 ? 100 : 1));
+      if (k < corners) ModelAddPair(&model, row[b], pressure, -sign[b]);
+    }
+  }
+  free(row);
+  free(sign);
+  return model;
+}
+
 static int CompareEntries(const void *first, const void *second)
 {
   const Entry *a = (const Entry *)first, *b = (const Entry *)second;

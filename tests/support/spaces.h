@@ -27,6 +27,9 @@ Model ModelMagnet(const Mesh *mesh, double permeability);
 /* Darcy flow between cells, with a full mass matrix. The permeability varies over four decades, and is less by `anisotropy` in z. */
 Model ModelReservoir(int cells, double anisotropy);
 
+/* Raviart-Thomas elements on simplices. The permeability jumps, and is less by `anisotropy` along the last axis. The other walls are open. */
+Model ModelAquifer(const Mesh *mesh, double anisotropy, int closedWalls);
+
 /* Sums repeated entries, and keeps only those that are not zero. */
 void ModelDropZeros(Model *model);
 
