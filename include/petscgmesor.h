@@ -128,10 +128,10 @@ typedef enum { PC_GMESOR_COARSENING_AUTO, PC_GMESOR_COARSENING_GEOMETRIC, PC_GME
   PCGMESORKernels - How Gauss-Seidel sweeps store and read the blocks
 
   Values:
-+ `PC_GMESOR_KERNELS_AUTO`    - single inside the plugin's own multigrid cycles, full elsewhere
-. `PC_GMESOR_KERNELS_GENERIC` - `MatSOR()` and `MatMult()`, with no copy
++ `PC_GMESOR_KERNELS_AUTO`    - full in a smoother of the program's own `PCMG`, single elsewhere
+. `PC_GMESOR_KERNELS_GENERIC` - `MatSOR()` and `MatMult()`, on `MATAIJ` blocks
 . `PC_GMESOR_KERNELS_FULL`    - a copy in `PetscScalar`
-- `PC_GMESOR_KERNELS_SINGLE`  - a copy in single precision where the values fit; vectors stay in `PetscScalar`
+- `PC_GMESOR_KERNELS_SINGLE`  - a copy in single precision where the values fit; under a flexible `KSP`, the vectors inside a cycle may be so too
 
   Level: advanced
 

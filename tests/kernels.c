@@ -1,9 +1,14 @@
-/* Each storage of the sweeps against MatMult() and PCILU, on matrices made of the blocks that select it. */
+/* Stored matrices in each shape, their products and their sweeps, against PETSc's own operations on AIJ matrices. */
+#include "sparse/aij.h"
+#include "sparse/exchange.h"
 #include "sparse/kernel.h"
+#include "sparse/product.h"
+#include "sparse/reshape.h"
 #include "sparse/singleilu.h"
-#include "system/vectors.h"
+#include "sparse/work.h"
 #include "support/check.h"
 #include "support/random.h"
+#include "system/vectors.h"
 
 typedef struct {
   int height, width, diagonal;
@@ -35,34 +40,148 @@ static PetscErrorCode CreateMatrix(MPI_Comm comm, Block block, PetscInt nodes, M
   return 0;
 }
 
-/* The worst relative error of a product, of many sweeps, and of the residual that reuses the last sweep's sums. */
-static PetscErrorCode MeasureError(Mat matrix, PCGMESORKernels type, int square, double *worst)
+static PetscErrorCode Store(Mat aij, Block block, Mat *stored)
+{
+  PetscCall(ScalarCopy(aij, stored));
+  PetscCall(Reshape(block.diagonal ? DiagonalShape(block.height) : DenseShape(block.height, block.width), stored));
+  return 0;
+}
+
+static PetscErrorCode Worsen(Vec got, Vec expected, double *worst)
 {
   double error;
-  Vec    x, b, y, z;
 
-  PetscCall(MatCreateVecs(matrix, &x, &b));
-  PetscCall(VecDuplicate(b, &y));
-  PetscCall(VecDuplicate(b, &z));
+  PetscCall(RelativeDifference(got, expected, &error));
+  *worst = error <= *worst ? *worst : error;
+  return 0;
+}
+
+/* `unit` is 0 for an ordinary vector. */
+static PetscErrorCode WorkLike(Vec like, double unit, Vec *work)
+{
+  PetscInt rows;
+
+  PetscCall(VecGetLocalSize(like, &rows));
+  PetscCall(WorkCreate(PetscObjectComm((PetscObject)like), rows, unit, work));
+  PetscCall(WorkCopy(1, NULL, like, *work));
+  return 0;
+}
+
+/*
+  The worst relative error of a product, and then of its transpose, or else of many sweeps and of the residual that reuses the last
+  sweep's sums. The vectors are in single precision unless `size`, that of the matrix's entries, is 0.
+*/
+static PetscErrorCode MeasureError(Mat aij, Mat matrix, PCGMESORKernels type, int square, double size, double *worst)
+{
+  Vec x, b, image, result, in, out;
+
+  PetscCall(MatCreateVecs(aij, &x, &b));
+  PetscCall(MatCreateVecs(aij, &result, &image));
   PetscCall(VecSetRandom(x, NULL));
-  PetscCall(MatMult(matrix, x, b));
+  PetscCall(MatMult(aij, x, b));
+  PetscCall(WorkLike(x, size > 0 ? 4 : 0, &in));
+  PetscCall(WorkLike(b, size, &out));
   PetscCall(KernelAttach(matrix, type, square ? KERNEL_RELAX : KERNEL_MULTIPLY));
-  PetscCall(KernelMultAdd(matrix, 1, x, NULL, y));
-  PetscCall(RelativeDifference(y, b, worst));
+  PetscCall(KernelMultAdd(matrix, 1, in, NULL, out));
+  PetscCall(WorkCopy(1, NULL, out, image));
+  PetscCall(Worsen(image, b, worst));
   if (square) {
-    PetscCall(KernelRelax(matrix, 20, PETSC_TRUE, b, y));
-    PetscCall(RelativeDifference(y, x, &error));
-    *worst = PetscMax(*worst, error);
-    PetscCall(KernelRelax(matrix, 1, PETSC_TRUE, b, x));
-    PetscCall(KernelMultAdd(matrix, 1, x, NULL, y));
-    PetscCall(MatMult(matrix, x, z));
-    PetscCall(RelativeDifference(y, z, &error));
-    *worst = PetscMax(*worst, error);
+    PetscCall(KernelRelax(matrix, 20, PETSC_TRUE, out, in));
+    PetscCall(WorkCopy(1, NULL, in, result));
+    PetscCall(Worsen(result, x, worst));
+    PetscCall(KernelRelax(matrix, 1, PETSC_TRUE, out, in));
+    PetscCall(KernelMultAdd(matrix, 1, in, NULL, out));
+    PetscCall(WorkCopy(1, NULL, in, x));
+    PetscCall(WorkCopy(1, NULL, out, image));
+    PetscCall(MatMult(aij, x, b));
+    PetscCall(Worsen(image, b, worst));
+  } else {
+    PetscCall(VecDestroy(&in));
+    PetscCall(WorkLike(result, size * size, &in));
+    PetscCall(KernelMultTranspose(matrix, out, in));
+    PetscCall(WorkCopy(1, NULL, in, result));
+    PetscCall(MatMultTranspose(aij, b, x));
+    PetscCall(Worsen(result, x, worst));
   }
-  PetscCall(VecDestroy(&x));
-  PetscCall(VecDestroy(&b));
-  PetscCall(VecDestroy(&y));
-  PetscCall(VecDestroy(&z));
+  Vec *vectors[] = {&x, &b, &image, &result, &in, &out};
+
+  for (int v = 0; v < 6; v++) PetscCall(VecDestroy(vectors[v]));
+  return 0;
+}
+
+/* Relative to the expected matrix, in the Frobenius norm. */
+static PetscErrorCode MatrixError(Mat stored, Mat expected, double *worst)
+{
+  PetscReal size, gap;
+  Mat       aij, difference;
+
+  PetscCall(GetAIJ(stored, &aij));
+  PetscCall(MatDuplicate(expected, MAT_COPY_VALUES, &difference));
+  PetscCall(MatAXPY(difference, -1, aij, DIFFERENT_NONZERO_PATTERN));
+  PetscCall(MatNorm(expected, NORM_FROBENIUS, &size));
+  PetscCall(MatNorm(difference, NORM_FROBENIUS, &gap));
+  PetscCall(MatDestroy(&difference));
+  *worst = gap / size <= *worst ? *worst : gap / size;
+  return 0;
+}
+
+typedef enum { IN_FULL, ROUNDED_MATRIX, ROUNDED_VECTORS, PRECISIONS } Precision;
+
+/* New values must reach the copy, and no units are too large for it. A released matrix comes back rounded. */
+static PetscErrorCode TestKernels(Block block, PetscInt nodes, Precision precision)
+{
+  const char *const names[] = {"full", "mixed", "single"};
+  const double      limit = precision == IN_FULL ? 1e-13 : 2e-6, factor = 1e60;
+  double            error = 0;
+  Mat               aij, matrix;
+
+  PetscCall(CreateMatrix(PETSC_COMM_WORLD, block, nodes, &aij));
+  PetscCall(Store(aij, block, &matrix));
+  for (int pass = 0; pass < 2; pass++) {
+    if (pass) PetscCall(MatScale(aij, factor));
+    if (pass) PetscCall(MatScale(matrix, factor));
+    PetscCall(MeasureError(aij, matrix, precision == IN_FULL ? PC_GMESOR_KERNELS_FULL : PC_GMESOR_KERNELS_SINGLE, block.height == block.width,
+                           precision != ROUNDED_VECTORS ? 0
+                           : pass                       ? factor
+                                                        : 1,
+                           &error));
+  }
+  PetscCall(KernelRelease(matrix));
+  PetscCall(MatrixError(matrix, aij, &error));
+  PetscCall(Check(error < limit, "%s %dx%d%s blocks on %" PetscInt_FMT " nodes: error %.0e", names[precision], block.height, block.width,
+                  block.diagonal ? " diagonal" : "", nodes, error));
+  PetscCall(MatDestroy(&matrix));
+  PetscCall(MatDestroy(&aij));
+  return 0;
+}
+
+/* The transfer's nodes need not be those of the matrix. */
+static PetscErrorCode TestProducts(Block inner, Block outer, PetscInt nodes)
+{
+  double error = 0;
+  Mat    A, P, stored[2], expected, got = NULL;
+
+  PetscCall(CreateMatrix(PETSC_COMM_WORLD, inner, nodes, &A));
+  PetscCall(CreateMatrix(PETSC_COMM_WORLD, (Block){inner.height, outer.width, outer.diagonal}, nodes, &P));
+  PetscCall(Store(A, inner, &stored[0]));
+  PetscCall(Store(P, outer, &stored[1]));
+  PetscCall(MatTranspose(P, MAT_INITIAL_MATRIX, &expected));
+  PetscCall(Transpose(stored[1], &got));
+  PetscCall(MatrixError(got, expected, &error));
+  PetscCall(MatDestroy(&got));
+  Mat transpose = expected, half;
+
+  PetscCall(MatMatMult(A, P, MAT_INITIAL_MATRIX, 2, &half));
+  PetscCall(WeightedProduct(stored[0], NULL, stored[1], &got));
+  PetscCall(MatrixError(got, half, &error));
+  PetscCall(MatMatMult(transpose, half, MAT_INITIAL_MATRIX, 2, &expected));
+  PetscCall(GalerkinProduct(stored[1], stored[0], stored[1], &got));
+  PetscCall(MatrixError(got, expected, &error));
+  PetscCall(Check(error < 1e-14, "products of %dx%d%s blocks with %dx%d%s ones: error %.0e", inner.height, inner.width,
+                  inner.diagonal ? " diagonal" : "", outer.height, outer.width, outer.diagonal ? " diagonal" : "", error));
+  Mat *matrices[] = {&A, &P, &stored[0], &stored[1], &expected, &got, &transpose, &half};
+
+  for (int m = 0; m < 8; m++) PetscCall(MatDestroy(matrices[m]));
   return 0;
 }
 
@@ -102,11 +221,11 @@ static PetscErrorCode CompareWithPCILU(SingleIlu *factor, const Mat parts[4], Ma
   PetscCall(MatCreateVecs(parts[0], &solution[0], &rhs[0]));
   PetscCall(MatCreateVecs(parts[3], &solution[1], &rhs[1]));
   PetscCall(VecSetRandom(b, NULL));
-  PetscCall(PairSplit(b, rhs));
+  PetscCall(WorkSplit(b, 2, rhs));
   for (int transpose = 0; transpose < 2; transpose++) {
     PetscCall((transpose ? PCApplyTranspose : PCApply)(pc, b, expected));
     PetscCall(SingleIluSolve(factor, (PetscBool)transpose, rhs, solution));
-    PetscCall(PairJoin(solution, x));
+    PetscCall(WorkJoin(2, solution, x));
     PetscCall(RelativeDifference(x, expected, &error[transpose]));
   }
   PetscCall(PairDestroy(rhs));
@@ -131,6 +250,10 @@ static PetscErrorCode TestIlu(Block block, PetscInt nodes)
     PetscCall(CreateMatrix(PETSC_COMM_SELF, shapes[b], nodes, &parts[b]));
     if (b == 1 || b == 2) PetscCall(MatScale(parts[b], block.height == 1 ? 0.1 : 1)); /* square ones have a large diagonal */
     PetscCall(AddWholeNodes(parts[b], shapes[b], b / 2 * primal, b % 2 * primal, whole));
+    Mat aij = parts[b];
+
+    PetscCall(Store(aij, shapes[b], &parts[b]));
+    PetscCall(MatDestroy(&aij));
   }
   PetscCall(MatAssemblyBegin(whole, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(whole, MAT_FINAL_ASSEMBLY));
@@ -139,9 +262,9 @@ static PetscErrorCode TestIlu(Block block, PetscInt nodes)
   PetscCall(Check(error[0] < 1e-6 && error[1] < 1e-6, "ILU by %dx%d%s blocks: errors %.0e, and %.0e transposed", block.height, block.width,
                   block.diagonal ? " diagonal" : "", error[0], error[1]));
   PetscCall(SingleIluDestroy(&factor));
-  PetscCall(MatScale(parts[0], 1e40));
+  PetscCall(MatScale(parts[3], 1e60));
   PetscCall(SingleIluCreate(parts, &factor));
-  PetscCall(Check(!factor, "entries beyond single precision get no such factor"));
+  PetscCall(Check(!factor, "blocks too unlike for single precision get no such factor"));
   for (int b = 0; b < 4; b++) PetscCall(MatDestroy(&parts[b]));
   PetscCall(MatDestroy(&whole));
   return 0;
@@ -149,25 +272,15 @@ static PetscErrorCode TestIlu(Block block, PetscInt nodes)
 
 int main(int argc, char **argv)
 {
-  const Block blocks[] = {{1, 1, 0}, {2, 2, 0}, {3, 3, 0}, {2, 2, 1}, {3, 3, 1}, {2, 1, 0}, {3, 1, 0}, {1, 2, 0}, {1, 3, 0}};
+  const Block blocks[] = {{1, 1, 0}, {2, 2, 0}, {3, 3, 0}, {2, 2, 1}, {3, 3, 1}, {2, 1, 0}, {3, 1, 0}, {1, 2, 0}, {1, 3, 0}, {2, 3, 0}, {3, 2, 0}};
   const int   sizes[]  = {41, 6203}; /* the larger is swept in interleaved stretches */
 
   PetscCall(StartTests(&argc, &argv));
-  for (int k = 0; k < 9 * 4; k++) {
-    const Block block = blocks[k / 4];
-    const int   nodes = sizes[k / 2 % 2], single = k % 2;
-    double      error[2];
-    Mat         matrix;
-
-    PetscCall(CreateMatrix(PETSC_COMM_WORLD, block, nodes, &matrix));
-    for (int pass = 0; pass < 2; pass++) {
-      PetscCall(MeasureError(matrix, single ? PC_GMESOR_KERNELS_SINGLE : PC_GMESOR_KERNELS_FULL, block.height == block.width, &error[pass]));
-      PetscCall(MatScale(matrix, 3)); /* new values must reach the copy */
-    }
-    PetscCall(Check(error[0] < (single ? 1e-6 : 1e-13) && error[1] < (single ? 1e-6 : 1e-13), "%s %dx%d%s blocks on %d nodes: errors %.0e and %.0e",
-                    single ? "single" : "full", block.height, block.width, block.diagonal ? " diagonal" : "", nodes, error[0], error[1]));
-    PetscCall(MatDestroy(&matrix));
+  for (int b = 0; b < 11; b++) {
+    for (int k = 0; k < 2 * (HAVE_SINGLE ? PRECISIONS : ROUNDED_VECTORS); k++) PetscCall(TestKernels(blocks[b], sizes[k % 2], (Precision)(k / 2)));
+    for (int a = 0; a < 5; a++)
+      if (blocks[b].height == blocks[a].height || b == 0) PetscCall(TestProducts(blocks[a], blocks[b], sizes[0]));
   }
-  for (int k = 0; k < 5 && !PetscDefined(USE_COMPLEX); k++) PetscCall(TestIlu(blocks[k], sizes[0]));
+  for (int k = 0; k < 5 && HAVE_SINGLE; k++) PetscCall(TestIlu(blocks[k], sizes[0]));
   return PetscFinalize();
 }

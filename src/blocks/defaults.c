@@ -25,7 +25,7 @@ PetscErrorCode DescribeComponents(Mat matrix, const InnerRequest *request)
   const PetscInt    *component = components->label;
   const MatNullSpace nearNull  = request->system->nearNull;
 
-  PetscCall(CsrViewOpen(request->system->A, &view));
+  PetscCall(CsrViewOpenNodes(request->system->A, &view));
   PetscCall(ListLabels(&view, component, components->count > 1 ? components->count : 0, labels, &count));
   PetscCall(CsrViewClose(&view));
   for (PetscInt i = 0; count && i < rows; i++)
@@ -80,7 +80,7 @@ PetscErrorCode ApplyDefaultPC(PC pc, const SolverPlan *chosen, const InnerReques
     PetscCall(UseGaussSeidel(pc, request->plan->kernels, (PetscBool)(request->field == PRIMAL && request->plan->band)));
   if (chosen->solver == SOLVER_FACTORISATION) PetscCall(UseFactorisation(pc, &chosen->how));
   if (chosen->solver == SOLVER_SCHWARZ) PetscCall(PCSetType(pc, PCASM));
-  if (chosen->solver == SOLVER_MULTIGRID) PetscCall(PCSetType(pc, PCMG));
+  if (chosen->solver == SOLVER_MULTIGRID && request->plan->exposed) PetscCall(PCSetType(pc, PCMG));
   if (chosen->solver == SOLVER_LIBRARY_AMG) PetscCall(PCSetType(pc, PetscDefined(HAVE_HYPRE) && !nearNull ? PCHYPRE : PCGAMG));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

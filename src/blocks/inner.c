@@ -6,6 +6,7 @@
 #include "fields/unknowns.h"
 #include "plan/solvers.h"
 #include "plan/thresholds.h"
+#include "sparse/aij.h"
 #include "sparse/combine.h"
 #include "sparse/direct.h"
 #include "sparse/probe.h"
@@ -89,6 +90,21 @@ static PetscErrorCode RememberTypes(Inner *inner)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Only the plugin's own solvers read stored matrices. */
+static PetscErrorCode SetOperators(Inner *inner, Mat matrix, Mat approximation, const InnerRequest *request)
+{
+  const Solver    solver = inner->chosen.solver;
+  const PetscBool own    = (PetscBool)(solver == SOLVER_JACOBI || solver == SOLVER_GAUSS_SEIDEL || solver == SOLVER_MULTIGRID);
+
+  PetscFunctionBegin;
+  if (request->plan->exposed || !own) {
+    PetscCall(GetAIJ(matrix, &matrix));
+    PetscCall(GetAIJ(approximation, &approximation));
+  }
+  PetscCall(KSPSetOperators(inner->ksp, matrix, approximation));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Applies inner->chosen, then the options, then what the resulting PC needs. `usable` is false if aggregation stalled. */
 static PetscErrorCode Configure(Inner *inner, Mat matrix, Mat approximation, const InnerRequest *request, PetscBool *usable)
 {
@@ -106,13 +122,14 @@ static PetscErrorCode Configure(Inner *inner, Mat matrix, Mat approximation, con
     PetscCall(ApplyDefaultPC(pc, &inner->chosen, request));
   } else if (!((PetscObject)inner->ksp)->type_name) PetscCall(KSPSetType(inner->ksp, KSPPREONLY));
   PetscCall(RememberTypes(inner));
-  PetscCall(KSPSetOperators(inner->ksp, matrix, approximation));
+  PetscCall(SetOperators(inner, matrix, approximation, request));
   if (HasType(pc, PCMG) && inner->customPC) PetscCall(PCMGGetLevels(pc, &levels));
-  if (HasType(pc, PCMG) && levels < 2) PetscCall(BlockMGBuild(&inner->hierarchy, pc, approximation, request->system, request->plan, usable));
+  if (HasType(pc, PCMG) ? levels < 2 : inner->chosen.solver == SOLVER_MULTIGRID)
+    PetscCall(BlockMGBuild(&inner->hierarchy, pc, approximation, request->system, request->plan, usable));
   if (!*usable) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ReadOptions(inner));
   PetscCall(RememberTypes(inner));
-  if (inner->hierarchy.levels) PetscCall(PCMGSetGalerkin(pc, PC_MG_GALERKIN_EXTERNAL));
+  if (inner->hierarchy.cycle.count && HasType(pc, PCMG)) PetscCall(PCMGSetGalerkin(pc, PC_MG_GALERKIN_EXTERNAL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -143,10 +160,10 @@ static PetscErrorCode Prepare(Inner *inner, Mat matrix, Mat approximation, Petsc
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &library, PCGAMG, PCHYPRE, PCML, PCHMG, PCPBJACOBI, ""));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &factored, PCLU, PCCHOLESKY, PCREDUNDANT, ""));
-  if (library) PetscCall(DescribeComponents(approximation, request));
   if (factored && shift > 0)
     PetscCall(ShiftedCopy(approximation, shift, inner->chosen.shiftWhereConstrained && request->system ? request->system->B : NULL, &inner->shifted));
-  PetscCall(KSPSetOperators(inner->ksp, matrix, factored && shift > 0 ? inner->shifted : approximation));
+  PetscCall(SetOperators(inner, matrix, factored && shift > 0 ? inner->shifted : approximation, request));
+  if (library) PetscCall(DescribeComponents(pc->pmat, request));
   failure->reason = pc->failedreason = PC_NOERROR;
   if (inner->chosen.solver == SOLVER_FACTORISATION) PetscCall(Factorise(pc, &inner->chosen.how, failure));
   if (!failure->reason) {
@@ -234,14 +251,15 @@ PetscErrorCode InnerSetUp(Inner *inner, Mat matrix, Mat approximation, const Inn
   PetscCall(InnerGetKSP(inner, &ksp));
   PetscCall(FindPreference(inner, approximation, request, &named));
   inner->hierarchy.shift = request->singular ? nullSpaceShift : 0;
-  if (!IsSameSolver(plan, &inner->preferred) || changed || request->plan->need != inner->need || !request->sameStructure ||
-      request->hermitian != inner->hermitian) {
-    if (inner->hierarchy.levels && inner->customPC && HasType(ksp->pc, PCMG)) PetscCall(PCMGSetLevels(ksp->pc, 1, NULL));
+  if (!IsSameSolver(plan, &inner->preferred) || changed || request->plan->need != inner->need || request->plan->exposed != inner->exposed ||
+      !request->sameStructure || request->hermitian != inner->hermitian) {
+    if (inner->hierarchy.cycle.count && inner->customPC && HasType(ksp->pc, PCMG)) PetscCall(PCMGSetLevels(ksp->pc, 1, NULL));
     PetscCall(BlockMGReset(&inner->hierarchy));
     inner->preferred = inner->chosen = *plan;
     PetscCall(Configure(inner, matrix, approximation, request, &usable));
-  } else if (inner->hierarchy.levels) PetscCall(BlockMGRefresh(&inner->hierarchy, ksp->pc, approximation));
+  } else if (inner->hierarchy.cycle.count) PetscCall(BlockMGRefresh(&inner->hierarchy, ksp->pc, approximation));
   inner->need      = request->plan->need;
+  inner->exposed   = request->plan->exposed;
   inner->hermitian = request->hermitian;
   PetscCheck(usable || !named, CommOf(ksp), PETSC_ERR_SUP,
              "The block does not coarsen to a level that can be factored; choose another -%spc_type than mg", ((PetscObject)ksp)->prefix);
@@ -303,7 +321,7 @@ PetscErrorCode InnerSolve(Inner *inner, PetscBool transpose, Vec b, Vec x)
 PetscErrorCode InnerReset(Inner *inner)
 {
   PetscFunctionBegin;
-  if (inner->hierarchy.levels && HasType(inner->ksp->pc, PCMG)) PetscCall(PCMGSetLevels(inner->ksp->pc, 1, NULL));
+  if (inner->hierarchy.cycle.count && HasType(inner->ksp->pc, PCMG)) PetscCall(PCMGSetLevels(inner->ksp->pc, 1, NULL));
   if (inner->ksp) PetscCall(KSPReset(inner->ksp));
   inner->preferred.solver = SOLVER_UNSET;
   PetscCall(BlockMGReset(&inner->hierarchy));

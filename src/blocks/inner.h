@@ -12,7 +12,7 @@ typedef struct {
   KSP           ksp;
   SolverPlan    preferred, chosen; /* the first choice for the block, and the one that stood its trial */
   Need          need;
-  PetscBool     hermitian;
+  PetscBool     hermitian, exposed;
   char          kspType[64], pcType[64]; /* as this file left them */
   PetscBool     customKSP, customPC;     /* the program has set that type */
   PetscBool     optionsRead;

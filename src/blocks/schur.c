@@ -36,7 +36,7 @@ static PetscErrorCode WrapWithoutEntries(Mat given, Schur *schur)
 static PetscErrorCode Compact(const System *system, Mat given, const char name[], Schur *schur, Failure *failure)
 {
   const PetscScalar *active     = system->scale[MULTIPLIER];
-  Extraction         extraction = {.block = {{NULL, NULL}, {NULL, &schur->entries}}};
+  Extraction         extraction = {.block = {{NULL, NULL}, {NULL, &schur->entries}}, .nodeSize = 1};
   Pieces             pieces;
   Destination       *destination;
   PetscScalar       *diagonal;
@@ -192,14 +192,14 @@ static PetscErrorCode IsNullVector(const Schur *schur, Vec y, PetscBool *null)
 static PetscErrorCode Examine(const System *system, Schur *schur)
 {
   const Vec active = system->fields.unknowns.active[MULTIPLIER];
-  PetscBool aij, null = PETSC_FALSE;
+  PetscBool hasRows, null = PETSC_FALSE;
 
   PetscFunctionBegin;
   schur->hermitian = PETSC_TRUE;
   schur->singular  = PETSC_FALSE;
-  PetscCall(IsAIJ(schur->entries, &aij));
-  if (!aij) PetscCall(VecSet(schur->inverseDiagonal, 1));
-  if (!aij) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(HasRows(schur->entries, &hasRows));
+  if (!hasRows) PetscCall(VecSet(schur->inverseDiagonal, 1));
+  if (!hasRows) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatGetDiagonal(schur->entries, schur->inverseDiagonal));
   if (schur->type != PC_GMESOR_SCHUR_PRE_SELFP_DIAG) PetscCall(IsHermitianOnProbe(schur->entries, schur->inverseDiagonal, &schur->hermitian));
   for (PetscInt v = 0; v < system->nullCount && schur->type != PC_GMESOR_SCHUR_PRE_SELFP_DIAG && !schur->singular; v++)

@@ -1,5 +1,6 @@
 #include "blocks/tridiag.h"
 #include "fields/unknowns.h"
+#include "sparse/aij.h"
 #include "sparse/builder.h"
 #include "sparse/combine.h"
 #include "sparse/view.h"
@@ -33,6 +34,7 @@ static PetscErrorCode ExtractBand(Mat A, Mat *band)
 {
   CsrView    view;
   CsrBuilder builder;
+  Mat        fresh;
 
   PetscFunctionBegin;
   PetscCall(CsrViewOpen(A, &view));
@@ -48,7 +50,9 @@ static PetscErrorCode ExtractBand(Mat A, Mat *band)
     PetscCall(CsrBuilderEndRow(&builder));
   }
   PetscCall(CsrViewClose(&view));
-  PetscCall(CsrBuilderFinish(&builder, band));
+  PetscCall(CsrBuilderFinish(&builder, &fresh));
+  *band = NULL;
+  PetscCall(MoveToAIJ(&fresh, band));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -84,7 +88,7 @@ static PetscErrorCode FactorWhole(Tridiagonal *self, const Schur *schur, Mat ban
   PCFailedReason reason;
   const System  *system = self->system;
   const Vec      active = system->fields.unknowns.active[MULTIPLIER];
-  Mat            corner = NULL, joined;
+  Mat            corner = NULL, fresh, joined = NULL;
   Vec            diagonal;
   PC             pc;
 
@@ -96,7 +100,8 @@ static PetscErrorCode FactorWhole(Tridiagonal *self, const Schur *schur, Mat ban
   PetscCall(VecPointwiseDivide(diagonal, diagonal, schur->inverseDiagonal));
   PetscCall(DiagonalMatrix(diagonal, &corner));
   if (system->C) PetscCall(AddInto(system->C, &corner));
-  PetscCall(JoinBlocks((const Mat[]){band, system->B, system->D, corner}, &joined));
+  PetscCall(JoinBlocks((const Mat[]){band, system->B, system->D, corner}, &fresh));
+  PetscCall(MoveToAIJ(&fresh, &joined));
   PetscCall(BulkVecsFor(joined, &self->wholeResponse, &self->wholeLoad));
   PetscCall(KSPCreate(system->comm, &self->whole));
   PetscCall(KSPSetOptionsPrefix(self->whole, "gmesor_tridiagonal_"));

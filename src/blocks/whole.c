@@ -2,11 +2,12 @@
 #include <petsc/private/pcimpl.h>
 #include "blocks/whole.h"
 #include "plan/thresholds.h"
-#include "sparse/adopt.h"
+#include "sparse/aij.h"
 #include "sparse/combine.h"
 #include "sparse/equilibrate.h"
 #include "sparse/pieces.h"
 #include "sparse/probe.h"
+#include "sparse/work.h"
 #include "sys/bulk.h"
 #include "sys/object.h"
 #include "system/joined.h"
@@ -56,7 +57,7 @@ static PetscErrorCode FormMatrix(Whole *self, PC owner, const System *system)
     PetscCall(VecSet(self->in, 1));
     PetscCall(IsHermitianOnProbe(fresh, self->in, &plan->how.cholesky));
   }
-  PetscCall(AdoptValues(&fresh, &self->matrix));
+  PetscCall(MoveToAIJ(&fresh, &self->matrix));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -129,9 +130,9 @@ static PetscErrorCode ApplyInNormalForm(Whole *self, System *system, PetscBool t
   PetscFunctionBegin;
   PetscCall(SystemEnter(system, transpose, b, pair));
   if (symmetric && !transpose) PetscCall(VecScale(pair[MULTIPLIER], -1));
-  PetscCall(PairJoin(pair, self->in));
+  PetscCall(WorkJoin(FIELD_COUNT, pair, self->in));
   PetscCall(Solve(self, transpose));
-  PetscCall(PairSplit(self->out, pair));
+  PetscCall(WorkSplit(self->out, FIELD_COUNT, pair));
   if (symmetric && transpose) PetscCall(VecScale(pair[MULTIPLIER], -1));
   PetscCall(SystemLeave(system, transpose, b, pair, u));
   PetscFunctionReturn(PETSC_SUCCESS);

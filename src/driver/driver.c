@@ -80,7 +80,7 @@ PetscErrorCode DriverApply(Driver *self, PetscBool transpose, Vec b, Vec u)
   else if (self->plan.method == METHOD_FACTORISATION) PetscCall(WholeApply(&self->whole, system, transpose, b, u));
   else {
     PetscCall(MultigridApply(&self->multigrid, system, transpose, b, u));
-    if (self->multigrid.cycle && self->multigrid.cycle->failedreason) self->pc->failedreason = PC_SUBPC_ERROR;
+    if (self->multigrid.mg && self->multigrid.mg->failedreason) self->pc->failedreason = PC_SUBPC_ERROR;
   }
   if (!system->nullCount || self->plan.need == NEED_SMOOTHING) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StampHolds(system->described, self->pc->mat, &current));

@@ -4,7 +4,7 @@
 #include <petsc/private/pcimpl.h>
 #include "blocks/whole.h"
 #include "fields/fields.h"
-#include "multigrid/cycle.h"
+#include "multigrid/multigrid.h"
 #include "plan/facts.h"
 #include "plan/plan.h"
 #include "plan/settings.h"
@@ -22,7 +22,7 @@ typedef enum { STALE_NOTHING, STALE_PARAMETERS, STALE_SPECTRUM, STALE_SOLVERS, S
 /* What the last KSP needed. The tuning is AUTO before there was one. */
 typedef struct {
   PCGMESORTuning tuning;
-  PetscBool      definite;
+  PetscBool      definite, flexible;
 } Usage;
 
 /* What outlasts a set-up. */

@@ -1,6 +1,7 @@
 /* From a plan to the solvers that it names, and from a plan that fails or is slow to the next. */
 #include <petsc/private/kspimpl.h>
 #include "driver/establish.h"
+#include "driver/storage.h"
 #include "driver/use.h"
 #include "plan/cycle.h"
 #include "plan/describe.h"
@@ -18,6 +19,7 @@ static PetscErrorCode MeasureWhole(Driver *self)
   const PetscBool mayAgree = (PetscBool)(facts->assembled && !facts->hasMassMatrix && !HasType(pc->mat, MATMFFD));
 
   PetscFunctionBegin;
+  PetscCall(DriverRestoreBlocks(self));
   if (facts->memory == 0 && !facts->operatorHasEntries && mayAgree) PetscCall(OperatorsAgree(pc->pmat, pc->mat, &facts->operatorHasEntries));
   PetscCall(MeasureForFactorisation(self->relaxation.system, facts));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -32,6 +34,7 @@ static PetscErrorCode CarryOut(Driver *self, const Escalation *escalation, Petsc
   const Settings *settings   = &relaxation->settings;
   Plan           *plan       = &self->plan;
   const char     *reason;
+  Escalation      direct;
 
   PetscFunctionBegin;
   *refusal             = NULL;
@@ -39,6 +42,8 @@ static PetscErrorCode CarryOut(Driver *self, const Escalation *escalation, Petsc
   if (PlanConsidersMultigrid(&self->facts, settings, &self->context, escalation)) PetscCall(MeasureForMultigrid(system, pc->pmat, &self->facts));
   if (escalation->whole) PetscCall(MeasureWhole(self));
   PlanChoose(&self->facts, settings, &self->context, escalation, plan);
+  if (PlanSkipsIteration(&self->facts, plan, &direct)) PetscCall(MeasureWhole(self));
+  if (PlanSkipsIteration(&self->facts, plan, &direct)) PlanChoose(&self->facts, settings, &self->context, &direct, plan);
   if (PlanMayAggregate(&self->facts, plan)) {
     PetscCall(MeasureForAggregation(system, pc->pmat, &self->facts));
     PlanCycle(&self->facts, &self->context, plan);
@@ -185,11 +190,14 @@ PetscErrorCode DriverEscalate(Driver *self, const Escalation *next)
 
   PetscFunctionBegin;
   self->history.setUpsSinceEscalation = 0;
+  CallUntrapped(DriverRestoreBlocks(self));
   CallUntrapped(Climb(self, *next, PETSC_TRUE, (PetscBool)(self->plan.method != METHOD_FACTORISATION)));
-  if (!self->failure.reason) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!self->obstacle.reason || previous.whole) self->obstacle = self->failure;
-  previous.exhausted = PETSC_TRUE;
-  previous.noWhole   = self->plan.escalation.noWhole;
-  CallUntrapped(DriverEstablish(self, previous, PETSC_FALSE));
+  if (self->failure.reason) {
+    if (!self->obstacle.reason || previous.whole) self->obstacle = self->failure;
+    previous.exhausted = PETSC_TRUE;
+    previous.noWhole   = self->plan.escalation.noWhole;
+    CallUntrapped(DriverEstablish(self, previous, PETSC_FALSE));
+  }
+  PetscCall(DriverReleaseBlocks(self));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,8 +1,9 @@
 /* Finds what is out of date, and repeats that much of the set-up. */
 #include "driver/establish.h"
 #include "driver/setup.h"
+#include "driver/storage.h"
 #include "driver/use.h"
-#include "multigrid/level.h"
+#include "multigrid/exposed.h"
 #include "plan/thresholds.h"
 #include "relax/parameters.h"
 #include "relax/setup.h"
@@ -63,6 +64,7 @@ static PetscErrorCode ReadMatrices(Driver *self, PetscBool *sameStructure)
   if (!DriverKnowsFields(self)) PetscCall(DriverResetMethods(self)); /* first, for the memory */
   relaxation->system = &self->system;
   PetscCall(StampMatrix(pc->pmat, &self->pmat));
+  self->request.byNodes = PlanStoresByNodes(&relaxation->settings, &self->context);
   PetscCall(SystemSetUp(&self->system, &self->request, pc->dm, pc->mat, pc->pmat, pc->useAmat, DriverKnowsFields(self), &self->failure));
   if (self->system.newFields) PetscCall(DriverResetMethods(self));
   self->request.splitsRead = PETSC_TRUE;
@@ -106,17 +108,20 @@ static PetscErrorCode RunStages(Driver *self)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   if (self->matrices != MATRICES_READ || !DriverKnowsFields(self)) PetscCall(ReadMatrices(self, &sameStructure));
+  PetscCall(DriverRestoreBlocks(self));
   PetscCall(FindUse(self));
   PetscCall(FindChoices(self));
   if (relaxation->settings.schurMatrix) PetscCall(StampMatrix(relaxation->settings.schurMatrix, &self->userQ));
   if (self->failure.reason) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MeasureSystem(relaxation->system, &self->facts));
+  PetscCall(
+    MeasureSystem(relaxation->system, relaxation->settings.kernels, (PetscBool)(self->context.use == PC_GMESOR_TUNING_SMOOTHER), &self->facts));
   if (PlanConsidersGauge(&self->facts, &relaxation->settings, &self->context)) PetscCall(MeasureGauge(relaxation->system, &self->facts));
   if (PlanConsidersCells(&self->facts, &relaxation->settings, &self->context))
     PetscCall(MeasureCells(relaxation->system, relaxation->settings.kernels, &self->facts));
   if (self->facts.multipliers > 0) self->history.hadTwoFields = PETSC_TRUE;
   PetscCall(DriverEstablish(self, CarriedEscalation(self), sameStructure));
   if (!self->failure.reason && self->plan.need == NEED_SMOOTHING) PetscCall(SystemCompareWithOperator(relaxation->system, self->pc->mat));
+  PetscCall(DriverReleaseBlocks(self));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -151,9 +156,40 @@ PetscErrorCode DriverEnsureRelaxation(Driver *self)
   PetscFunctionBegin;
   if (relaxation->rule || self->failure.reason || self->facts.multipliers == 0) PetscFunctionReturn(PETSC_SUCCESS);
   context.inspected = PETSC_TRUE;
+  PetscCall(DriverRestoreBlocks(self));
   PlanChoose(&self->facts, &relaxation->settings, &context, &(Escalation){.noMultigrid = "the program asked about the blocks"}, &self->blockPlan);
   CallUntrapped(RelaxationSetUp(relaxation, &self->blockPlan, context.use, PETSC_FALSE));
   self->pc->failedreason = PC_NOERROR;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sets the same plan up again, with PETSc's own types for the matrices and the cycles. */
+static PetscErrorCode Expose(Driver *self)
+{
+  const char *refusal = NULL;
+  Plan       *plan    = &self->plan;
+
+  PetscFunctionBegin;
+  PetscCall(DriverRestoreBlocks(self));
+  plan->lean    = PETSC_FALSE;
+  plan->exposed = plan->cycle.exposed = PETSC_TRUE;
+  if (plan->method == METHOD_BLOCKS) CallUntrapped(RelaxationSetUp(&self->relaxation, plan, self->context.use, PETSC_FALSE));
+  else CallUntrapped(MultigridSetUp(&self->multigrid, self->pc, CycleInfix(self), &self->system, plan, PETSC_FALSE, &refusal));
+  if (refusal || (plan->method == METHOD_BLOCKS && self->relaxation.failure.reason)) DriverInvalidate(self, STALE_SOLVERS);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For a program that may ask the PC of a level about its parameters. NULL if no cycle on the whole system is in use. */
+PetscErrorCode DriverGetPCMG(Driver *self, PC *mg)
+{
+  Multigrid *multigrid = &self->multigrid;
+
+  PetscFunctionBegin;
+  self->context.cycleTaken = PETSC_TRUE;
+  PetscCall(DriverSetUp(self));
+  if (multigrid->hierarchy.cycle.count && !multigrid->mg) PetscCall(Expose(self));
+  if (multigrid->mg && !self->watch) PetscCall(ExposeSmoothers(&multigrid->hierarchy.cycle, multigrid->mg));
+  *mg = multigrid->mg;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -164,7 +200,11 @@ PetscErrorCode DriverInspect(Driver *self)
 
   PetscFunctionBegin;
   settings->partsTaken = PETSC_TRUE;
-  if (self->watch || self->plan.method == METHOD_BLOCKS) PetscFunctionReturn(PETSC_SUCCESS);
+  if (self->watch) PetscFunctionReturn(PETSC_SUCCESS);
+  if (self->plan.method == METHOD_BLOCKS) {
+    if (!self->plan.exposed && self->relaxation.rule && DriverIsCurrent(self) && !self->failure.reason) PetscCall(Expose(self));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   if (self->plan.method == METHOD_MULTIGRID && !settings->multigrid) DriverInvalidate(self, STALE_SOLVERS);
   if (!self->pc->setupcalled) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DriverSetUp(self));

@@ -7,3 +7,4 @@ PetscErrorCode DriverSetUp(Driver *self);
 PetscErrorCode DriverNoteChangesInPlace(Driver *self);
 PetscErrorCode DriverEnsureRelaxation(Driver *self);
 PetscErrorCode DriverInspect(Driver *self);
+PetscErrorCode DriverGetPCMG(Driver *self, PC *mg);

@@ -7,6 +7,7 @@ typedef enum {
   TRAIT_STATIONARY,    /* it runs the relaxation itself */
   TRAIT_LINEAR,        /* a fixed number of its steps is a linear operator, as an outer method may assume */
   TRAIT_DEFINITE,      /* it needs a definite preconditioner */
+  TRAIT_FLEXIBLE,      /* it allows for a preconditioner that varies */
   TRAIT_RESUMABLE,     /* it takes any guess, measures the true residual, and goes by the KSP's count alone, so it can go on from one */
   TRAIT_MONITORS_LAST, /* it calls the monitors of a step after the convergence test */
   TRAIT_TWOFOLD,       /* a step applies the preconditioner twice */

@@ -8,7 +8,7 @@
 static Usage UsageOf(PC pc, const char type[], PetscBool onFineLevel)
 {
   const char *prefix = ((PetscObject)pc)->prefix;
-  Usage       usage  = {PC_GMESOR_TUNING_KRYLOV, TypeHasTrait(type, TRAIT_DEFINITE)};
+  Usage       usage  = {PC_GMESOR_TUNING_KRYLOV, TypeHasTrait(type, TRAIT_DEFINITE), TypeHasTrait(type, TRAIT_FLEXIBLE)};
 
   if (onFineLevel || (prefix && strstr(prefix, "mg_levels_"))) usage.tuning = PC_GMESOR_TUNING_SMOOTHER;
   else if (TypeHasTrait(type, TRAIT_STATIONARY)) usage.tuning = PC_GMESOR_TUNING_STATIONARY;
@@ -20,7 +20,7 @@ PetscErrorCode FindUse(Driver *self)
 {
   const PetscObject object   = (PetscObject)self->pc;
   Context          *context  = &self->context;
-  Usage             usage    = self->usage.tuning ? self->usage : (Usage){context->use, context->definite};
+  Usage             usage    = self->usage.tuning ? self->usage : (Usage){context->use, context->definite, context->flexible};
   char              type[64] = "";
 
   PetscFunctionBegin;
@@ -30,6 +30,7 @@ PetscErrorCode FindUse(Driver *self)
   }
   context->use      = self->relaxation.settings.multigrid && !context->onLevel ? PC_GMESOR_TUNING_KRYLOV : usage.tuning;
   context->definite = usage.definite;
+  context->flexible = self->plan.flexible = usage.flexible;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

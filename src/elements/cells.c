@@ -45,24 +45,23 @@ PetscBool InvertDefinite(PetscInt size, CellMatrix matrix)
 /* What flows out of one cell flows into the other. */
 static PetscBool IsFace(const CsrView *B, PetscInt row)
 {
-  const CsrPart *parts[] = {&B->owned, &B->ghost};
-  PetscScalar    sum     = 0;
-  PetscReal      size    = 0;
+  PetscScalar sum   = 0;
+  PetscReal   size  = 0;
+  int         sides = 0;
 
-  if (CsrViewRowLength(B, row) != 2) return (PetscBool)(CsrViewRowLength(B, row) < 2);
-  for (int p = 0; p < 2; p++) {
-    for (PetscInt k = parts[p]->start[row]; k < parts[p]->start[row + 1]; k++) {
-      sum += parts[p]->value[k];
-      size += PetscAbsScalar(parts[p]->value[k]);
-    }
+  FOR_ENTRIES (entry, B, row) {
+    sum += entry.value;
+    size += PetscAbsScalar(entry.value);
+    sides++;
   }
-  return (PetscBool)(PetscAbsScalar(sum) <= PETSC_SQRT_MACHINE_EPSILON * size);
+  return (PetscBool)(sides < 2 || (sides == 2 && PetscAbsScalar(sum) <= PETSC_SQRT_MACHINE_EPSILON * size));
 }
 
-static PetscBool ShareACell(const CsrPart *B, PetscInt i, PetscInt j)
+static PetscBool ShareACell(const CsrView *B, PetscInt i, PetscInt j)
 {
-  for (PetscInt k = B->start[i]; k < B->start[i + 1]; k++)
-    if (CsrPartEntry(B, j, B->column[k]) != 0) return PETSC_TRUE;
+  FOR_ENTRIES (first, B, i)
+    FOR_ENTRIES (second, B, j)
+      if (first.column == second.column) return PETSC_TRUE;
   return PETSC_FALSE;
 }
 
@@ -74,14 +73,14 @@ PetscErrorCode SystemHasCells(const System *system, PetscBool *found)
   CsrView   A, B;
 
   PetscFunctionBegin;
-  PetscCall(CsrViewOpen(system->A, &A));
-  PetscCall(CsrViewOpen(system->B, &B));
-  for (PetscInt i = 0; i < A.rows && tally[STRANGERS] == 0; i += SampleStride(A.rows)) {
+  PetscCall(CsrViewOpenNodes(system->A, &A));
+  PetscCall(CsrViewOpenNodes(system->B, &B));
+  for (PetscInt i = 0; i < ScalarRows(&A) && tally[STRANGERS] == 0; i += SampleStride(ScalarRows(&A))) {
     tally[STRANGERS] += !IsFace(&B, i);
-    for (PetscInt k = A.owned.start[i]; k < A.owned.start[i + 1] && B.ghost.start[i] == B.ghost.start[i + 1]; k++) {
-      if (A.owned.column[k] == i) continue;
+    FOR_ENTRIES (entry, &A, i) {
+      if (entry.ghost || entry.column == i) continue;
       tally[LINKS]++;
-      tally[HELD] += ShareACell(&B.owned, i, A.owned.column[k]);
+      tally[HELD] += ShareACell(&B, i, entry.column);
     }
   }
   PetscCall(CsrViewClose(&A));

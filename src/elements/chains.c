@@ -1,6 +1,7 @@
 #include "elements/chains.h"
 #include "sparse/accumulator.h"
 #include "sparse/builder.h"
+#include "sparse/exchange.h"
 #include "sys/bulk.h"
 #include "sys/object.h"
 #include "sys/reduce.h"
@@ -29,7 +30,7 @@ static void Offer(Strongest *best, PetscInt node, PetscReal strength)
 }
 
 /* Whether two neighbours outweigh nearly all of a node's diagonal, in the trace of its blocks. Ghosts are left out. */
-static PetscBool IsFlat(const CsrPart *part, const Nodes *nodes, PetscInt node, Accumulator *trace, PetscInt *partner)
+static PetscBool IsFlat(const CsrView *view, const Nodes *nodes, PetscInt node, Accumulator *trace, PetscInt *partner)
 {
   Strongest best     = {{-1, -1}, {0, 0}};
   PetscReal diagonal = 0;
@@ -38,8 +39,9 @@ static PetscBool IsFlat(const CsrPart *part, const Nodes *nodes, PetscInt node, 
   for (PetscInt a = 0; a < nodes->size; a++) {
     const PetscInt i = nodes->row[node * nodes->size + a];
 
-    for (PetscInt k = part->start[PetscMax(i, 0)]; i >= 0 && k < part->start[i + 1]; k++)
-      if (nodes->slot[part->column[k]] == a) Accumulate(trace, 1, &nodes->node[part->column[k]], &part->value[k], 0, 1, 0);
+    if (i < 0) continue;
+    FOR_ENTRIES (entry, view, i)
+      if (!entry.ghost && nodes->slot[entry.column] == a) Accumulate(trace, nodes->node[entry.column], entry.value);
   }
   for (PetscInt k = 0; k < trace->count; k++) {
     const PetscReal pull = -PetscRealPart(AccumulatorTake(trace, trace->columns[k]));
@@ -59,14 +61,13 @@ PetscErrorCode MeasureFlatness(Mat A, const Nodes *nodes, PetscReal *share)
   CsrView     view;
 
   PetscFunctionBegin;
-  PetscCall(CsrViewOpen(A, &view));
-  PetscCall(AccumulatorCreate(nodes->count, &trace));
+  PetscCall(CsrViewOpenNodes(A, &view));
+  PetscCall(AccumulatorCreate(SHAPE_1X1, nodes->count, &trace));
   for (PetscInt node = 0; node < nodes->count; node += SampleStride(nodes->count)) {
     PetscInt partner;
 
     if (!NodeRowCount(nodes, node)) continue;
-    tally[IsFlat(&view.owned, nodes, node, &trace, &partner) && IsFlat(&view.owned, nodes, partner, &trace, &partner)] +=
-      (PetscReal)SampleStride(nodes->count);
+    tally[IsFlat(&view, nodes, node, &trace, &partner) && IsFlat(&view, nodes, partner, &trace, &partner)] += (PetscReal)SampleStride(nodes->count);
   }
   PetscCall(AccumulatorDestroy(&trace));
   PetscCall(CsrViewClose(&view));
@@ -194,7 +195,7 @@ static PetscErrorCode ListMembers(Mat A, const Nodes *nodes, const Place places[
     CsrBuilderCloseRow(&builder);
   }
   PetscCall(CsrBuilderFinish(&builder, &leaders));
-  PetscCall(MatTranspose(leaders, MAT_INITIAL_MATRIX, members));
+  PetscCall(Transpose(leaders, members));
   PetscCall(MatDestroy(&leaders));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -38,9 +38,9 @@ typedef struct {
 /* Adds `step` to the votes of the multipliers that the voters around a node reach, and gives the number of those voters. */
 static PetscInt Vote(Search *self, PetscInt i, PetscInt step)
 {
-  const CsrPart   *parts[] = {&self->graph.owned, &self->graph.ghost};
-  const CsrArrays *reach   = &self->reach.rows;
-  PetscInt         voters  = 0;
+  const CsrPart *parts[] = {&self->graph.owned, &self->graph.ghost};
+  const CsrPart *reach   = &self->reach.rows;
+  PetscInt       voters  = 0;
 
   for (int p = 0; p < 2; p++) {
     for (PetscInt k = parts[p]->start[i]; k < parts[p]->start[i + 1]; k++) {
@@ -57,10 +57,10 @@ static PetscInt Vote(Search *self, PetscInt i, PetscInt step)
 /* The multipliers with the most votes; in a tie, just one that the node itself reaches, if there is one. Clears the votes. */
 static Corners TakeFavourites(Search *self, PetscInt i, PetscBool *reached)
 {
-  const CsrPart   *parts[] = {&self->graph.owned, &self->graph.ghost};
-  const CsrArrays *reach   = &self->reach.rows;
-  Corners          best    = {0, {0}};
-  PetscInt         most    = 0;
+  const CsrPart *parts[] = {&self->graph.owned, &self->graph.ghost};
+  const CsrPart *reach   = &self->reach.rows;
+  Corners        best    = {0, {0}};
+  PetscInt       most    = 0;
 
   for (PetscInt m = reach->start[i]; m < reach->start[i + 1]; m++) {
     if (self->votes[reach->column[m]] <= most) continue;
@@ -113,9 +113,9 @@ static PetscErrorCode FindSureVertices(Search *self, const Nodes *nodes)
 
 static void FindCorners(Search *self, PetscInt i)
 {
-  const CsrArrays *reach   = &self->reach.rows;
-  Corners         *corners = &self->corners[i];
-  const PetscInt   voters  = Vote(self, i, 1);
+  const CsrPart *reach   = &self->reach.rows;
+  Corners       *corners = &self->corners[i];
+  const PetscInt voters  = Vote(self, i, 1);
 
   for (PetscInt m = reach->start[i]; m < reach->start[i + 1]; m++) {
     if (self->votes[reach->column[m]] < voters) continue;
@@ -136,7 +136,7 @@ static PetscErrorCode ListEdges(Search *self)
 {
   PetscFunctionBegin;
   PetscCall(CsrViewFetchGhosts(&self->graph, MPIU_2INT, self->edge, self->edge + self->graph.rows));
-  for (PetscInt a = 0; a < self->reach.ownedColumns + self->reach.ghostCount; a++) self->head[a] = -1;
+  for (PetscInt a = 0; a < OverlapColumns(&self->reach); a++) self->head[a] = -1;
   for (PetscInt j = 0; j < self->graph.rows + self->graph.ghosts; j++) {
     if (self->edge[j].end[0] < 0) continue;
     const PetscInt lower = OverlapLocalColumn(&self->reach, self->edge[j].end[0]);
@@ -198,7 +198,7 @@ static PetscErrorCode FindEdges(Search *self)
 static PetscErrorCode CollectBids(Search *self, PetscInt firstNode, Bid bids[])
 {
   const Overlap *reach = &self->reach;
-  Bid           *ghost = bids + reach->ownedColumns;
+  Bid           *ghost = bids + reach->view.columns;
   PetscLayout    multipliers;
   PetscSF        halo;
 
@@ -213,8 +213,7 @@ static PetscErrorCode CollectBids(Search *self, PetscInt firstNode, Bid bids[])
       for (PetscInt a = 0; a < PetscMin(corners->count, MOST_CORNERS); a++) bids[corners->corner[a]] = PetscMax(bids[corners->corner[a]], doubt);
   }
   PetscCall(MatGetLayouts(self->coupling, NULL, &multipliers));
-  PetscCall(PetscSFCreate(CommOf(self->coupling), &halo));
-  PetscCall(PetscSFSetGraphLayout(halo, multipliers, reach->ghostCount, NULL, PETSC_COPY_VALUES, reach->ghostColumns));
+  PetscCall(CreateHalo(multipliers, 1, reach->ghostCount, reach->ghostColumns, &halo));
   PetscCall(PetscSFReduceBegin(halo, MPIU_INT64, ghost, bids, MPI_MAX));
   PetscCall(PetscSFReduceEnd(halo, MPIU_INT64, ghost, bids, MPI_MAX));
   PetscCall(PetscSFBcastBegin(halo, MPIU_INT64, bids, ghost, MPI_REPLACE));
@@ -232,7 +231,7 @@ static PetscErrorCode FormWeights(Search *self, Mat *weights)
 
   PetscFunctionBegin;
   PetscCall(CsrBuilderCreate(CommOf(self->coupling), count, count, 2 * count, 2 * count, &builder));
-  PetscCall(BulkCalloc(self->reach.ownedColumns + self->reach.ghostCount, &bids));
+  PetscCall(BulkCalloc(OverlapColumns(&self->reach), &bids));
   PetscCall(CollectBids(self, builder.firstColumn, bids));
   for (PetscInt i = 0; i < count; i++) {
     Bid ends[2] = {doubt, doubt};
@@ -257,7 +256,7 @@ PetscErrorCode WeightsFromCorners(Mat graph, Mat coupling, const Nodes *nodes, M
   PetscFunctionBegin;
   PetscCall(CsrViewOpen(graph, &self.graph));
   PetscCall(OverlapCreate(&self.graph, self.coupling, &self.reach));
-  const PetscInt all = self.graph.rows + self.graph.ghosts + 1, multipliers = self.reach.ownedColumns + self.reach.ghostCount + 1;
+  const PetscInt all = self.graph.rows + self.graph.ghosts + 1, multipliers = OverlapColumns(&self.reach) + 1;
 
   PetscCall(PetscCalloc6(multipliers, &self.votes, multipliers, &self.head, all, &self.voter, all, &self.corners, all, &self.edge, all, &self.next));
   PetscCall(FindSureVertices(&self, nodes));

@@ -1,4 +1,5 @@
 #include "elements/gradient.h"
+#include "sparse/exchange.h"
 #include "sparse/overlap.h"
 #include "sparse/probe.h"
 #include "sys/bulk.h"
@@ -29,42 +30,42 @@ typedef struct {
 } Search;
 
 /* The columns of the most negative and the most positive entry of a row, unless that is too weak. */
-static void GuessEnds(const PetscInt start[], const PetscInt column[], const PetscScalar value[], PetscInt row, PetscInt ends[2])
+static void GuessEnds(const CsrView *B, PetscInt row, PetscInt ends[2])
 {
   PetscReal size[2] = {0, 0};
 
   ends[0] = ends[1] = -1;
-  for (PetscInt k = start[row]; k < start[row + 1]; k++) {
-    const int side = PetscRealPart(value[k]) > 0;
+  FOR_ENTRIES (entry, B, row) {
+    const int side = PetscRealPart(entry.value) > 0;
 
-    if (PetscAbsScalar(value[k]) <= size[side]) continue;
-    size[side] = PetscAbsScalar(value[k]);
-    ends[side] = column[k];
+    if (PetscAbsScalar(entry.value) <= size[side]) continue;
+    size[side] = PetscAbsScalar(entry.value);
+    ends[side] = entry.column;
   }
   for (int side = 0; side < 2; side++)
     if (size[side] < weakestEnd * size[1 - side]) ends[side] = -1;
 }
 
-static PetscReal GuessedEntry(const CsrPart *B, PetscInt edge, PetscInt vertex)
+static PetscReal GuessedEntry(const CsrView *B, const Cursor *edge, PetscInt vertex)
 {
-  PetscInt ends[2];
+  PetscInt ends[2] = {-1, -1};
 
-  GuessEnds(B->start, B->column, B->value, edge, ends);
+  if (!edge->ghost) GuessEnds(B, edge->column, ends);
   return (ends[1] == vertex) - (ends[0] == vertex);
 }
 
 /* Whether the guessed gradient of one vertex has little energy. */
-static PetscBool IsNearlyCurlFree(const CsrPart *A, const CsrPart *B, const CsrPart *D, PetscInt vertex)
+static PetscBool IsNearlyCurlFree(const CsrView *A, const CsrView *B, const CsrView *D, PetscInt vertex)
 {
   PetscReal energy = 0, size = 0;
 
-  for (PetscInt k = D->start[vertex]; k < D->start[vertex + 1]; k++) {
-    const PetscInt  edge  = D->column[k];
-    const PetscReal entry = GuessedEntry(B, edge, vertex);
+  FOR_ENTRIES (edge, D, vertex) {
+    const PetscReal entry = GuessedEntry(B, &edge, vertex);
 
-    for (PetscInt m = A->start[edge]; entry != 0 && m < A->start[edge + 1]; m++) {
-      energy += entry * PetscRealPart(A->value[m]) * GuessedEntry(B, A->column[m], vertex);
-      if (A->column[m] == edge) size += PetscAbsScalar(A->value[m]);
+    if (entry == 0) continue;
+    FOR_ENTRIES (other, A, edge.column) {
+      energy += entry * PetscRealPart(other.value) * GuessedEntry(B, &other, vertex);
+      if (other.column == edge.column) size += PetscAbsScalar(other.value);
     }
   }
   return (PetscBool)(PetscAbsReal(energy) < promisingEnergy * size);
@@ -77,13 +78,13 @@ static PetscErrorCode TrySample(const System *system, PetscBool *promising)
 
   PetscFunctionBegin;
   *promising = PETSC_FALSE;
-  PetscCall(CsrViewOpen(system->A, &A));
-  PetscCall(CsrViewOpen(system->B, &B));
-  PetscCall(CsrViewOpen(system->D, &D));
+  PetscCall(CsrViewOpenNodes(system->A, &A));
+  PetscCall(CsrViewOpenNodes(system->B, &B));
+  PetscCall(CsrViewOpenNodes(system->D, &D));
   for (PetscInt s = 0; s < SAMPLES && D.rows && !*promising; s++) {
     const PetscInt vertex = (PetscInt)((NoiseAt(s, 18) + 1) / 2 * (PetscReal)D.rows) % D.rows;
 
-    if (CsrViewRowLength(&D, vertex) <= LARGEST_STAR) *promising = IsNearlyCurlFree(&A.owned, &B.owned, &D.owned, vertex);
+    if (CsrViewRowLength(&D, vertex) * WidthOf(D.shape) <= LARGEST_STAR) *promising = IsNearlyCurlFree(&A, &B, &D, vertex);
   }
   PetscCall(CsrViewClose(&A));
   PetscCall(CsrViewClose(&B));
@@ -95,27 +96,19 @@ static PetscErrorCode TrySample(const System *system, PetscBool *promising)
 static PetscErrorCode GuessAllEnds(Search *self, Mat B)
 {
   CsrView view;
-  Overlap rows;
 
   PetscFunctionBegin;
   PetscCall(CsrViewOpen(B, &view));
-  PetscCall(OverlapCreate(&(CsrView){.ghosts = 0}, B, &rows));
   for (PetscInt i = 0; i < view.rows; i++) {
     PetscInt *ends = self->ends + 2 * i;
 
-    GuessEnds(rows.rows.start, rows.rows.column, rows.rows.value, i, ends);
+    GuessEnds(&view, i, ends);
     for (int side = 0; side < 2; side++)
-      if (ends[side] >= 0) ends[side] = OverlapGlobalColumn(&rows, ends[side]);
+      if (ends[side] >= 0) ends[side] = CsrViewGlobalColumn(&view, ends[side]);
   }
   PetscCall(CsrViewFetchGhosts(&self->D, MPIU_2INT, self->ends, self->ends + 2 * view.rows));
-  PetscCall(OverlapDestroy(&rows));
   PetscCall(CsrViewClose(&view));
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscInt GlobalEdge(const Search *self, PetscInt edge)
-{
-  return edge < self->D.columns ? self->A.firstColumn + edge : self->D.ghostColumns[edge - self->D.columns];
 }
 
 /* Lists the edges with their guessed entries, the largest in D last. */
@@ -141,7 +134,7 @@ static void EnterStar(Search *self, PetscInt vertex, PetscInt globalVertex)
     const PetscInt *ends = self->ends + 2 * self->edge[a];
 
     self->entry[a]               = (ends[1] == globalVertex) - (ends[0] == globalVertex);
-    self->column[a]              = OverlapLocalColumn(&self->A, GlobalEdge(self, self->edge[a]));
+    self->column[a]              = OverlapLocalColumn(&self->A, CsrViewGlobalColumn(&self->D, self->edge[a]));
     self->place[self->column[a]] = a + 1;
   }
 }
@@ -149,8 +142,8 @@ static void EnterStar(Search *self, PetscInt vertex, PetscInt globalVertex)
 /* A vector without energy is a null vector of a semidefinite matrix, so the rows in which it is not zero are the proof. */
 static PetscBool IsNullVector(const Search *self)
 {
-  const CsrArrays *A     = &self->A.rows;
-  PetscBool        empty = PETSC_TRUE;
+  const CsrPart *A     = &self->A.rows;
+  PetscBool      empty = PETSC_TRUE;
 
   for (PetscInt a = 0; a < self->size; a++) {
     PetscScalar sum  = 0;
@@ -172,10 +165,10 @@ static PetscBool IsNullVector(const Search *self)
 /* Gaussian elimination on the star. The entries whose pivots vanish are free, and keep their guess; they come late, where that is surest. */
 static void SolveOnStar(Search *self)
 {
-  const CsrArrays *A        = &self->A.rows;
-  const PetscInt   n        = self->size;
-  PetscReal       *M        = self->dense;
-  PetscInt         lastFree = 0;
+  const CsrPart *A        = &self->A.rows;
+  const PetscInt n        = self->size;
+  PetscReal     *M        = self->dense;
+  PetscInt       lastFree = 0;
 
   for (PetscInt a = 0; a < n; a++) {
     PetscReal *row = M + a * n;
@@ -231,7 +224,7 @@ static PetscErrorCode FindGradients(Search *self, Mat *transpose)
     const PetscReal sign = Orientation(self);
 
     for (PetscInt a = 0; a < self->size && !failed; a++)
-      if (self->entry[a] != 0) CsrBuilderAdd(&builder, GlobalEdge(self, self->edge[a]), sign * self->entry[a]);
+      if (self->entry[a] != 0) CsrBuilderAdd(&builder, CsrViewGlobalColumn(&self->D, self->edge[a]), sign * self->entry[a]);
     PetscCall(CsrBuilderEndRow(&builder));
   }
   PetscCall(CsrBuilderFinish(&builder, transpose));
@@ -253,12 +246,12 @@ PetscErrorCode SystemFindGradient(System *system)
   if (!promising) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CsrViewOpen(system->D, &self.D));
   PetscCall(OverlapCreate(&self.D, system->A, &self.A));
-  PetscCall(PetscCalloc3(2 * (self.D.columns + self.D.ghosts + 1), &self.ends, self.A.ownedColumns + self.A.ghostCount + 1, &self.place,
-                         LARGEST_STAR * LARGEST_STAR, &self.dense));
+  PetscCall(PetscCalloc3(2 * (self.D.columns + self.D.ghosts + 1), &self.ends, OverlapColumns(&self.A) + 1, &self.place, LARGEST_STAR * LARGEST_STAR,
+                         &self.dense));
   PetscCall(GuessAllEnds(&self, system->B));
   PetscCall(FindGradients(&self, &transpose));
   PetscCall(PetscInfo(system->A, "The gradient was %s\n", transpose ? "found" : "not found"));
-  if (transpose) PetscCall(MatTranspose(transpose, MAT_INITIAL_MATRIX, &system->elements.gradient));
+  if (transpose) PetscCall(Transpose(transpose, &system->elements.gradient));
   PetscCall(MatDestroy(&transpose));
   PetscCall(PetscFree3(self.ends, self.place, self.dense));
   PetscCall(OverlapDestroy(&self.A));

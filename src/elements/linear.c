@@ -24,7 +24,7 @@ static PetscErrorCode KeepAroundCutNodes(Mat graph, const Nodes *nodes, Mat *wei
   PetscInt      *cut;
 
   PetscFunctionBegin;
-  if (nodes->uniform || nodes->scattered || HasType(graph, MATSEQAIJ)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (nodes->uniform || nodes->scattered || !IsDistributed(graph)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CsrViewOpen(graph, &near));
   PetscCall(CsrViewOpen(*weights, &old));
   PetscCall(BulkCalloc(near.rows + near.ghosts, &cut));
@@ -74,7 +74,7 @@ static PetscErrorCode Judge(const Nodes *nodes, Mat *weights)
 }
 
 /* Unless they are scattered, each coarse node gets all components, which then interleave. A fixed one has an empty column. */
-static PetscErrorCode Expand(Mat weights, const Nodes *nodes, PetscInt rows, Mat *transfer)
+static PetscErrorCode Expand(Mat weights, const Nodes *nodes, PetscInt rows, PetscInt storedSize, Mat *transfer)
 {
   const PetscInt size = nodes->size, width = nodes->scattered ? 1 : size;
   PetscInt      *column, kept              = 0; /* of each slot of each node, ghosts included, or -1 */
@@ -87,23 +87,33 @@ static PetscErrorCode Expand(Mat weights, const Nodes *nodes, PetscInt rows, Mat
   for (PetscInt n = 0; n < view.rows; n++) kept += IsKept(&view, n) ? 1 : 0;
   const PetscInt entries = size * (view.owned.start[view.rows] + view.ghost.start[view.rows]);
 
-  PetscCall(CsrBuilderCreate(CommOf(weights), rows, width * kept, entries, entries, &builder));
+  const PetscInt height = nodes->aligned && nodes->size == storedSize ? size : 1; /* of the blocks */
+
+  PetscCall(CsrBuilderCreateInShape(CommOf(weights), DiagonalShape(height), rows / height, width * kept / height, entries / height, entries / height,
+                                    &builder));
   PetscCall(BulkMalloc(size * (view.rows + view.ghosts), &column));
-  for (PetscInt n = 0, next = builder.firstColumn; n < view.rows; n++) {
+  for (PetscInt n = 0, next = builder.firstColumn * height; n < view.rows; n++) {
     const PetscBool isKept = IsKept(&view, n);
 
     for (PetscInt a = 0; a < size; a++) column[n * size + a] = isKept && nodes->row[n * size + a] >= 0 ? next + a % width : -1;
     if (isKept) next += width;
   }
   PetscCall(CsrViewFetchGhostBlocks(&view, size, MPIU_INT, column, column + size * view.rows));
-  for (PetscInt i = 0; i < rows; i++) {
-    const PetscInt n = nodes->node[i];
+  for (PetscInt i = 0; i < rows; i += height) {
+    const PetscInt n = height > 1 ? builder.row : nodes->node[i];
 
     for (int p = 0; p < 2 && n >= 0; p++) {
       for (PetscInt k = parts[p]->start[n]; k < parts[p]->start[n + 1]; k++) {
-        const PetscInt j = column[(p * view.rows + parts[p]->column[k]) * size + nodes->slot[i]];
+        const PetscInt *slots               = column + (ptrdiff_t)(p * view.rows + parts[p]->column[k]) * size;
+        PetscScalar     block[LARGEST_NODE] = {0};
+        PetscInt        j                   = -1;
 
-        if (j >= 0) CsrBuilderAdd(&builder, j, parts[p]->value[k]);
+        for (PetscInt a = 0; a < height; a++) {
+          if (nodes->slot[i + a] < 0 || slots[nodes->slot[i + a]] < 0) continue;
+          block[a] = parts[p]->value[k];
+          j        = slots[nodes->slot[i + a]] - a;
+        }
+        if (j >= 0) CsrBuilderAddBlock(&builder, j / height, block);
       }
     }
     PetscCall(CsrBuilderEndRow(&builder));
@@ -115,41 +125,38 @@ static PetscErrorCode Expand(Mat weights, const Nodes *nodes, PetscInt rows, Mat
 }
 
 /* Taylor-Hood simplices have fewer multipliers than this for each node, and their stored zeros need not be read. */
-static PetscErrorCode TryCorners(const System *system, const Nodes *nodes, Mat *weights)
+static PetscErrorCode TryCorners(const System *system, Mat graph, const Nodes *nodes, Mat *weights)
 {
   PetscInt primal, multipliers;
-  Mat      graph, coupling;
-  Vec      sizes;
+  Mat      coupling;
 
   PetscFunctionBegin;
   PetscCall(MatGetSize(system->B, &primal, &multipliers));
   if (!system->assembled || !multipliers || nodes->scattered || (PetscReal)(multipliers * nodes->size) > mostKept * (PetscReal)primal)
     PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(NodalMatrix(system->A, nodes, &graph));
-  PetscCall(BulkVecsFor(system->D, NULL, &sizes));
-  PetscCall(MatGetRowMaxAbs(system->D, sizes, NULL));
-  PetscCall(NodalCoupling(system->B, sizes, nodes, &coupling));
+  PetscCall(NodalCoupling(system->B, nodes, &coupling));
   PetscCall(WeightsFromCorners(graph, coupling, nodes, weights));
-  PetscCall(VecDestroy(&sizes));
   PetscCall(MatDestroy(&coupling));
-  PetscCall(Judge(nodes, weights));
-  if (*weights) PetscCall(KeepAroundCutNodes(graph, nodes, weights));
-  PetscCall(MatDestroy(&graph));
+  if (*weights) PetscCall(Judge(nodes, weights));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode TryStars(System *system, Mat pmat, const Nodes *nodes, Mat *weights)
+/* Replaces the graph by one with the stored zeros, if it lacks any. */
+static PetscErrorCode TryStars(System *system, Mat pmat, Mat *graph, const Nodes *nodes, Mat *weights)
 {
-  Mat stored, graph;
+  PetscBool lacks = (PetscBool)(system->thinned || !nodes->aligned || system->nodeSize != nodes->size);
+  Mat       stored;
 
   PetscFunctionBegin;
-  PetscCall(SystemExtractStoredA(system, pmat, &stored));
-  PetscCall(NodalMatrix(stored, nodes, &graph));
-  PetscCall(MatDestroy(&stored));
-  PetscCall(WeightsFromStars(graph, weights, &system->elements.cubic));
+  PetscCall(AnyRank(system->comm, &lacks));
+  if (lacks) {
+    PetscCall(MatDestroy(graph));
+    PetscCall(SystemExtractStoredA(system, pmat, nodes->aligned ? nodes->size : 1, &stored));
+    PetscCall(NodalMatrix(stored, nodes, graph));
+    PetscCall(MatDestroy(&stored));
+  }
+  PetscCall(WeightsFromStars(*graph, weights, &system->elements.cubic));
   PetscCall(Judge(nodes, weights));
-  if (*weights) PetscCall(KeepAroundCutNodes(graph, nodes, weights));
-  PetscCall(MatDestroy(&graph));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -158,7 +165,7 @@ PetscErrorCode SystemFindLinear(System *system, Mat pmat)
 {
   Elements    *elements = &system->elements;
   const Nodes *nodes;
-  Mat          weights = NULL;
+  Mat          graph, weights = NULL;
   PetscBool    likely;
 
   PetscFunctionBegin;
@@ -168,9 +175,12 @@ PetscErrorCode SystemFindLinear(System *system, Mat pmat)
   if (!likely) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SystemGetNodes(system, &nodes));
   if (!nodes->size) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(TryCorners(system, nodes, &weights));
-  if (!weights) PetscCall(TryStars(system, pmat, nodes, &weights));
-  if (weights) PetscCall(Expand(weights, nodes, system->fields.unknowns.count[PRIMAL], &elements->linear));
+  PetscCall(NodalMatrix(system->A, nodes, &graph));
+  PetscCall(TryCorners(system, graph, nodes, &weights));
+  if (!weights) PetscCall(TryStars(system, pmat, &graph, nodes, &weights));
+  if (weights) PetscCall(KeepAroundCutNodes(graph, nodes, &weights));
+  PetscCall(MatDestroy(&graph));
+  if (weights) PetscCall(Expand(weights, nodes, system->fields.unknowns.count[PRIMAL], system->nodeSize, &elements->linear));
   PetscCall(MatDestroy(&weights));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

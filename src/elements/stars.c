@@ -40,11 +40,6 @@ static PetscInt StarSize(const Search *self, PetscInt j)
   return OverlapRowLength(&self->star, j);
 }
 
-static PetscInt GlobalNode(const Search *self, PetscInt j)
-{
-  return j < self->graph.rows ? self->firstNode + j : self->graph.ghostColumns[j - self->graph.rows];
-}
-
 static void Visit(Search *self, PetscInt i)
 {
   const CsrPart *parts[] = {&self->graph.owned, &self->graph.ghost};
@@ -115,7 +110,7 @@ static PetscErrorCode FindParents(Search *self, PetscInt i, PetscBool outerOnly)
 
     if (!(outerOnly ? self->family[j].role == ROLE_OUTER_VERTEX : IsVertex(&self->family[j])) || !Holds(self, j, i)) continue;
     if (family->count == MOST_PARENTS) family->role = ROLE_KEPT;
-    else family->parent[family->count++] = GlobalNode(self, j);
+    else family->parent[family->count++] = CsrViewGlobalColumn(&self->graph, j);
   }
   if (!family->count) family->role = ROLE_KEPT;
   PetscCall(PetscSortInt(family->count, family->parent));
@@ -237,7 +232,7 @@ static PetscErrorCode FormWeights(Search *self, PetscBool cubic, Mat *weights)
 }
 
 /* For each weight of a twin, the gradient of its parent's energy, less the mean over the parents so that the weights keep their sum. */
-static void FindPulls(const Search *self, const CsrArrays *weights, PetscScalar byParent[], PetscScalar pull[])
+static void FindPulls(const Search *self, const CsrPart *weights, PetscScalar byParent[], PetscScalar pull[])
 {
   const CsrPart  *parts[] = {&self->graph.owned, &self->graph.ghost};
   const PetscInt *start = weights->start, *parent = weights->column;
@@ -269,7 +264,7 @@ static PetscBool AreTwins(const Search *self, PetscInt i, PetscInt j)
   The pattern does not tell where on its edge a twin lies. But a linear function pulls equally on the twins of a simplex, and a step of
   Jacobi's method moves weight between them towards that. A twin that has lost parents, or its partner, goes towards less energy.
 */
-static void MoveWeights(const Search *self, const CsrArrays *weights, const PetscScalar pull[], PetscInt i, PetscScalar moved[])
+static void MoveWeights(const Search *self, const CsrPart *weights, const PetscScalar pull[], PetscInt i, PetscScalar moved[])
 {
   const PetscReal damping = 0.8;
   const CsrPart  *near    = &self->graph.owned;
@@ -300,9 +295,9 @@ static PetscErrorCode RelaxWeights(Search *self, Mat *weights)
 
   PetscFunctionBegin;
   PetscCall(OverlapCreate(&self->graph, *weights, &old));
-  PetscCall(PetscCalloc2(old.ownedColumns + old.ghostCount + 1, &byParent, old.rows.count + 1, &pull));
+  PetscCall(PetscCalloc2(OverlapColumns(&old) + 1, &byParent, old.rows.start[old.count] + 1, &pull));
   FindPulls(self, &old.rows, byParent, pull);
-  PetscCall(CsrBuilderCreate(CommOf(*weights), self->graph.rows, self->graph.rows, old.rows.count, old.rows.count, &builder));
+  PetscCall(CsrBuilderCreate(CommOf(*weights), self->graph.rows, self->graph.rows, old.rows.start[old.count], old.rows.start[old.count], &builder));
   for (PetscInt i = 0; i < self->graph.rows; i++) {
     MoveWeights(self, &old.rows, pull, i, moved);
     for (PetscInt a = 0; a < OverlapRowLength(&old, i); a++)
@@ -324,7 +319,7 @@ PetscErrorCode StarsDifferInSize(Mat A, PetscBool *differ)
   CsrView         view;
 
   PetscFunctionBegin;
-  PetscCall(CsrViewOpen(A, &view));
+  PetscCall(CsrViewOpenNodes(A, &view));
   PetscCall(BulkMalloc(view.rows + view.ghosts, &length));
   for (PetscInt i = 0; i < view.rows; i++) length[i] = CsrViewRowLength(&view, i);
   PetscCall(CsrViewFetchGhosts(&view, MPIU_INT, length, length + view.rows));
@@ -352,7 +347,7 @@ PetscErrorCode WeightsFromStars(Mat graph, Mat *weights, PetscBool *cubic)
   PetscCall(OverlapCreate(&self.graph, graph, &self.star));
   const PetscInt count = self.graph.rows, all = count + self.graph.ghosts + 1;
 
-  self.firstNode = self.star.firstColumn;
+  self.firstNode = self.graph.firstColumn;
   PetscCall(PetscCalloc4(count + self.star.ghostCount + 1, &self.mark, all, &self.softness, all, &self.family, all, &self.near));
   for (PetscInt i = 0; i < count; i++) {
     const PetscReal diagonal = PetscAbsScalar(CsrPartEntry(&self.graph.owned, i, i));

@@ -15,22 +15,19 @@ static const PetscReal cancellation = 0.25;
 /* On a sample of rows, the couplings to the other components must cancel, or be weak, as those of a Newton term are. */
 static PetscErrorCode GuessHolds(CsrView *view, PetscInt component[], PetscBool *holds)
 {
-  const CsrPart *parts[] = {&view->owned, &view->ghost};
+  const PetscInt rows    = ScalarRows(view);
   PetscReal      sums[3] = {0, 0, 0}; /* what is left of the couplings across; their size; that of the others */
 
   PetscFunctionBegin;
-  PetscCall(CsrViewFetchGhosts(view, MPIU_INT, component, component + view->rows));
-  for (PetscInt i = 0, stride = view->rows > 20000 ? 31 : 5; i < view->rows; i += stride) {
-    const PetscReal diagonal = PetscAbsScalar(CsrPartEntry(&view->owned, i, i));
+  PetscCall(CsrViewFetchGhostBlocks(view, WidthOf(view->shape), MPIU_INT, component, component + rows));
+  for (PetscInt i = 0, stride = rows > 20000 ? SampleStride(rows) : 5; i < rows; i += stride) {
+    const PetscReal diagonal = PetscAbsScalar(ScalarEntry(view, i, i));
     PetscScalar     across   = 0;
 
-    for (int p = 0; p < 2 && diagonal > 0; p++) {
-      for (PetscInt k = parts[p]->start[i]; k < parts[p]->start[i + 1]; k++) {
-        const PetscInt j = p * view->rows + parts[p]->column[k];
-
-        if (component[j] != component[i]) across += parts[p]->value[k] / diagonal;
-        if (j != i) sums[1 + (component[j] == component[i])] += PetscAbsScalar(parts[p]->value[k]) / diagonal * (PetscReal)stride;
-      }
+    if (diagonal == 0) continue;
+    FOR_ENTRIES (entry, view, i) {
+      if (component[entry.column] != component[i]) across += entry.value / diagonal;
+      if (entry.column != i) sums[1 + (component[entry.column] == component[i])] += PetscAbsScalar(entry.value) / diagonal * (PetscReal)stride;
     }
     sums[0] += PetscAbsScalar(across) * (PetscReal)stride;
   }
@@ -191,7 +188,7 @@ PetscErrorCode ListLabels(const CsrView *view, const PetscInt label[], PetscInt 
     const PetscInt last = *count ? labels[*count - 1] : -1;
     PetscInt       next = PETSC_MAX_INT;
 
-    for (PetscInt i = 0; i < view->rows; i++)
+    for (PetscInt i = 0; i < ScalarRows(view) && next > last + 1; i++)
       if (label[i] > last && label[i] < next && CsrViewRowIsCoupled(view, i)) next = label[i];
     PetscCallMPI(MPI_Allreduce(&next, &labels[*count], 1, MPIU_INT, MPI_MIN, CommOf(view->matrix)));
     if (labels[*count] == PETSC_MAX_INT) break;
@@ -202,7 +199,7 @@ PetscErrorCode ListLabels(const CsrView *view, const PetscInt label[], PetscInt 
 /* Jumps or a large bulk modulus may keep the patches apart. The order of the rows is less sure where some were removed, but better than that. */
 static PetscErrorCode TryShortNodes(CsrView *view, Components *components)
 {
-  PetscInt *label, labels[MOST_COMPONENTS];
+  PetscInt *label;
   PetscBool known = PETSC_FALSE;
 
   PetscFunctionBegin;
@@ -211,9 +208,33 @@ static PetscErrorCode TryShortNodes(CsrView *view, Components *components)
   if (known) {
     components->source = "the order of the rows";
     PetscCall(PetscArraycpy(components->label, label, view->rows));
-    PetscCall(ListLabels(view, label, MOST_COMPONENTS, labels, &components->count));
   }
   PetscCall(PetscFree(label));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For labels that the blocks of the storage do not tell. */
+static PetscErrorCode FindInEntries(Mat A, Components *components)
+{
+  PetscBool known = PETSC_FALSE;
+  CsrView   view;
+  Link     *links;
+
+  PetscFunctionBegin;
+  PetscCall(CsrViewOpen(A, &view));
+  PetscCall(TryInterleaved(&view, PETSC_FALSE, components->label, &known));
+  if (!known) {
+    PetscInt labels[MOST_COMPONENTS + 1];
+
+    components->source = "the matrix entries";
+    PetscCall(BulkMalloc((size_t)CsrViewBlocks(&view) + view.rows, &links));
+    PetscCall(GrowPatches(&view, links, components->label));
+    PetscCall(JoinAcrossRanks(&view, links, components->label));
+    PetscCall(PetscFree(links));
+    PetscCall(ListLabels(&view, components->label, MOST_COMPONENTS + 1, labels, &components->count));
+    if (components->count > MOST_COMPONENTS) PetscCall(TryShortNodes(&view, components));
+  }
+  PetscCall(CsrViewClose(&view));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -223,29 +244,24 @@ PetscErrorCode FindComponents(Mat A, const Unknowns *unknowns, Components *compo
   CsrView   view;
   PetscInt  labels[MOST_LABELS + 1];
   PetscBool known = PETSC_FALSE;
-  Link     *links;
 
   PetscFunctionBegin;
-  PetscCall(CsrViewOpen(A, &view));
-  PetscCall(BulkMalloc(view.rows + view.ghosts, &components->label));
+  PetscCall(CsrViewOpenNodes(A, &view));
+  const PetscInt rows = ScalarRows(&view), size = HeightOf(view.shape);
+
+  PetscCall(BulkMalloc(rows + ScalarGhosts(&view), &components->label));
   if (unknowns && unknowns->component) {
-    for (PetscInt i = 0; i < view.rows; i++) components->label[i] = unknowns->component[unknowns->rows[PRIMAL][i]];
+    for (PetscInt i = 0; i < rows; i++) components->label[i] = unknowns->component[unknowns->rows[PRIMAL][i]];
     PetscCall(GuessHolds(&view, components->label, &known));
   }
-  components->source = unknowns && unknowns->dm ? "the DM" : "the block size";
-  if (!known) {
-    components->source = "the order of the rows";
-    PetscCall(TryInterleaved(&view, PETSC_FALSE, components->label, &known));
+  components->source = !known ? "the order of the rows" : unknowns->dm ? "the DM" : "the block size";
+  if (!known && size > 1) {
+    for (PetscInt i = 0; i < rows; i += size)
+      for (PetscInt a = 0; a < size; a++) components->label[i + a] = a;
+    PetscCall(GuessHolds(&view, components->label, &known));
   }
-  if (!known) {
-    components->source = "the matrix entries";
-    PetscCall(BulkMalloc((size_t)view.owned.start[view.rows] + view.ghost.start[view.rows] + view.rows, &links));
-    PetscCall(GrowPatches(&view, links, components->label));
-    PetscCall(JoinAcrossRanks(&view, links, components->label));
-    PetscCall(PetscFree(links));
-  }
+  if (!known) PetscCall(FindInEntries(A, components));
   PetscCall(ListLabels(&view, components->label, MOST_LABELS + 1, labels, &components->count));
-  if (!known && components->count > MOST_COMPONENTS) PetscCall(TryShortNodes(&view, components));
   if (components->count > MOST_LABELS) components->count = 0;
   PetscCall(CsrViewClose(&view));
   PetscFunctionReturn(PETSC_SUCCESS);

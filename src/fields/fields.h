@@ -21,6 +21,7 @@ typedef struct {
   PetscInt    blockSize;
   PetscInt    multiplierCount, multipliers[MAX_FIELDS];
   Coordinates coordinates;
+  PetscBool   byNodes; /* the primal field may be stored in blocks */
 } FieldRequest;
 
 typedef struct {

@@ -4,28 +4,42 @@
 #include "sparse/builder.h"
 #include "sparse/probe.h"
 #include "sys/bulk.h"
+#include "sys/dispatch.h"
 #include "sys/object.h"
 #include "sys/reduce.h"
 
 /* Gives the slot of this rank's first row if the slots cycle, and else -1. A rank's share may begin inside a node. */
-static PetscInt FindPhase(const CsrView *view, const Nodes *nodes)
+static PetscInt FindPhase(PetscInt rows, const unsigned char coupled[], const Nodes *nodes)
 {
-  PetscInt phase = -1;
+  PetscInt first = 0;
 
-  for (PetscInt i = 0; i < view->rows; i++) {
-    if (!CsrViewRowIsCoupled(view, i)) continue;
-    if (phase < 0) phase = (nodes->slot[i] + nodes->size - i % nodes->size) % nodes->size;
-    if (nodes->slot[i] != (i + phase) % nodes->size) return -1;
-  }
-  return PetscMax(phase, 0);
+  while (first < rows && !coupled[first]) first++;
+  if (first == rows) return 0;
+  for (PetscInt i = first, slot = nodes->slot[first]; i < rows; i++, slot = slot + 1 < nodes->size ? slot + 1 : 0)
+    if (coupled[i] && nodes->slot[i] != slot) return -1;
+  return (nodes->slot[first] + nodes->size - first % nodes->size) % nodes->size;
 }
 
-static PetscBool IsOneComponentAfterAnother(const CsrView *view, const Nodes *nodes)
+static PetscBool IsOneComponentAfterAnother(PetscInt rows, const unsigned char coupled[], const Nodes *nodes)
 {
-  if (view->rows % nodes->size) return PETSC_FALSE;
-  for (PetscInt i = 0; i < view->rows; i++)
-    if (CsrViewRowIsCoupled(view, i) && nodes->slot[i] != i / (view->rows / nodes->size)) return PETSC_FALSE;
+  if (rows % nodes->size) return PETSC_FALSE;
+  for (PetscInt i = 0; i < rows; i++)
+    if (coupled[i] && nodes->slot[i] != i / (rows / nodes->size)) return PETSC_FALSE;
   return PETSC_TRUE;
+}
+
+/* A node's first block mostly settles all its rows. */
+UNROLLED void FindCoupledRows(Shape shape, const CsrView *view, unsigned char coupled[])
+{
+  for (PetscInt node = 0; node < view->rows; node++) {
+    const PetscInt k     = view->owned.start[node];
+    const int      other = shape != SHAPE_1X1 && k < view->owned.start[node + 1] && view->owned.column[k] != node;
+
+    if (node + 8 < view->rows) __builtin_prefetch(CsrPartBlock(&view->owned, shape, view->owned.start[node + 8]));
+    FOR_SMALL (a, HeightOf(shape))
+      coupled[node * HeightOf(shape) + a] = (other && a < WidthOf(shape) && CsrPartBlock(&view->owned, shape, k)[PlaceInBlock(shape, a, a)] != 0) ||
+                                            CsrViewRowIsCoupled(view, node * HeightOf(shape) + a);
+  }
 }
 
 static PetscErrorCode ListRowsOfNodes(PetscInt rows, Nodes *nodes)
@@ -42,11 +56,16 @@ static PetscErrorCode ListRowsOfNodes(PetscInt rows, Nodes *nodes)
 /* Where nothing simpler holds, a node ends when the slots stop rising. Fixed rows help to tell that, and then lose their slots. */
 static PetscErrorCode GroupRows(const CsrView *view, Nodes *nodes)
 {
-  const PetscInt  rows = view->rows, size = nodes->size, phase = FindPhase(view, nodes);
-  const PetscBool stacked   = (PetscBool)(phase < 0 && IsOneComponentAfterAnother(view, nodes));
-  PetscBool       irregular = (PetscBool)(phase != 0 || rows % size);
+  const PetscInt rows = ScalarRows(view), size = nodes->size;
+  unsigned char *coupled;
 
   PetscFunctionBegin;
+  PetscCall(BulkMalloc(rows, &coupled));
+  FOR_SHAPE(view->shape, FindCoupledRows, view, coupled);
+  const PetscInt  phase       = FindPhase(rows, coupled, nodes);
+  const PetscBool stacked     = (PetscBool)(phase < 0 && IsOneComponentAfterAnother(rows, coupled, nodes));
+  PetscReal       irregular[] = {phase != 0 || rows % size, 0}; /* in the order, and in the rows of a node */
+
   PetscCall(BulkMalloc(rows, &nodes->node));
   nodes->count = phase >= 0 ? (rows + phase + size - 1) / size : stacked ? rows / size : 0;
   for (PetscInt i = 0, previous = size; i < rows; i++) {
@@ -56,13 +75,17 @@ static PetscErrorCode GroupRows(const CsrView *view, Nodes *nodes)
       nodes->node[i] = nodes->count - 1;
       previous       = nodes->slot[i];
     }
-    if (!CsrViewRowIsCoupled(view, i)) nodes->node[i] = nodes->slot[i] = -1;
+    if (!coupled[i]) nodes->node[i] = nodes->slot[i] = -1;
   }
-  nodes->interleaved = (PetscBool)!irregular;
+  nodes->interleaved = (PetscBool)(irregular[0] == 0);
   PetscCall(ListRowsOfNodes(rows, nodes));
-  for (PetscInt node = 0; node < nodes->count && !irregular; node++) irregular = (PetscBool)(NodeRowCount(nodes, node) % size != 0);
-  PetscCall(AnyRank(CommOf(view->matrix), &irregular));
-  nodes->uniform = (PetscBool)!irregular;
+  for (PetscInt i = 0; i < rows && nodes->interleaved; i += size)
+    for (PetscInt a = 1; a < size; a++)
+      if (coupled[i + a] != coupled[i]) irregular[1] = 1;
+  PetscCall(PetscFree(coupled));
+  PetscCall(MaxOverRanks(CommOf(view->matrix), 2, irregular));
+  nodes->aligned = (PetscBool)(irregular[0] == 0);
+  nodes->uniform = (PetscBool)(nodes->aligned && irregular[1] == 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -83,10 +106,10 @@ static PetscErrorCode ScatterIfAccidental(const CsrView *view, Nodes *nodes)
   PetscCall(SumOverRanks(CommOf(view->matrix), 2, rows));
   if (rows[1] >= fewestInFullNodes * rows[0]) PetscFunctionReturn(PETSC_SUCCESS);
   nodes->scattered   = PETSC_TRUE;
-  nodes->interleaved = PETSC_FALSE;
-  nodes->count       = view->rows;
-  for (PetscInt i = 0; i < view->rows; i++) nodes->node[i] = nodes->slot[i] < 0 ? -1 : i;
-  PetscCall(ListRowsOfNodes(view->rows, nodes));
+  nodes->interleaved = nodes->aligned = PETSC_FALSE;
+  nodes->count                        = ScalarRows(view);
+  for (PetscInt i = 0; i < nodes->count; i++) nodes->node[i] = nodes->slot[i] < 0 ? -1 : i;
+  PetscCall(ListRowsOfNodes(nodes->count, nodes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -97,12 +120,12 @@ PetscErrorCode NodesFind(Mat A, const PetscInt component[], Nodes *nodes)
   CsrView  view;
 
   PetscFunctionBegin;
-  PetscCall(CsrViewOpen(A, &view));
+  PetscCall(CsrViewOpenNodes(A, &view));
   PetscCall(ListLabels(&view, component, MOST_COMPONENTS + 1, labels, &count));
   *nodes = (Nodes){.size = count <= MOST_COMPONENTS ? count : 0};
   if (nodes->size) {
-    PetscCall(BulkMalloc(view.rows, &nodes->slot));
-    for (PetscInt i = 0; i < view.rows; i++) {
+    PetscCall(BulkMalloc(ScalarRows(&view), &nodes->slot));
+    for (PetscInt i = 0; i < ScalarRows(&view); i++) {
       nodes->slot[i] = -1;
       for (PetscInt a = 0; a < count; a++)
         if (component[i] == labels[a]) nodes->slot[i] = a;
@@ -121,9 +144,9 @@ PetscErrorCode NodesInterleaved(Mat A, PetscInt size, Nodes *nodes)
 
   PetscFunctionBegin;
   *nodes = (Nodes){.size = size};
-  PetscCall(CsrViewOpen(A, &view));
-  PetscCall(BulkMalloc(view.rows, &nodes->slot));
-  for (PetscInt i = 0; i < view.rows; i++) nodes->slot[i] = i % size;
+  PetscCall(CsrViewOpenNodes(A, &view));
+  PetscCall(BulkMalloc(ScalarRows(&view), &nodes->slot));
+  for (PetscInt i = 0; i < ScalarRows(&view); i++) nodes->slot[i] = i % size;
   PetscCall(GroupRows(&view, nodes));
   PetscCall(CsrViewClose(&view));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -159,8 +182,43 @@ static PetscErrorCode EndRow(Accumulator *sums, CsrBuilder *builder)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The trace of each block. */
-PetscErrorCode NodalMatrix(Mat matrix, const Nodes *nodes, Mat *nodal)
+/* A fixed row has an entry in the diagonal block alone, and that does not count. */
+UNROLLED void TracePart(Shape shape, const CsrPart *part, const PetscInt names[], const PetscInt slot[], PetscInt node, CsrArrays *out)
+{
+  PetscReal counts[LARGEST_NODE] = {0}, rows = 0;
+  PetscInt  count = out->count;
+
+  FOR_SMALL (a, HeightOf(shape)) rows += counts[a] = slot[node * HeightOf(shape) + a] >= 0;
+  for (PetscInt k = part->start[node], end = part->start[node + 1]; k < end && rows > 0 && HeightOf(shape) == WidthOf(shape); k++) {
+    PetscScalar trace = 0;
+
+    __builtin_prefetch(CsrPartBlock(part, shape, k) + PREFETCH_BYTES / sizeof(PetscScalar));
+    FOR_SMALL (a, HeightOf(shape)) trace += counts[a] * CsrPartBlock(part, shape, k)[PlaceInBlock(shape, a, a)];
+    out->column[count]  = names ? names[part->column[k]] : part->column[k];
+    out->value[count++] = trace;
+  }
+  out->count = count;
+}
+
+static PetscErrorCode TraceBlocks(Mat matrix, const Nodes *nodes, Mat *nodal)
+{
+  CsrBuilder builder;
+  CsrView    view;
+
+  PetscFunctionBegin;
+  PetscCall(CsrViewOpenNodes(matrix, &view));
+  PetscCall(CsrBuilderCreate(CommOf(matrix), view.rows, view.rows, view.owned.start[view.rows], view.ghost.start[view.rows], &builder));
+  for (PetscInt n = 0; n < view.rows; n++) {
+    FOR_SHAPE(view.shape, TracePart, &view.owned, NULL, nodes->slot, n, &builder.owned);
+    if (view.ghosts) FOR_SHAPE(view.shape, TracePart, &view.ghost, view.ghostColumns, nodes->slot, n, &builder.ghost);
+    CsrBuilderCloseRow(&builder);
+  }
+  PetscCall(CsrViewClose(&view));
+  PetscCall(CsrBuilderFinish(&builder, nodal));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TraceEntries(Mat matrix, const Nodes *nodes, Mat *nodal)
 {
   const PetscInt size = nodes->size, *node = nodes->node, *slot = nodes->slot;
   PetscInt      *place; /* the global node of each column, times the size, plus its slot */
@@ -172,9 +230,9 @@ PetscErrorCode NodalMatrix(Mat matrix, const Nodes *nodes, Mat *nodal)
   PetscCall(CsrViewOpen(matrix, &view));
   PetscCall(CsrBuilderCreate(CommOf(matrix), nodes->count, nodes->count, view.owned.start[view.rows], view.ghost.start[view.rows], &builder));
   PetscCall(BulkMalloc(view.rows + view.ghosts, &place));
-  for (PetscInt i = 0; i < view.rows && view.ghostBlock; i++) place[i] = node[i] < 0 ? -1 : (builder.firstColumn + node[i]) * size + slot[i];
+  for (PetscInt i = 0; i < view.rows && view.distributed; i++) place[i] = node[i] < 0 ? -1 : (builder.firstColumn + node[i]) * size + slot[i];
   PetscCall(CsrViewFetchGhosts(&view, MPIU_INT, place, place + view.rows));
-  PetscCall(AccumulatorCreate(nodes->count, &trace));
+  PetscCall(AccumulatorCreate(SHAPE_1X1, nodes->count, &trace));
   AccumulatorBegin(&trace);
   for (PetscInt n = 0; n < nodes->count; n++) {
     for (PetscInt a = 0; a < size; a++) {
@@ -182,7 +240,7 @@ PetscErrorCode NodalMatrix(Mat matrix, const Nodes *nodes, Mat *nodal)
 
       if (i < 0) continue;
       for (PetscInt k = view.owned.start[i]; k < view.owned.start[i + 1]; k++)
-        if (slot[view.owned.column[k]] == a) Accumulate(&trace, 1, &node[view.owned.column[k]], &view.owned.value[k], 0, 1, 0);
+        if (slot[view.owned.column[k]] == a) Accumulate(&trace, node[view.owned.column[k]], view.owned.value[k]);
       for (PetscInt k = view.ghost.start[i]; k < view.ghost.start[i + 1]; k++) {
         const PetscInt other = place[view.rows + view.ghost.column[k]];
 
@@ -198,34 +256,81 @@ PetscErrorCode NodalMatrix(Mat matrix, const Nodes *nodes, Mat *nodal)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A row for each node, with an entry wherever one of its rows of B has more than a rounding error of that column's size. The values mean nothing. */
-PetscErrorCode NodalCoupling(Mat B, Vec sizes, const Nodes *nodes, Mat *nodal)
+static PetscErrorCode IsStoredByNodes(Mat matrix, const Nodes *nodes, PetscBool *is)
 {
-  const PetscScalar *owned;
-  PetscReal         *noise;
-  Accumulator        sums;
-  CsrBuilder         builder;
-  CsrView            view;
+  Shape shape;
 
   PetscFunctionBegin;
-  PetscCall(CsrViewOpen(B, &view));
-  PetscCall(BulkMalloc(view.columns + view.ghosts, &noise));
-  PetscCall(VecGetArrayRead(sizes, &owned));
-  for (PetscInt j = 0; j < view.columns; j++) noise[j] = PROBE_AGREEMENT * PetscAbsScalar(owned[j]);
-  PetscCall(VecRestoreArrayRead(sizes, &owned));
-  PetscCall(CsrViewFetchGhosts(&view, MPIU_REAL, noise, noise + view.columns));
+  PetscCall(GetShape(matrix, &shape));
+  *is = (PetscBool)(nodes->aligned && HeightOf(shape) == nodes->size);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The trace of each block. */
+PetscErrorCode NodalMatrix(Mat matrix, const Nodes *nodes, Mat *nodal)
+{
+  PetscBool byNodes = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(IsStoredByNodes(matrix, nodes, &byNodes));
+  PetscCall((byNodes ? TraceBlocks : TraceEntries)(matrix, nodes, nodal));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static inline PetscReal LargestInBlock(const CsrView *view, const CsrPart *part, PetscInt k)
+{
+  PetscReal largest = 0;
+
+  for (int v = 0; v < ValuesOf(view->shape); v++) largest = PetscMax(largest, PetscAbsScalar(CsrPartBlock(part, view->shape, k)[v]));
+  return largest;
+}
+
+/* Creates the size of a rounding error in each column, ghosts included. */
+static PetscErrorCode FindNoise(CsrView *view, PetscReal **noise)
+{
+  const CsrPart *parts[] = {&view->owned, &view->ghost};
+
+  PetscFunctionBegin;
+  PetscCall(BulkCalloc(view->columns + view->ghosts, noise));
+  for (int p = 0; p < 2; p++) {
+    for (PetscInt k = 0; k < parts[p]->start[view->rows]; k++) {
+      PetscReal *own = *noise + p * view->columns + parts[p]->column[k];
+
+      *own = PetscMax(*own, PROBE_AGREEMENT * LargestInBlock(view, parts[p], k));
+    }
+  }
+  PetscCall(CsrViewGetHalo(view));
+  if (view->halo) PetscCall(PetscSFReduceBegin(view->halo, MPIU_REAL, *noise + view->columns, *noise, MPIU_MAX));
+  if (view->halo) PetscCall(PetscSFReduceEnd(view->halo, MPIU_REAL, *noise + view->columns, *noise, MPIU_MAX));
+  PetscCall(CsrViewFetchGhosts(view, MPIU_REAL, *noise, *noise + view->columns));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A row for each node, with an entry wherever one of its rows of B has more than a rounding error of that column's size. The values mean nothing. */
+PetscErrorCode NodalCoupling(Mat B, const Nodes *nodes, Mat *nodal)
+{
+  PetscBool   byNodes = PETSC_FALSE;
+  PetscReal  *noise   = NULL;
+  Accumulator sums;
+  CsrBuilder  builder;
+  CsrView     view;
+
+  PetscFunctionBegin;
+  PetscCall(IsStoredByNodes(B, nodes, &byNodes));
+  PetscCall((byNodes ? CsrViewOpenNodes : CsrViewOpen)(B, &view));
+  PetscCall(FindNoise(&view, &noise));
   PetscCall(CsrBuilderCreate(CommOf(B), nodes->count, view.columns, view.owned.start[view.rows], view.ghost.start[view.rows], &builder));
-  PetscCall(AccumulatorCreate(view.columns, &sums));
+  PetscCall(AccumulatorCreate(SHAPE_1X1, view.columns, &sums));
   AccumulatorBegin(&sums);
   for (PetscInt n = 0; n < nodes->count; n++) {
-    for (PetscInt a = 0; a < nodes->size; a++) {
-      const PetscInt i = nodes->row[n * nodes->size + a];
+    for (PetscInt a = 0; a < (byNodes ? 1 : nodes->size); a++) {
+      const PetscInt i = byNodes ? n : nodes->row[n * nodes->size + a];
 
       if (i < 0) continue;
       for (PetscInt k = view.owned.start[i]; k < view.owned.start[i + 1]; k++)
-        if (PetscAbsScalar(view.owned.value[k]) > noise[view.owned.column[k]]) Accumulate(&sums, 1, view.owned.column, view.owned.value, k, k + 1, 0);
+        if (LargestInBlock(&view, &view.owned, k) > noise[view.owned.column[k]]) Accumulate(&sums, view.owned.column[k], 1);
       for (PetscInt k = view.ghost.start[i]; k < view.ghost.start[i + 1]; k++)
-        if (PetscAbsScalar(view.ghost.value[k]) > noise[view.columns + view.ghost.column[k]])
+        if (LargestInBlock(&view, &view.ghost, k) > noise[view.columns + view.ghost.column[k]])
           AddGhost(&builder, view.ghostColumns[view.ghost.column[k]], 1);
     }
     PetscCall(EndRow(&sums, &builder));

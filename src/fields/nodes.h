@@ -10,7 +10,8 @@ typedef struct {
   PetscInt *node, *slot; /* of each row; -1 for none */
   PetscInt *row;         /* of each slot of each node; -1 for none */
   PetscBool interleaved; /* on this rank, node n has the rows from n times the size, fixed ones included */
-  PetscBool uniform;     /* they interleave on every rank, and each node has all its rows or none */
+  PetscBool aligned;     /* they do on every rank */
+  PetscBool uniform;     /* and each node has all its rows or none */
   PetscBool scattered;   /* the order does not tell which rows belong together, so each is a node with one slot filled */
 } Nodes;
 
@@ -26,4 +27,4 @@ PetscErrorCode NodesFind(Mat A, const PetscInt component[], Nodes *nodes);
 PetscErrorCode NodesInterleaved(Mat A, PetscInt size, Nodes *nodes);
 PetscErrorCode NodesDestroy(Nodes *nodes);
 PetscErrorCode NodalMatrix(Mat matrix, const Nodes *nodes, Mat *nodal);
-PetscErrorCode NodalCoupling(Mat B, Vec sizes, const Nodes *nodes, Mat *nodal);
+PetscErrorCode NodalCoupling(Mat B, const Nodes *nodes, Mat *nodal);

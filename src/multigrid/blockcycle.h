@@ -1,22 +1,18 @@
-/* Fills a PCMG with a Galerkin hierarchy for one definite block. */
+/* A Galerkin hierarchy for one definite block, as the cycle of a shell or of a PCMG. */
 #pragma once
 
-#include "multigrid/pcmg.h"
-#include "plan/plan.h"
-#include "system/system.h"
+#include "multigrid/cycle.h"
 #include "transfers/transfer.h"
 
-/* A PCMG on one block. Level 0 is the finest here, unlike in PCMG. */
 typedef struct {
-  PetscInt       levels;
-  Mat            operators[MAX_LEVELS], transfers[MAX_LEVELS], coarsest;
+  Cycle          cycle;
   PetscBool      algebraic;
   RotationSource rotations;
-  PetscBool      band;
+  PetscBool      band, failed;
   PetscReal      shift; /* of the coarsest diagonal, relative; set by the caller */
 } BlockMG;
 
-PetscErrorCode BlockMGReset(BlockMG *hierarchy);
-PetscErrorCode BlockMGBuild(BlockMG *hierarchy, PC mg, Mat matrix, System *system, const Plan *plan, PetscBool *usable);
-PetscErrorCode BlockMGCreatePrivate(BlockMG *hierarchy, Mat matrix, Coarsener *coarsener, const Plan *plan, PC *mg);
-PetscErrorCode BlockMGRefresh(BlockMG *hierarchy, PC mg, Mat matrix);
+PetscErrorCode BlockMGReset(BlockMG *self);
+PetscErrorCode BlockMGBuild(BlockMG *self, PC pc, Mat matrix, System *system, const Plan *plan, PetscBool *usable);
+PetscErrorCode BlockMGCreatePrivate(BlockMG *self, Mat matrix, Coarsener *coarsener, const Plan *plan, PC *pc);
+PetscErrorCode BlockMGRefresh(BlockMG *self, PC pc, Mat matrix);

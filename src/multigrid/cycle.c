@@ -1,227 +1,211 @@
-#include <petsc/private/pcmgimpl.h>
 #include "multigrid/cycle.h"
-#include "multigrid/pcmg.h"
 #include "plan/cycle.h"
-#include "plan/thresholds.h"
-#include "sparse/probe.h"
+#include "plan/solvers.h"
+#include "sparse/packed.h"
+#include "sparse/work.h"
 #include "sys/bulk.h"
 #include "sys/object.h"
 #include "sys/reduce.h"
-#include "system/nullspace.h"
 #include "system/vectors.h"
 
-PetscErrorCode MultigridReset(Multigrid *multigrid)
+static int FieldsOf(const Cycle *self)
 {
-  PetscFunctionBegin;
-  PetscCall(PCDestroy(&multigrid->cycle));
-  PetscCall(HierarchyReset(&multigrid->hierarchy));
-  PetscCall(GaugeReset(&multigrid->gauge));
-  PetscCall(HybridReset(&multigrid->hybrid));
-  PetscCall(VecDestroy(&multigrid->in));
-  PetscCall(VecDestroy(&multigrid->out));
-  PetscCall(PairDestroy(multigrid->pair));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return LevelFields(self->levels);
 }
 
-/* PCSetFromOptions() would also read -pc_type, which is ours. */
-static PetscErrorCode ReadCycleOptions(PC cycle)
+static PetscErrorCode FactorCoarsest(Cycle *self, PetscBool *affordable, PetscBool *failed)
 {
-  PetscFunctionBegin;
-  PetscObjectOptionsBegin((PetscObject)cycle);
-  PetscUseTypeMethod(cycle, setfromoptions, PetscOptionsObject);
-  PetscOptionsEnd();
-  PetscCall(PCMGSetGalerkin(cycle, PC_MG_GALERKIN_EXTERNAL));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The same sweep as a PC of its own, which works on a copy of the level and has all the options and functions of its type. */
-static PetscErrorCode UseGMPSD(Level *level, PC pc)
-{
-  PetscFunctionBegin;
-  PetscCall(PCSetType(pc, PCGMPSD));
-  PetscCall(PCGMESORSetKernels(pc, level->op.kernels));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A full cycle starts each level from an unsmoothed interpolant, whose error takes two more sweeps. */
-static PetscErrorCode ConfigureCycle(Multigrid *self, const Plan *plan, PetscBool *affordable)
-{
-  Hierarchy        *hierarchy = &self->hierarchy;
-  const PC          cycle     = self->cycle;
-  const PetscObject object    = (PetscObject)cycle;
-  PetscEnum         type      = (PetscEnum)PC_MG_MULTIPLICATIVE;
+  PetscReal entries;
+  Failure   failure;
 
   PetscFunctionBegin;
-  PetscCall(CycleResize(cycle, hierarchy->count));
-  PetscCall(CycleSetCoarseSolver(cycle, hierarchy->levels[hierarchy->count - 1].matrix, hierarchy->levels[0].op.system.A, affordable));
-  PetscCall(PetscOptionsGetEnum(object->options, object->prefix, "-pc_mg_type", PCMGTypes, &type, NULL));
-  for (PetscInt l = 0; l + 1 < hierarchy->count; l++) {
-    KSP smoother;
-    PC  relaxation;
-
-    PetscCall(CycleSetTransfer(cycle, hierarchy->count - 1 - l, hierarchy->levels[l].interpolation));
-    PetscCall(PCMGGetSmoother(cycle, hierarchy->count - 1 - l, &smoother));
-    PetscCall(KSPGetPC(smoother, &relaxation));
-    PetscCall((plan->cycle.levelsAsPCs ? UseGMPSD : LevelUseSmoother)(&hierarchy->levels[l], relaxation));
-    PetscCall(KSPSetType(smoother, KSPRICHARDSON));
-    PetscCall(
-      KSPSetTolerances(smoother, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, l + plan->cycle.sweeps + ((PCMGType)type == PC_MG_FULL ? 2 : 0)));
+  if (!self->coarse) {
+    PetscCall(CountEntries(self->levels[0].op.system.A, &entries));
+    PetscCall(PlanCoarsestSolver(self->coarsest, entries, PETSC_FALSE, &self->how));
+    *affordable = (PetscBool)(self->how.package != PACKAGE_NONE);
+    if (!*affordable) PetscFunctionReturn(PETSC_SUCCESS);
+    PetscCall(PCCreate(CommOf(self->coarsest), &self->coarse));
+    PetscCall(PCSetOptionsPrefix(self->coarse, "gmesor_private_"));
+    PetscCall(UseFactorisation(self->coarse, &self->how));
+    PetscCall(BulkVecsFor(self->coarsest, &self->out, &self->in));
   }
-  if (plan->cycle.inertial) PetscCall(PCMGSetCycleType(cycle, PC_MG_CYCLE_W));
-  PetscCall(ReadCycleOptions(cycle));
-  PetscCall(BulkVecsFor(hierarchy->levels[0].matrix, &self->in, &self->out));
+  PetscCall(PCSetOperators(self->coarse, self->coarsest, self->coarsest));
+  PetscCall(Factorise(self->coarse, &self->how, &failure));
+  *affordable = (PetscBool)(failure.reason != PC_FACTOR_OUTMEMORY);
+  *failed     = (PetscBool)(failure.reason != PC_NOERROR);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A distinct smoother for the way up inherits only the type of the other's PC. */
-static PetscErrorCode CompleteShell(Level *level, KSP smoother)
+/* The roots of a typical diagonal entry of A and of the Schur complement. A few powers of ten do not matter. */
+static PetscErrorCode FindUnits(Cycle *self)
 {
-  void *context = level;
-  PC    pc;
+  const System *system   = &self->levels[0].op.system;
+  const Mat     blocks[] = {system->A, system->D, system->C};
+  PetscReal     sizes[3] = {0, 0, 0};
+  CsrView       view;
 
   PetscFunctionBegin;
-  PetscCall(KSPGetPC(smoother, &pc));
-  if (HasType(pc, PCSHELL) && !pc->setupcalled) PetscCall(PCShellGetContext(pc, &context));
-  if (!context) PetscCall(LevelUseSmoother(level, pc));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The smoothers before and after the coarse correction, which may be the same. PCMGGetSmootherUp() would create a second one. */
-static void GetSmoothers(const Multigrid *self, PetscInt depth, KSP smoothers[2])
-{
-  const PC_MG_Levels *level = ((PC_MG *)self->cycle->data)->levels[self->hierarchy.count - 1 - depth];
-
-  smoothers[0] = level->smoothd;
-  smoothers[1] = level->smoothu;
-}
-
-static PetscErrorCode SetUpCycle(Multigrid *self)
-{
-  const Hierarchy *hierarchy = &self->hierarchy;
-
-  PetscFunctionBegin;
-  for (PetscInt l = 0; l < hierarchy->count; l++) {
-    const PetscInt number = hierarchy->count - 1 - l;
-    const Mat      matrix = hierarchy->levels[l].matrix;
-    KSP            smoothers[2];
-
-    GetSmoothers(self, l, smoothers);
-    for (int s = 0; s < 2; s++) PetscCall(KSPSetOperators(smoothers[s], matrix, matrix));
-    if (number) PetscCall(CompleteShell(&self->hierarchy.levels[l], smoothers[1]));
-    if (number) PetscCall(PCMGSetResidual(self->cycle, number, LevelResidual, matrix));
+  for (int b = 0; b < 3 && blocks[b]; b++) {
+    PetscCall(CsrViewOpenNodes(blocks[b], &view));
+    if (CsrViewBlocks(&view)) sizes[b] = PackedUnit(&view);
+    PetscCall(CsrViewClose(&view));
   }
-  PetscCall(PCSetOperators(self->cycle, hierarchy->levels[0].matrix, hierarchy->levels[0].matrix));
-  self->cycle->failedreason = PC_NOERROR;
-  PetscCall(PCSetUp(self->cycle));
+  PetscCall(MaxOverRanks(CommOf(system->A), 3, sizes));
+  self->unit[PRIMAL]     = PetscSqrtReal(sizes[0]);
+  self->unit[MULTIPLIER] = sizes[0] > 0 && sizes[1] > 0 ? PetscMax(sizes[1] / self->unit[PRIMAL], PetscSqrtReal(sizes[2])) : 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/*
-  The sweeps are safe on a Hermitian system. On another they can diverge on the coarse levels, which a few cycles reveal. A cycle with
-  ILU magnifies a few modes even where it serves a Krylov method well, so it is refused only if it explodes at once.
-*/
-static PetscErrorCode TryCycle(Multigrid *self, const System *system, const Plan *plan, const char **refusal)
+static PetscErrorCode UsePrecision(Cycle *self, PetscBool single)
 {
-  const PetscBool ilu         = (PetscBool)(plan->outcome.smoothers >> SMOOTHER_ILU);
-  PetscBool       failed      = (PetscBool)(self->cycle->failedreason != PC_NOERROR);
-  PetscReal       contraction = 0;
-
   PetscFunctionBegin;
-  PetscCall(AnyRank(system->comm, &failed));
-  if (!failed && !system->hermitianA) PetscCall(MeasureContraction(self->hierarchy.levels[0].matrix, self->cycle, ilu ? 1 : 3, &contraction));
-  if (failed) *refusal = "a level could not be set up";
-  else if (contraction > (ilu ? explosiveContraction : divergentContraction)) *refusal = "its cycle diverges on this nonsymmetric system";
+  single = (PetscBool)(single && self->unit[PRIMAL] > 0);
+  if (self->levels[0].work.rhs[PRIMAL] && single == self->single) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt l = 0; l < self->count; l++) PetscCall(LevelCreateWork(&self->levels[l], single ? self->unit : NULL));
+  self->single = single;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscBool CanRefresh(const Multigrid *self, const Plan *plan)
+/* Takes in the levels' present values. */
+PetscErrorCode CycleSetUp(Cycle *self, PetscBool *affordable, PetscBool *failed)
 {
-  const CyclePlan *built = &self->hierarchy.plan;
-  const PetscBool  lacksRotations =
-    (PetscBool)(plan->cycle.rotations && (!built->rotations || (plan->escalation.thorough && self->hierarchy.rotations == ROTATIONS_NEEDLESS)));
-
-  return (PetscBool)(self->cycle && built->linear == plan->cycle.linear && built->inertial == plan->cycle.inertial &&
-                     built->levelsAsPCs == plan->cycle.levelsAsPCs && !lacksRotations);
-}
-
-/* Records in the plan what it chose level by level. `refusal` is NULL, or says why the cycle is of no use; nothing is kept then. */
-PetscErrorCode MultigridSetUp(Multigrid *self, PC owner, const char infix[], System *system, Plan *plan, PetscBool sameStructure,
-                              const char **refusal)
-{
-  PetscInt  levels;
-  PetscBool usable = PETSC_TRUE, affordable = PETSC_TRUE;
+  Level *const coarsest = &self->levels[self->count - 1];
+  PetscBool    full     = (PetscBool)!self->plan;
+  PetscReal    spread   = 0;
 
   PetscFunctionBegin;
-  if (plan->cycle.edges || plan->cycle.faces) {
-    PetscCall(MultigridReset(self));
-    PetscCall(SystemCreateVecs(system, self->pair));
-    PetscCall(plan->cycle.edges ? GaugeSetUp(&self->gauge, system, plan, refusal) : HybridSetUp(&self->hybrid, system, plan, refusal));
-    if (*refusal) PetscCall(MultigridReset(self));
+  *failed = PETSC_TRUE;
+  PetscCall(FactorCoarsest(self, affordable, failed));
+  if (*failed) PetscFunctionReturn(PETSC_SUCCESS);
+  for (Level *level = self->levels; level < coarsest; level++) {
+    PetscBool single;
+
+    PetscCall(LevelSetUp(level, &single));
+    for (int f = 0; f < FieldsOf(self); f++) {
+      PetscCall(KernelAttach(level->transfer[f], level->op.kernels, KERNEL_MULTIPLY));
+      if (single) PetscCall(KernelIsSingle(level->transfer[f], &single));
+    }
+    if (!single) full = PETSC_TRUE;
+  }
+  PetscCall(AnyRank(CommOf(self->coarsest), &full));
+  if (!full) PetscCall(MeasureSpread(self->levels[0].op.system.A, &spread));
+  self->unit[PRIMAL] = 0;
+  if (!full && PlanAllowsSingleVectors(self->plan, spread)) PetscCall(FindUnits(self));
+  PetscCall(PairDestroy(self->levels[0].work.rhs));
+  PetscCall(UsePrecision(self, PETSC_TRUE));
+  for (Level *level = self->levels; level < coarsest && !*failed; level++) {
+    PetscCall(LevelTune(level, level > self->levels ? level - 1 : NULL));
+    *failed = level->failed;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SolveCoarsest(Cycle *self, PetscBool transpose, const Workspace *work)
+{
+  PetscFunctionBegin;
+  PetscCall(WorkJoin(FieldsOf(self), work->rhs, self->in));
+  PetscCall((transpose ? PCApplyTranspose : PCApply)(self->coarse, self->in, self->out));
+  PetscCall(WorkSplit(self->out, FieldsOf(self), work->solution));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* NOLINTNEXTLINE(misc-no-recursion) */
+static PetscErrorCode Visit(Cycle *self, Level *level, PetscBool transpose, PetscBool zeroGuess)
+{
+  const Level     *coarsest = &self->levels[self->count - 1];
+  const Workspace *fine = &level->work, *coarse = &level[1].work;
+
+  PetscFunctionBegin;
+  if (level == coarsest) {
+    PetscCall(SolveCoarsest(self, transpose, fine));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  if (sameStructure && CanRefresh(self, plan)) PetscCall(HierarchyRefresh(&self->hierarchy, system, plan));
-  else {
-    PetscCall(MultigridReset(self));
-    PetscCall(CreateInnerPC(owner, infix, &self->cycle));
-    PetscCall(PCSetType(self->cycle, PCMG));
-    PetscCall(CycleRequestedLevels(self->cycle, &levels));
-    PetscCall(HierarchyBuild(&self->hierarchy, system, plan, levels, &usable));
-    if (usable) PetscCall(ConfigureCycle(self, plan, &affordable));
-    PetscCall(SystemCreateVecs(system, self->pair));
-  }
-  *refusal      = !usable ? "the system does not coarsen" : !affordable ? "its coarsest level is too large to factor" : NULL;
-  plan->outcome = (CycleOutcome){.rotations = self->hierarchy.rotations};
-  for (PetscInt l = 0; l + 1 < self->hierarchy.count; l++) PlanNoteLevel(plan, self->hierarchy.levels[l].facts);
-  if (!*refusal) PetscCall(SetUpCycle(self));
-  if (!*refusal) PetscCall(TryCycle(self, system, plan, refusal));
-  if (*refusal) PetscCall(MultigridReset(self));
+  PetscCall(LevelSmooth(level, transpose, level->sweeps, zeroGuess));
+  PetscCall(LevelFormResidual(level, transpose));
+  for (int f = 0; f < FieldsOf(self); f++) PetscCall(KernelMultTranspose(level->transfer[f], fine->residual[f], coarse->rhs[f]));
+  PetscCall(Visit(self, level + 1, transpose, PETSC_TRUE));
+  if (self->twice && level + 1 < coarsest) PetscCall(Visit(self, level + 1, transpose, PETSC_FALSE));
+  for (int f = 0; f < FieldsOf(self); f++) PetscCall(KernelMultAdd(level->transfer[f], 1, coarse->solution[f], fine->solution[f], fine->solution[f]));
+  PetscCall(LevelSmooth(level, transpose, level->sweeps, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The transpose of a Hermitian system differs from it in the sign of its multipliers, and by conjugation. */
-static PetscErrorCode Reflect(Vec pair[FIELD_COUNT])
+/* A power of two that brings the largest entry near its unit. A NaN or an Inf is left to show in the result. */
+static PetscErrorCode FindMagnitude(const Cycle *self, Vec const rhs[], PetscReal *magnitude)
 {
+  PetscReal largest = 0;
+
   PetscFunctionBegin;
-  PetscCall(VecScale(pair[MULTIPLIER], -1));
-  for (int f = 0; f < FIELD_COUNT; f++) PetscCall(VecConjugate(pair[f]));
+  for (int f = 0; f < FieldsOf(self); f++) {
+    PetscReal own;
+
+    PetscCall(LargestLocalEntry(rhs[f], &own));
+    largest = PetscMax(largest, own / self->unit[f]);
+  }
+  PetscCall(MaxOverRanks(CommOf(rhs[PRIMAL]), 1, &largest));
+  *magnitude = largest > 16 / PETSC_MAX_REAL && largest < PETSC_MAX_REAL ? (PetscReal)ldexp(1, ilogb((double)largest)) : 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode MultigridApply(Multigrid *self, System *system, PetscBool transpose, Vec b, Vec u)
+/* From zero, on ordinary vectors. The solution may replace the right-hand side. */
+PetscErrorCode CycleApply(Cycle *self, PetscBool transpose, Vec const rhs[], Vec const solution[])
 {
+  const Workspace *work      = &self->levels[0].work;
+  PetscReal        magnitude = 1;
+
   PetscFunctionBegin;
-  PetscCall(SystemEnter(system, transpose, b, self->pair));
-  if (!self->cycle) {
-    if (transpose) PetscCall(Reflect(self->pair));
-    PetscCall(self->hybrid.solver ? HybridApply(&self->hybrid, system, self->pair) : GaugeApply(&self->gauge, system, self->pair));
-    if (transpose) PetscCall(Reflect(self->pair));
-  } else {
-    PetscCall(PairJoin(self->pair, self->in));
-    PetscCall((transpose ? PCApplyTranspose : PCApply)(self->cycle, self->in, self->out));
-    PetscCall(PairSplit(self->out, self->pair));
-  }
-  PetscCall(SystemLeave(system, transpose, b, self->pair, u));
+  PetscCall(UsePrecision(self, (PetscBool)(!transpose && self->plan && self->plan->flexible)));
+  if (self->single) PetscCall(FindMagnitude(self, rhs, &magnitude));
+  for (int f = 0; f < FieldsOf(self); f++) PetscCall(WorkCopy(1 / magnitude, NULL, rhs[f], work->rhs[f]));
+  PetscCall(Visit(self, self->levels, transpose, PETSC_TRUE));
+  for (int f = 0; f < FieldsOf(self); f++) PetscCall(WorkCopy(magnitude, NULL, work->solution[f], solution[f]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For a program that has taken the PCMG, and may ask the PC of a level about its parameters. */
-PetscErrorCode MultigridExposeLevels(Multigrid *self)
+/* Frees all that the passes do not read. */
+PetscErrorCode CycleRelease(Cycle *self)
 {
   PetscFunctionBegin;
-  for (PetscInt l = 0; l + 1 < self->hierarchy.count; l++) {
-    Level *level = &self->hierarchy.levels[l];
-    KSP    smoothers[2];
-    PC     pc;
+  for (PetscInt l = 0; l + 1 < self->count && self->coarse; l++) PetscCall(LevelRelease(&self->levels[l]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
-    if (!level->data || level->smoother != SMOOTHER_GMPSD) continue;
-    GetSmoothers(self, l, smoothers);
-    for (int s = 0; s < 2; s++) {
-      PetscCall(KSPGetPC(smoothers[s], &pc));
-      if (!HasType(pc, PCSHELL)) continue;
-      PetscCall(UseGMPSD(level, pc));
-      PetscCall(PCSetUp(pc));
-    }
-    PetscCall(LevelDropSmoother(level));
+PetscErrorCode CycleView(const Cycle *self, PetscViewer viewer)
+{
+  PetscFunctionBegin;
+  if (self->coarse)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "    a %s-cycle, with vectors in %s precision\n", self->twice ? "W" : "V",
+                                     self->unit[PRIMAL] > 0 && self->plan->flexible ? "single" : "full"));
+  for (PetscInt l = self->count - 1; l >= 0; l--) {
+    const Level *level = &self->levels[l];
+    PetscInt     primal, multipliers;
+    Shape        shape;
+
+    PetscCall(MatGetSize(FieldsOf(self) > 1 ? level->op.system.B : level->op.system.A, &primal, &multipliers));
+    PetscCall(GetShape(level->op.system.A, &shape));
+    PetscCall(PetscViewerASCIIPrintf(viewer, "    level %" PetscInt_FMT ": %" PetscInt_FMT, self->count - 1 - l, primal));
+    PetscCall(PetscViewerASCIIUseTabs(viewer, PETSC_FALSE));
+    if (FieldsOf(self) > 1) PetscCall(PetscViewerASCIIPrintf(viewer, " + %" PetscInt_FMT, multipliers));
+    PetscCall(PetscViewerASCIIPrintf(viewer, " unknowns"));
+    if (self->coarse && l + 1 < self->count)
+      PetscCall(PetscViewerASCIIPrintf(viewer, ", in nodes of %d; %s, %" PetscInt_FMT " before and after", HeightOf(shape), level->type->name,
+                                       level->sweeps));
+    PetscCall(PetscViewerASCIIPrintf(viewer, "\n"));
+    PetscCall(PetscViewerASCIIUseTabs(viewer, PETSC_TRUE));
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CycleReset(Cycle *self)
+{
+  PetscFunctionBegin;
+  for (PetscInt l = 0; l < MAX_LEVELS; l++) PetscCall(LevelReset(&self->levels[l]));
+  PetscCall(PCDestroy(&self->coarse));
+  PetscCall(MatDestroy(&self->coarsest));
+  PetscCall(VecDestroy(&self->in));
+  PetscCall(VecDestroy(&self->out));
+  self->count = 0;
+  self->twice = PETSC_FALSE;
+  self->plan  = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

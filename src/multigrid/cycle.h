@@ -1,23 +1,28 @@
-/* A PCMG on the whole system in normal form. */
+/*
+  A V- or W-cycle on levels of one field or two, in single precision where that is allowed. PCMG cannot work on such vectors, and takes this
+  one's place only when the user addresses it.
+*/
 #pragma once
 
-#include "fields/unknowns.h"
-#include "multigrid/gauge.h"
-#include "multigrid/hierarchy.h"
-#include "multigrid/hybrid.h"
-#include "plan/plan.h"
-#include "system/system.h"
+#include "multigrid/level.h"
+#include "multigrid/pcmg.h"
 
+/* Level 0 is the finest, unlike in PCMG. */
 typedef struct {
-  Hierarchy hierarchy;
-  PC        cycle;  /* NULL unless it is in use */
-  Gauge     gauge;  /* for edge elements, in its place */
-  Hybrid    hybrid; /* likewise for hard Darcy flow */
-  Vec       in, out, pair[FIELD_COUNT];
-} Multigrid;
+  PetscInt      count;
+  Level         levels[MAX_LEVELS];
+  PetscBool     twice;    /* each coarse level is visited twice, as in a W-cycle */
+  Mat           coarsest; /* AIJ, and regularised */
+  PC            coarse;
+  Factorisation how;
+  Vec           in, out;           /* of that solver */
+  const Plan   *plan;              /* NULL to keep the vectors in full precision */
+  PetscReal     unit[FIELD_COUNT]; /* of a right-hand side in single precision; 0 if the levels do not allow that */
+  PetscBool     single;            /* the vectors at present */
+} Cycle;
 
-PetscErrorCode MultigridReset(Multigrid *multigrid);
-PetscErrorCode MultigridSetUp(Multigrid *self, PC owner, const char infix[], System *system, Plan *plan, PetscBool sameStructure,
-                              const char **refusal);
-PetscErrorCode MultigridApply(Multigrid *self, System *system, PetscBool transpose, Vec b, Vec u);
-PetscErrorCode MultigridExposeLevels(Multigrid *self);
+PetscErrorCode CycleSetUp(Cycle *self, PetscBool *affordable, PetscBool *failed);
+PetscErrorCode CycleApply(Cycle *self, PetscBool transpose, Vec const rhs[], Vec const solution[]);
+PetscErrorCode CycleRelease(Cycle *self);
+PetscErrorCode CycleView(const Cycle *self, PetscViewer viewer);
+PetscErrorCode CycleReset(Cycle *self);

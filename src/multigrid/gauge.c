@@ -40,13 +40,13 @@ static PetscErrorCode FormLaplacian(Gauge *self, const System *system)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateCycle(Mat matrix, Mat gradient, const Plan *plan, BlockMG *levels, PC *cycle)
+static PetscErrorCode CreateEdgeCycle(Mat matrix, Mat gradient, const Plan *plan, BlockMG *levels, PC *cycle)
 {
   Coarsener coarsener;
 
   PetscFunctionBegin;
   PetscCall(CoarsenerCreate(matrix, NULL, 1, plan, &coarsener));
-  if (gradient) PetscCall(UseEdges(&coarsener, gradient));
+  PetscCall(UseEdges(&coarsener, gradient));
   PetscCall(BlockMGCreatePrivate(levels, matrix, &coarsener, plan, cycle));
   PetscCall(CoarsenerDestroy(&coarsener));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -56,7 +56,6 @@ static PetscErrorCode CreateCycle(Mat matrix, Mat gradient, const Plan *plan, Bl
 PetscErrorCode GaugeSetUp(Gauge *self, const System *system, const Plan *plan, const char **refusal)
 {
   PetscBool symmetric;
-  KSP       smoother;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectReference((PetscObject)(self->gradient = system->elements.gradient)));
@@ -67,13 +66,12 @@ PetscErrorCode GaugeSetUp(Gauge *self, const System *system, const Plan *plan, c
   PetscCall(IsHermitianOnProbe(self->laplacian, NULL, &symmetric));
   self->edgeLevels.shift   = coarsestShift;
   self->vertexLevels.shift = system->nullCount ? nullSpaceShift : 0;
-  if (symmetric) PetscCall(CreateCycle(self->laplacian, NULL, plan, &self->vertexLevels, &self->vertexCycle));
-  if (self->vertexCycle) PetscCall(CreateCycle(system->A, self->gradient, plan, &self->edgeLevels, &self->edgeCycle));
+  if (symmetric) PetscCall(BlockMGCreatePrivate(&self->vertexLevels, self->laplacian, NULL, plan, &self->vertexCycle));
+  if (self->vertexCycle) PetscCall(CreateEdgeCycle(system->A, self->gradient, plan, &self->edgeLevels, &self->edgeCycle));
   *refusal = !symmetric ? "its gauge is not a Laplacian" : !self->edgeCycle ? "the system does not coarsen" : NULL;
   if (*refusal) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PCMGSetCycleType(self->edgeCycle, PC_MG_CYCLE_W));
-  PetscCall(PCMGGetSmoother(self->edgeCycle, self->edgeLevels.levels - 1, &smoother));
-  PetscCall(KSPSetTolerances(smoother, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, EDGE_SWEEPS));
+  self->edgeLevels.cycle.twice            = PETSC_TRUE;
+  self->edgeLevels.cycle.levels[0].sweeps = EDGE_SWEEPS;
   PetscCall(KernelAttach(system->B, plan->kernels, KERNEL_MULTIPLY));
   PetscCall(KernelAttach(system->D, plan->kernels, KERNEL_MULTIPLY));
   PetscFunctionReturn(PETSC_SUCCESS);

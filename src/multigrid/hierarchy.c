@@ -4,9 +4,11 @@
 #include "multigrid/slowmodes.h"
 #include "plan/cycle.h"
 #include "plan/thresholds.h"
-#include "sparse/adopt.h"
+#include "sparse/aij.h"
 #include "sparse/combine.h"
+#include "sparse/exchange.h"
 #include "sparse/product.h"
+#include "sparse/reshape.h"
 #include "sparse/upwind.h"
 #include "sys/bulk.h"
 #include "sys/object.h"
@@ -14,28 +16,19 @@
 #include "system/selfp.h"
 #include "transfers/coarsener.h"
 
-static PetscErrorCode Share(Mat from, Mat *to)
-{
-  PetscFunctionBegin;
-  PetscCall(PetscObjectReference((PetscObject)from));
-  PetscCall(MatDestroy(to));
-  *to = from;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode SetFinest(Hierarchy *hierarchy, const System *system)
 {
-  System *finest = &hierarchy->levels[0].op.system;
+  System *finest = &hierarchy->cycle.levels[0].op.system;
 
   PetscFunctionBegin;
   finest->comm       = system->comm;
   finest->assembled  = PETSC_TRUE;
   finest->hermitianA = system->hermitianA;
   finest->adjoint    = system->adjoint;
-  PetscCall(Share(system->A, &finest->A));
-  PetscCall(Share(system->B, &finest->B));
-  PetscCall(Share(system->D, &finest->D));
-  PetscCall(Share(system->C, &finest->C));
+  PetscCall(ShareMatrix(system->A, &finest->A));
+  PetscCall(ShareMatrix(system->B, &finest->B));
+  PetscCall(ShareMatrix(system->D, &finest->D));
+  PetscCall(ShareMatrix(system->C, &finest->C));
   PetscCall(PetscObjectReference((PetscObject)system->diagonal));
   PetscCall(VecDestroy(&finest->diagonal));
   finest->diagonal = system->diagonal;
@@ -70,7 +63,8 @@ static PetscErrorCode CompleteOperator(Level *level, PetscInt depth, const Plan 
   }
   if (weights || plan->cycle.coarseC == COARSE_C_WITH_SELFP) PetscCall(SystemFormSelfp(system, weights, NULL, PETSC_FALSE, &op->lumped));
   PetscCall(VecDestroy(&weights));
-  PetscCall(LevelFormNest(level));
+  PetscCall(ShareMatrix(op->lumped, &op->selfp));
+  if (op->selfp && system->C) PetscCall(AddInto(system->C, &op->selfp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -79,7 +73,8 @@ static PetscErrorCode NegatedAdjoint(Mat matrix, Mat *result)
   Mat adjoint;
 
   PetscFunctionBegin;
-  PetscCall(MatHermitianTranspose(matrix, MAT_INITIAL_MATRIX, &adjoint));
+  PetscCall(Transpose(matrix, &adjoint));
+  if (PetscDefined(USE_COMPLEX)) PetscCall(MatConjugate(adjoint));
   PetscCall(MatScale(adjoint, -1));
   PetscCall(AdoptValues(&adjoint, result));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -91,17 +86,14 @@ static PetscErrorCode NegatedAdjoint(Mat matrix, Mat *result)
 */
 static PetscErrorCode CoarsenSelfp(const LevelOperator *fine, Mat transfer, PetscReal fraction, Mat *coarseC)
 {
-  Mat term = NULL, inherited = NULL;
+  Mat term;
 
   PetscFunctionBegin;
-  PetscCall(GalerkinProduct(transfer, fine->lumped, transfer, &term));
+  PetscCall(ScalarCopy(fine->lumped, &term));
   PetscCall(MatScale(term, fraction));
-  if (fine->system.C) {
-    PetscCall(GalerkinProduct(transfer, fine->system.C, transfer, &inherited));
-    PetscCall(AddInto(inherited, &term));
-  }
-  PetscCall(AdoptValues(&term, coarseC));
-  PetscCall(MatDestroy(&inherited));
+  if (fine->system.C) PetscCall(AddInto(fine->system.C, &term));
+  PetscCall(GalerkinProduct(transfer, term, transfer, coarseC));
+  PetscCall(MatDestroy(&term));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -142,7 +134,8 @@ static PetscErrorCode FormCoarseBlocks(Level *level, PetscInt depth, const Cycle
 static PetscErrorCode Finish(Hierarchy *hierarchy, const Plan *plan)
 {
   const PetscReal shifts[] = {1e4 * PETSC_MACHINE_EPSILON, PETSC_SQRT_MACHINE_EPSILON};
-  Level          *finest = hierarchy->levels, *coarsest = &hierarchy->levels[hierarchy->count - 1];
+  Level          *finest = hierarchy->cycle.levels, *coarsest = &hierarchy->cycle.levels[hierarchy->cycle.count - 1];
+  Mat             joined;
 
   PetscFunctionBegin;
   if (plan->cycle.linear) finest->facts.flatShare = finest[1].facts.flatShare;
@@ -150,8 +143,12 @@ static PetscErrorCode Finish(Hierarchy *hierarchy, const Plan *plan)
     if (level > finest && finest->smoother == SMOOTHER_LINES && level->op.nodes.size) level->facts.flatShare = finest->facts.flatShare;
     level->smoother  = PlanSmoother(plan, level->facts);
     level->op.sweepQ = PlanSweepsQ(plan, finest->smoother);
+    level->sweeps    = PlanSweeps(&plan->cycle, (PetscInt)(level - finest));
   }
-  PetscCall(SystemJoinBlocks(&coarsest->op.system, shifts, PETSC_FALSE, &coarsest->matrix));
+  hierarchy->cycle.twice = plan->cycle.inertial;
+  hierarchy->cycle.plan  = plan;
+  PetscCall(SystemJoinBlocks(&coarsest->op.system, shifts, PETSC_FALSE, &joined));
+  PetscCall(MoveToAIJ(&joined, &hierarchy->cycle.coarsest));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -162,14 +159,10 @@ static PetscErrorCode FindTransfers(Level *level, Coarsener *coarsener, Mat *gra
   Mat                  fine;
 
   PetscFunctionBegin;
-  if (!*graph && !coarsener->type->geometric) {
-    PetscCall(op->lumped ? Share(op->lumped, graph) : SystemFormSelfp(&op->system, NULL, NULL, PETSC_FALSE, graph));
-    if (op->system.C) PetscCall(AddInto(op->system.C, graph));
-  }
+  if (!*graph && !coarsener->type->geometric)
+    PetscCall(op->selfp ? ShareMatrix(op->selfp, graph) : SystemFormSelfp(&op->system, NULL, NULL, PETSC_TRUE, graph));
   PetscCall(CoarsenerNext(coarsener, op->upwinded ? op->upwinded : op->system.A, *graph, level->transfer));
-  if (!level->transfer[PRIMAL]) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(JoinBlocks((const Mat[]){level->transfer[PRIMAL], NULL, NULL, level->transfer[MULTIPLIER]}, &level->interpolation));
-  if (!*graph) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!level->transfer[PRIMAL] || !*graph) PetscFunctionReturn(PETSC_SUCCESS);
   fine   = *graph;
   *graph = NULL;
   PetscCall(GalerkinProduct(level->transfer[MULTIPLIER], fine, level->transfer[MULTIPLIER], graph));
@@ -191,8 +184,8 @@ PetscErrorCode HierarchyBuild(Hierarchy *hierarchy, System *system, const Plan *
   PetscCall(CoarsenerCreate(system->A, system, FIELD_COUNT, plan, &coarsener));
   coarsener.unsmoothed = plan->cycle.inertial;
   hierarchy->algebraic = (PetscBool)!coarsener.type->geometric;
-  for (Level *level = hierarchy->levels;; level++) {
-    const PetscInt count = ++hierarchy->count;
+  for (Level *level = hierarchy->cycle.levels;; level++) {
+    const PetscInt count = ++hierarchy->cycle.count;
 
     PetscCall(MatGetSize(level->op.system.B, &primal, &multipliers));
     if (requestedLevels ? count == requestedLevels : (count > 1 && primal + multipliers <= COARSEST_ROWS) || count == MAX_LEVELS) break;
@@ -200,10 +193,7 @@ PetscErrorCode HierarchyBuild(Hierarchy *hierarchy, System *system, const Plan *
     PetscCall(CompleteOperator(level, count - 1, plan));
     if (level->smoother != SMOOTHER_ILU) PetscCall(ConsiderRotations(&coarsener, level->op.system.A, plan, &hierarchy->rotations));
     PetscCall(FindTransfers(level, &coarsener, &graph));
-    if (!level->transfer[PRIMAL]) {
-      PetscCall(MatDestroy(&level->matrix));
-      break;
-    }
+    if (!level->transfer[PRIMAL]) break;
     PetscCall(FormCoarseBlocks(level, count - 1, &plan->cycle));
   }
   PetscCall(MatDestroy(&graph));
@@ -218,9 +208,9 @@ PetscErrorCode HierarchyRefresh(Hierarchy *hierarchy, const System *system, cons
 {
   PetscFunctionBegin;
   PetscCall(SetFinest(hierarchy, system));
-  for (PetscInt l = 0; l + 1 < hierarchy->count; l++) {
-    PetscCall(CompleteOperator(&hierarchy->levels[l], l, plan));
-    PetscCall(FormCoarseBlocks(&hierarchy->levels[l], l, &plan->cycle));
+  for (PetscInt l = 0; l + 1 < hierarchy->cycle.count; l++) {
+    PetscCall(CompleteOperator(&hierarchy->cycle.levels[l], l, plan));
+    PetscCall(FormCoarseBlocks(&hierarchy->cycle.levels[l], l, &plan->cycle));
   }
   PetscCall(Finish(hierarchy, plan));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -229,8 +219,7 @@ PetscErrorCode HierarchyRefresh(Hierarchy *hierarchy, const System *system, cons
 PetscErrorCode HierarchyReset(Hierarchy *hierarchy)
 {
   PetscFunctionBegin;
-  for (PetscInt l = 0; l < MAX_LEVELS; l++) PetscCall(LevelReset(&hierarchy->levels[l]));
-  hierarchy->count     = 0;
+  PetscCall(CycleReset(&hierarchy->cycle));
   hierarchy->rotations = ROTATIONS_UNTRIED;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

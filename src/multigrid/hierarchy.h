@@ -1,12 +1,10 @@
-/* Galerkin levels of a whole system in normal form. Level 0 is the finest. */
+/* Galerkin levels of a whole system in normal form. */
 #pragma once
 
-#include "multigrid/level.h"
-#include "multigrid/pcmg.h"
+#include "multigrid/cycle.h"
 
 typedef struct {
-  PetscInt       count;
-  Level          levels[MAX_LEVELS];
+  Cycle          cycle;
   PetscBool      algebraic;
   CyclePlan      plan; /* that the transfers were built for */
   RotationSource rotations;

@@ -47,8 +47,7 @@ static void EliminateCell(const Cells *cells, PetscInt c, CsrBuilder builders[MA
   }
   *schur = pivot != 0 ? 1 / pivot : 1;
   for (PetscInt a = 0; a < cell->count; a++) {
-    const PetscInt face   = cell->face[a],
-                   global = face < cells->D.columns ? builders[SHARE].firstColumn + face : cells->D.ghostColumns[face - cells->D.columns];
+    const PetscInt face = cell->face[a], global = CsrViewGlobalColumn(&cells->D, face);
 
     CsrBuilderAdd(&builders[SHARE], global, 1 / (PetscReal)PetscMax(cells->sides[face], 1));
     if (cells->sides[face] == 2) CsrBuilderAdd(&builders[JUMP], global, cell->coupling[a]);
@@ -84,16 +83,13 @@ static PetscErrorCode EliminateCells(Hybrid *self, const System *system, const C
 
 static PetscErrorCode CreateSolver(Hybrid *self, const System *system, const Plan *plan)
 {
-  Coarsener coarsener;
-  Mat       faces = NULL;
-  PC        cycle;
+  Mat faces = NULL;
+  PC  cycle;
 
   PetscFunctionBegin;
   PetscCall(CoarseOperator(self->jump, self->response, &faces));
   self->levels.shift = system->nullCount ? nullSpaceShift : 0;
-  PetscCall(CoarsenerCreate(faces, NULL, 1, plan, &coarsener));
-  PetscCall(BlockMGCreatePrivate(&self->levels, faces, &coarsener, plan, &cycle));
-  PetscCall(CoarsenerDestroy(&coarsener));
+  PetscCall(BlockMGCreatePrivate(&self->levels, faces, NULL, plan, &cycle));
   PetscCall(MatDestroy(&faces));
   if (!cycle) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(KSPCreate(system->comm, &self->solver));

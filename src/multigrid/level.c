@@ -1,159 +1,142 @@
 #include "multigrid/level.h"
+#include "sparse/work.h"
 #include "sys/log.h"
 #include "sys/object.h"
 #include "system/vectors.h"
 
-static const char levelKey[] = "GMESOR_level";
-
 static const SmootherType *const smootherTypes[] = {
   [SMOOTHER_GMPSD] = &gmpsdSmoother, [SMOOTHER_LINES] = &lineSmoother, [SMOOTHER_ILU] = &iluSmoother};
 
-/* A new nest each time, so that PCMG sets the smoother up again. */
-PetscErrorCode LevelFormNest(Level *level)
+static PetscErrorCode DestroyWork(Workspace *work)
 {
-  const System *system   = &level->op.system;
-  Mat           blocks[] = {system->A, system->B, system->D, system->C};
-  PetscInt      count[FIELD_COUNT];
+  PetscFunctionBegin;
+  PetscCall(PairDestroy(work->rhs));
+  PetscCall(PairDestroy(work->solution));
+  PetscCall(PairDestroy(work->residual));
+  PetscCall(PairDestroy(work->change));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* In single precision, given the unit of each field's right-hand side. A solution counts in the inverse of that. */
+PetscErrorCode LevelCreateWork(Level *level, const PetscReal unit[])
+{
+  const System *system = &level->op.system;
+  Workspace    *work   = &level->work;
 
   PetscFunctionBegin;
-  PetscCall(MatDestroy(&level->matrix));
-  PetscCall(MatCreateNest(system->comm, FIELD_COUNT, NULL, FIELD_COUNT, NULL, blocks, &level->matrix));
-  PetscCall(ObjectAttach(level->matrix, levelKey, level, NULL));
-  level->ready = PETSC_FALSE;
-  if (level->solution[PRIMAL]) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SystemCreateVecs(system, level->solution));
-  PetscCall(MatGetLocalSize(system->B, &count[PRIMAL], &count[MULTIPLIER]));
-  for (int f = 0; f < FIELD_COUNT; f++) {
-    PetscCall(VecCreateMPIWithArray(system->comm, 1, count[f], PETSC_DETERMINE, NULL, &level->rhs[f]));
-    PetscCall(VecCreateMPIWithArray(system->comm, 1, count[f], PETSC_DETERMINE, NULL, &level->residual[f]));
+  PetscCall(DestroyWork(work));
+  for (int f = 0; f < LevelFields(level); f++) {
+    const MPI_Comm  comm = CommOf(system->A);
+    const PetscReal load = unit ? unit[f] : 0, response = unit ? 1 / unit[f] : 0;
+    PetscInt        rows;
+
+    PetscCall(MatGetLocalSize(f == PRIMAL ? system->A : system->D, &rows, NULL));
+    PetscCall(WorkCreate(comm, rows, load, &work->rhs[f]));
+    PetscCall(WorkCreate(comm, rows, response, &work->solution[f]));
+    PetscCall(WorkCreate(comm, rows, load, &work->residual[f]));
+    if (f == MULTIPLIER || level->smoother == SMOOTHER_ILU) PetscCall(WorkCreate(comm, rows, response, &work->change[f]));
   }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The level that a matrix belongs to, or NULL. PCMG gives its residual routine nothing else. */
-PetscErrorCode LevelOfMatrix(Mat matrix, Level **level)
-{
-  PetscFunctionBegin;
-  PetscCall(ObjectGetAttached(matrix, levelKey, (void **)level));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Place(Vec pair[FIELD_COUNT], const PetscScalar array[])
-{
-  PetscInt primal;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(pair[PRIMAL], &primal));
-  for (int f = 0; f < FIELD_COUNT; f++) PetscCall(VecPlaceArray(pair[f], f && primal ? array + primal : array));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Unplace(Vec pair[FIELD_COUNT])
-{
-  PetscFunctionBegin;
-  for (int f = 0; f < FIELD_COUNT; f++) PetscCall(VecResetArray(pair[f]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Straight after smoothing, the kernel still holds half of A x for the level's own vectors. */
-PetscErrorCode LevelResidual(Mat matrix, Vec b, Vec x, Vec r)
-{
-  const PetscScalar *rhs;
-  PetscScalar       *residual;
-  Level             *level;
-
-  PetscFunctionBegin;
-  PetscCall(LevelOfMatrix(matrix, &level));
-  if (!StampIs(level->smoothed, x)) PetscCall(PairSplit(x, level->solution));
-  level->smoothed.id = 0;
-  PetscCall(VecGetArrayRead(b, &rhs));
-  PetscCall(VecGetArrayWrite(r, &residual));
-  PetscCall(Place(level->rhs, rhs));
-  PetscCall(Place(level->residual, residual));
-  PetscCall(SystemResidual(&level->op.system, level->rhs, level->solution, level->residual));
-  PetscCall(Unplace(level->rhs));
-  PetscCall(Unplace(level->residual));
-  PetscCall(VecRestoreArrayWrite(r, &residual));
-  PetscCall(VecRestoreArrayRead(b, &rhs));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode LevelDropSmoother(Level *level)
 {
   PetscFunctionBegin;
-  if (level->data) PetscCall(level->type->destroy(level->data));
+  if (level->data && level->type->destroy) PetscCall(level->type->destroy(level->data));
   level->data  = NULL;
   level->ready = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SetUp(PC pc)
+/* Tells whether the sweeps can take vectors in single precision, on this rank. LevelTune() follows once there are vectors. */
+PetscErrorCode LevelSetUp(Level *level, PetscBool *single)
 {
-  Level *level;
+  const SmootherType *type     = LevelFields(level) > 1 ? smootherTypes[level->smoother] : &gaussSeidelSmoother;
+  const System       *system   = &level->op.system;
+  const Mat           blocks[] = {system->A, system->B, system->D, system->C};
 
   PetscFunctionBegin;
-  PetscCall(PCShellGetContext(pc, &level));
-  if (level->type != smootherTypes[level->smoother]) PetscCall(LevelDropSmoother(level));
-  level->type = smootherTypes[level->smoother];
-  PetscCall(PCShellSetName(pc, level->type->name));
-  if (!level->ready) PetscCall(level->type->setUp(&level->op, &level->data, &level->failed));
+  if (level->type != type) PetscCall(LevelDropSmoother(level));
+  level->type   = type;
+  level->failed = PETSC_FALSE;
+  *single       = PETSC_TRUE;
+  PetscCall(type->setUp(&level->op, &level->data, single, &level->failed));
+  for (int b = 0; b < 4 && *single; b++) PetscCall(KernelIsSingle(blocks[b], single));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* `finer` is NULL, or the level above, which has been tuned. */
+PetscErrorCode LevelTune(Level *level, const Level *finer)
+{
+  const PetscBool alike = (PetscBool)(finer && finer->type == level->type);
+
+  PetscFunctionBegin;
+  if (level->type->tune)
+    PetscCall(level->type->tune(level->data, &level->work, alike ? finer->data : NULL, alike ? finer->transfer[MULTIPLIER] : NULL, &level->failed));
   level->ready = PETSC_TRUE;
-  PetscCall(PCSetFailedReason(pc, level->failed ? PC_SETUP_ERROR : PC_NOERROR));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Smooth(PC pc, PetscBool transpose, PetscInt sweeps, PetscBool zeroGuess, Vec b, Vec x)
+static PetscErrorCode FormTransposedResidual(const Level *level)
 {
-  const PetscScalar *rhs;
-  Level             *level;
+  const System    *system                           = &level->op.system;
+  const Mat        blocks[FIELD_COUNT][FIELD_COUNT] = {{system->A, system->D}, {system->B, system->C}};
+  const Workspace *work                             = &level->work;
 
   PetscFunctionBegin;
-  if (!sweeps && zeroGuess) PetscCall(VecZeroEntries(x));
-  if (!sweeps) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscLogEventBegin(logEvents.sweep, pc, 0, 0, 0));
-  PetscCall(PCShellGetContext(pc, &level));
-  if (!zeroGuess) PetscCall(PairSplit(x, level->solution));
-  PetscCall(VecGetArrayRead(b, &rhs));
-  PetscCall(Place(level->rhs, rhs));
-  if (transpose) PetscCall(level->type->transpose(level->data, level->rhs, level->solution));
-  else PetscCall(level->type->sweep(level->data, sweeps, zeroGuess, level->rhs, level->solution));
-  PetscCall(Unplace(level->rhs));
-  PetscCall(VecRestoreArrayRead(b, &rhs));
-  PetscCall(PairJoin(level->solution, x));
-  level->smoothed = StampOf(x);
-  PetscCall(PetscLogEventEnd(logEvents.sweep, pc, 0, 0, 0));
+  for (int f = 0; f < LevelFields(level); f++) {
+    PetscCall(MatMultTranspose(blocks[f][PRIMAL], work->solution[PRIMAL], work->residual[f]));
+    if (blocks[f][MULTIPLIER])
+      PetscCall(MatMultTransposeAdd(blocks[f][MULTIPLIER], work->solution[MULTIPLIER], work->residual[f], work->residual[f]));
+    PetscCall(VecAYPX(work->residual[f], -1, work->rhs[f]));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Apply(PC pc, Vec b, Vec x)
+/* In full precision. */
+static PetscErrorCode SmoothTransposed(Level *level, PetscInt sweeps, PetscBool zeroGuess)
 {
-  return Smooth(pc, PETSC_FALSE, 1, PETSC_TRUE, b, x);
+  Workspace *work                = &level->work;
+  Vec        change[FIELD_COUNT] = {NULL, NULL};
+
+  PetscFunctionBegin;
+  if (zeroGuess) PetscCall(level->type->transpose(level->data, work->rhs, work->solution));
+  for (PetscInt sweep = zeroGuess; sweep < sweeps; sweep++) {
+    PetscCall(FormTransposedResidual(level));
+    for (int f = 0; f < LevelFields(level) && !change[f]; f++) PetscCall(VecDuplicate(work->solution[f], &change[f]));
+    PetscCall(level->type->transpose(level->data, work->residual, change));
+    for (int f = 0; f < LevelFields(level); f++) PetscCall(VecAXPY(work->solution[f], 1, change[f]));
+  }
+  PetscCall(PairDestroy(change));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ApplyTranspose(PC pc, Vec b, Vec x)
-{
-  return Smooth(pc, PETSC_TRUE, 1, PETSC_TRUE, b, x);
-}
-
-static PetscErrorCode ApplyRichardson(PC pc, Vec b, Vec x, PETSC_UNUSED Vec work, PETSC_UNUSED PetscReal rtol, PETSC_UNUSED PetscReal atol,
-                                      PETSC_UNUSED PetscReal dtol, PetscInt steps, PetscBool zeroGuess, PetscInt *taken,
-                                      PCRichardsonConvergedReason *reason)
-{
-  *taken  = steps;
-  *reason = PCRICHARDSON_CONVERGED_ITS;
-  return Smooth(pc, PETSC_FALSE, steps, zeroGuess, b, x);
-}
-
-/* Makes the PC a shell that runs the level's smoother. */
-PetscErrorCode LevelUseSmoother(Level *level, PC pc)
+/* At least one sweep, on the level's own vectors. */
+PetscErrorCode LevelSmooth(Level *level, PetscBool transpose, PetscInt sweeps, PetscBool zeroGuess)
 {
   PetscFunctionBegin;
-  PetscCall(PCSetType(pc, PCSHELL));
-  PetscCall(PCShellSetContext(pc, level));
-  PetscCall(PCShellSetSetUp(pc, SetUp));
-  PetscCall(PCShellSetApply(pc, Apply));
-  PetscCall(PCShellSetApplyTranspose(pc, ApplyTranspose));
-  PetscCall(PCShellSetApplyRichardson(pc, ApplyRichardson));
+  if (LevelFields(level) > 1) PetscCall(PetscLogEventBegin(logEvents.sweep, level->op.system.A, 0, 0, 0));
+  PetscCall(transpose ? SmoothTransposed(level, sweeps, zeroGuess) : level->type->sweep(level->data, sweeps, zeroGuess, &level->work));
+  if (LevelFields(level) > 1) PetscCall(PetscLogEventEnd(logEvents.sweep, level->op.system.A, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Straight after smoothing, which leaves parts of it behind. */
+PetscErrorCode LevelFormResidual(Level *level, PetscBool transpose)
+{
+  return transpose ? FormTransposedResidual(level) : level->type->residual(level->data, &level->work);
+}
+
+PetscErrorCode LevelRelease(Level *level)
+{
+  const System *system     = &level->op.system;
+  const Mat     matrices[] = {system->A, system->B, system->D, system->C, level->transfer[PRIMAL], level->transfer[MULTIPLIER], level->op.selfp};
+
+  PetscFunctionBegin;
+  for (size_t m = 0; m < PETSC_STATIC_ARRAY_LENGTH(matrices); m++) PetscCall(KernelRelease(matrices[m]));
+  PetscCall(MatDestroy(&level->op.upwinded));
+  PetscCall(MatDestroy(&level->op.lumped));
+  if (!level->op.sweepQ) PetscCall(MatDestroy(&level->op.selfp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -161,16 +144,13 @@ PetscErrorCode LevelReset(Level *level)
 {
   PetscFunctionBegin;
   PetscCall(LevelDropSmoother(level));
-  PetscCall(MatDestroy(&level->matrix));
-  PetscCall(MatDestroy(&level->interpolation));
   for (int f = 0; f < FIELD_COUNT; f++) PetscCall(MatDestroy(&level->transfer[f]));
-  PetscCall(PairDestroy(level->rhs));
-  PetscCall(PairDestroy(level->residual));
-  PetscCall(PairDestroy(level->solution));
+  PetscCall(DestroyWork(&level->work));
   PetscCall(MatDestroy(&level->op.upwinded));
   PetscCall(MatDestroy(&level->op.lumped));
+  PetscCall(MatDestroy(&level->op.selfp));
   PetscCall(NodesDestroy(&level->op.nodes));
   PetscCall(SystemReset(&level->op.system));
-  *level = (Level){.matrix = NULL};
+  *level = (Level){.data = NULL};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,4 +1,4 @@
-/* One level of the cycle on a whole system: an operator, a smoother and a transfer. PCMG's vectors hold its two fields end to end. */
+/* One level of a cycle: an operator of one field or two, a smoother and a transfer. */
 #pragma once
 
 #include "plan/plan.h"
@@ -6,22 +6,27 @@
 
 typedef struct {
   LevelOperator       op;
-  Mat                 matrix;                /* a nest of the blocks; AIJ and regularised on the coarsest level */
   Mat                 transfer[FIELD_COUNT]; /* from the next level */
-  Mat                 interpolation;         /* both of those */
   LevelFacts          facts;
   Smoother            smoother;
-  const SmootherType *type; /* that `data` belongs to */
+  PetscInt            sweeps; /* before the coarse correction, and after it */
+  const SmootherType *type;   /* that `data` belongs to */
   void               *data;
-  PetscBool           ready, failed;                           /* its set-up for the present values */
-  Vec                 rhs[FIELD_COUNT], residual[FIELD_COUNT]; /* without storage of their own */
-  Vec                 solution[FIELD_COUNT];
-  Stamp               smoothed; /* the vector that `solution` was last copied to */
+  PetscBool           ready, failed; /* its set-up for the present values */
+  Workspace           work;
+  Stamp               smoothed; /* the vector of a PCMG that the solution was last copied to */
 } Level;
 
-PetscErrorCode LevelFormNest(Level *level);
-PetscErrorCode LevelOfMatrix(Mat matrix, Level **level);
-PetscErrorCode LevelResidual(Mat matrix, Vec b, Vec x, Vec r);
-PetscErrorCode LevelUseSmoother(Level *level, PC pc);
+static inline int LevelFields(const Level *level)
+{
+  return level->op.system.B ? FIELD_COUNT : 1;
+}
+
+PetscErrorCode LevelCreateWork(Level *level, const PetscReal unit[]);
+PetscErrorCode LevelSetUp(Level *level, PetscBool *single);
+PetscErrorCode LevelTune(Level *level, const Level *finer);
+PetscErrorCode LevelSmooth(Level *level, PetscBool transpose, PetscInt sweeps, PetscBool zeroGuess);
+PetscErrorCode LevelFormResidual(Level *level, PetscBool transpose);
+PetscErrorCode LevelRelease(Level *level);
 PetscErrorCode LevelDropSmoother(Level *level);
 PetscErrorCode LevelReset(Level *level);

@@ -1,6 +1,7 @@
 #include "fields/unknowns.h"
 #include "pc/dump.h"
 #include "pc/family.h"
+#include "sparse/aij.h"
 #include "sparse/pieces.h"
 #include "sys/object.h"
 #include "sys/reduce.h"
@@ -8,10 +9,11 @@
 /* Any matrix with entries goes as AIJ. */
 static PetscErrorCode WriteMatrix(Pieces *pieces, PetscViewer viewer)
 {
-  Mat whole;
+  Mat fresh, whole = NULL;
 
   PetscFunctionBegin;
-  PetscCall(PiecesAssemble(pieces, &whole));
+  PetscCall(PiecesAssemble(pieces, &fresh));
+  PetscCall(MoveToAIJ(&fresh, &whole));
   PetscCall(MatView(whole, viewer));
   PetscCall(MatDestroy(&whole));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -446,8 +446,6 @@ PetscErrorCode PCGMESORMGGetSubPC(PC pc, PC *mg)
   PetscCall(DriverOf(pc, &self));
   PetscCheck(self && self->relaxation.settings.multigrid, CommOf(pc), PETSC_ERR_ARG_WRONG, "The PC must be of type %s", PCGMESORMG);
   PetscCheck(pc->setupcalled, CommOf(pc), PETSC_ERR_ARG_WRONGSTATE, "Call PCSetUp() or KSPSetUp() first");
-  PetscCall(DriverSetUp(self));
-  if (!self->watch) PetscCall(MultigridExposeLevels(&self->multigrid));
-  *mg = self->multigrid.cycle;
+  PetscCall(DriverGetPCMG(self, mg));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

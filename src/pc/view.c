@@ -85,10 +85,12 @@ static PetscErrorCode ViewInner(const Inner *inner, const char block[], PetscVie
   if (!inner->chosen.solver) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(UsesGaussSeidel(inner->ksp->pc, &kernel));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  solver of %s: %s + %s%s\n", block, ((PetscObject)inner->ksp)->type_name,
-                                   kernel ? "Gauss-Seidel" : ((PetscObject)inner->ksp->pc)->type_name,
-                                   !inner->hierarchy.levels     ? ""
-                                   : inner->hierarchy.algebraic ? ", with algebraic transfers"
-                                                                : ", with geometric transfers"));
+                                   kernel                         ? "Gauss-Seidel"
+                                   : inner->hierarchy.cycle.count ? PCMG
+                                                                  : ((PetscObject)inner->ksp->pc)->type_name,
+                                   !inner->hierarchy.cycle.count ? ""
+                                   : inner->hierarchy.algebraic  ? ", with algebraic transfers"
+                                                                 : ", with geometric transfers"));
   if (!IsBrief(viewer)) PetscCall(KSPView(inner->ksp, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -134,16 +136,10 @@ static PetscErrorCode ViewPlan(const Plan *plan, PCGMESORFallback fallback, Syst
 static PetscErrorCode ViewMultigrid(const Multigrid *self, PetscViewer viewer)
 {
   PetscFunctionBegin;
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  multigrid on the whole system: %" PetscInt_FMT " levels, %s transfers\n", self->hierarchy.count,
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  multigrid on the whole system: %" PetscInt_FMT " levels, %s transfers\n", self->hierarchy.cycle.count,
                                    self->hierarchy.algebraic ? "algebraic" : "geometric"));
-  for (PetscInt l = self->hierarchy.count - 1; l >= 0; l--) {
-    PetscInt primal, multipliers;
-
-    PetscCall(MatGetSize(self->hierarchy.levels[l].op.system.B, &primal, &multipliers));
-    PetscCall(PetscViewerASCIIPrintf(viewer, "    level %" PetscInt_FMT ": %" PetscInt_FMT " + %" PetscInt_FMT " unknowns\n",
-                                     self->hierarchy.count - 1 - l, primal, multipliers));
-  }
-  if (!IsBrief(viewer)) PetscCall(PCView(self->cycle, viewer));
+  PetscCall(CycleView(&self->hierarchy.cycle, viewer));
+  if (self->mg && !IsBrief(viewer)) PetscCall(PCView(self->mg, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -154,7 +150,7 @@ static PetscErrorCode ViewHybrid(const Hybrid *self, PetscViewer viewer)
   PetscFunctionBegin;
   PetscCall(KSPGetTotalIterations(self->solver, &steps));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  multigrid on the faces: %" PetscInt_FMT " levels, under CG, which has taken %" PetscInt_FMT " steps\n",
-                                   self->levels.levels, steps));
+                                   self->levels.cycle.count, steps));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -169,10 +165,10 @@ PetscErrorCode PCView_Family(PC pc, PetscViewer viewer)
   if (relaxation->system && relaxation->system->B) PetscCall(ViewSystem(relaxation->system, viewer));
   if (self->plan.methodReason && !self->failure.reason && relaxation->system)
     PetscCall(ViewPlan(&self->plan, relaxation->settings.fallback, relaxation->system, viewer));
-  if (self->multigrid.cycle) PetscCall(ViewMultigrid(&self->multigrid, viewer));
+  if (self->multigrid.hierarchy.cycle.count) PetscCall(ViewMultigrid(&self->multigrid, viewer));
   else if (self->multigrid.gauge.gradient)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  multigrid on the edges: %" PetscInt_FMT " levels; on the vertices: %" PetscInt_FMT "\n",
-                                     self->multigrid.gauge.edgeLevels.levels, self->multigrid.gauge.vertexLevels.levels));
+                                     self->multigrid.gauge.edgeLevels.cycle.count, self->multigrid.gauge.vertexLevels.cycle.count));
   else if (self->multigrid.hybrid.solver) PetscCall(ViewHybrid(&self->multigrid.hybrid, viewer));
   else if (!self->whole.pc) PetscCall(ViewRelaxation(relaxation, viewer));
   else if (!IsBrief(viewer)) PetscCall(PCView(self->whole.pc, viewer));

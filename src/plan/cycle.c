@@ -20,6 +20,7 @@ void PlanCycle(const SystemFacts *facts, const Context *context, Plan *plan)
   cycle->rotations   = (PetscBool)(algebraic && facts->strainForm && mayTurn);
   cycle->inertial    = (PetscBool)(algebraic && plan->massLike && !cycle->linear && plan->method == METHOD_MULTIGRID);
   cycle->levelsAsPCs = context->levelsChosen;
+  cycle->exposed     = (PetscBool)(context->cycleChosen || context->cycleTaken);
   cycle->sweeps      = facts->jump && !facts->stabilised && !algebraic ? 2 : 1;
   if (algebraic || (facts->jump && !facts->hasC)) cycle->coarseC = COARSE_C_WITH_SELFP;
   else cycle->coarseC = facts->jump && facts->stabilised ? COARSE_C_RESCALED : COARSE_C_GALERKIN;
@@ -89,4 +90,21 @@ PetscReal PlanLostShare(const CyclePlan *cycle, PetscInt depth, PetscReal multip
 PetscBool PlanSweepsQ(const Plan *plan, Smoother finest)
 {
   return (PetscBool)(plan->cycle.linear && finest != SMOOTHER_LINES);
+}
+
+/* On a level of the whole system. */
+PetscInt PlanSweeps(const CyclePlan *cycle, PetscInt depth)
+{
+  return cycle->sweeps + depth;
+}
+
+PetscInt PlanSweepsOnBlock(PetscInt depth)
+{
+  return depth ? 2 : 1;
+}
+
+/* For a cycle whose finest diagonal has this spread. One that has proved slow gets full precision. */
+PetscBool PlanAllowsSingleVectors(const Plan *plan, PetscReal spread)
+{
+  return (PetscBool)(plan->lean && !plan->escalation.thorough && spread < singleSpread);
 }

@@ -12,3 +12,6 @@ void      PlanNoteLevel(Plan *plan, LevelFacts facts);
 PetscBool PlanCanStrengthenCycle(const SystemFacts *facts, const Plan *plan);
 PetscReal PlanLostShare(const CyclePlan *cycle, PetscInt depth, PetscReal multipliersPerNode);
 PetscBool PlanSweepsQ(const Plan *plan, Smoother finest);
+PetscInt  PlanSweeps(const CyclePlan *cycle, PetscInt depth);
+PetscInt  PlanSweepsOnBlock(PetscInt depth);
+PetscBool PlanAllowsSingleVectors(const Plan *plan, PetscReal spread);

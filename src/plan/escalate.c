@@ -169,6 +169,19 @@ static PetscBool ClimbLadder(const SystemFacts *facts, const Plan *plan, Progres
   return (PetscBool)(HasFailed(progress) || IsInaccurate(facts, plan, progress));
 }
 
+/* Whether a first plan would only end in a factorisation. As for PlanEscalate(), the caller measures after a yes, and asks again. */
+PetscBool PlanSkipsIteration(const SystemFacts *facts, const Plan *plan, Escalation *escalation)
+{
+  const PetscBool mayFactor =
+    (PetscBool)(plan->method == METHOD_BLOCKS && plan->free.whole && !plan->escalation.noWhole && !plan->escalation.exhausted);
+
+  if (!mayFactor || !facts->fourthOrder || facts->whole.entries <= fewEntries) return PETSC_FALSE;
+  *escalation       = plan->escalation;
+  escalation->whole = "the Schur complement is of fourth order, which no cycle solves";
+  escalation->rung = escalation->startRung = LadderFirstRung(facts, escalation, PETSC_TRUE);
+  return (PetscBool)(FactorWork(&facts->whole, facts->memory) < fourthOrderSteps * IterationWork(facts, PETSC_FALSE));
+}
+
 /*
   Whether to move, and where. What has not been measured yet counts in favour of moving, so the caller measures only when
   the answer is yes, and then asks again.

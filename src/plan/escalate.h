@@ -13,6 +13,7 @@ typedef struct {
 } Progress;
 
 PetscBool PlanMayFactor(const Plan *plan, int field);
+PetscBool PlanSkipsIteration(const SystemFacts *facts, const Plan *plan, Escalation *escalation);
 PetscBool PlanEscalate(const SystemFacts *facts, const Plan *plan, Progress progress, Escalation *escalation);
 PetscBool PlanHasStalled(const SystemFacts *facts, const Plan *plan, Progress progress);
 PetscBool PlanDoubtsLimit(const SystemFacts *facts, const Plan *plan);

@@ -22,59 +22,97 @@
 PetscErrorCode MeasureBlock(Mat matrix, PetscBool hermitian, BlockFacts *facts)
 {
   enum { BINS = 48, BINS_PER_OCTAVE = 2 }; /* bin b holds excesses down to 2^(-b / BINS_PER_OCTAVE) */
-  PetscReal      histogram[BINS] = {0}, rows = 0, below = 0;
-  PetscInt       size, bin = BINS - 1;
-  PetscMPIInt    ranks;
-  CsrView        view;
-  const CsrPart *parts[] = {&view.owned, &view.ghost};
+  PetscReal   histogram[BINS] = {0}, rows = 0, below = 0;
+  PetscInt    size, bin = BINS - 1;
+  PetscMPIInt ranks;
+  CsrView     view;
 
   PetscFunctionBegin;
   PetscCall(MatGetSize(matrix, &size, NULL));
   PetscCallMPI(MPI_Comm_size(CommOf(matrix), &ranks));
   *facts = (BlockFacts){.hermitian = hermitian, .package = BestPackage(CommOf(matrix)), .ranks = (PetscReal)ranks, .rows = (PetscReal)size};
-  PetscCall(IsAIJ(matrix, &facts->hasEntries));
+  PetscCall(HasRows(matrix, &facts->hasEntries));
   if (!facts->hasEntries) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(CsrViewOpen(matrix, &view));
-  for (PetscInt i = 0, stride = view.rows > 20000 ? 53 : 1; i < view.rows; i += stride) {
-    PetscScalar sum     = 0;
-    PetscInt    entries = 0;
-    PetscReal   excess;
+  PetscCall(CsrViewOpenNodes(matrix, &view));
+  for (PetscInt i = 0, stride = ScalarRows(&view) > 20000 ? SampleStride(ScalarRows(&view)) : 1; i < ScalarRows(&view); i += stride) {
+    PetscScalar sum = 0;
 
-    for (int p = 0; p < 2; p++)
-      for (PetscInt k = parts[p]->start[i]; k < parts[p]->start[i + 1]; k++, entries++) sum += parts[p]->value[k];
-    if (entries < 2) continue;
-    excess = PetscAbsScalar(sum) / PetscAbsScalar(CsrPartEntry(&view.owned, i, i));
+    if (!CsrViewRowIsCoupled(&view, i)) continue;
+    FOR_ENTRIES (entry, &view, i) sum += entry.value;
+    const PetscReal excess = PetscAbsScalar(sum) / PetscAbsScalar(ScalarEntry(&view, i, i));
+
     histogram[excess >= 1 ? 0 : excess > 0 ? (int)PetscMin(BINS - 1, 1 - BINS_PER_OCTAVE * PetscLog2Real(excess)) : BINS - 1] += (PetscReal)stride;
   }
   PetscCall(CsrViewClose(&view));
   PetscCall(SumOverRanks(CommOf(matrix), BINS, histogram));
   for (int b = 0; b < BINS; b++) rows += histogram[b];
-  for (; bin > 0 && below + histogram[bin] <= 0.1 * rows; bin--) below += histogram[bin];
-  facts->excess = PetscPowReal(2, -(PetscReal)bin / BINS_PER_OCTAVE);
+  for (int median = 0; median < 2; median++) {
+    for (; bin > 0 && below + histogram[bin] <= (median ? 0.5 : 0.1) * rows; bin--) below += histogram[bin];
+    *(median ? &facts->medianExcess : &facts->excess) = PetscPowReal(2, -(PetscReal)bin / BINS_PER_OCTAVE);
+  }
   PetscCall(CountEntries(matrix, &facts->entries));
   facts->diagonal = (PetscBool)(facts->entries <= (PetscReal)size);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A primal unknown that meets k multipliers puts k^2 entries into selfp. */
+/* A trial of Gauss-Seidel, unless there has been one. */
+PetscErrorCode MeasureSweeps(Mat matrix, PCGMESORKernels kernels, BlockFacts *facts)
+{
+  PetscFunctionBegin;
+  if (facts->contraction > 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(KernelAttach(matrix, kernels ? kernels : PC_GMESOR_KERNELS_SINGLE, KERNEL_RELAX));
+  PetscCall(MeasureContraction(matrix, NULL, sweepTrialSteps, &facts->contraction));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Some rows of a mass matrix may sum to zero, as for BDM or quadratic elements. If most do not, a trial tells it from a partial Laplacian. */
+PetscErrorCode MeasureMass(Mat matrix, PCGMESORKernels kernels, BlockFacts *facts)
+{
+  PetscFunctionBegin;
+  if (!facts->hermitian || facts->excess >= massLikeExcess || facts->medianExcess < massLikeExcess) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MeasureSweeps(matrix, kernels, facts));
+  if (facts->contraction <= massContraction) facts->excess = facts->medianExcess;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The ratio of the largest diagonal entry to the smallest, on a sample. */
+PetscErrorCode MeasureSpread(Mat matrix, PetscReal *spread)
+{
+  PetscReal extremes[2] = {0, -PETSC_MAX_REAL};
+  CsrView   view;
+
+  PetscFunctionBegin;
+  PetscCall(CsrViewOpenNodes(matrix, &view));
+  for (PetscInt i = 0; i < ScalarRows(&view); i += SampleStride(ScalarRows(&view))) {
+    extremes[0] = PetscMax(extremes[0], PetscAbsScalar(ScalarEntry(&view, i, i)));
+    extremes[1] = PetscMax(extremes[1], -PetscAbsScalar(ScalarEntry(&view, i, i)));
+  }
+  PetscCall(CsrViewClose(&view));
+  PetscCall(MaxOverRanks(CommOf(matrix), 2, extremes));
+  *spread = extremes[1] < 0 ? -extremes[0] / extremes[1] : PETSC_MAX_REAL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A primal node that meets k multipliers puts k^2 entries into selfp. */
 static PetscErrorCode MeasureCoupling(const System *system, SystemFacts *facts)
 {
   PetscReal counts[3] = {0, 0, 0}; /* entries of B, of selfp and of C */
   CsrView   view;
 
   PetscFunctionBegin;
-  PetscCall(CsrViewOpen(system->B, &view));
+  PetscCall(CsrViewOpenNodes(system->B, &view));
   for (PetscInt i = 0; i < view.rows; i++) {
     const PetscReal length = (PetscReal)CsrViewRowLength(&view, i);
 
-    counts[0] += length;
+    counts[0] += HeightOf(view.shape) * length;
     counts[1] += length * length;
   }
   PetscCall(CsrViewClose(&view));
   for (int block = 0; block < (system->C ? 2 : 1); block++) {
-    PetscCall(CsrViewOpen(block ? system->C : system->D, &view));
-    for (PetscInt i = 0; i < view.rows; i++) facts->longestRow = PetscMax(facts->longestRow, (PetscReal)CsrViewRowLength(&view, i));
-    if (block) counts[2] = (PetscReal)(view.owned.start[view.rows] + view.ghost.start[view.rows]);
+    PetscCall(CsrViewOpenNodes(block ? system->C : system->D, &view));
+    for (PetscInt i = 0; i < view.rows; i++)
+      facts->longestRow = PetscMax(facts->longestRow, (PetscReal)CsrViewRowLength(&view, i) * WidthOf(view.shape));
+    if (block) counts[2] = (PetscReal)CsrViewBlocks(&view);
     PetscCall(CsrViewClose(&view));
   }
   PetscCall(SumOverRanks(system->comm, 3, counts));
@@ -125,7 +163,33 @@ static PetscErrorCode HasCheckerboards(const System *system, PetscBool *found)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode MeasureSystem(const System *system, SystemFacts *facts)
+/* In a Laplacian one entry stands out, and the others cancel it. A divergence has several of about the same size. */
+static PetscErrorCode HasLaplacianRows(Mat D, PetscBool *found)
+{
+  PetscReal tally[2] = {0, 0};
+  CsrView   view;
+
+  PetscFunctionBegin;
+  PetscCall(CsrViewOpenNodes(D, &view));
+  for (PetscInt i = 0; i < view.rows; i += SampleStride(view.rows)) {
+    PetscReal   largest = 0, second = 0, size = 0;
+    PetscScalar sum = 0;
+
+    FOR_ENTRIES (entry, &view, i) {
+      second  = PetscMax(second, PetscMin(largest, PetscAbsScalar(entry.value)));
+      largest = PetscMax(largest, PetscAbsScalar(entry.value));
+      size += PetscAbsScalar(entry.value);
+      sum += entry.value;
+    }
+    if (size > 0) tally[largest > laplacianCentre * size && second < laplacianRest * largest && PetscAbsScalar(sum) < massLikeExcess * largest]++;
+  }
+  PetscCall(CsrViewClose(&view));
+  PetscCall(SumOverRanks(CommOf(D), 2, tally));
+  *found = (PetscBool)(tally[1] > 2 * tally[0]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MeasureSystem(const System *system, PCGMESORKernels kernels, PetscBool smoother, SystemFacts *facts)
 {
   const Unknowns *unknowns = &system->fields.unknowns;
   PetscInt        primal, multipliers;
@@ -141,11 +205,13 @@ PetscErrorCode MeasureSystem(const System *system, SystemFacts *facts)
                          .operatorHasEntries = (PetscBool)(system->described.id != 0),
                          .plex               = (PetscBool)(unknowns->dm && HasType(unknowns->dm, DMPLEX))};
   PetscCall(MeasureBlock(system->A, system->hermitianA, &facts->A));
+  if (!smoother && !system->filled) PetscCall(MeasureMass(system->A, kernels, &facts->A));
   facts->whole = facts->A;
   facts->whole.rows += facts->multipliers;
   facts->whole.hermitian = (PetscBool)(system->hermitianA && system->adjoint);
   facts->zeroDiagonal    = (PetscBool)(system->filled != NULL);
   if (system->assembled) PetscCall(MeasureCoupling(system, facts));
+  if (system->assembled && (facts->A.diagonal || facts->A.excess >= massLikeExcess)) PetscCall(HasLaplacianRows(system->D, &facts->fourthOrder));
   if (!system->hermitianA && facts->A.hasEntries) PetscCall(MeasurePeclet(system->A, &facts->peclet));
   PetscCall(UnknownsOnGrid(unknowns, &facts->structured, &facts->staggered));
   PetscCall(HasCoarserDM(unknowns->dm, &facts->dmCoarsens));
@@ -186,11 +252,10 @@ PetscErrorCode MeasureCells(const System *system, PCGMESORKernels kernels, Syste
   PetscBool       found = PETSC_FALSE;
 
   PetscFunctionBegin;
-  if (plain && facts->longestRow <= MOST_FACES) PetscCall(SystemHasCells(system, &found));
+  if (plain && facts->longestRow <= (PetscReal)(MOST_FACES * system->nodeSize)) PetscCall(SystemHasCells(system, &found));
   if (found && system->C) PetscCall(IsNonnegativeDiagonal(system->C, &found));
   if (!found) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(KernelAttach(system->A, kernels ? kernels : PC_GMESOR_KERNELS_SINGLE, KERNEL_RELAX));
-  PetscCall(MeasureContraction(system->A, NULL, sweepTrialSteps, &facts->A.contraction));
+  PetscCall(MeasureSweeps(system->A, kernels, &facts->A));
   PetscCall(PetscInfo(system->A, "A lies on the faces of cells, and a sweep shrinks an error by %g\n", (double)facts->A.contraction));
   facts->hybrid = (PetscBool)(facts->A.contraction > hybridContraction);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -219,17 +284,16 @@ static PetscErrorCode MeasureStrain(const System *system, const Components *comp
   CsrView   view;
 
   PetscFunctionBegin;
-  PetscCall(CsrViewOpen(system->A, &view));
-  for (PetscInt i = 0; i < view.rows; i += SampleStride(view.rows)) {
-    const PetscReal diagonal = PetscAbsScalar(CsrPartEntry(&view.owned, i, i)), weight = (PetscReal)SampleStride(view.rows);
+  PetscCall(CsrViewOpenNodes(system->A, &view));
+  for (PetscInt i = 0, stride = SampleStride(ScalarRows(&view)); i < ScalarRows(&view); i += stride) {
+    const PetscReal diagonal = PetscAbsScalar(ScalarEntry(&view, i, i)), weight = (PetscReal)stride;
     PetscScalar     sum = 0;
 
     if (!CsrViewRowIsCoupled(&view, i) || diagonal == 0) continue;
-    for (PetscInt k = view.owned.start[i]; k < view.owned.start[i + 1]; k++) {
-      sums[components->label[view.owned.column[k]] == components->label[i] ? OWN : ACROSS] += PetscAbsScalar(view.owned.value[k]) / diagonal;
-      sum += view.owned.value[k];
+    FOR_ENTRIES (entry, &view, i) {
+      if (!entry.ghost) sums[components->label[entry.column] == components->label[i] ? OWN : ACROSS] += PetscAbsScalar(entry.value) / diagonal;
+      sum += entry.value;
     }
-    for (PetscInt k = view.ghost.start[i]; k < view.ghost.start[i + 1]; k++) sum += view.ghost.value[k];
     sums[ROWS] += weight;
     sums[HELD] += weight * PetscMin(PetscAbsScalar(sum) / diagonal, 1);
     extremes[0] = PetscMax(extremes[0], diagonal);

@@ -10,7 +10,8 @@ typedef struct {
   Package   package;  /* the best for factoring it */
   PetscBool tooLarge; /* for the memory, as the package has found */
   PetscReal ranks, rows, entries;
-  PetscReal excess;      /* |row sum| / diagonal that nine rows in ten reach: about 0 for a Laplacian, 1 or more for a mass matrix */
+  PetscReal excess; /* |row sum| / diagonal that nine rows in ten reach: about 0 for a Laplacian, 1 or more for a mass matrix */
+  PetscReal medianExcess;
   PetscReal width;       /* of the largest separator; 0 until it is needed */
   PetscReal contraction; /* of an error by its solver; 0 until it is needed */
 } BlockFacts;
@@ -28,6 +29,7 @@ typedef struct {
   PetscBool  nullSpaceProven;    /* only measured for a factorisation */
   PetscBool  structured, staggered, plex, dmCoarsens;
   PetscBool  checkerboards, jump, stabilised; /* only measured for multigrid on the whole system */
+  PetscBool  fourthOrder;                     /* A is mass-like and B like a Laplacian, so that their Schur complement is like its square */
   PetscBool  gauged;                          /* curl-curl on edge elements, whose gradient was found */
   PetscBool  hybrid;                          /* Darcy flow between cells, with an A that Gauss-Seidel solves poorly */
   PetscBool  quadratic;                       /* or higher, with vertices that were found; this and the rest only for algebraic transfers */
@@ -48,7 +50,10 @@ typedef struct {
 } LevelFacts;
 
 PetscErrorCode MeasureBlock(Mat matrix, PetscBool hermitian, BlockFacts *facts);
-PetscErrorCode MeasureSystem(const System *system, SystemFacts *facts);
+PetscErrorCode MeasureSweeps(Mat matrix, PCGMESORKernels kernels, BlockFacts *facts);
+PetscErrorCode MeasureMass(Mat matrix, PCGMESORKernels kernels, BlockFacts *facts);
+PetscErrorCode MeasureSpread(Mat matrix, PetscReal *spread);
+PetscErrorCode MeasureSystem(const System *system, PCGMESORKernels kernels, PetscBool smoother, SystemFacts *facts);
 PetscErrorCode MeasureGauge(System *system, SystemFacts *facts);
 PetscErrorCode MeasureCells(const System *system, PCGMESORKernels kernels, SystemFacts *facts);
 PetscErrorCode MeasureForMultigrid(System *system, Mat pmat, SystemFacts *facts);

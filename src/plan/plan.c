@@ -2,6 +2,7 @@
 #include "plan/ladder.h"
 #include "plan/plan.h"
 #include "plan/thresholds.h"
+#include "sparse/work.h"
 #include "theory/step.h"
 
 static PetscBool IsDragDominated(const SystemFacts *facts)
@@ -43,8 +44,7 @@ static PetscBool GivesNumbers(const Settings *settings)
 static PetscBool ChoosesOneLevel(const Settings *settings, const Context *context)
 {
   return (PetscBool)(settings->variantGiven || settings->tuning || settings->marginGiven || GivesNumbers(settings) || settings->schurType ||
-                     settings->schurMatrix || (settings->coarsening && !settings->multigrid) || context->solverChosen[PRIMAL] ||
-                     context->solverChosen[MULTIPLIER]);
+                     (settings->coarsening && !settings->multigrid) || context->solverChosen[PRIMAL] || context->solverChosen[MULTIPLIER]);
 }
 
 /* Why the way in which the PC is used rules out multigrid on the whole system, or NULL. */
@@ -100,6 +100,18 @@ static void ChooseRule(const Settings *settings, PCGMESORTuning use, Plan *plan)
   plan->kernels = settings->kernels                                               ? settings->kernels
                   : plan->need == NEED_SMOOTHING && plan->method == METHOD_BLOCKS ? PC_GMESOR_KERNELS_FULL
                                                                                   : PC_GMESOR_KERNELS_SINGLE;
+}
+
+/* Where the user has fixed the block method, its operator is the paper's to full precision. */
+static void ChooseStorage(const SystemFacts *facts, const Context *context, Plan *plan)
+{
+  const PetscBool addressed =
+    (PetscBool)(plan->method == METHOD_BLOCKS ? context->inspected || !plan->free.method : context->cycleChosen || context->cycleTaken);
+
+  plan->exposed  = context->inspected;
+  plan->lean     = (PetscBool)(!addressed && facts->assembled && facts->operatorHasEntries && plan->kernels == PC_GMESOR_KERNELS_SINGLE &&
+                           facts->A.entries > fewEntries);
+  plan->flexible = context->flexible;
 }
 
 static void SetSchur(Plan *plan, PCGMESORSchurPreType type, const char reason[])
@@ -171,6 +183,14 @@ static void ChooseTransfers(const SystemFacts *facts, const Settings *settings, 
   else SetTransfers(plan, TRANSFERS_ALGEBRAIC, "no DM has coarser levels");
 }
 
+/* Only the kernels in single precision read blocks. It is asked before anything is known of the system. */
+PetscBool PlanStoresByNodes(const Settings *settings, const Context *context)
+{
+  const PetscBool smooths = (PetscBool)(context->use == PC_GMESOR_TUNING_SMOOTHER || settings->tuning == PC_GMESOR_TUNING_SMOOTHER);
+
+  return (PetscBool)(HAVE_SINGLE && (settings->kernels ? settings->kernels == PC_GMESOR_KERNELS_SINGLE : !smooths));
+}
+
 /* Whether the plan depends on MeasureGauge(). The cycles of that method take no options. */
 PetscBool PlanConsidersGauge(const SystemFacts *facts, const Settings *settings, const Context *context)
 {
@@ -205,6 +225,7 @@ void PlanChoose(const SystemFacts *facts, const Settings *settings, const Contex
   plan->methodReason       = blocks ? blocks : ReasonForMultigrid(facts, settings);
   ChooseRule(settings, context->use, plan);
   FindFreedom(facts, settings, context, plan);
+  ChooseStorage(facts, context, plan);
   ChooseVariant(facts, settings, context, plan);
   ChooseSchur(facts, settings, plan);
   ChooseTransfers(facts, settings, plan);

@@ -82,6 +82,7 @@ typedef struct {
   PetscBool linear;      /* the first coarse level holds the linear elements */
   PetscBool bandless;    /* the level above that one has no band along jumps */
   PetscBool rotations;   /* the aggregates get them if a trial asks for that */
+  PetscBool exposed;     /* the cycle on the whole system is a PCMG, for the user to address */
   PetscBool levelsAsPCs; /* each level of the whole system is a PCGMPSD, for the options that address one */
   PetscBool inertial;    /* mass and convection leave little to the coarse primal spaces: plain aggregates do, in a W-cycle */
   CoarseC   coarseC;
@@ -105,6 +106,9 @@ typedef struct {
   PCGMESORTuning       rule;
   Need                 need; /* of the inner solvers */
   PCGMESORKernels      kernels;
+  PetscBool            exposed;  /* the user addresses the inner solvers, which then get AIJ matrices and PETSc's types */
+  PetscBool            lean;     /* all blocks may be rounded, and are then held in that form alone */
+  PetscBool            flexible; /* the KSP allows for vectors that are rounded; it may change without a set-up */
   PCGMESORSchurPreType schur;
   SolverPlan           solver[FIELD_COUNT]; /* of A and of Q; each is chosen once its matrix exists */
   PetscBool            selfpIsSparse, fewConstrainedRows;
@@ -122,6 +126,7 @@ typedef struct {
 } Plan;
 
 void      PlanForSingularA(const char reason[], Plan *plan);
+PetscBool PlanStoresByNodes(const Settings *settings, const Context *context);
 PetscBool PlanConsidersGauge(const SystemFacts *facts, const Settings *settings, const Context *context);
 PetscBool PlanConsidersCells(const SystemFacts *facts, const Settings *settings, const Context *context);
 PetscBool PlanConsidersMultigrid(const SystemFacts *facts, const Settings *settings, const Context *context, const Escalation *escalation);

@@ -25,9 +25,11 @@ typedef struct {
 typedef struct {
   PCGMESORTuning use;
   PetscBool      definite;                  /* the KSP needs a definite preconditioner */
+  PetscBool      flexible;                  /* it allows for one that varies */
   PetscBool      onLevel;                   /* of the plugin's own hierarchy */
   PetscBool      solverChosen[FIELD_COUNT]; /* by option or in code */
   PetscBool      cycleChosen;               /* by an option of the PCMG */
+  PetscBool      cycleTaken;                /* the program has asked for that PCMG */
   PetscBool      levelsChosen;              /* by an option for a PCGMPSD or PCGMESOR on its levels */
   PetscBool      wholeChosen;               /* by an option of the solver of the whole system */
   PetscBool      inspected;                 /* the program holds an inner solver or the EPS, or has given them options */

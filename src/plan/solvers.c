@@ -101,13 +101,20 @@ static PetscErrorCode TryGaussSeidel(Mat matrix, int field, Plan *plan)
   PetscFunctionBegin;
   Choose(solver, SOLVER_GAUSS_SEIDEL, field == PRIMAL ? "A is mass-like" : "Q is mass-like");
   PetscCall(KernelAttach(matrix, plan->kernels, field == PRIMAL && plan->band ? KERNEL_RELAX_JUMPS : KERNEL_RELAX));
-  solver->facts.contraction = field == PRIMAL ? plan->sweepContraction : 0;
   if (solver->facts.contraction == 0) PetscCall(MeasureContraction(matrix, NULL, sweepTrialSteps, &solver->facts.contraction));
   if (solver->facts.contraction > weakContraction) PetscCall(PlanRobustSolver(matrix, "Gauss-Seidel failed its trial", solver));
   if (field == PRIMAL && plan->free.schur && solver->solver == SOLVER_FACTORISATION &&
       PetscAbsReal(solver->facts.contraction - 1) < 1 - nullContraction)
     PlanForSingularA("A has a large null space", plan);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A solve with a factor that is spread over ranks costs as much as dozens of sweeps, and a mass-like system needs only a few. */
+static PetscBool IsSmall(const BlockFacts *facts, const Plan *plan)
+{
+  const PetscBool sweepsAreCheaper = (PetscBool)(facts->ranks > 1 && facts->rows > fewRows && plan->massLike && plan->need == NEED_APPROXIMATION);
+
+  return (PetscBool)(facts->entries <= fewEntries && !sweepsAreCheaper);
 }
 
 /* Fills plan->solver[field]. */
@@ -125,14 +132,19 @@ PetscErrorCode PlanSolver(Mat matrix, PetscBool hermitian, int field, Plan *plan
   else if (plan->need == NEED_SMOOTHING) Choose(solver, SOLVER_GAUSS_SEIDEL, "a smoother needs no more");
   else if (plan->escalation.factor[field]) PetscCall(ChooseToFactor(matrix, plan->escalation.factor[field], PETSC_FALSE, solver, &memory));
   else if (plan->multigridAsked && field == PRIMAL) Choose(solver, SOLVER_MULTIGRID, "the user chose the transfers");
-  else if (facts->package && facts->entries <= fewEntries) PetscCall(ChooseToFactor(matrix, "the block is small", PETSC_TRUE, solver, &memory));
+  else if (facts->package && IsSmall(facts, plan)) PetscCall(ChooseToFactor(matrix, "the block is small", PETSC_TRUE, solver, &memory));
   else if (facts->package && plan->need == NEED_ACCURACY) PetscCall(ChooseAccurateSolver(matrix, solver));
-  if (!solver->solver && facts->excess < massLikeExcess)
+  if (solver->solver) PetscFunctionReturn(PETSC_SUCCESS);
+  if (field == PRIMAL) solver->facts.contraction = plan->sweepContraction;
+  PetscCall(MeasureMass(matrix, plan->kernels, &solver->facts));
+  if (facts->excess >= massLikeExcess) PetscCall(TryGaussSeidel(matrix, field, plan));
+  else {
+    solver->facts.contraction = 0; /* from here on it is the cycle's */
     Choose(solver, SOLVER_MULTIGRID,
            field != PRIMAL  ? "Q is Laplacian-like"
            : plan->massLike ? "A has too little mass for sweeps alone"
                             : "A is Laplacian-like");
-  if (!solver->solver) PetscCall(TryGaussSeidel(matrix, field, plan));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

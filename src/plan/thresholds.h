@@ -30,6 +30,9 @@ static const PetscReal faultyContraction = 0.6, weakContraction = 0.8;
 /* A trial of Gauss-Seidel takes this many sweeps. */
 static const PetscInt sweepTrialSteps = 5;
 
+/* A block is mass-like, whatever a few of its rows sum to, if such a sweep shrinks an error by this. */
+static const PetscReal massContraction = 0.7;
+
 /* Darcy flow is faster hybridised if such a sweep on A shrinks an error by less than this. */
 static const PetscReal hybridContraction = 0.7;
 
@@ -108,6 +111,9 @@ static const PetscReal lostWithAggregates = 0.2, lostWithOrder = 0.6, mostLostWi
 /* Below this excess, C is a stabilisation and not a mass term. */
 static const PetscReal stabilisationExcess = 0.01;
 
+/* Rounding a solution to single precision leaves a residual on its stiff rows, which costs iterations from this spread of the diagonal on. */
+static const PetscReal singleSpread = 1e5;
+
 /* The work of an iteration, for each entry and each row, from timings on finite element systems of 130,000 unknowns. */
 static const PetscReal multigridWork = 5, blockWork = 3.5, rowWork = 20;
 
@@ -128,6 +134,12 @@ static const PetscReal sureFit = 10;
 
 /* What another block preconditioner is expected to take, in iterations: to set up, and to converge. */
 static const PetscReal setUpSteps = 12, expectedSteps = 35;
+
+/* In a row of a Laplacian, the largest entry is this share of all, and no other is more than the second share of that one. */
+static const PetscReal laplacianCentre = 0.3, laplacianRest = 0.6;
+
+/* No cycle of ours solves with a Schur complement of fourth order, so the blocks take this many steps if they converge at all. */
+static const PetscReal fourthOrderSteps = 300;
 
 /* A plan is tried for at least the first number of steps, and then until it has cost a share of the next one, or for the second. */
 static const PetscReal fewestSteps = 6, mostPatientSteps = 40, patience = 0.15;

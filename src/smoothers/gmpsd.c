@@ -2,9 +2,9 @@
 #include "plan/thresholds.h"
 #include "smoothers/lines.h"
 #include "smoothers/smoother.h"
-#include "sparse/combine.h"
 #include "sparse/kernel.h"
 #include "sparse/radius.h"
+#include "sparse/work.h"
 #include "sys/bulk.h"
 #include "system/selfp.h"
 #include "system/vectors.h"
@@ -13,13 +13,14 @@
 static const PetscReal margin = 1.01;
 
 typedef struct {
-  const System *system;
-  Lines        *lines;                    /* NULL to relax by nodes */
-  Mat           selfp;                    /* NULL to divide by its diagonal */
-  Vec           inverseDiagonal, balance; /* of selfp, and the root of that: in this similarity the step is nearly Hermitian */
-  Vec           eigenvector;
-  PetscReal     step;
-  Vec           load[FIELD_COUNT], change[FIELD_COUNT];
+  const System    *system;
+  Lines           *lines;           /* NULL to relax by nodes */
+  Mat              selfp;           /* the level's; NULL to divide by its diagonal */
+  Vec              inverseDiagonal; /* of selfp */
+  Vec              eigenvector;
+  PetscReal        step;
+  const Workspace *work;             /* this and the rest only during the estimate */
+  Vec              balance, inverse; /* the root of inverseDiagonal, and its inverse: in this similarity the step is nearly Hermitian */
 } Sweep;
 
 static PetscErrorCode RelaxPrimal(Sweep *self, PetscBool zeroGuess, Vec b, Vec x)
@@ -32,120 +33,148 @@ static PetscErrorCode RelaxPrimalTransposed(Sweep *self, Vec b, Vec x)
   return self->lines ? LinesRelaxTranspose(self->lines, b, x) : KernelRelaxTranspose(self->system->A, 1, PETSC_TRUE, b, x);
 }
 
-static PetscErrorCode SolveQ(Sweep *self, PetscBool transpose, Vec b, Vec y)
+static PetscErrorCode SolveQ(Sweep *self, Vec b, Vec y)
 {
-  if (!self->selfp) return VecPointwiseMult(y, self->inverseDiagonal, b);
-  return (transpose ? KernelRelaxTranspose : KernelRelax)(self->selfp, 1, PETSC_TRUE, b, y);
+  return self->selfp ? KernelRelax(self->selfp, 1, PETSC_TRUE, b, y) : WorkCopy(1, self->inverseDiagonal, b, y);
 }
 
 /* The Schur complement as the sweep sees it, after Q^{-1}. */
 static PetscErrorCode ApplySchur(void *data, Vec v, Vec image)
 {
-  Sweep        *self   = (Sweep *)data;
-  const System *system = self->system;
+  Sweep           *self   = (Sweep *)data;
+  const System    *system = self->system;
+  const Workspace *work   = self->work;
 
   PetscFunctionBegin;
-  PetscCall(VecPointwiseMult(self->change[MULTIPLIER], v, self->balance));
-  PetscCall(KernelMultAdd(system->B, 1, self->change[MULTIPLIER], NULL, self->load[PRIMAL]));
-  PetscCall(RelaxPrimal(self, PETSC_TRUE, self->load[PRIMAL], self->change[PRIMAL]));
-  PetscCall(KernelMultAdd(system->D, -1, self->change[PRIMAL], NULL, self->load[MULTIPLIER]));
-  if (system->C) PetscCall(KernelMultAdd(system->C, 1, self->change[MULTIPLIER], self->load[MULTIPLIER], self->load[MULTIPLIER]));
-  PetscCall(SolveQ(self, PETSC_FALSE, self->load[MULTIPLIER], image));
-  PetscCall(VecPointwiseDivide(image, image, self->balance));
+  PetscCall(WorkCopy(1, self->balance, v, work->solution[MULTIPLIER]));
+  PetscCall(KernelMultAdd(system->B, 1, work->solution[MULTIPLIER], NULL, work->residual[PRIMAL]));
+  PetscCall(RelaxPrimal(self, PETSC_TRUE, work->residual[PRIMAL], work->solution[PRIMAL]));
+  PetscCall(KernelMultAdd(system->D, -1, work->solution[PRIMAL], NULL, work->residual[MULTIPLIER]));
+  if (system->C) PetscCall(KernelMultAdd(system->C, 1, work->solution[MULTIPLIER], work->residual[MULTIPLIER], work->residual[MULTIPLIER]));
+  PetscCall(SolveQ(self, work->residual[MULTIPLIER], work->change[MULTIPLIER]));
+  PetscCall(WorkCopy(1, self->inverse, work->change[MULTIPLIER], image));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SetUpQ(Sweep *self, const LevelOperator *level)
+/* A mode that stands out, as at a jump, does so on the next level too, so the first search there starts from it. */
+static PetscErrorCode Tune(void *data, const Workspace *work, const void *finer, Mat transfer, PetscBool *failed)
 {
-  const System *system = self->system;
+  Sweep    *self = (Sweep *)data;
+  PetscReal radius;
 
   PetscFunctionBegin;
-  PetscCall(SystemInvertSelfpDiagonal(system, self->inverseDiagonal));
+  self->work = work;
+  PetscCall(BulkVecLike(self->inverseDiagonal, &self->balance));
+  PetscCall(BulkVecLike(self->inverseDiagonal, &self->inverse));
   PetscCall(VecCopy(self->inverseDiagonal, self->balance));
   PetscCall(VecSqrtAbs(self->balance));
-  PetscCall(MatDestroy(&self->selfp));
-  if (!level->sweepQ) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscObjectReference((PetscObject)(self->selfp = level->lumped)));
-  if (system->C) PetscCall(AddInto(system->C, &self->selfp));
-  PetscCall(KernelAttach(self->selfp, level->kernels, KERNEL_RELAX));
+  PetscCall(VecCopy(self->balance, self->inverse));
+  PetscCall(VecReciprocal(self->inverse));
+  if (finer && self->step == 0) PetscCall(KernelMultTranspose(transfer, ((const Sweep *)finer)->eigenvector, self->eigenvector));
+  PetscCall(EstimateRadius(ApplySchur, self, self->eigenvector, &radius));
+  PetscCall(VecDestroy(&self->balance));
+  PetscCall(VecDestroy(&self->inverse));
+  *failed    = (PetscBool) !(radius > 0);
+  self->step = *failed ? 0 : smootherOvershoot / (margin * radius);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SetUpWith(const LevelOperator *level, PetscBool lines, void **data, PetscBool *failed)
+static PetscErrorCode SetUpWith(const LevelOperator *level, PetscBool lines, void **data, PetscBool *single)
 {
-  Sweep    *self = (Sweep *)*data;
-  PetscReal radius;
+  Sweep *self = (Sweep *)*data;
 
   PetscFunctionBegin;
   if (!self) {
     PetscCall(PetscNew(&self));
     *data        = self;
     self->system = &level->system;
-    PetscCall(SystemCreateVecs(self->system, self->load));
-    PetscCall(SystemCreateVecs(self->system, self->change));
-    PetscCall(BulkVecLike(self->load[MULTIPLIER], &self->inverseDiagonal));
-    PetscCall(BulkVecLike(self->load[MULTIPLIER], &self->balance));
-    PetscCall(BulkVecLike(self->load[MULTIPLIER], &self->eigenvector));
+    PetscCall(BulkVecsFor(level->system.B, &self->inverseDiagonal, NULL));
+    PetscCall(BulkVecLike(self->inverseDiagonal, &self->eigenvector));
   }
   PetscCall(LinesDestroy(&self->lines));
   if (lines) PetscCall(LinesCreate(self->system->A, &level->nodes, level->kernels, &self->lines));
   PetscCall(SystemAttachKernels(self->system, level->kernels, lines ? KERNEL_MULTIPLY : level->band ? KERNEL_RELAX_JUMPS : KERNEL_RELAX));
-  PetscCall(SetUpQ(self, level));
-  PetscCall(EstimateRadius(ApplySchur, self, self->eigenvector, &radius));
-  *failed    = (PetscBool) !(radius > 0);
-  self->step = *failed ? 0 : smootherOvershoot / (margin * radius);
+  PetscCall(SystemInvertSelfpDiagonal(self->system, self->inverseDiagonal));
+  self->selfp = level->sweepQ ? level->selfp : NULL;
+  if (self->selfp) PetscCall(KernelAttach(self->selfp, level->kernels, KERNEL_RELAX));
+  PetscCall(KernelIsSingle(self->selfp, single));
+  if (lines) *single = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SetUpOnNodes(const LevelOperator *level, void **data, PetscBool *failed)
+static PetscErrorCode SetUpOnNodes(LevelOperator *level, void **data, PetscBool *single, PETSC_UNUSED PetscBool *failed)
 {
-  return SetUpWith(level, PETSC_FALSE, data, failed);
+  return SetUpWith(level, PETSC_FALSE, data, single);
 }
 
-static PetscErrorCode SetUpOnLines(const LevelOperator *level, void **data, PetscBool *failed)
+static PetscErrorCode SetUpOnLines(LevelOperator *level, void **data, PetscBool *single, PETSC_UNUSED PetscBool *failed)
 {
-  return SetUpWith(level, PETSC_TRUE, data, failed);
+  return SetUpWith(level, PETSC_TRUE, data, single);
 }
 
-/* The load f - B y is formed once for each new y, and serves the relaxations on both sides of a boundary between two sweeps. */
-static PetscErrorCode Run(void *data, PetscInt sweeps, PetscBool zeroGuess, Vec const rhs[FIELD_COUNT], Vec solution[FIELD_COUNT])
+static PetscErrorCode FormConstraintResidual(const System *system, PetscBool withC, const Workspace *work)
+{
+  PetscFunctionBegin;
+  PetscCall(KernelMultAdd(system->D, -1, work->solution[PRIMAL], work->rhs[MULTIPLIER], work->residual[MULTIPLIER]));
+  if (system->C && withC) PetscCall(KernelMultAdd(system->C, -1, work->solution[MULTIPLIER], work->residual[MULTIPLIER], work->residual[MULTIPLIER]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The load f - B y is formed once for each new y, in the primal residual. It serves the relaxations on both sides, and the residual. */
+static PetscErrorCode Run(void *data, PetscInt sweeps, PetscBool zeroGuess, const Workspace *work)
 {
   Sweep        *self   = (Sweep *)data;
   const System *system = self->system;
+  const Vec     x = work->solution[PRIMAL], y = work->solution[MULTIPLIER], load = work->residual[PRIMAL];
 
   PetscFunctionBegin;
-  if (zeroGuess) PetscCall(VecZeroEntries(solution[MULTIPLIER]));
-  else PetscCall(KernelMultAdd(system->B, -1, solution[MULTIPLIER], rhs[PRIMAL], self->load[PRIMAL]));
+  PetscCall(zeroGuess ? WorkZero(y) : KernelMultAdd(system->B, -1, y, work->rhs[PRIMAL], load));
   for (PetscInt sweep = 0; sweep < sweeps; sweep++) {
     const PetscBool zero = (PetscBool)(zeroGuess && !sweep);
 
-    PetscCall(RelaxPrimal(self, zero, zero ? rhs[PRIMAL] : self->load[PRIMAL], solution[PRIMAL]));
-    PetscCall(KernelMultAdd(system->D, -1, solution[PRIMAL], rhs[MULTIPLIER], self->load[MULTIPLIER]));
-    if (system->C && !zero) PetscCall(KernelMultAdd(system->C, -1, solution[MULTIPLIER], self->load[MULTIPLIER], self->load[MULTIPLIER]));
-    PetscCall(SolveQ(self, PETSC_FALSE, self->load[MULTIPLIER], self->change[MULTIPLIER]));
-    PetscCall(VecAXPY(solution[MULTIPLIER], self->step, self->change[MULTIPLIER]));
-    PetscCall(KernelMultAdd(system->B, -1, solution[MULTIPLIER], rhs[PRIMAL], self->load[PRIMAL]));
-    PetscCall(RelaxPrimal(self, PETSC_FALSE, self->load[PRIMAL], solution[PRIMAL]));
+    PetscCall(RelaxPrimal(self, zero, zero ? work->rhs[PRIMAL] : load, x));
+    PetscCall(FormConstraintResidual(system, (PetscBool)!zero, work));
+    if (self->selfp) PetscCall(SolveQ(self, work->residual[MULTIPLIER], work->change[MULTIPLIER]));
+    PetscCall(self->selfp ? WorkAdd(self->step, NULL, work->change[MULTIPLIER], y)
+                          : WorkAdd(self->step, self->inverseDiagonal, work->residual[MULTIPLIER], y));
+    PetscCall(KernelMultAdd(system->B, -1, y, work->rhs[PRIMAL], load));
+    PetscCall(RelaxPrimal(self, PETSC_FALSE, load, x));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Residual(void *data, const Workspace *work)
+{
+  const System *system = ((Sweep *)data)->system;
+
+  PetscFunctionBegin;
+  PetscCall(KernelMultAdd(system->A, -1, work->solution[PRIMAL], work->residual[PRIMAL], work->residual[PRIMAL]));
+  PetscCall(FormConstraintResidual(system, PETSC_TRUE, work));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The sweep is a palindrome, so its transpose is the same on the transposed blocks. */
-static PetscErrorCode Transpose(void *data, Vec const rhs[FIELD_COUNT], Vec solution[FIELD_COUNT])
+static PetscErrorCode Transposed(void *data, Vec const rhs[FIELD_COUNT], Vec const solution[FIELD_COUNT])
 {
   Sweep        *self   = (Sweep *)data;
   const System *system = self->system;
+  Vec           load[FIELD_COUNT], change;
 
   PetscFunctionBegin;
+  PetscCall(SystemCreateVecs(system, load));
+  PetscCall(BulkVecLike(load[PRIMAL], &change));
   PetscCall(RelaxPrimalTransposed(self, rhs[PRIMAL], solution[PRIMAL]));
-  PetscCall(MatMultTranspose(system->B, solution[PRIMAL], self->load[MULTIPLIER]));
-  PetscCall(VecAXPBY(self->load[MULTIPLIER], self->step, -self->step, rhs[MULTIPLIER]));
-  PetscCall(SolveQ(self, PETSC_TRUE, self->load[MULTIPLIER], solution[MULTIPLIER]));
-  PetscCall(MatMultTranspose(system->A, solution[PRIMAL], self->load[PRIMAL]));
-  PetscCall(MatMultTransposeAdd(system->D, solution[MULTIPLIER], self->load[PRIMAL], self->load[PRIMAL]));
-  PetscCall(VecAYPX(self->load[PRIMAL], -1, rhs[PRIMAL]));
-  PetscCall(RelaxPrimalTransposed(self, self->load[PRIMAL], self->change[PRIMAL]));
-  PetscCall(VecAXPY(solution[PRIMAL], 1, self->change[PRIMAL]));
+  PetscCall(MatMultTranspose(system->B, solution[PRIMAL], load[MULTIPLIER]));
+  PetscCall(VecAXPBY(load[MULTIPLIER], self->step, -self->step, rhs[MULTIPLIER]));
+  PetscCall(self->selfp ? KernelRelaxTranspose(self->selfp, 1, PETSC_TRUE, load[MULTIPLIER], solution[MULTIPLIER])
+                        : SolveQ(self, load[MULTIPLIER], solution[MULTIPLIER]));
+  PetscCall(MatMultTranspose(system->A, solution[PRIMAL], load[PRIMAL]));
+  PetscCall(MatMultTransposeAdd(system->D, solution[MULTIPLIER], load[PRIMAL], load[PRIMAL]));
+  PetscCall(VecAYPX(load[PRIMAL], -1, rhs[PRIMAL]));
+  PetscCall(RelaxPrimalTransposed(self, load[PRIMAL], change));
+  PetscCall(VecAXPY(solution[PRIMAL], 1, change));
+  PetscCall(PairDestroy(load));
+  PetscCall(VecDestroy(&change));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -155,15 +184,11 @@ static PetscErrorCode Destroy(void *data)
 
   PetscFunctionBegin;
   PetscCall(LinesDestroy(&self->lines));
-  PetscCall(MatDestroy(&self->selfp));
   PetscCall(VecDestroy(&self->inverseDiagonal));
-  PetscCall(VecDestroy(&self->balance));
   PetscCall(VecDestroy(&self->eigenvector));
-  PetscCall(PairDestroy(self->load));
-  PetscCall(PairDestroy(self->change));
   PetscCall(PetscFree(self));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-const SmootherType gmpsdSmoother = {"GMPSD", SetUpOnNodes, Run, Transpose, Destroy};
-const SmootherType lineSmoother  = {"GMPSD by lines", SetUpOnLines, Run, Transpose, Destroy};
+const SmootherType gmpsdSmoother = {"GMPSD", SetUpOnNodes, Tune, Run, Residual, Transposed, Destroy};
+const SmootherType lineSmoother  = {"GMPSD by lines", SetUpOnLines, Tune, Run, Residual, Transposed, Destroy};

@@ -4,9 +4,12 @@
 */
 #include "smoothers/smoother.h"
 #include "smoothers/subdomain.h"
+#include "sparse/aij.h"
 #include "sparse/combine.h"
 #include "sparse/kernel.h"
+#include "sparse/reshape.h"
 #include "sparse/singleilu.h"
+#include "sparse/work.h"
 #include "sys/bulk.h"
 #include "sys/object.h"
 #include "sys/reduce.h"
@@ -18,24 +21,22 @@ typedef struct {
   SingleIlu    *single;
   PC            factor;  /* PETSc's, where there is none in single precision */
   Vec           in, out; /* for that, the two fields end to end */
-  Vec           residual[FIELD_COUNT], change[FIELD_COUNT];
 } Incomplete;
 
 /* The multipliers' block has room for the fill of selfp. An empty row gets a 1. */
-static PetscErrorCode FormCorner(const LevelOperator *level, Vec selfp, Mat *corner)
+static PetscErrorCode FormCorner(const LevelOperator *level, Mat *corner)
 {
   const PetscScalar *size;
   PetscScalar       *values;
   PetscInt           rows;
-  Vec                shift;
+  Vec                selfp, shift;
 
   PetscFunctionBegin;
-  PetscCall(MatDuplicate(level->lumped, MAT_DO_NOT_COPY_VALUES, corner));
+  PetscCall(ScalarCopy(level->lumped, corner));
+  PetscCall(MatScale(*corner, 0));
   if (level->system.C) PetscCall(AddInto(level->system.C, corner));
-  PetscCall(BulkVecLike(selfp, &shift));
-  PetscCall(MatGetDiagonal(*corner, shift));
-  PetscCall(MatGetDiagonal(level->lumped, selfp));
-  PetscCall(VecAXPY(selfp, 1, shift));
+  PetscCall(BulkVecsFor(*corner, &selfp, &shift));
+  PetscCall(MatGetDiagonal(level->selfp, selfp));
   PetscCall(VecAbs(selfp));
   PetscCall(VecGetLocalSize(shift, &rows));
   PetscCall(VecGetArrayRead(selfp, &size));
@@ -45,16 +46,18 @@ static PetscErrorCode FormCorner(const LevelOperator *level, Vec selfp, Mat *cor
   PetscCall(VecRestoreArrayRead(selfp, &size));
   PetscCall(AddToDiagonal(shift, corner));
   PetscCall(VecDestroy(&shift));
+  PetscCall(VecDestroy(&selfp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode FactorInFull(Incomplete *self, const Mat local[4], PetscBool *failed)
 {
   PCFailedReason reason;
-  Mat            joined;
+  Mat            fresh, joined = NULL;
 
   PetscFunctionBegin;
-  PetscCall(JoinBlocks(local, &joined));
+  PetscCall(JoinBlocks(local, &fresh));
+  PetscCall(MoveToAIJ(&fresh, &joined));
   PetscCall(BulkVecsFor(joined, &self->out, &self->in));
   PetscCall(PCCreate(CommOf(joined), &self->factor));
   PetscCall(PCSetOptionsPrefix(self->factor, "gmesor_private_"));
@@ -80,7 +83,7 @@ static PetscErrorCode DropFactor(Incomplete *self)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SetUp(const LevelOperator *level, void **data, PetscBool *failed)
+static PetscErrorCode SetUp(LevelOperator *level, void **data, PetscBool *single, PetscBool *failed)
 {
   Incomplete   *self   = (Incomplete *)*data;
   const System *system = &level->system;
@@ -91,51 +94,55 @@ static PetscErrorCode SetUp(const LevelOperator *level, void **data, PetscBool *
     PetscCall(PetscNew(&self));
     *data        = self;
     self->system = system;
-    PetscCall(SystemCreateVecs(system, self->residual));
-    PetscCall(SystemCreateVecs(system, self->change));
   }
   PetscCall(DropFactor(self));
   PetscCall(SystemAttachKernels(system, level->kernels, KERNEL_MULTIPLY));
-  PetscCall(FormCorner(level, self->residual[MULTIPLIER], &corner));
+  PetscCall(FormCorner(level, &corner));
   PetscCall(SubdomainCreate((const Mat[]){level->upwinded, system->B, system->D, corner}, &self->subdomain, local));
   PetscCall(MatDestroy(&corner));
   *failed = PETSC_FALSE;
   if (level->kernels == PC_GMESOR_KERNELS_SINGLE) PetscCall(SingleIluCreate(local, &self->single));
   if (!self->single) PetscCall(FactorInFull(self, local, failed));
   for (int b = 0; b < 4; b++) PetscCall(MatDestroy(&local[b]));
+  *single = (PetscBool)(self->single != NULL);
   PetscCall(AnyRank(system->comm, failed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SolveLocally(void *data, PetscBool transpose, Vec const rhs[FIELD_COUNT], Vec solution[FIELD_COUNT])
+static PetscErrorCode SolveLocally(void *data, PetscBool transpose, Vec const rhs[FIELD_COUNT], Vec const solution[FIELD_COUNT])
 {
   Incomplete *self = (Incomplete *)data;
 
   PetscFunctionBegin;
   if (self->single) PetscCall(SingleIluSolve(self->single, transpose, rhs, solution));
   else {
-    PetscCall(PairJoin(rhs, self->in));
+    PetscCall(WorkJoin(FIELD_COUNT, rhs, self->in));
     PetscCall((transpose ? PCApplyTranspose : PCApply)(self->factor, self->in, self->out));
-    PetscCall(PairSplit(self->out, solution));
+    PetscCall(WorkSplit(self->out, FIELD_COUNT, solution));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Run(void *data, PetscInt sweeps, PetscBool zeroGuess, Vec const rhs[FIELD_COUNT], Vec solution[FIELD_COUNT])
+static PetscErrorCode Residual(void *data, const Workspace *work)
+{
+  return SystemResidual(((Incomplete *)data)->system, work->rhs, work->solution, work->residual);
+}
+
+static PetscErrorCode Run(void *data, PetscInt sweeps, PetscBool zeroGuess, const Workspace *work)
 {
   Incomplete *self = (Incomplete *)data;
 
   PetscFunctionBegin;
-  if (zeroGuess) PetscCall(SubdomainSolve(&self->subdomain, SolveLocally, self, PETSC_FALSE, rhs, solution));
+  if (zeroGuess) PetscCall(SubdomainSolve(&self->subdomain, SolveLocally, self, PETSC_FALSE, work->rhs, work->solution));
   for (PetscInt sweep = zeroGuess; sweep < sweeps; sweep++) {
-    PetscCall(SystemResidual(self->system, rhs, solution, self->residual));
-    PetscCall(SubdomainSolve(&self->subdomain, SolveLocally, self, PETSC_FALSE, self->residual, self->change));
-    for (int f = 0; f < FIELD_COUNT; f++) PetscCall(VecAXPY(solution[f], 1, self->change[f]));
+    PetscCall(Residual(self, work));
+    PetscCall(SubdomainSolve(&self->subdomain, SolveLocally, self, PETSC_FALSE, work->residual, work->change));
+    for (int f = 0; f < FIELD_COUNT; f++) PetscCall(WorkAdd(1, NULL, work->change[f], work->solution[f]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Transpose(void *data, Vec const rhs[FIELD_COUNT], Vec solution[FIELD_COUNT])
+static PetscErrorCode Transposed(void *data, Vec const rhs[FIELD_COUNT], Vec const solution[FIELD_COUNT])
 {
   return SubdomainSolve(&((Incomplete *)data)->subdomain, SolveLocally, data, PETSC_TRUE, rhs, solution);
 }
@@ -146,10 +153,8 @@ static PetscErrorCode Destroy(void *data)
 
   PetscFunctionBegin;
   PetscCall(DropFactor(self));
-  PetscCall(PairDestroy(self->residual));
-  PetscCall(PairDestroy(self->change));
   PetscCall(PetscFree(self));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-const SmootherType iluSmoother = {"ILU(0), upwinded", SetUp, Run, Transpose, Destroy};
+const SmootherType iluSmoother = {"ILU(0), upwinded", SetUp, NULL, Run, Residual, Transposed, Destroy};

@@ -1,13 +1,13 @@
 /* A partition ignores the chains, and cutting one loses what it is for. So the sweeps work on a copy of A in which each has one owner. */
 #include "elements/chains.h"
 #include "smoothers/lines.h"
-#include "sparse/builder.h"
-#include "sparse/fullrows.h"
-#include "sparse/singleloops.h"
+#include "sparse/aij.h"
+#include "sparse/exchange.h"
+#include "sparse/loops.h"
+#include "sparse/reshape.h"
 #include "sys/bulk.h"
 #include "sys/dispatch.h"
 #include "sys/object.h"
-#include "sys/reduce.h"
 #include "sys/stamp.h"
 
 /* A chain that winds back on itself is cut where a row reaches further back than this. */
@@ -18,25 +18,19 @@ typedef struct {
   PetscScalar *band;              /* row by row: L, the inverse pivot, U */
 } Line;
 
-/* The entries in earlier lines, or in later ones. One of the two copies holds them. */
-typedef struct {
-  SingleMatrix single;
-  FullMatrix   full;
-} Triangle;
-
 struct Lines {
   PetscBool      single;
   PetscInt       nodeSize; /* lines hold whole multiples of this many rows */
+  Shape          shape;    /* of the triangles */
   Stamp          relaxed;  /* the last result, for which `x` and `upperSum` still hold */
   Mat            A;        /* only to make the transpose from */
   IS             order;
   VecScatter     scatter;
   Vec            b, x;
-  PetscInt       count, chainCount, *chainStart;
+  PetscInt       rows, count, chainCount, *chainStart;
   Line          *line;
   PetscScalar   *bands, *lowerSum, *upperSum, *ghosts, *scratch;
-  Triangle       lower, upper;
-  FullRows       border; /* the entries on other ranks */
+  PackedMatrix   lower, upper, border; /* the entries in earlier lines, in later ones, and on other ranks */
   PetscLogDouble flops;
   PetscSF        halo;
   Lines         *transpose;
@@ -84,16 +78,16 @@ static inline PetscScalar *BandRow(const Line *line, PetscInt i)
 }
 
 /* LU without pivoting, a row at a time. The other entries go to the two triangles. */
-static void FactorLine(const CsrPart *part, const Line *line, CsrArrays *lower, CsrArrays *upper)
+static void FactorLine(const CsrPart *part, const Line *line, CsrBuilder *lower, CsrBuilder *upper)
 {
   for (PetscInt i = line->first; i < line->end; i++) {
     const PetscInt begin = CsrPartFind(part, i, line->first), end = CsrPartFind(part, i, PetscMin(line->end, i + line->width + 1));
     PetscScalar   *row = BandRow(line, i);
 
-    for (PetscInt k = part->start[i]; k < begin; k++) CsrArraysAdd(lower, part->column[k], part->value[k]);
-    for (PetscInt k = end; k < part->start[i + 1]; k++) CsrArraysAdd(upper, part->column[k], part->value[k]);
-    lower->start[i + 1] = lower->count;
-    upper->start[i + 1] = upper->count;
+    for (PetscInt k = part->start[i]; k < begin; k++) CsrArraysAdd(&lower->owned, part->column[k], part->value[k]);
+    for (PetscInt k = end; k < part->start[i + 1]; k++) CsrArraysAdd(&upper->owned, part->column[k], part->value[k]);
+    CsrBuilderCloseRow(lower);
+    CsrBuilderCloseRow(upper);
     for (PetscInt k = begin; k < end; k++) row[part->column[k]] = part->value[k];
     for (PetscInt j = PetscMax(line->first, i - line->width); j < i; j++) {
       const PetscScalar *pivot = BandRow(line, j);
@@ -142,63 +136,68 @@ DISPATCHED static void SolveLine(const Line *line, const PetscScalar fixed[], co
   else SolveWithWidth(line->width, line, fixed, sums, y, x);
 }
 
-/* Frees the entries. Blocks must not straddle two lines. */
-static PetscErrorCode TriangleCreate(const Lines *self, PetscInt rows, CsrArrays *entries, Triangle *triangle)
+/* Uses up the builder. */
+static PetscErrorCode PackTriangle(const Lines *self, CsrBuilder *builder, PackedMatrix *triangle)
 {
-  const CsrView view = {.rows = rows, .columns = rows, .owned = {entries->start, entries->column, entries->value}};
-  PetscBool     fits = PETSC_FALSE;
+  PetscBool fits = PETSC_FALSE;
+  CsrView   view;
+  Mat       entries;
 
   PetscFunctionBegin;
-  if (self->single) PetscCall(SingleMatrixCreate(&view, PETSC_FALSE, NULL, &triangle->single, &fits));
-  if (fits) fits = (PetscBool)(self->nodeSize % SizeOfShape(triangle->single.lower.shape).rows == 0);
-  if (!fits) PetscCall(SingleMatrixDestroy(&triangle->single));
-  if (!fits) PetscCall(FullMatrixCreate(&view, PETSC_FALSE, NULL, &triangle->full));
-  PetscCall(CsrArraysDestroy(entries));
+  PetscCall(CsrBuilderFinish(builder, &entries));
+  PetscCall(Reshape(self->shape, &entries));
+  for (int single = self->single; !fits; single = 0) {
+    PetscCall((single ? CsrViewOpenNodes : CsrViewOpen)(entries, &view));
+    PetscCall(PackedCreate(view.shape, view.rows, &view.owned, LAYOUT_ROWS, single ? PackedUnit(&view) : 0, NULL, triangle, &fits));
+    PetscCall(CsrViewClose(&view));
+  }
+  PetscCall(MatDestroy(&entries));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Sets the sums of the rows from `first` to `end`. */
-static void TriangleMultiply(const Triangle *triangle, PetscInt first, PetscInt end, const PetscScalar x[], PetscScalar sums[])
+static void TriangleMultiply(const PackedMatrix *triangle, PetscInt first, PetscInt end, const PetscScalar x[], PetscScalar sums[])
 {
-  const SingleRows *single = &triangle->single.lower;
-  const FullRows   *full   = &triangle->full.lower;
+  PackedRows rows = triangle->lower;
 
-  if (single->start) {
-    const PetscInt height = SizeOfShape(single->shape).rows;
-
-    SingleMultAdd(&(SingleRows){single->shape, (int32_t)((end - first) / height), 0, single->start + first / height, single->column, single->value},
-                  1, x, NULL, sums + first);
-  } else FullMultAdd(&(FullRows){(int32_t)(end - first), full->start + first, full->column, full->value}, 1, x, NULL, sums + first);
+  rows.start += first / HeightOf(rows.shape);
+  rows.count = (int32_t)((end - first) / HeightOf(rows.shape));
+  PackedMultAdd(triangle, &rows, 1, EntriesAt(x), NULL, EntriesAt(sums + first));
 }
 
-static PetscErrorCode TriangleDestroy(Triangle *triangle)
+static PetscErrorCode Reorder(Mat A, IS order, Mat *ordered)
 {
+  Mat fresh, aij = NULL;
+
   PetscFunctionBegin;
-  PetscCall(SingleMatrixDestroy(&triangle->single));
-  PetscCall(FullMatrixDestroy(&triangle->full));
+  PetscCall(ScalarCopy(A, &fresh));
+  PetscCall(MoveToAIJ(&fresh, &aij));
+  PetscCall(MatCreateSubMatrix(aij, order, order, MAT_INITIAL_MATRIX, ordered));
+  PetscCall(MatDestroy(&aij));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The order and the chains are set. */
 static PetscErrorCode CopyMatrix(Lines *self, Mat A)
 {
-  CsrArrays lower, upper;
-  CsrView   view;
-  Mat       ordered;
-  Vec       like;
+  CsrBuilder lower, upper;
+  PetscBool  fits;
+  CsrView    view;
+  Mat        ordered;
+  Vec        like;
 
   PetscFunctionBegin;
-  PetscCall(MatCreateSubMatrix(A, self->order, self->order, MAT_INITIAL_MATRIX, &ordered));
+  PetscCall(Reorder(A, self->order, &ordered));
   PetscCall(CsrViewOpen(ordered, &view));
   PetscCall(BulkMalloc(view.rows, &self->line));
   const size_t size = CutChains(self, &view.owned);
 
+  self->rows = view.rows;
   PetscCall(BulkCalloc(size, &self->bands));
   PetscCall(PetscCalloc4(view.rows + 2 * WIDEST, &self->scratch, view.rows + 1, &self->lowerSum, view.rows + 1, &self->upperSum, view.ghosts + 1,
                          &self->ghosts));
-  PetscCall(CsrArraysCreate(view.rows, view.owned.start[view.rows], &lower));
-  PetscCall(CsrArraysCreate(view.rows, view.owned.start[view.rows], &upper));
-  PetscCall(FullRowsCreate(view.rows, view.ghost.start[view.rows], &self->border));
+  PetscCall(CsrBuilderCreate(PETSC_COMM_SELF, view.rows, view.rows, view.owned.start[view.rows], 0, &lower));
+  PetscCall(CsrBuilderCreate(PETSC_COMM_SELF, view.rows, view.rows, view.owned.start[view.rows], 0, &upper));
   PetscScalar *band = self->bands;
 
   for (Line *line = self->line; line < self->line + self->count; line++) {
@@ -206,11 +205,12 @@ static PetscErrorCode CopyMatrix(Lines *self, Mat A)
     band += (size_t)(line->end - line->first) * (size_t)(2 * line->width + 1);
     FactorLine(&view.owned, line, &lower, &upper);
   }
-  self->flops = 2.0 * ((PetscLogDouble)lower.count + (PetscLogDouble)upper.count) + 4.0 * (PetscLogDouble)size;
-  PetscCall(TriangleCreate(self, view.rows, &lower, &self->lower));
-  PetscCall(TriangleCreate(self, view.rows, &upper, &self->upper));
-  for (PetscInt i = 0; i < view.rows; i++) FullAppend(&self->border, &view.ghost, view.ghost.start[i], view.ghost.start[i + 1], 1);
-  PetscCall(CsrViewCreateHalo(&view, &self->halo));
+  self->flops = 2.0 * ((PetscLogDouble)lower.owned.count + (PetscLogDouble)upper.owned.count) + 4.0 * (PetscLogDouble)size;
+  PetscCall(PackTriangle(self, &lower, &self->lower));
+  PetscCall(PackTriangle(self, &upper, &self->upper));
+  PetscCall(PackedCreate(SHAPE_1X1, view.rows, &view.ghost, LAYOUT_LISTED, 0, NULL, &self->border, &fits));
+  PetscCall(CsrViewGetHalo(&view));
+  PetscCall(PetscObjectReference((PetscObject)(self->halo = view.halo)));
   PetscCall(CsrViewClose(&view));
   PetscCall(BulkVecsFor(ordered, &self->x, &self->b));
   PetscCall(BulkVecsFor(A, NULL, &like));
@@ -223,12 +223,13 @@ static PetscErrorCode CopyMatrix(Lines *self, Mat A)
 /* A must outlive the result. */
 PetscErrorCode LinesCreate(Mat A, const Nodes *nodes, PCGMESORKernels kernels, Lines **lines)
 {
-  PetscBool ragged = (PetscBool)!nodes->interleaved;
+  Shape shape;
 
   PetscFunctionBegin;
-  PetscCall(AnyRank(CommOf(A), &ragged));
+  PetscCall(GetShape(A, &shape));
   PetscCall(PetscNew(lines));
-  **lines = (Lines){.single = (PetscBool)(kernels == PC_GMESOR_KERNELS_SINGLE), .nodeSize = ragged ? 1 : nodes->size, .A = A};
+  **lines = (Lines){.single = (PetscBool)(kernels == PC_GMESOR_KERNELS_SINGLE), .nodeSize = nodes->aligned ? nodes->size : 1, .A = A};
+  if ((*lines)->single && HeightOf(shape) == (*lines)->nodeSize) (*lines)->shape = shape;
   PetscCall(OrderByChains(A, nodes, &(*lines)->order, &(*lines)->chainCount, &(*lines)->chainStart));
   PetscCall(CopyMatrix(*lines, A));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -252,9 +253,9 @@ static PetscErrorCode HoldFixed(Lines *self, const PetscScalar b[], const PetscS
   if (self->halo) {
     PetscCall(PetscSFBcastBegin(self->halo, MPIU_SCALAR, x, self->ghosts, MPI_REPLACE));
     PetscCall(PetscSFBcastEnd(self->halo, MPIU_SCALAR, x, self->ghosts, MPI_REPLACE));
-    FullMultAdd(&self->border, 1, self->ghosts, sums, sums);
+    PackedMultAdd(&self->border, &self->border.lower, 1, EntriesAt(self->ghosts), sums, EntriesAt(sums));
   }
-  for (int32_t i = 0; i < self->border.count; i++) sums[i] = b[i] - sums[i];
+  for (PetscInt i = 0; i < self->rows; i++) sums[i] = b[i] - sums[i];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -278,7 +279,7 @@ PetscErrorCode LinesRelax(Lines *self, PetscBool zeroGuess, Vec b, Vec x)
   else if (!held) PetscCall(Move(self, SCATTER_FORWARD, x, self->x));
   PetscCall(VecGetArrayRead(self->b, &rhs));
   PetscCall(VecGetArray(self->x, &values));
-  if (!zeroGuess && !held) TriangleMultiply(&self->upper, 0, self->border.count, values, self->upperSum);
+  if (!zeroGuess && !held) TriangleMultiply(&self->upper, 0, self->rows, values, self->upperSum);
   if (!zeroGuess) PetscCall(HoldFixed(self, rhs, values, self->upperSum));
   HalfSweep(self, PETSC_FALSE, zeroGuess ? rhs : self->upperSum, self->lowerSum, values);
   PetscCall(HoldFixed(self, rhs, values, self->lowerSum));
@@ -299,9 +300,13 @@ PetscErrorCode LinesRelaxTranspose(Lines *self, Vec b, Vec x)
   PetscFunctionBegin;
   if (!self->transpose) {
     PetscCall(PetscNew(&self->transpose));
-    *self->transpose = (Lines){
-      .single = self->single, .nodeSize = self->nodeSize, .order = self->order, .chainCount = self->chainCount, .chainStart = self->chainStart};
-    PetscCall(MatTranspose(self->A, MAT_INITIAL_MATRIX, &transpose));
+    *self->transpose = (Lines){.single     = self->single,
+                               .shape      = self->shape,
+                               .nodeSize   = self->nodeSize,
+                               .order      = self->order,
+                               .chainCount = self->chainCount,
+                               .chainStart = self->chainStart};
+    PetscCall(Transpose(self->A, &transpose));
     PetscCall(CopyMatrix(self->transpose, transpose));
     PetscCall(MatDestroy(&transpose));
   }
@@ -319,9 +324,9 @@ static PetscErrorCode FreeCopy(Lines *self)
   PetscCall(PetscFree(self->line));
   PetscCall(PetscFree(self->bands));
   PetscCall(PetscFree4(self->scratch, self->lowerSum, self->upperSum, self->ghosts));
-  PetscCall(TriangleDestroy(&self->lower));
-  PetscCall(TriangleDestroy(&self->upper));
-  PetscCall(FullRowsDestroy(&self->border));
+  PetscCall(PackedDestroy(&self->lower));
+  PetscCall(PackedDestroy(&self->upper));
+  PetscCall(PackedDestroy(&self->border));
   PetscCall(PetscSFDestroy(&self->halo));
   PetscCall(PetscFree(self));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,4 +1,4 @@
-/* What every smoother of a whole system has in common. Each is one file, and keeps the storage that its sweeps read to itself. */
+/* What every smoother has in common. Each is one file, and keeps the storage that its sweeps read to itself. */
 #pragma once
 
 #include "system/system.h"
@@ -9,22 +9,36 @@ typedef struct {
   PetscReal       shift;    /* of the multipliers' diagonal in an incomplete factor, relative to selfp */
   Mat             upwinded; /* A with diffusion along its flow; NULL unless convection dominates */
   Mat             lumped;   /* B^T diag(A)^{-1} B; NULL on a grid that does without */
+  Mat             selfp;    /* that plus C */
   Nodes           nodes;    /* of size 0 unless the rows of A are components of a field */
   PCGMESORKernels kernels;
   PetscBool       band;   /* the sweeps on A solve along its jumps */
   PetscBool       sweepQ; /* the multipliers are relaxed by a sweep on selfp, not by its diagonal */
 } LevelOperator;
 
+/* A level's vectors, which are those of sparse/work.h. Only ILU has a change of the primal field. */
+typedef struct {
+  Vec rhs[FIELD_COUNT], solution[FIELD_COUNT], residual[FIELD_COUNT], change[FIELD_COUNT];
+} Workspace;
+
 typedef struct {
   const char *name;
 
-  /* Creates *data if that is NULL, and else takes in new values. */
-  PetscErrorCode (*setUp)(const LevelOperator *level, void **data, PetscBool *failed);
-  PetscErrorCode (*sweep)(void *data, PetscInt sweeps, PetscBool zeroGuess, Vec const rhs[FIELD_COUNT], Vec solution[FIELD_COUNT]);
+  /* Creates *data if that is NULL, and else takes in new values. Clears `single` if it needs vectors in full precision. */
+  PetscErrorCode (*setUp)(LevelOperator *level, void **data, PetscBool *single, PetscBool *failed);
 
-  /* The transpose of one sweep from zero. */
-  PetscErrorCode (*transpose)(void *data, Vec const rhs[FIELD_COUNT], Vec solution[FIELD_COUNT]);
-  PetscErrorCode (*destroy)(void *data);
+  /* Finds its parameters. `finer` is NULL, or the data of the level that `transfer` takes the multipliers to. May be NULL. */
+  PetscErrorCode (*tune)(void *data, const Workspace *work, const void *finer, Mat transfer, PetscBool *failed);
+
+  /* Uses the residual and the change as work space. */
+  PetscErrorCode (*sweep)(void *data, PetscInt sweeps, PetscBool zeroGuess, const Workspace *work);
+
+  /* Straight after a sweep. */
+  PetscErrorCode (*residual)(void *data, const Workspace *work);
+
+  /* The transpose of one sweep from zero, in full precision. */
+  PetscErrorCode (*transpose)(void *data, Vec const rhs[FIELD_COUNT], Vec const solution[FIELD_COUNT]);
+  PetscErrorCode (*destroy)(void *data); /* may be NULL */
 } SmootherType;
 
-extern const SmootherType gmpsdSmoother, lineSmoother, iluSmoother;
+extern const SmootherType gaussSeidelSmoother, gmpsdSmoother, lineSmoother, iluSmoother;

@@ -1,101 +1,177 @@
 #include "smoothers/subdomain.h"
-#include "sparse/view.h"
+#include "sparse/exchange.h"
+#include "sparse/work.h"
 #include "sys/bulk.h"
 #include "sys/object.h"
-#include "system/vectors.h"
+#include "sys/reduce.h"
+#include "sys/sorted.h"
 
-/* This rank's columns of two blocks that stand above each other, and those that its rows reach, in global order. */
-static PetscErrorCode ListColumns(Mat top, Mat bottom, IS *columns)
+/* The nodes of other ranks that this one's rows reach, in two blocks that stand above each other. Creates their list. */
+static PetscErrorCode PatchCreate(const CsrView *top, const CsrView *bottom, Patch *patch, PetscInt **ghosts)
 {
-  PetscInt *list, first, count = 0;
-  CsrView   views[2];
+  PetscInt    count = top->ghosts + bottom->ghosts;
+  PetscLayout columns;
 
   PetscFunctionBegin;
-  PetscCall(MatGetOwnershipRangeColumn(top, &first, NULL));
-  PetscCall(CsrViewOpen(top, &views[0]));
-  PetscCall(CsrViewOpen(bottom, &views[1]));
-  PetscCall(BulkMalloc(views[0].columns + views[0].ghosts + views[1].ghosts, &list));
-  for (PetscInt j = 0; j < views[0].columns; j++) list[count++] = first + j;
-  for (int v = 0; v < 2; v++) {
-    for (PetscInt g = 0; g < views[v].ghosts; g++) list[count++] = views[v].ghostColumns[g];
-    PetscCall(CsrViewClose(&views[v]));
-  }
-  PetscCall(PetscIntSortSemiOrdered(count, list));
-  PetscCall(PetscSortedRemoveDupsInt(&count, list));
-  PetscCall(ISCreateGeneral(PETSC_COMM_SELF, count, list, PETSC_OWN_POINTER, columns));
+  PetscCall(BulkMalloc(count, ghosts));
+  PetscCall(PetscArraycpy(*ghosts, top->ghostColumns, top->ghosts));
+  PetscCall(PetscArraycpy(*ghosts + top->ghosts, bottom->ghostColumns, bottom->ghosts));
+  PetscCall(SortWithoutRepeats(&count, ghosts));
+  *patch = (Patch){.size = WidthOf(top->shape), .owned = top->columns, .count = top->columns + count};
+  while (patch->before < count && (*ghosts)[patch->before] < top->firstColumn) patch->before++;
+  PetscCall(MatGetLayouts(top->matrix, NULL, &columns));
+  PetscCall(CreateHalo(columns, patch->size, count, *ghosts, &patch->halo));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateScatters(Subdomain *self, int f, Mat diagonalBlock, IS rows)
+/* Adds a block if its global column is in the subdomain. */
+static inline void AddIfInside(const CsrView *view, const Patch *columns, const PetscInt ghosts[], PetscInt global, const PetscScalar block[],
+                               CsrArrays *out)
 {
-  PetscInt size, first, end, place = 0;
-  IS       range, own;
-  Vec      like;
+  const PetscInt own = global - view->firstColumn, count = columns->count - columns->owned;
+
+  if (own >= 0 && own < columns->owned) CsrArraysAddBlock(out, view->shape, columns->before + own, block);
+  else if (count) {
+    const PetscInt g = FindInSorted(count, ghosts, global);
+
+    if (ghosts[g] == global) CsrArraysAddBlock(out, view->shape, g < columns->before ? g : g + columns->owned, block);
+  }
+}
+
+static PetscErrorCode CopyBlock(const CsrView *view, const Patch *rows, const Patch *columns, const PetscInt ghosts[], Mat *local)
+{
+  const CsrPart *parts[] = {&view->owned, &view->ghost};
+  CsrArrays      fetched;
+  CsrBuilder     builder;
 
   PetscFunctionBegin;
-  PetscCall(ISGetLocalSize(rows, &size));
-  PetscCall(BulkVec(PETSC_COMM_SELF, size, &self->in[f]));
-  PetscCall(BulkVecLike(self->in[f], &self->out[f]));
-  PetscCall(BulkVecsFor(diagonalBlock, NULL, &like));
-  PetscCall(VecGetOwnershipRange(like, &first, &end));
-  if (first < end) PetscCall(ISLocate(rows, first, &place));
-  PetscCall(ISCreateStride(PETSC_COMM_SELF, end - first, first, 1, &range));
-  PetscCall(ISCreateStride(PETSC_COMM_SELF, end - first, place, 1, &own));
-  PetscCall(VecScatterCreate(like, rows, self->in[f], NULL, &self->overlap[f]));
-  PetscCall(VecScatterCreate(like, range, self->in[f], own, &self->within[f]));
-  PetscCall(ISDestroy(&range));
-  PetscCall(ISDestroy(&own));
-  PetscCall(VecDestroy(&like));
+  PetscCall(FetchRows(view, rows->halo, &fetched));
+  PetscCall(CsrBuilderCreateInShape(PETSC_COMM_SELF, view->shape, rows->count, columns->count, CsrViewBlocks(view) + fetched.count, 0, &builder));
+  for (PetscInt r = 0; r < rows->count; r++) {
+    const PetscInt  i = r - rows->before, g = i < 0 ? r : r - rows->owned;
+    const PetscBool own = (PetscBool)(i >= 0 && i < rows->owned);
+
+    for (int p = 0; p < 2 && own; p++)
+      for (PetscInt k = parts[p]->start[i]; k < parts[p]->start[i + 1]; k++)
+        AddIfInside(view, columns, ghosts, CsrViewGlobalColumn(view, p * view->columns + parts[p]->column[k]), CsrPartBlock(parts[p], view->shape, k),
+                    &builder.owned);
+    for (PetscInt k = own ? 0 : fetched.start[g]; !own && k < fetched.start[g + 1]; k++)
+      AddIfInside(view, columns, ghosts, fetched.column[k], fetched.value + (size_t)k * (size_t)ValuesOf(view->shape), &builder.owned);
+    PetscCall(CsrBuilderEndRow(&builder));
+  }
+  PetscCall(CsrArraysDestroy(&fetched));
+  PetscCall(CsrBuilderFinish(&builder, local));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The caller destroys the subdomain's four sequential blocks. */
 PetscErrorCode SubdomainCreate(const Mat blocks[4], Subdomain *self, Mat local[4])
 {
-  IS rows[FIELD_COUNT];
+  PetscInt *ghosts[FIELD_COUNT];
+  CsrView   views[4];
+  Shape     shapes[3];
 
   PetscFunctionBegin;
-  if (HasType(blocks[0], MATSEQAIJ)) {
+  if (!IsDistributed(blocks[0])) {
     for (int b = 0; b < 4; b++) PetscCall(PetscObjectReference((PetscObject)(local[b] = blocks[b])));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  for (int f = 0; f < FIELD_COUNT; f++) {
-    PetscCall(ListColumns(blocks[f], blocks[FIELD_COUNT + f], &rows[f]));
-    PetscCall(CreateScatters(self, f, blocks[f * FIELD_COUNT + f], rows[f]));
-  }
-  for (int b = 0; b < 4; b++) {
-    Mat *parts;
+  for (int b = 0; b < 3; b++) PetscCall(GetShape(blocks[b], &shapes[b]));
+  const PetscBool byNodes = (PetscBool)(shapes[1] == DenseShape(HeightOf(shapes[0]), 1) && shapes[2] == TransposedShape(shapes[1]));
 
-    PetscCall(MatCreateSubMatrices(blocks[b], 1, &rows[b / FIELD_COUNT], &rows[b % FIELD_COUNT], MAT_INITIAL_MATRIX, &parts));
-    PetscCall(PetscObjectReference((PetscObject)(local[b] = parts[0])));
-    PetscCall(MatDestroySubMatrices(1, &parts));
+  for (int b = 0; b < 4; b++) PetscCall((byNodes ? CsrViewOpenNodes : CsrViewOpen)(blocks[b], &views[b]));
+  for (int f = 0; f < FIELD_COUNT; f++) PetscCall(PatchCreate(&views[f], &views[FIELD_COUNT + f], &self->patch[f], &ghosts[f]));
+  for (int b = 0; b < 4; b++) {
+    PetscCall(CopyBlock(&views[b], &self->patch[b / FIELD_COUNT], &self->patch[b % FIELD_COUNT], ghosts[b % FIELD_COUNT], &local[b]));
+    PetscCall(CsrViewClose(&views[b]));
   }
-  for (int f = 0; f < FIELD_COUNT; f++) PetscCall(ISDestroy(&rows[f]));
+  for (int f = 0; f < FIELD_COUNT; f++) PetscCall(PetscFree(ghosts[f]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Both fields travel at once. */
-static PetscErrorCode Scatter(VecScatter const scatter[FIELD_COUNT], Vec const from[FIELD_COUNT], Vec to[FIELD_COUNT], ScatterMode mode)
+/* Makes one of the subdomain's vectors like the level's, in its precision and its unit. */
+static PetscErrorCode MatchVector(const Patch *patch, Entries like, Vec *local)
 {
+  Entries present;
+
   PetscFunctionBegin;
-  for (int f = 0; f < FIELD_COUNT; f++) {
-    PetscCall(VecZeroEntries(to[f]));
-    PetscCall(VecScatterBegin(scatter[f], from[f], to[f], ADD_VALUES, mode));
+  PetscCall(WorkRead(*local, &present));
+  PetscCall(WorkEndRead(*local, &present));
+  if (*local && present.single == like.single && present.unit == like.unit) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecDestroy(local));
+  PetscCall(WorkCreate(PETSC_COMM_SELF, patch->count * patch->size, like.single ? like.unit : 0, local));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The ghosts of a transposed solve start at zero. */
+static PetscErrorCode Enter(Patch *patch, PetscBool transpose, Vec rhs)
+{
+  Entries      from, to;
+  MPI_Datatype node;
+
+  PetscFunctionBegin;
+  PetscCall(WorkRead(rhs, &from));
+  PetscCall(MatchVector(patch, from, &patch->in));
+  if (transpose) PetscCall(WorkZero(patch->in));
+  PetscCall(WorkWrite(patch->in, &to));
+  const size_t bytes = (size_t)patch->size * EntrySize(from.single);
+  char        *own   = (char *)to.values + (size_t)patch->before * bytes;
+
+  if (!transpose) {
+    PetscCall(GetBlockType(patch->size, from.single ? MPI_FLOAT : MPIU_SCALAR, &node));
+    PetscCall(PetscSFBcastBegin(patch->halo, node, from.values, to.values, MPI_REPLACE));
+    PetscCall(PetscSFBcastEnd(patch->halo, node, from.values, to.values, MPI_REPLACE));
+    PetscCall(PetscMemmove(own + (size_t)patch->owned * bytes, own, (size_t)(patch->count - patch->owned - patch->before) * bytes));
   }
-  for (int f = 0; f < FIELD_COUNT; f++) PetscCall(VecScatterEnd(scatter[f], from[f], to[f], ADD_VALUES, mode));
+  PetscCall(PetscMemcpy(own, from.values, (size_t)patch->owned * bytes));
+  PetscCall(WorkEndWrite(patch->in, &to));
+  PetscCall(WorkEndRead(rhs, &from));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The ghosts of a transposed solve, which is in full precision, are added to their owners. */
+static PetscErrorCode Leave(Patch *patch, PetscBool transpose, Entries to)
+{
+  Entries      from;
+  MPI_Datatype node;
+
+  PetscFunctionBegin;
+  PetscCall(WorkWrite(patch->out, &from));
+  const size_t bytes = (size_t)patch->size * EntrySize(from.single);
+  char        *own   = (char *)from.values + (size_t)patch->before * bytes;
+
+  PetscCall(PetscMemcpy(to.values, own, (size_t)patch->owned * bytes));
+  if (transpose) {
+    PetscCall(PetscMemmove(own, own + (size_t)patch->owned * bytes, (size_t)(patch->count - patch->owned - patch->before) * bytes));
+    PetscCall(GetBlockType(patch->size, MPIU_SCALAR, &node));
+    PetscCall(PetscSFReduceBegin(patch->halo, node, from.values, to.values, MPIU_SUM));
+    PetscCall(PetscSFReduceEnd(patch->halo, node, from.values, to.values, MPIU_SUM));
+  }
+  PetscCall(WorkEndWrite(patch->out, &from));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* With a solver of those blocks. */
 PetscErrorCode SubdomainSolve(Subdomain *self, LocalSolve solve, void *data, PetscBool transpose, Vec const rhs[FIELD_COUNT],
-                              Vec solution[FIELD_COUNT])
+                              Vec const solution[FIELD_COUNT])
 {
+  Patch  *patch = self->patch;
+  Entries results[FIELD_COUNT];
+
   PetscFunctionBegin;
-  if (!self->in[PRIMAL]) PetscCall(solve(data, transpose, rhs, solution));
-  else {
-    PetscCall(Scatter(transpose ? self->within : self->overlap, rhs, self->in, SCATTER_FORWARD));
-    PetscCall(solve(data, transpose, self->in, self->out));
-    PetscCall(Scatter(transpose ? self->overlap : self->within, self->out, solution, SCATTER_REVERSE));
+  if (!patch[PRIMAL].halo) {
+    PetscCall(solve(data, transpose, rhs, solution));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  for (int f = 0; f < FIELD_COUNT; f++) {
+    PetscCall(Enter(&patch[f], transpose, rhs[f]));
+    PetscCall(WorkWrite(solution[f], &results[f]));
+    PetscCall(MatchVector(&patch[f], results[f], &patch[f].out));
+  }
+  PetscCall(solve(data, transpose, (const Vec[]){patch[PRIMAL].in, patch[MULTIPLIER].in}, (const Vec[]){patch[PRIMAL].out, patch[MULTIPLIER].out}));
+  for (int f = 0; f < FIELD_COUNT; f++) {
+    PetscCall(Leave(&patch[f], transpose, results[f]));
+    PetscCall(WorkEndWrite(solution[f], &results[f]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -103,11 +179,10 @@ PetscErrorCode SubdomainSolve(Subdomain *self, LocalSolve solve, void *data, Pet
 PetscErrorCode SubdomainReset(Subdomain *self)
 {
   PetscFunctionBegin;
-  PetscCall(PairDestroy(self->in));
-  PetscCall(PairDestroy(self->out));
-  for (int f = 0; f < FIELD_COUNT; f++) {
-    PetscCall(VecScatterDestroy(&self->overlap[f]));
-    PetscCall(VecScatterDestroy(&self->within[f]));
+  for (Patch *patch = self->patch; patch < self->patch + FIELD_COUNT; patch++) {
+    PetscCall(VecDestroy(&patch->in));
+    PetscCall(VecDestroy(&patch->out));
+    PetscCall(PetscSFDestroy(&patch->halo));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,11 +1,11 @@
 #include "sparse/accumulator.h"
 #include "sys/bulk.h"
 
-PetscErrorCode AccumulatorCreate(PetscInt size, Accumulator *accumulator)
+PetscErrorCode AccumulatorCreate(Shape shape, PetscInt size, Accumulator *accumulator)
 {
   PetscFunctionBegin;
   accumulator->count = accumulator->round = 0;
-  PetscCall(BulkCalloc(size, &accumulator->sum));
+  PetscCall(BulkCalloc((size_t)size * (size_t)ValuesOf(shape), &accumulator->sum));
   PetscCall(BulkCalloc(size, &accumulator->listed));
   PetscCall(BulkMalloc(size, &accumulator->columns));
   PetscCall(BulkCalloc(size / 64 + 1, &accumulator->bits));

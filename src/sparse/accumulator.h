@@ -1,7 +1,7 @@
-/* Sums of entries by column, with a list of the columns that are in use. */
+/* Sums of entries or of blocks by column, with a list of the columns that are in use. */
 #pragma once
 
-#include "sys/compat.h"
+#include "sparse/shape.h"
 
 typedef struct {
   PetscScalar *sum;
@@ -17,25 +17,13 @@ static inline void AccumulatorBegin(Accumulator *accumulator)
   accumulator->round++;
 }
 
-/* Adds a multiple of a row, whose columns are raised by `offset`. */
-static inline void Accumulate(Accumulator *accumulator, PetscScalar factor, const PetscInt *restrict column, const PetscScalar *restrict value,
-                              PetscInt k, PetscInt end, PetscInt offset)
+/* Adds to a sum of one value. */
+static inline void Accumulate(Accumulator *accumulator, PetscInt column, PetscScalar value)
 {
-  PetscScalar *restrict sum = accumulator->sum + offset;
-  PetscInt *restrict listed = accumulator->listed + offset, *restrict columns = accumulator->columns;
-  PetscInt       count = accumulator->count;
-  const PetscInt round = accumulator->round;
-
-  for (; k < end; k++) {
-    const PetscInt j = column[k];
-
-    if (listed[j] != round) {
-      listed[j]        = round;
-      columns[count++] = j + offset;
-    }
-    sum[j] += factor * value[k];
-  }
-  accumulator->count = count;
+  accumulator->columns[accumulator->count] = column;
+  accumulator->count += accumulator->listed[column] != accumulator->round;
+  accumulator->listed[column] = accumulator->round;
+  accumulator->sum[column] += value;
 }
 
 static inline PetscScalar AccumulatorTake(Accumulator *accumulator, PetscInt column)
@@ -46,6 +34,6 @@ static inline PetscScalar AccumulatorTake(Accumulator *accumulator, PetscInt col
   return value;
 }
 
-PetscErrorCode AccumulatorCreate(PetscInt size, Accumulator *accumulator);
+PetscErrorCode AccumulatorCreate(Shape shape, PetscInt size, Accumulator *accumulator);
 PetscErrorCode AccumulatorDestroy(Accumulator *accumulator);
 PetscErrorCode AccumulatorSort(Accumulator *accumulator);

@@ -1,78 +1,112 @@
 #include <petsc/private/pcimpl.h>
+#include "sparse/aij.h"
 #include "sparse/band.h"
+#include "sparse/builder.h"
 #include "sys/bulk.h"
 #include "sys/object.h"
 #include "sys/reduce.h"
 
-static PetscBool AnyNeighbour(const CsrView *view, PetscInt i, const PetscReal values[], PetscReal below)
+/* Once there is a band, it follows all jumps from the first factor on, and takes in neighbours that are softer by less than the second. */
+static const PetscReal bandContrast = 100, alikeStiffness = 10;
+
+UNROLLED void LeastInPart(Shape shape, const CsrPart *part, PetscInt node, const PetscReal values[], PetscReal least[])
 {
-  for (PetscInt k = view->owned.start[i]; k < view->owned.start[i + 1]; k++)
-    if (values[view->owned.column[k]] < below) return PETSC_TRUE;
-  for (PetscInt k = view->ghost.start[i]; k < view->ghost.start[i + 1]; k++)
-    if (values[view->rows + view->ghost.column[k]] < below) return PETSC_TRUE;
-  return PETSC_FALSE;
+  for (PetscInt k = part->start[node], end = part->start[node + 1]; k < end; k++) {
+    const PetscReal *beside = values + (ptrdiff_t)part->column[k] * WidthOf(shape);
+
+    FOR_BLOCK (shape, a, c)
+      if (beside[c] < least[a] && CsrPartBlock(part, shape, k)[PlaceInBlock(shape, a, c)] != 0) least[a] = beside[c];
+  }
 }
 
-/* Marks with -1 the rows beside one that is softer by the factor. `stiffness` holds the diagonal's sizes, and gains the ghosts'. */
-static PetscErrorCode MarkJumps(CsrView *view, PetscReal factor, PetscReal stiffness[], PetscReal marks[], PetscBool *found)
+/* Sets `least` to the least of `values` on each row's columns, after fetching the ghosts'. Passes over nodes with no stiffness above `from`. */
+static PetscErrorCode FindLeastBeside(CsrView *view, const PetscReal stiffness[], PetscReal from, PetscReal values[], PetscReal least[])
 {
-  PetscReal extremes[2] = {0, -PETSC_MAX_REAL};
+  const int size = HeightOf(view->shape);
 
   PetscFunctionBegin;
-  for (PetscInt i = 0; i < view->rows; i++) {
-    extremes[0] = PetscMax(extremes[0], stiffness[i]);
-    extremes[1] = PetscMax(extremes[1], -stiffness[i]);
+  PetscCall(CsrViewFetchGhostBlocks(view, size, MPIU_REAL, values, values + ScalarRows(view)));
+  for (PetscInt node = 0; node < view->rows; node++) {
+    PetscBool wanted = PETSC_FALSE;
+
+    for (PetscInt i = node * size; i < (node + 1) * size; i++) {
+      least[i] = PETSC_MAX_REAL;
+      if (stiffness[i] > from) wanted = PETSC_TRUE;
+    }
+    if (wanted) FOR_SHAPE(view->shape, LeastInPart, &view->owned, node, values, least + node * size);
+    if (wanted && view->ghosts) FOR_SHAPE(view->shape, LeastInPart, &view->ghost, node, values + ScalarRows(view), least + node * size);
   }
-  PetscCall(MaxOverRanks(CommOf(view->matrix), 2, extremes));
-  *found = PETSC_FALSE;
-  if (extremes[0] <= -factor * extremes[1]) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(CsrViewFetchGhosts(view, MPIU_REAL, stiffness, stiffness + view->rows));
-  for (PetscInt i = 0; i < view->rows; i++) {
-    marks[i] = stiffness[i] > -factor * extremes[1] && AnyNeighbour(view, i, stiffness, stiffness[i] / factor) ? -1 : 0;
-    if (marks[i] < 0) *found = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+typedef struct {
+  CsrView    view;
+  PetscReal *stiffness, *beside; /* the size of each diagonal entry, and the least one beside it */
+  PetscReal  softest;
+} Jumps;
+
+/* Whether some row lies beside one that is softer by the factor. If so, `beside` holds for jumps from the lesser factor on. */
+static PetscErrorCode JumpsFind(Mat matrix, Vec diagonal, PetscReal factor, PetscReal lesser, Jumps *self, PetscBool *found)
+{
+  const PetscScalar *values;
+  PetscReal          extremes[2] = {0, -PETSC_MAX_REAL};
+
+  PetscFunctionBegin;
+  PetscCall(CsrViewOpenNodes(matrix, &self->view));
+  const PetscInt rows = ScalarRows(&self->view);
+
+  PetscCall(BulkMalloc(rows + ScalarGhosts(&self->view), &self->stiffness));
+  PetscCall(BulkMalloc(rows, &self->beside));
+  PetscCall(VecGetArrayRead(diagonal, &values));
+  for (PetscInt i = 0; i < rows; i++) {
+    self->stiffness[i] = PetscAbsScalar(values[i]);
+    extremes[0]        = PetscMax(extremes[0], self->stiffness[i]);
+    extremes[1]        = PetscMax(extremes[1], -self->stiffness[i]);
   }
-  PetscCall(AnyRank(CommOf(view->matrix), found));
+  PetscCall(VecRestoreArrayRead(diagonal, &values));
+  PetscCall(MaxOverRanks(CommOf(matrix), 2, extremes));
+  self->softest = -extremes[1];
+  *found        = PETSC_FALSE;
+  if (extremes[0] <= factor * self->softest) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(FindLeastBeside(&self->view, self->stiffness, lesser * self->softest, self->stiffness, self->beside));
+  for (PetscInt i = 0; i < rows; i++)
+    if (self->beside[i] < self->stiffness[i] / factor) *found = PETSC_TRUE;
+  PetscCall(AnyRank(CommOf(matrix), found));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode JumpsDestroy(Jumps *self)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree(self->stiffness));
+  PetscCall(PetscFree(self->beside));
+  PetscCall(CsrViewClose(&self->view));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Whether the diagonal entries of some two neighbours differ by more than the factor. */
 PetscErrorCode HasJump(Mat matrix, Vec diagonal, PetscReal factor, PetscBool *found)
 {
-  const PetscScalar *values;
-  PetscReal         *stiffness, *marks;
-  CsrView            view;
+  Jumps jumps;
 
   PetscFunctionBegin;
-  PetscCall(CsrViewOpen(matrix, &view));
-  PetscCall(BulkMalloc(view.rows + view.ghosts, &stiffness));
-  PetscCall(BulkMalloc(view.rows, &marks));
-  PetscCall(VecGetArrayRead(diagonal, &values));
-  for (PetscInt i = 0; i < view.rows; i++) stiffness[i] = PetscAbsScalar(values[i]);
-  PetscCall(VecRestoreArrayRead(diagonal, &values));
-  PetscCall(MarkJumps(&view, factor, stiffness, marks, found));
-  PetscCall(PetscFree(stiffness));
-  PetscCall(PetscFree(marks));
-  PetscCall(CsrViewClose(&view));
+  PetscCall(JumpsFind(matrix, diagonal, factor, factor, &jumps, found));
+  PetscCall(JumpsDestroy(&jumps));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The band is the rows on a jump and their stiff neighbours. */
-static PetscErrorCode MarkBand(CsrView *view, const PetscScalar diagonal[], PetscReal marks[], PetscBool *found)
+/* The band is the rows on a jump and their stiff neighbours, which get the mark -1. Gives their number. */
+static PetscErrorCode MarkBand(Jumps *self, PetscReal marks[], PetscInt *count)
 {
-  PetscReal *stiffness;
+  const PetscInt rows = ScalarRows(&self->view);
 
   PetscFunctionBegin;
-  PetscCall(BulkMalloc(view->rows + view->ghosts, &stiffness));
-  for (PetscInt i = 0; i < view->rows; i++) stiffness[i] = PetscAbsScalar(diagonal[i]);
-  PetscCall(MarkJumps(view, hingeContrast, stiffness, marks, found));
-  if (*found) PetscCall(MarkJumps(view, 100, stiffness, marks, found));
-  if (*found) {
-    PetscCall(CsrViewFetchGhosts(view, MPIU_REAL, marks, marks + view->rows));
-    for (PetscInt j = 0; j < view->rows + view->ghosts; j++) marks[j] = marks[j] < 0 ? stiffness[j] : PETSC_MAX_REAL;
-    for (PetscInt i = 0; i < view->rows; i++) stiffness[i] = AnyNeighbour(view, i, marks, 10 * stiffness[i]) ? -1 : 0;
-    PetscCall(PetscArraycpy(marks, stiffness, view->rows));
+  for (PetscInt i = 0; i < rows; i++) marks[i] = self->beside[i] < self->stiffness[i] / bandContrast ? self->stiffness[i] : PETSC_MAX_REAL;
+  PetscCall(FindLeastBeside(&self->view, self->stiffness, self->softest * bandContrast / alikeStiffness, marks, self->beside));
+  for (PetscInt i = 0; i < rows; i++) {
+    marks[i] = self->beside[i] < alikeStiffness * self->stiffness[i] ? -1 : 0;
+    *count += marks[i] < 0;
   }
-  PetscCall(PetscFree(stiffness));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -102,58 +136,90 @@ static PetscErrorCode CreateSolver(Mat block, PC *solver)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode BandSetUp(CsrView *view, const PetscReal marks[], Band *band)
+/* Creates the band's rows of the matrix, and the AIJ matrix of their entries in its columns. */
+static PetscErrorCode CopyEquations(CsrView *view, Band *band, Mat *block)
 {
-  const MPI_Comm comm = CommOf(view->matrix);
-  PetscInt       first, *global;
-  IS             rows;
-  Mat            block;
+  const PetscInt width = WidthOf(view->shape);
+  PetscInt      *place; /* in the band, of each column */
+  CsrBuilder     all, inner;
+  Mat            fresh;
 
   PetscFunctionBegin;
-  PetscCall(MatGetOwnershipRange(view->matrix, &first, NULL));
-  PetscCall(PetscMalloc1(band->count, &band->rows));
-  PetscCall(PetscMalloc1(band->count, &global));
-  PetscCall(BulkMalloc(view->rows, &band->touchedRows));
-  for (PetscInt i = 0, k = 0; i < view->rows; i++) {
-    if (AnyNeighbour(view, i, marks, 0)) band->touchedRows[band->touchedCount++] = i;
-    if (marks[i] == 0) continue;
-    band->rows[k] = i;
-    global[k++]   = first + i;
+  PetscCall(CsrBuilderCreate(CommOf(view->matrix), band->count, ScalarColumns(view), 0, 0, &all));
+  PetscCall(CsrBuilderCreate(all.comm, band->count, band->count, 0, 0, &inner));
+  PetscCall(BulkMalloc(ScalarColumns(view) + ScalarGhosts(view), &place));
+  for (PetscInt j = 0; j < ScalarColumns(view); j++) place[j] = -1;
+  for (PetscInt k = 0; k < band->count; k++) place[band->rows[k]] = inner.firstColumn + k;
+  PetscCall(CsrViewFetchGhostBlocks(view, width, MPIU_INT, place, place + ScalarColumns(view)));
+  for (PetscInt k = 0; k < band->count; k++) {
+    PetscCall(CsrBuilderReserve(&all, width * CsrViewRowLength(view, band->rows[k] / width)));
+    PetscCall(CsrBuilderReserve(&inner, width * CsrViewRowLength(view, band->rows[k] / width)));
+    FOR_ENTRIES (entry, view, band->rows[k]) {
+      CsrBuilderAdd(&all, CsrViewGlobalColumn(view, entry.column / width) * width + entry.column % width, entry.value);
+      if (place[entry.column] >= 0) CsrBuilderAdd(&inner, place[entry.column], entry.value);
+    }
+    CsrBuilderCloseRow(&all);
+    CsrBuilderCloseRow(&inner);
   }
-  PetscCall(ISCreateGeneral(comm, band->count, global, PETSC_OWN_POINTER, &rows));
-  PetscCall(MatCreateSubMatrix(view->matrix, rows, NULL, MAT_INITIAL_MATRIX, &band->equations));
-  PetscCall(MatCreateSubMatrix(view->matrix, rows, rows, MAT_INITIAL_MATRIX, &block));
+  PetscCall(PetscFree(place));
+  PetscCall(CsrBuilderFinish(&all, &band->equations));
+  PetscCall(CsrBuilderFinish(&inner, &fresh));
+  PetscCall(MoveToAIJ(&fresh, block));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode BandSetUp(Jumps *jumps, PetscReal marks[], Band *band)
+{
+  CsrView       *view  = &jumps->view;
+  const PetscInt rows  = ScalarRows(view);
+  Mat            block = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(FindLeastBeside(view, jumps->stiffness, -1, marks, jumps->beside));
+  for (PetscInt i = 0; i < rows; i++) band->touchedCount += jumps->beside[i] < 0;
+  PetscCall(PetscMalloc2(band->count, &band->rows, band->touchedCount, &band->touchedRows));
+  for (PetscInt i = 0, k = 0, t = 0; i < rows; i++) {
+    if (jumps->beside[i] < 0) band->touchedRows[t++] = i;
+    if (marks[i] < 0) band->rows[k++] = i;
+  }
+  PetscCall(CopyEquations(view, band, &block));
   PetscCall(CreateSolver(block, &band->solver));
   PetscCall(MatCreateVecs(block, &band->correction, &band->residual));
-  PetscCall(VecCreateMPIWithArray(comm, 1, view->rows, PETSC_DETERMINE, NULL, &band->whole));
+  PetscCall(VecCreateMPIWithArray(CommOf(block), 1, rows, PETSC_DETERMINE, NULL, &band->whole));
   PetscCall(MatDestroy(&block));
-  PetscCall(ISDestroy(&rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* NULL when there is no jump, or so much of it that the band is not thin. */
-PetscErrorCode BandCreate(CsrView *view, const PetscScalar diagonal[], Band **band)
+PetscErrorCode BandCreate(Mat matrix, Band **band)
 {
-  PetscReal *marks, counts[2] = {0, (PetscReal)view->rows};
+  PetscReal *marks, counts[2];
   PetscBool  flag;
+  Jumps      jumps;
+  Vec        diagonal;
 
   PetscFunctionBegin;
   *band = NULL;
-  PetscCall(BulkCalloc(view->rows + view->ghosts, &marks));
-  PetscCall(MarkBand(view, diagonal, marks, &flag));
+  PetscCall(BulkVecsFor(matrix, NULL, &diagonal));
+  PetscCall(MatGetDiagonal(matrix, diagonal));
+  PetscCall(JumpsFind(matrix, diagonal, hingeContrast, bandContrast, &jumps, &flag));
+  PetscCall(VecDestroy(&diagonal));
   if (flag) {
     PetscCall(PetscNew(band));
-    for (PetscInt i = 0; i < view->rows; i++) (*band)->count += marks[i] < 0;
+    PetscCall(BulkMalloc(ScalarRows(&jumps.view) + ScalarGhosts(&jumps.view), &marks));
+    PetscCall(MarkBand(&jumps, marks, &(*band)->count));
     counts[0] = (PetscReal)(*band)->count;
-    PetscCall(SumOverRanks(CommOf(view->matrix), 2, counts));
-    PetscCall(PetscInfo(view->matrix, "%.0f of %.0f rows lie on a jump in the coefficients\n", (double)counts[0], (double)counts[1]));
+    counts[1] = (PetscReal)ScalarRows(&jumps.view);
+    PetscCall(SumOverRanks(CommOf(matrix), 2, counts));
+    PetscCall(PetscInfo(matrix, "%.0f of %.0f rows lie on a jump in the coefficients\n", (double)counts[0], (double)counts[1]));
     flag = (PetscBool)(counts[0] > 5000 + 0.1 * counts[1]);
-    if (!flag) PetscCall(BandSetUp(view, marks, *band));
+    if (!flag) PetscCall(BandSetUp(&jumps, marks, *band));
     if (!flag) flag = (PetscBool)((*band)->solver->failedreason != PC_NOERROR);
-    PetscCall(AnyRank(CommOf(view->matrix), &flag));
+    PetscCall(AnyRank(CommOf(matrix), &flag));
     if (flag) PetscCall(BandDestroy(band));
+    PetscCall(PetscFree(marks));
   }
-  PetscCall(PetscFree(marks));
+  PetscCall(JumpsDestroy(&jumps));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -180,8 +246,7 @@ PetscErrorCode BandDestroy(Band **band)
 {
   PetscFunctionBegin;
   if (!*band) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscFree((*band)->rows));
-  PetscCall(PetscFree((*band)->touchedRows));
+  PetscCall(PetscFree2((*band)->rows, (*band)->touchedRows));
   PetscCall(MatDestroy(&(*band)->equations));
   PetscCall(PCDestroy(&(*band)->solver));
   PetscCall(VecDestroy(&(*band)->whole));

@@ -18,6 +18,6 @@ typedef struct {
 } Band;
 
 PetscErrorCode HasJump(Mat matrix, Vec diagonal, PetscReal factor, PetscBool *found);
-PetscErrorCode BandCreate(CsrView *view, const PetscScalar diagonal[], Band **band);
+PetscErrorCode BandCreate(Mat matrix, Band **band);
 PetscErrorCode BandCorrect(Band *band, const PetscScalar b[], PetscScalar x[]);
 PetscErrorCode BandDestroy(Band **band);

@@ -1,16 +1,12 @@
-/* Assembly of an AIJ matrix row by row, without MatSetValues(). */
+/* Assembly of a stored matrix, row by row. */
 #pragma once
 
 #include "sparse/view.h"
 
-typedef struct {
-  PetscInt    *start, *column, count, capacity;
-  PetscScalar *value;
-} CsrArrays;
-
 /* Rows are added in order. Capacities are upper bounds: memory that is not filled is never touched, and is given back. */
 typedef struct {
   MPI_Comm  comm;
+  Shape     shape;
   PetscInt  rows, columns, firstColumn, row;
   CsrArrays owned, ghost; /* ghost columns are global */
 } CsrBuilder;
@@ -37,6 +33,28 @@ static inline void CsrBuilderAdd(CsrBuilder *builder, PetscInt globalColumn, Pet
   else CsrArraysAdd(&builder->ghost, globalColumn, value);
 }
 
+/* The caller fills the block. */
+UNROLLED PetscScalar *CsrArraysNewBlock(CsrArrays *arrays, Shape shape, PetscInt column)
+{
+  arrays->column[arrays->count] = column;
+  return arrays->value + (size_t)arrays->count++ * (size_t)ValuesOf(shape);
+}
+
+UNROLLED void CsrArraysAddBlock(CsrArrays *arrays, Shape shape, PetscInt column, const PetscScalar block[])
+{
+  PetscScalar *copy = CsrArraysNewBlock(arrays, shape, column);
+
+  for (int v = 0; v < ValuesOf(shape); v++) copy[v] = block[v];
+}
+
+static inline void CsrBuilderAddBlock(CsrBuilder *builder, PetscInt globalColumn, const PetscScalar block[])
+{
+  const PetscInt  local = globalColumn - builder->firstColumn;
+  const PetscBool owned = (PetscBool)(local >= 0 && local < builder->columns);
+
+  CsrArraysAddBlock(owned ? &builder->owned : &builder->ghost, builder->shape, owned ? local : globalColumn, block);
+}
+
 static inline void SortShortRow(PetscInt count, PetscInt column[], PetscScalar value[])
 {
   for (PetscInt k = 1; k < count; k++) {
@@ -53,11 +71,14 @@ static inline void SortShortRow(PetscInt count, PetscInt column[], PetscScalar v
   }
 }
 
-PetscErrorCode CsrArraysCreate(PetscInt rows, PetscInt capacity, CsrArrays *arrays);
-PetscErrorCode CsrArraysDestroy(CsrArrays *arrays);
+PetscErrorCode CsrArraysReserve(CsrArrays *arrays, Shape shape, PetscInt blocks);
+PetscErrorCode CsrArraysEndRow(CsrArrays *arrays, Shape shape, PetscInt row);
+PetscErrorCode CsrBuilderCreateInShape(MPI_Comm comm, Shape shape, PetscInt rows, PetscInt columns, PetscInt ownedCapacity, PetscInt ghostCapacity,
+                                       CsrBuilder *builder);
 PetscErrorCode CsrBuilderCreate(MPI_Comm comm, PetscInt rows, PetscInt columns, PetscInt ownedCapacity, PetscInt ghostCapacity, CsrBuilder *builder);
 PetscErrorCode CsrBuilderReserve(CsrBuilder *builder, PetscInt entries);
 PetscErrorCode CsrBuilderEndRow(CsrBuilder *builder);
+PetscErrorCode CsrBuilderDestroy(CsrBuilder *builder);
 PetscErrorCode CsrBuilderFinish(CsrBuilder *builder, Mat *matrix);
 PetscErrorCode CsrBuilderUpdate(CsrBuilder *builder, Mat *matrix);
 void           CsrBuilderAddRow(CsrBuilder *builder, const CsrView *view, PetscInt row, const PetscInt columns[]);

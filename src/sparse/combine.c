@@ -1,42 +1,54 @@
-#include "sparse/adopt.h"
+#include "sparse/aij.h"
 #include "sparse/builder.h"
 #include "sparse/combine.h"
+#include "sparse/reshape.h"
 #include "sparse/view.h"
 #include "sys/bulk.h"
 #include "sys/object.h"
 #include "sys/reduce.h"
 
 /* Appends the sum of one row of two parts. Names are the global columns of ghosts, or NULL. */
-static void MergeRow(const CsrPart *a, const PetscInt aNames[], const CsrPart *b, const PetscInt bNames[], PetscInt row, CsrArrays *out)
+UNROLLED void MergeRow(Shape shape, const CsrPart *a, const PetscInt aNames[], const CsrPart *b, const PetscInt bNames[], PetscInt row,
+                       CsrArrays *out)
 {
   const PetscInt aEnd = a->start[row + 1], bEnd = b->start[row + 1];
 
   for (PetscInt k = a->start[row], m = b->start[row]; k < aEnd || m < bEnd;) {
     const PetscInt first  = k == aEnd ? PETSC_MAX_INT : aNames ? aNames[a->column[k]] : a->column[k];
     const PetscInt second = m == bEnd ? PETSC_MAX_INT : bNames ? bNames[b->column[m]] : b->column[m];
+    PetscScalar   *block  = CsrArraysNewBlock(out, shape, PetscMin(first, second));
 
-    CsrArraysAdd(out, PetscMin(first, second), (first <= second ? a->value[k] : 0) + (second <= first ? b->value[m] : 0));
+    FOR_SMALL (v, ValuesOf(shape))
+      block[v] = (first <= second ? CsrPartBlock(a, shape, k)[v] : 0) + (second <= first ? CsrPartBlock(b, shape, m)[v] : 0);
     k += first <= second;
     m += second <= first;
   }
 }
 
-/* Replaces *sum by *sum + addend. A built matrix cannot grow in place, and MatAXPY() takes several times as long over two patterns. */
+UNROLLED void MergeRows(Shape shape, const CsrView *a, const CsrView *b, CsrBuilder *builder)
+{
+  for (PetscInt i = 0; i < a->rows; i++) {
+    MergeRow(shape, &a->owned, NULL, &b->owned, NULL, i, &builder->owned);
+    MergeRow(shape, &a->ghost, a->ghostColumns, &b->ghost, b->ghostColumns, i, &builder->ghost);
+    CsrBuilderCloseRow(builder);
+  }
+}
+
+/* Replaces *sum by *sum + addend. Two shapes that differ give blocks of one entry. */
 PetscErrorCode AddInto(Mat addend, Mat *sum)
 {
   CsrBuilder builder;
   CsrView    a, b;
+  Shape      shapes[2];
 
   PetscFunctionBegin;
-  PetscCall(CsrViewOpen(addend, &a));
-  PetscCall(CsrViewOpen(*sum, &b));
-  PetscCall(CsrBuilderCreate(CommOf(addend), a.rows, a.columns, a.owned.start[a.rows] + b.owned.start[a.rows],
-                             a.ghost.start[a.rows] + b.ghost.start[a.rows], &builder));
-  for (PetscInt i = 0; i < a.rows; i++) {
-    MergeRow(&a.owned, NULL, &b.owned, NULL, i, &builder.owned);
-    MergeRow(&a.ghost, a.ghostColumns, &b.ghost, b.ghostColumns, i, &builder.ghost);
-    CsrBuilderCloseRow(&builder);
-  }
+  PetscCall(GetShape(addend, &shapes[0]));
+  PetscCall(GetShape(*sum, &shapes[1]));
+  PetscCall((shapes[0] == shapes[1] ? CsrViewOpenNodes : CsrViewOpen)(addend, &a));
+  PetscCall((shapes[0] == shapes[1] ? CsrViewOpenNodes : CsrViewOpen)(*sum, &b));
+  PetscCall(CsrBuilderCreateInShape(CommOf(addend), a.shape, a.rows, a.columns, a.owned.start[a.rows] + b.owned.start[a.rows],
+                                    a.ghost.start[a.rows] + b.ghost.start[a.rows], &builder));
+  FOR_SHAPE(a.shape, MergeRows, &a, &b, &builder);
   PetscCall(CsrViewClose(&a));
   PetscCall(CsrViewClose(&b));
   PetscCall(MatDestroy(sum));
@@ -44,62 +56,87 @@ PetscErrorCode AddInto(Mat addend, Mat *sum)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Creates or updates *matrix. */
-PetscErrorCode DiagonalMatrix(Vec diagonal, Mat *matrix)
+/* Entry by entry. */
+PetscErrorCode AreEqual(Mat first, Mat second, PetscBool *equal)
+{
+  PetscBool differs = PETSC_FALSE;
+  Stored   *gap;
+  Mat       difference;
+
+  PetscFunctionBegin;
+  PetscCall(ScalarCopy(first, &difference));
+  PetscCall(MatScale(difference, -1));
+  PetscCall(AddInto(second, &difference));
+  PetscCall(StoredGet(difference, &gap));
+  for (PetscInt k = 0; k < gap->owned.count + gap->ghost.count; k++)
+    if ((k < gap->owned.count ? gap->owned.value[k] : gap->ghost.value[k - gap->owned.count]) != 0) differs = PETSC_TRUE;
+  PetscCall(AnyRank(CommOf(first), &differs));
+  PetscCall(MatDestroy(&difference));
+  *equal = (PetscBool)!differs;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode DiagonalInShape(Shape shape, Vec diagonal, Mat *matrix)
 {
   const PetscScalar *values;
+  const int          size = HeightOf(shape);
   CsrBuilder         builder;
   PetscInt           rows;
 
   PetscFunctionBegin;
   PetscCall(VecGetLocalSize(diagonal, &rows));
-  PetscCall(CsrBuilderCreate(CommOf(diagonal), rows, rows, rows, 0, &builder));
+  PetscCall(CsrBuilderCreateInShape(CommOf(diagonal), shape, rows / size, rows / size, rows / size, 0, &builder));
+  PetscCall(PetscArrayzero(builder.owned.value, (size_t)builder.rows * (size_t)ValuesOf(shape)));
   PetscCall(VecGetArrayRead(diagonal, &values));
-  for (PetscInt i = 0; i < rows; i++) {
-    CsrArraysAdd(&builder.owned, i, values[i]);
-    PetscCall(CsrBuilderEndRow(&builder));
+  for (PetscInt i = 0; i < builder.rows; i++) {
+    PetscScalar *block = CsrArraysNewBlock(&builder.owned, shape, i);
+
+    for (int a = 0; a < size; a++) block[PlaceInBlock(shape, a, a)] = values[i * size + a];
+    CsrBuilderCloseRow(&builder);
   }
   PetscCall(VecRestoreArrayRead(diagonal, &values));
   PetscCall(CsrBuilderUpdate(&builder, matrix));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode LacksDiagonalEntry(Mat matrix, PetscBool *lacks)
+/* Creates or updates *matrix. */
+PetscErrorCode DiagonalMatrix(Vec diagonal, Mat *matrix)
 {
-  CsrView view;
-
-  PetscFunctionBegin;
-  *lacks = PETSC_FALSE;
-  PetscCall(CsrViewOpen(matrix, &view));
-  for (PetscInt i = 0; i < view.rows && !*lacks; i++) {
-    const PetscInt k = CsrPartFind(&view.owned, i, i);
-
-    *lacks = (PetscBool)(k == view.owned.start[i + 1] || view.owned.column[k] != i);
-  }
-  PetscCall(CsrViewClose(&view));
-  PetscCall(AnyRank(CommOf(matrix), lacks));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return DiagonalInShape(SHAPE_1X1, diagonal, matrix);
 }
 
-/* In place if every diagonal entry is stored. Otherwise it replaces *matrix by one that stores them all. */
+/* Keeps *matrix, with all its diagonal entries stored. */
 PetscErrorCode AddToDiagonal(Vec addend, Mat *matrix)
 {
-  PetscBool lacks;
-  Mat       sum = NULL;
+  const PetscScalar *values;
+  PetscBool          lacks = PETSC_FALSE;
+  CsrView            view;
+  Mat                sum = NULL;
 
   PetscFunctionBegin;
-  PetscCall(LacksDiagonalEntry(*matrix, &lacks));
-  if (!lacks) PetscCall(MatDiagonalSet(*matrix, addend, ADD_VALUES));
+  PetscCall(CsrViewOpenNodes(*matrix, &view));
+  const Shape shape = view.shape;
+
+  for (PetscInt i = 0; i < view.rows && !lacks; i++) lacks = (PetscBool)!CsrViewFindBlock(&view, i, i);
+  PetscCall(AnyRank(CommOf(*matrix), &lacks));
+  PetscCall(VecGetArrayRead(addend, &values));
+  for (PetscInt i = 0; i < view.rows && !lacks; i++) {
+    PetscScalar *block = (PetscScalar *)CsrViewFindBlock(&view, i, i);
+
+    for (int a = 0; a < HeightOf(shape); a++) block[PlaceInBlock(shape, a, a)] += values[i * HeightOf(shape) + a];
+  }
+  PetscCall(VecRestoreArrayRead(addend, &values));
+  PetscCall(CsrViewClose(&view));
+  if (!lacks) PetscCall(StoredNoteChange(*matrix));
   else {
-    PetscCall(DiagonalMatrix(addend, &sum));
+    PetscCall(DiagonalInShape(shape, addend, &sum));
     PetscCall(AddInto(*matrix, &sum));
-    PetscCall(MatDestroy(matrix));
-    *matrix = sum;
+    PetscCall(AdoptValues(&sum, matrix));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Each zero on the diagonal becomes the nearest entry before it, so that the sweeps see no jump there. It may replace *matrix. */
+/* Each zero on the diagonal becomes the nearest entry before it, so that the sweeps see no jump there. */
 PetscErrorCode FillEmptyRows(Mat *matrix)
 {
   PetscScalar *values, last = 0;
@@ -125,7 +162,7 @@ PetscErrorCode FillEmptyRows(Mat *matrix)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* One AIJ matrix from four AIJ blocks in row order; the two off the diagonal may be NULL. Each rank holds the first block, then the second. */
+/* One matrix in blocks of one entry, from four in row order; the two off the diagonal may be NULL. Each rank holds the first block, then the second. */
 PetscErrorCode JoinBlocks(const Mat blocks[4], Mat *joined)
 {
   CsrView    views[4];
@@ -163,7 +200,7 @@ PetscErrorCode JoinBlocks(const Mat blocks[4], Mat *joined)
 }
 
 /*
-  Creates or updates a copy whose diagonal is larger by a relative amount, which makes a semidefinite matrix definite.
+  Creates or updates an AIJ copy whose diagonal is larger by a relative amount, which makes a semidefinite matrix definite.
   Unless `where` is NULL, the rows in which it is empty get only a trace of that.
 */
 PetscErrorCode ShiftedCopy(Mat matrix, PetscReal relative, Mat where, Mat *shifted)
@@ -174,18 +211,18 @@ PetscErrorCode ShiftedCopy(Mat matrix, PetscReal relative, Mat where, Mat *shift
   Vec          diagonal;
 
   PetscFunctionBegin;
-  PetscCall(MatDuplicate(matrix, MAT_COPY_VALUES, &fresh));
+  PetscCall(ScalarCopy(matrix, &fresh));
   PetscCall(BulkVecsFor(matrix, NULL, &diagonal));
-  PetscCall(AddToDiagonal(diagonal, &fresh)); /* zeros, so that every entry has its place */
-  PetscCall(MatGetDiagonal(matrix, diagonal));
-  PetscCall(CsrViewOpen(where ? where : matrix, &view));
+  PetscCall(MatGetDiagonal(fresh, diagonal));
+  PetscCall(CsrViewOpen(where ? where : fresh, &view));
   PetscCall(VecGetArray(diagonal, &values));
-  for (PetscInt i = 0; i < view.rows; i++) values[i] *= 1 + relative * (CsrViewRowLength(&view, i) ? 1 : 1e6 * PETSC_MACHINE_EPSILON);
+  for (PetscInt i = 0; i < view.rows; i++)
+    values[i] = values[i] * (1 + relative * (CsrViewRowLength(&view, i) ? 1 : 1e6 * PETSC_MACHINE_EPSILON)) - values[i];
   PetscCall(VecRestoreArray(diagonal, &values));
   PetscCall(CsrViewClose(&view));
-  PetscCall(MatDiagonalSet(fresh, diagonal, INSERT_VALUES));
+  PetscCall(AddToDiagonal(diagonal, &fresh));
   PetscCall(VecDestroy(&diagonal));
-  PetscCall(AdoptValues(&fresh, shifted));
+  PetscCall(MoveToAIJ(&fresh, shifted));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

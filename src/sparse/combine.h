@@ -1,9 +1,10 @@
-/* AIJ matrices made from others. */
+/* Stored matrices made from others. */
 #pragma once
 
 #include "sys/compat.h"
 
 PetscErrorCode AddInto(Mat addend, Mat *sum);
+PetscErrorCode AreEqual(Mat first, Mat second, PetscBool *equal);
 PetscErrorCode DiagonalMatrix(Vec diagonal, Mat *matrix);
 PetscErrorCode AddToDiagonal(Vec addend, Mat *matrix);
 PetscErrorCode FillEmptyRows(Mat *matrix);

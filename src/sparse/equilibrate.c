@@ -29,7 +29,7 @@ static PetscErrorCode FindLargestEntries(Mat matrix, PetscReal **ofRow, PetscRea
       }
     }
   }
-  PetscCall(CsrViewCreateHalo(&view, &view.halo));
+  PetscCall(CsrViewGetHalo(&view));
   if (view.halo) PetscCall(PetscSFReduceBegin(view.halo, MPIU_REAL, *ofColumn + view.columns, *ofColumn, MPIU_MAX));
   if (view.halo) PetscCall(PetscSFReduceEnd(view.halo, MPIU_REAL, *ofColumn + view.columns, *ofColumn, MPIU_MAX));
   PetscCall(CsrViewClose(&view));

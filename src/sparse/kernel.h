@@ -1,6 +1,6 @@
 /*
-  The passes that sweeps are made of. They read a streamlined copy of the matrix when one is attached to it,
-  and use the generic Mat operations otherwise.
+  The passes that sweeps are made of. They read a packed copy of the matrix when one is attached to it, and use the generic Mat operations
+  otherwise. A copy in single precision also takes work vectors in single precision.
 */
 #pragma once
 
@@ -11,6 +11,9 @@ typedef enum { KERNEL_MULTIPLY, KERNEL_RELAX, KERNEL_RELAX_JUMPS } KernelUse;
 typedef enum { FORWARD, BACKWARD } Direction;
 
 PetscErrorCode KernelAttach(Mat matrix, PCGMESORKernels type, KernelUse use);
+PetscErrorCode KernelIsSingle(Mat matrix, PetscBool *single);
+PetscErrorCode KernelRelease(Mat matrix);
+PetscErrorCode KernelMultTranspose(Mat matrix, Vec x, Vec z);
 PetscErrorCode KernelMultAdd(Mat matrix, PetscReal alpha, Vec x, Vec y, Vec z);
 PetscErrorCode KernelResidual(Mat matrix, Vec b, Vec x, Vec r);
 PetscErrorCode KernelHalfSweep(Mat matrix, Direction direction, PetscBool zeroGuess, Vec b, Vec x);

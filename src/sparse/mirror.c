@@ -1,18 +1,21 @@
 #include "sparse/builder.h"
+#include "sparse/exchange.h"
 #include "sparse/mirror.h"
 #include "sys/bulk.h"
 #include "sys/object.h"
 
-/* Pairs each entry below the diagonal with one of an earlier row. The rows ask in rising order, so one cursor for each is enough. */
-static PetscErrorCode MirrorOwned(const CsrView *view, PetscScalar mirror[])
+/* `from` is NULL for zeros. */
+UNROLLED void SetTransposed(Shape shape, const PetscScalar from[], PetscScalar mirror[], PetscInt k)
 {
-  const PetscInt    *start = view->owned.start, *column = view->owned.column;
-  const PetscScalar *value = view->owned.value;
-  PetscInt          *cursor;
+  FOR_BLOCK (shape, a, c) mirror[(size_t)k * ValuesOf(shape) + PlaceInBlock(shape, a, c)] = from ? from[PlaceInBlock(shape, c, a)] : 0;
+}
 
-  PetscFunctionBegin;
-  PetscCall(BulkMalloc(view->rows, &cursor));
-  for (PetscInt i = 0; i < view->rows; i++) {
+/* Pairs each block below the diagonal with one of an earlier row. The rows ask in rising order, so one cursor for each is enough. */
+UNROLLED void MirrorOwned(Shape shape, PetscInt rows, CsrPart part, PetscInt cursor[], PetscScalar mirror[])
+{
+  const PetscInt *start = part.start, *column = part.column;
+
+  for (PetscInt i = 0; i < rows && HeightOf(shape) == WidthOf(shape); i++) {
     PetscInt k = start[i];
 
     for (; k < start[i + 1] && column[k] < i; k++) {
@@ -22,38 +25,40 @@ static PetscErrorCode MirrorOwned(const CsrView *view, PetscScalar mirror[])
       while (m < end && column[m] < i) m++;
       const PetscBool found = (PetscBool)(m < end && column[m] == i);
 
-      mirror[k] = found ? value[m] : 0;
-      if (found) mirror[m] = value[k];
+      SetTransposed(shape, found ? CsrPartBlock(&part, shape, m) : NULL, mirror, k);
+      if (found) SetTransposed(shape, CsrPartBlock(&part, shape, k), mirror, m);
       cursor[j] = found ? m + 1 : m;
     }
-    for (cursor[i] = k; k < start[i + 1]; k++) mirror[k] = column[k] == i ? value[k] : 0;
+    for (cursor[i] = k; k < start[i + 1]; k++) SetTransposed(shape, column[k] == i ? CsrPartBlock(&part, shape, k) : NULL, mirror, k);
   }
-  PetscCall(PetscFree(cursor));
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode MirrorGhosts(const CsrView *view, PetscScalar mirror[])
 {
-  const CsrPart *part = &view->ghost;
+  const CsrPart *part   = &view->ghost;
+  const size_t   values = (size_t)ValuesOf(view->shape);
   CsrBuilder     builder;
   CsrView        other;
   Mat            border, transpose;
 
   PetscFunctionBegin;
-  PetscCall(CsrBuilderCreate(CommOf(view->matrix), view->rows, view->rows, 0, part->start[view->rows], &builder));
+  PetscCall(CsrBuilderCreateInShape(CommOf(view->matrix), view->shape, view->rows, view->rows, 0, part->start[view->rows], &builder));
   for (PetscInt i = 0; i < view->rows; i++) {
-    for (PetscInt k = part->start[i]; k < part->start[i + 1]; k++) CsrArraysAdd(&builder.ghost, view->ghostColumns[part->column[k]], part->value[k]);
+    for (PetscInt k = part->start[i]; k < part->start[i + 1]; k++)
+      CsrArraysAddBlock(&builder.ghost, view->shape, view->ghostColumns[part->column[k]], CsrPartBlock(part, view->shape, k));
     CsrBuilderCloseRow(&builder);
   }
   PetscCall(CsrBuilderFinish(&builder, &border));
-  PetscCall(MatTranspose(border, MAT_INITIAL_MATRIX, &transpose));
-  PetscCall(CsrViewOpen(transpose, &other));
+  PetscCall(Transpose(border, &transpose));
+  PetscCall(CsrViewOpenNodes(transpose, &other));
   for (PetscInt i = 0; i < view->rows; i++) {
     for (PetscInt k = part->start[i], m = other.ghost.start[i], end = other.ghost.start[i + 1]; k < part->start[i + 1]; k++) {
       const PetscInt column = view->ghostColumns[part->column[k]];
 
       while (m < end && other.ghostColumns[other.ghost.column[m]] < column) m++;
-      mirror[k] = m < end && other.ghostColumns[other.ghost.column[m]] == column ? other.ghost.value[m] : 0;
+      for (size_t v = 0; v < values; v++)
+        mirror[(size_t)k * values + v] =
+          m < end && other.ghostColumns[other.ghost.column[m]] == column ? CsrPartBlock(&other.ghost, view->shape, m)[v] : 0;
     }
   }
   PetscCall(CsrViewClose(&other));
@@ -62,14 +67,17 @@ static PetscErrorCode MirrorGhosts(const CsrView *view, PetscScalar mirror[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For a square matrix, in the order of its owned entries and then of its ghost entries. The caller frees the array. */
+/* For a square matrix, in the order of its owned values and then of its ghost values. The caller frees the array. */
 PetscErrorCode MirrorEntries(const CsrView *view, PetscScalar **mirror)
 {
-  const PetscInt owned = view->owned.start[view->rows];
+  const size_t values = (size_t)ValuesOf(view->shape);
+  PetscInt    *cursor;
 
   PetscFunctionBegin;
-  PetscCall(BulkMalloc((size_t)owned + (size_t)view->ghost.start[view->rows], mirror));
-  PetscCall(MirrorOwned(view, *mirror));
-  if (view->ghostBlock) PetscCall(MirrorGhosts(view, *mirror + owned));
+  PetscCall(BulkMalloc((size_t)CsrViewBlocks(view) * values, mirror));
+  PetscCall(BulkMalloc(view->rows, &cursor));
+  FOR_SHAPE(view->shape, MirrorOwned, view->rows, view->owned, cursor, *mirror);
+  PetscCall(PetscFree(cursor));
+  if (view->distributed) PetscCall(MirrorGhosts(view, *mirror + (size_t)view->owned.start[view->rows] * values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,76 +1,103 @@
+#include "sparse/exchange.h"
 #include "sparse/overlap.h"
+#include "sys/bulk.h"
+#include "sys/sorted.h"
+
+static PetscBool IsOwned(const Overlap *overlap, PetscInt global)
+{
+  return (PetscBool)(global >= overlap->view.firstColumn && global < overlap->view.firstColumn + overlap->view.columns);
+}
 
 /* For a column that the rows lack, gives another one. */
 PetscInt OverlapLocalColumn(const Overlap *overlap, PetscInt global)
 {
-  PetscInt low = 0, high = overlap->ghostCount;
-
-  if (global >= overlap->firstColumn && global < overlap->firstColumn + overlap->ownedColumns) return global - overlap->firstColumn;
-  while (high - low > 1) {
-    const PetscInt middle = low + (high - low) / 2;
-
-    if (overlap->ghostColumns[middle] <= global) low = middle;
-    else high = middle;
-  }
-  return overlap->ownedColumns + low;
+  return IsOwned(overlap, global) ? global - overlap->view.firstColumn
+                                  : overlap->view.columns + FindInSorted(overlap->ghostCount, overlap->ghostColumns, global);
 }
 
-/* `fetched` holds the rows that belong to other ranks, with global columns. */
-static PetscErrorCode Merge(const CsrView *own, PetscInt ghosts, const CsrPart *fetched, Overlap *self)
+/* Makes the global columns of other rows local. Those that are new become ghosts, which renumbers the old ones. */
+PetscErrorCode OverlapTakeColumns(Overlap *self, CsrArrays *rows)
 {
-  const PetscInt remote = ghosts ? fetched->start[ghosts] : 0;
-  CsrArrays     *rows   = &self->rows;
+  const PetscInt owned = self->view.columns, oldCount = self->ghostCount;
+  PetscInt      *old = self->ghostColumns;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc1(own->ghosts + remote + 1, &self->ghostColumns));
-  for (PetscInt g = 0; g < own->ghosts; g++) self->ghostColumns[self->ghostCount++] = own->ghostColumns[g];
-  for (PetscInt k = 0; k < remote; k++) self->ghostColumns[self->ghostCount++] = fetched->column[k];
-  PetscCall(PetscSortRemoveDupsInt(&self->ghostCount, self->ghostColumns));
-  PetscCall(CsrArraysCreate(own->rows + ghosts, own->owned.start[own->rows] + own->ghost.start[own->rows] + remote, rows));
-  for (PetscInt i = 0; i < own->rows; i++) {
-    for (PetscInt k = own->owned.start[i]; k < own->owned.start[i + 1]; k++) CsrArraysAdd(rows, own->owned.column[k], own->owned.value[k]);
-    for (PetscInt k = own->ghost.start[i]; k < own->ghost.start[i + 1]; k++)
-      CsrArraysAdd(rows, OverlapLocalColumn(self, own->ghostColumns[own->ghost.column[k]]), own->ghost.value[k]);
-    rows->start[i + 1] = rows->count;
-  }
-  for (PetscInt g = 0; g < ghosts; g++) {
-    for (PetscInt k = fetched->start[g]; k < fetched->start[g + 1]; k++)
-      CsrArraysAdd(rows, OverlapLocalColumn(self, fetched->column[k]), fetched->value[k]);
-    rows->start[own->rows + g + 1] = rows->count;
-  }
+  PetscCall(BulkMalloc(oldCount + rows->count, &self->ghostColumns));
+  PetscCall(PetscArraycpy(self->ghostColumns, old, oldCount));
+  for (PetscInt k = 0; k < rows->count; k++)
+    if (!IsOwned(self, rows->column[k])) self->ghostColumns[self->ghostCount++] = rows->column[k];
+  PetscCall(SortWithoutRepeats(&self->ghostCount, &self->ghostColumns));
+  for (PetscInt k = 0; k < rows->count; k++) rows->column[k] = OverlapLocalColumn(self, rows->column[k]);
+  for (PetscInt g = 0; g < oldCount; g++) old[g] = OverlapLocalColumn(self, old[g]);
+  for (PetscInt k = 0; k < self->copy.count && self->ghostCount > oldCount; k++)
+    if (self->copy.column[k] >= owned) self->copy.column[k] = old[self->copy.column[k] - owned];
+  PetscCall(PetscFree(old));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The columns of `other` are the rows of `matrix`. */
-PetscErrorCode OverlapCreate(const CsrView *other, Mat matrix, Overlap *overlap)
+/* `names` may be NULL. */
+UNROLLED void AppendRow(Shape shape, const CsrPart *part, PetscInt row, const PetscInt names[], CsrArrays *out)
 {
-  CsrView view, fetched = {.matrix = NULL};
-  IS      rowSet;
-  Mat    *remote = NULL;
+  for (PetscInt k = part->start[row], end = part->start[row + 1]; k < end; k++)
+    CsrArraysAddBlock(out, shape, names ? names[part->column[k]] : part->column[k], CsrPartBlock(part, shape, k));
+}
+
+UNROLLED void CopyRows(Shape shape, const CsrPart *fetched, const PetscInt ghostNames[], Overlap *self)
+{
+  const CsrView *view = &self->view;
+  CsrArrays      copy = self->copy;
+
+  for (PetscInt i = 0; i < self->count; i++) {
+    AppendRow(shape, i < view->rows ? &view->owned : fetched, i < view->rows ? i : i - view->rows, NULL, &copy);
+    if (i < view->rows) AppendRow(shape, &view->ghost, i, ghostNames, &copy);
+    copy.start[i + 1] = copy.count;
+  }
+  self->copy = copy;
+}
+
+static PetscErrorCode Merge(CsrView *other, Overlap *self)
+{
+  const CsrView *view = &self->view;
+  CsrArrays      fetched;
+  PetscInt      *names;
 
   PetscFunctionBegin;
-  PetscCall(CsrViewOpen(matrix, &view));
-  *overlap = (Overlap){.ownedColumns = view.columns};
-  PetscCall(MatGetOwnershipRangeColumn(matrix, &overlap->firstColumn, NULL));
-  if (view.ghostBlock) {
-    PetscCall(ISCreateGeneral(PETSC_COMM_SELF, other->ghosts, other->ghostColumns, PETSC_USE_POINTER, &rowSet));
-    PetscCall(FetchRows(matrix, rowSet, &remote));
-    PetscCall(ISDestroy(&rowSet));
-    PetscCall(CsrViewOpen(remote[0], &fetched));
-  }
-  PetscCall(Merge(&view, remote ? other->ghosts : 0, &fetched.owned, overlap));
-  if (remote) {
-    PetscCall(CsrViewClose(&fetched));
-    PetscCall(MatDestroySubMatrices(1, &remote));
-  }
-  PetscCall(CsrViewClose(&view));
+  PetscCall(CsrViewGetHalo(other));
+  PetscCall(FetchRows(view, other->halo, &fetched));
+  self->ghostCount = view->ghosts;
+  PetscCall(BulkMalloc(view->ghosts, &self->ghostColumns));
+  PetscCall(PetscArraycpy(self->ghostColumns, view->ghostColumns, view->ghosts));
+  PetscCall(OverlapTakeColumns(self, &fetched));
+  PetscCall(BulkMalloc(view->ghosts, &names));
+  for (PetscInt g = 0; g < view->ghosts; g++) names[g] = OverlapLocalColumn(self, view->ghostColumns[g]);
+  PetscCall(CsrArraysCreate(view->shape, self->count, CsrViewBlocks(view) + fetched.count, &self->copy));
+  const CsrPart part = CsrPartOf(&fetched);
+
+  FOR_SHAPE(view->shape, CopyRows, &part, names, self);
+  PetscCall(PetscFree(names));
+  PetscCall(CsrArraysDestroy(&fetched));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The columns of `other` are the rows of `matrix`. That is read in its own shape if the nodes agree, and else they must be single entries. */
+PetscErrorCode OverlapCreate(CsrView *other, Mat matrix, Overlap *overlap)
+{
+  Shape shape;
+
+  PetscFunctionBegin;
+  *overlap = (Overlap){.count = other->columns + other->ghosts};
+  PetscCall(GetShape(matrix, &shape));
+  PetscCall((HeightOf(shape) == WidthOf(other->shape) ? CsrViewOpenNodes : CsrViewOpen)(matrix, &overlap->view));
+  if (other->distributed) PetscCall(Merge(other, overlap));
+  overlap->rows = other->distributed ? CsrPartOf(&overlap->copy) : overlap->view.owned;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode OverlapDestroy(Overlap *overlap)
 {
   PetscFunctionBegin;
-  PetscCall(CsrArraysDestroy(&overlap->rows));
+  PetscCall(CsrArraysDestroy(&overlap->copy));
   PetscCall(PetscFree(overlap->ghostColumns));
+  PetscCall(CsrViewClose(&overlap->view));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

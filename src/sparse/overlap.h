@@ -4,13 +4,20 @@
 #include "sparse/builder.h"
 
 typedef struct {
-  CsrArrays rows; /* for the other's owned columns, then for its ghosts; their own columns likewise owned, then ghosts */
-  PetscInt  firstColumn, ownedColumns, ghostCount, *ghostColumns;
+  CsrView   view;
+  CsrPart   rows; /* for the other's owned columns, then for its ghosts; their own columns likewise owned, then ghosts */
+  CsrArrays copy; /* that holds those; on one rank the matrix does */
+  PetscInt  count, ghostCount, *ghostColumns;
 } Overlap;
+
+static inline PetscInt OverlapColumns(const Overlap *overlap)
+{
+  return overlap->view.columns + overlap->ghostCount;
+}
 
 static inline PetscInt OverlapGlobalColumn(const Overlap *overlap, PetscInt local)
 {
-  return local < overlap->ownedColumns ? overlap->firstColumn + local : overlap->ghostColumns[local - overlap->ownedColumns];
+  return local < overlap->view.columns ? overlap->view.firstColumn + local : overlap->ghostColumns[local - overlap->view.columns];
 }
 
 static inline PetscInt OverlapRowLength(const Overlap *overlap, PetscInt row)
@@ -19,5 +26,6 @@ static inline PetscInt OverlapRowLength(const Overlap *overlap, PetscInt row)
 }
 
 PetscInt       OverlapLocalColumn(const Overlap *overlap, PetscInt global);
-PetscErrorCode OverlapCreate(const CsrView *other, Mat matrix, Overlap *overlap);
+PetscErrorCode OverlapCreate(CsrView *other, Mat matrix, Overlap *overlap);
+PetscErrorCode OverlapTakeColumns(Overlap *overlap, CsrArrays *rows);
 PetscErrorCode OverlapDestroy(Overlap *overlap);

@@ -14,7 +14,7 @@ static PetscErrorCode Unwrap(Mat matrix, Mat *inner)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* An AIJ reference to the matrix's entries, or NULL when it has none. */
+/* A reference to the matrix's entries, or NULL when it has none. */
 static PetscErrorCode GetEntries(Mat matrix, Mat *aij)
 {
 
@@ -23,7 +23,7 @@ static PetscErrorCode GetEntries(Mat matrix, Mat *aij)
 
   PetscFunctionBegin;
   *aij = NULL;
-  PetscCall(IsAIJ(matrix, &flag));
+  PetscCall(HasRows(matrix, &flag));
   if (flag) {
     PetscCall(PetscObjectReference((PetscObject)matrix));
     *aij = matrix;
@@ -214,7 +214,7 @@ PetscErrorCode StampHolds(Stamp stamp, Mat matrix, PetscBool *holds)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* One AIJ matrix with all the pieces' entries. */
+/* One matrix with all the pieces' entries. */
 PetscErrorCode PiecesAssemble(Pieces *pieces, Mat *whole)
 {
   PetscInt **columns; /* of the whole, for each piece's owned columns and then its ghosts */

@@ -1,6 +1,7 @@
 /* Either matrix may be NULL, which stands for zero. */
 #include "sparse/kernel.h"
 #include "sparse/probe.h"
+#include "sparse/view.h"
 #include "sys/bulk.h"
 #include "sys/noise.h"
 #include "sys/object.h"
@@ -14,6 +15,7 @@ PetscErrorCode OperatorsAgree(Mat first, Mat second, PetscBool *agree)
 {
   Vec       probe, other, image, gap;
   PetscReal size, difference, blur;
+  PetscBool hasRows;
 
   PetscFunctionBegin;
   PetscCall(BulkVecsFor(first, &probe, &image));
@@ -25,7 +27,8 @@ PetscErrorCode OperatorsAgree(Mat first, Mat second, PetscBool *agree)
   PetscCall(VecNorm(image, NORM_2, &size));
   PetscCall(VecNorm(gap, NORM_2, &difference));
   *agree = (PetscBool)(difference <= PROBE_AGREEMENT * size);
-  if (!*agree && HasType(first, MATSHELL)) {
+  PetscCall(HasRows(first, &hasRows));
+  if (!*agree && !hasRows && HasType(first, MATSHELL)) {
     PetscCall(FillWithNoise(other, 12));
     PetscCall(MatMult(first, other, gap));
     PetscCall(VecAXPY(image, 1, gap));

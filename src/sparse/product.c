@@ -1,241 +1,298 @@
 #include "sparse/accumulator.h"
+#include "sparse/exchange.h"
 #include "sparse/overlap.h"
 #include "sparse/product.h"
-#include "sparse/view.h"
+#include "sys/bulk.h"
+#include "sys/dispatch.h"
 #include "sys/log.h"
 #include "sys/object.h"
 #include "sys/reduce.h"
 
+/* One row of blocks, each of which multiplies the row of another matrix that its column names. */
 typedef struct {
-  CsrView     middle;
-  CsrArrays   left; /* transposed; rows for its ghost columns follow the owned ones; empty for the identity */
-  Overlap     right;
-  Accumulator inner, outer;
+  Shape              shape;
+  PetscInt           count;
+  const PetscInt    *column;
+  const PetscScalar *value;
+  PetscScalar       *sums; /* in place of the values: by column, and cleared as they are read */
+} Factors;
+
+typedef struct {
+  CsrView      middle;
+  Overlap      right;
+  CsrArrays    left;     /* transposed; rows for its ghost columns follow the owned ones; empty in a product of two */
+  PetscScalar *weights;  /* of the columns of `middle`, ghosts included; or NULL */
+  CsrArrays    received; /* other ranks' shares of this one's rows */
+  CsrArrays    between;  /* one weighted row of `middle` */
+  Shape        leftShape, innerShape, shape;
+  Accumulator  inner, outer;
 } Product;
 
-static PetscErrorCode TransposeLocally(const CsrView *view, CsrArrays *transpose)
+/* sum += left right */
+UNROLLED void AddBlockProduct(Shape leftShape, const PetscScalar *restrict left, Shape rightShape, const PetscScalar *restrict right,
+                              PetscScalar *restrict sum)
 {
-  const CsrPart *parts[] = {&view->owned, &view->ghost};
-  const PetscInt columns = view->columns + view->ghosts;
-  PetscInt      *next;
+  const Shape shape = ProductShape(leftShape, rightShape);
+  PetscScalar total[LARGEST_BLOCK];
 
-  PetscFunctionBegin;
-  PetscCall(CsrArraysCreate(columns + 1, view->owned.start[view->rows] + view->ghost.start[view->rows], transpose));
-  PetscCall(PetscArrayzero(transpose->start, columns + 2));
-  next = transpose->start + 1;
-  for (int p = 0; p < 2; p++)
-    for (PetscInt k = 0; k < parts[p]->start[view->rows]; k++) next[p * view->columns + parts[p]->column[k] + 1]++;
-  for (PetscInt j = 0; j < columns; j++) next[j + 1] += next[j];
-  for (int p = 0; p < 2; p++) {
-    for (PetscInt i = 0; i < view->rows; i++) {
-      for (PetscInt k = parts[p]->start[i]; k < parts[p]->start[i + 1]; k++) {
-        const PetscInt place = next[p * view->columns + parts[p]->column[k]]++;
+  FOR_SMALL (v, ValuesOf(shape)) total[v] = sum[v];
+  FOR_SMALL (m, WidthOf(leftShape)) {
+    FOR_BLOCK (shape, a, c)
+      if (ShapeHolds(leftShape, a, m) && ShapeHolds(rightShape, m, c))
+        total[PlaceInBlock(shape, a, c)] += left[PlaceInBlock(leftShape, a, m)] * right[PlaceInBlock(rightShape, m, c)];
+  }
+  FOR_SMALL (v, ValuesOf(shape)) sum[v] = total[v];
+}
 
-        transpose->column[place] = i;
-        transpose->value[place]  = parts[p]->value[k];
+UNROLLED void AddRowsOfShapes(Shape rowShape, Shape factorShape, Factors factors, CsrPart rows, PetscInt offset, Accumulator *sums)
+{
+  const size_t values       = (size_t)ValuesOf(ProductShape(factorShape, rowShape));
+  PetscScalar *restrict sum = sums->sum;
+  PetscInt *restrict listed = sums->listed, *restrict columns = sums->columns, count = sums->count;
+  const PetscInt round = sums->round;
+
+  if (WidthOf(factorShape) != HeightOf(rowShape)) return;
+  for (PetscInt f = 0; f < factors.count; f++) {
+    PetscScalar factor[LARGEST_BLOCK];
+
+    if (!factors.sums)
+      FOR_SMALL (v, ValuesOf(factorShape)) factor[v] = factors.value[(size_t)f * ValuesOf(factorShape) + v];
+    else {
+      PetscScalar *taken = factors.sums + (size_t)factors.column[f] * ValuesOf(factorShape);
+
+      FOR_SMALL (v, ValuesOf(factorShape)) factor[v] = taken[v];
+      FOR_SMALL (v, ValuesOf(factorShape)) taken[v] = 0;
+    }
+    for (PetscInt k = rows.start[factors.column[f]], end = rows.start[factors.column[f] + 1]; k < end; k++) {
+      const PetscInt j = rows.column[k] + offset;
+
+      if (listed[j] != round) {
+        listed[j]        = round;
+        columns[count++] = j;
       }
+      AddBlockProduct(factorShape, factor, rowShape, CsrPartBlock(&rows, rowShape, k), sum + (size_t)j * values);
     }
   }
-  PetscFunctionReturn(PETSC_SUCCESS);
+  sums->count = count;
 }
 
-static inline void AddRightRow(Product *product, PetscScalar factor, PetscInt row)
+UNROLLED void AddRowsOfFactorShape(Shape factorShape, Shape rowShape, Factors factors, CsrPart rows, PetscInt offset, Accumulator *sums)
 {
-  const CsrArrays *right = &product->right.rows;
-
-  Accumulate(&product->outer, factor, right->column, right->value, right->start[row], right->start[row + 1], 0);
+  FOR_SHAPE(rowShape, AddRowsOfShapes, factorShape, factors, rows, offset, sums);
 }
 
-/* Leaves this rank's share of one row in product->outer. */
-static void MultiplyRow(Product *product, PetscInt row)
+/* Adds the factors times their rows, whose columns are raised by `offset`. */
+DISPATCHED static void AddRows(const Factors *factors, Shape rowShape, const CsrPart *rows, PetscInt offset, Accumulator *sums)
 {
-  const CsrView   *middle = &product->middle;
-  const CsrArrays *left   = &product->left;
+  FOR_SHAPE(factors->shape, AddRowsOfFactorShape, rowShape, *factors, *rows, offset, sums);
+}
 
-  AccumulatorBegin(&product->inner);
-  AccumulatorBegin(&product->outer);
-  if (!left->start) { /* the identity */
-    for (PetscInt k = middle->owned.start[row]; k < middle->owned.start[row + 1]; k++)
-      AddRightRow(product, middle->owned.value[k], middle->owned.column[k]);
-    for (PetscInt k = middle->ghost.start[row]; k < middle->ghost.start[row + 1]; k++)
-      AddRightRow(product, middle->ghost.value[k], middle->columns + middle->ghost.column[k]);
-    return;
+static Factors RowAsFactors(Shape shape, CsrPart part, PetscInt row)
+{
+  return (Factors){shape, part.start[row + 1] - part.start[row], part.column + part.start[row], CsrPartBlock(&part, shape, part.start[row]), NULL};
+}
+
+/* Appends and clears some of the listed sums, leaving out those with no entry above `negligible`. `names` is NULL, or renames from `offset` on. */
+UNROLLED void TakeSums(Shape shape, Accumulator *sums, PetscInt first, PetscInt end, PetscReal negligible, const PetscInt names[], PetscInt offset,
+                       CsrArrays *out)
+{
+  PetscInt *restrict column = out->column, count = out->count;
+
+  for (PetscInt k = first; k < end; k++) {
+    const PetscInt j          = sums->columns[k];
+    PetscScalar *restrict sum = sums->sum + (size_t)j * ValuesOf(shape), *restrict block = out->value + (size_t)count * ValuesOf(shape);
+    PetscReal size = 0;
+
+    FOR_SMALL (v, ValuesOf(shape)) {
+      block[v] = sum[v];
+      sum[v]   = 0;
+      size += PetscAbsScalar(block[v]);
+    }
+    column[count] = names ? names[j - offset] : j;
+    count += !(size <= negligible);
   }
-  for (PetscInt k = left->start[row]; k < left->start[row + 1]; k++) {
-    const PetscInt i = left->column[k];
+  out->count = count;
+}
 
-    Accumulate(&product->inner, left->value[k], middle->owned.column, middle->owned.value, middle->owned.start[i], middle->owned.start[i + 1], 0);
-    if (middle->ghosts)
-      Accumulate(&product->inner, left->value[k], middle->ghost.column, middle->ghost.value, middle->ghost.start[i], middle->ghost.start[i + 1],
-                 middle->columns);
-  }
-  for (PetscInt k = 0; k < product->inner.count; k++) {
-    const PetscInt    j     = product->inner.columns[k];
-    const PetscScalar value = AccumulatorTake(&product->inner, j);
+DISPATCHED static void TakeSumsInShape(Shape shape, Accumulator *sums, PetscInt first, PetscInt end, PetscReal negligible, const PetscInt names[],
+                                       PetscInt offset, CsrArrays *out)
+{
+  FOR_SHAPE(shape, TakeSums, sums, first, end, negligible, names, offset, out);
+}
 
-    if (value != 0) AddRightRow(product, value, j);
+UNROLLED void WeighPart(Shape shape, const CsrPart *part, PetscInt row, PetscInt offset, const PetscScalar weights[], CsrArrays *out)
+{
+  for (PetscInt k = part->start[row], end = part->start[row + 1]; k < end; k++) {
+    const PetscInt j     = offset + part->column[k];
+    PetscScalar   *block = CsrArraysNewBlock(out, shape, j);
+
+    FOR_BLOCK (shape, a, c)
+      block[PlaceInBlock(shape, a, c)] = CsrPartBlock(part, shape, k)[PlaceInBlock(shape, a, c)] * (weights ? weights[j * WidthOf(shape) + c] : 1);
   }
 }
 
-/* This rank's shares of other ranks' rows, as a matrix whose row k belongs to ghost column k of left. */
-static PetscErrorCode MultiplyGhostRows(Product *product, const CsrView *left, Mat *shares)
+/* Leaves this rank's share of one row in self->outer. */
+static void MultiplyRow(Product *self, PetscInt row)
 {
-  CsrBuilder builder;
+  const CsrView *middle  = &self->middle;
+  CsrArrays     *between = &self->between;
+  Factors        factors;
+
+  if (!self->left.start) {
+    between->count = 0;
+    FOR_SHAPE(middle->shape, WeighPart, &middle->owned, row, 0, self->weights, between);
+    if (middle->ghosts) FOR_SHAPE(middle->shape, WeighPart, &middle->ghost, row, middle->columns, self->weights, between);
+    factors = (Factors){middle->shape, between->count, between->column, between->value, NULL};
+  } else {
+    factors = RowAsFactors(self->leftShape, CsrPartOf(&self->left), row);
+    AccumulatorBegin(&self->inner);
+    AddRows(&factors, middle->shape, &middle->owned, 0, &self->inner);
+    if (middle->ghosts) AddRows(&factors, middle->shape, &middle->ghost, middle->columns, &self->inner);
+    factors = (Factors){self->innerShape, self->inner.count, self->inner.columns, NULL, self->inner.sum};
+  }
+  AccumulatorBegin(&self->outer);
+  AddRows(&factors, self->right.view.shape, &self->right.rows, 0, &self->outer);
+}
+
+/* Sends this rank's shares of other ranks' rows. Those that it gets may have new columns. */
+static PetscErrorCode ExchangeShares(Product *self, CsrView *left)
+{
+  CsrArrays shares;
 
   PetscFunctionBegin;
-  PetscCall(CsrBuilderCreate(CommOf(left->matrix), left->ghosts, product->right.ownedColumns, 0, 0, &builder));
+  PetscCall(CsrArraysCreate(self->shape, left->ghosts, 0, &shares));
   for (PetscInt g = 0; g < left->ghosts; g++) {
-    MultiplyRow(product, left->columns + g);
-    PetscCall(CsrBuilderReserve(&builder, product->outer.count));
-    for (PetscInt k = 0; k < product->outer.count; k++)
-      CsrBuilderAdd(&builder, OverlapGlobalColumn(&product->right, product->outer.columns[k]),
-                    AccumulatorTake(&product->outer, product->outer.columns[k]));
-    PetscCall(CsrBuilderEndRow(&builder));
+    MultiplyRow(self, left->columns + g);
+    PetscCall(CsrArraysReserve(&shares, self->shape, self->outer.count));
+    TakeSumsInShape(self->shape, &self->outer, 0, self->outer.count, 0, NULL, 0, &shares);
+    shares.start[g + 1] = shares.count;
   }
-  PetscCall(CsrBuilderFinish(&builder, shares));
+  for (PetscInt k = 0; k < shares.count; k++) shares.column[k] = OverlapGlobalColumn(&self->right, shares.column[k]);
+  PetscCall(ReturnRows(left, self->shape, &shares, &self->received));
+  PetscCall(CsrArraysDestroy(&shares));
+  PetscCall(OverlapTakeColumns(&self->right, &self->received));
+  PetscCall(AccumulatorDestroy(&self->outer));
+  PetscCall(AccumulatorCreate(self->shape, OverlapColumns(&self->right), &self->outer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sums those shares on the ranks that own the rows. */
-static PetscErrorCode ReceiveShares(Product *product, const CsrView *left, Mat *received)
+UNROLLED void FindLargestSum(Shape shape, const Accumulator *sums, PetscReal *largest)
 {
-  CsrBuilder builder;
-  Mat        shares, owners;
+  PetscReal most[LARGEST_BLOCK] = {0};
 
-  PetscFunctionBegin;
-  PetscCall(MultiplyGhostRows(product, left, &shares));
-  PetscCall(CsrBuilderCreate(CommOf(left->matrix), left->ghosts, left->columns, 0, left->ghosts, &builder));
-  for (PetscInt g = 0; g < left->ghosts; g++) {
-    CsrBuilderAdd(&builder, left->ghostColumns[g], 1);
-    PetscCall(CsrBuilderEndRow(&builder));
+  for (PetscInt k = 0; k < sums->count; k++) {
+    FOR_SMALL (v, ValuesOf(shape)) {
+      const PetscReal size = PetscAbsScalar(sums->sum[(size_t)sums->columns[k] * ValuesOf(shape) + v]);
+
+      most[v] = size > most[v] ? size : most[v];
+    }
   }
-  PetscCall(CsrBuilderFinish(&builder, &owners));
-  PetscCall(MatTransposeMatMult(owners, shares, MAT_INITIAL_MATRIX, 1, received));
-  PetscCall(MatProductClear(*received));
-  PetscCall(MatDestroy(&owners));
-  PetscCall(MatDestroy(&shares));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  FOR_SMALL (v, ValuesOf(shape)) *largest = PetscMax(*largest, most[v]);
 }
 
 /* Adds what other ranks sent for this row, and leaves out what cancelled. */
-static PetscErrorCode EmitRow(Product *product, const CsrView *received, CsrBuilder *builder)
+static PetscErrorCode EmitRow(Product *self, CsrBuilder *builder)
 {
-  Accumulator   *outer   = &product->outer;
-  const PetscInt row     = builder->row;
-  PetscReal      largest = 0;
+  static const PetscScalar ones[LARGEST_NODE] = {1, 1, 1};
+  const CsrPart            received           = CsrPartOf(&self->received);
+  Accumulator             *outer              = &self->outer;
+  PetscReal                largest            = 0;
 
   PetscFunctionBeginHot;
-  if (received->matrix)
-    Accumulate(outer, 1, received->owned.column, received->owned.value, received->owned.start[row], received->owned.start[row + 1], 0);
-  const PetscInt firstGhost = received->matrix ? received->ghost.start[row] : 0, endGhost = received->matrix ? received->ghost.start[row + 1] : 0;
-
-  PetscCall(CsrBuilderReserve(builder, outer->count + endGhost - firstGhost));
-  for (PetscInt k = firstGhost; k < endGhost; k++) {
-    const PetscInt global = received->ghostColumns[received->ghost.column[k]], local = OverlapLocalColumn(&product->right, global);
-
-    CsrArraysAdd(&builder->ghost, global,
-                 received->ghost.value[k] +
-                   (product->right.ghostCount && OverlapGlobalColumn(&product->right, local) == global ? AccumulatorTake(outer, local) : 0));
-  }
+  if (received.start) AddRows(&(Factors){DiagonalShape(HeightOf(self->shape)), 1, &builder->row, ones, NULL}, self->shape, &received, 0, outer);
   PetscCall(AccumulatorSort(outer));
-  for (PetscInt k = 0; k < outer->count; k++) largest = PetscMax(largest, PetscAbsScalar(outer->sum[outer->columns[k]]));
-  for (PetscInt k = 0; k < outer->count; k++) {
-    const PetscInt    column = OverlapGlobalColumn(&product->right, outer->columns[k]);
-    const PetscScalar value  = AccumulatorTake(outer, outer->columns[k]);
+  FOR_SHAPE(self->shape, FindLargestSum, outer, &largest);
+  const PetscReal negligible = PetscIsInfOrNanReal(largest) ? 0 : 16 * PETSC_MACHINE_EPSILON * largest;
+  PetscInt        owned      = outer->count;
 
-    if (!(PetscAbsScalar(value) <= 16 * PETSC_MACHINE_EPSILON * largest)) CsrBuilderAdd(builder, column, value);
+  while (owned && outer->columns[owned - 1] >= builder->columns) owned--;
+  PetscCall(CsrArraysReserve(&builder->owned, self->shape, owned));
+  TakeSumsInShape(self->shape, outer, 0, owned, negligible, NULL, 0, &builder->owned);
+  if (owned < outer->count) {
+    PetscCall(CsrArraysReserve(&builder->ghost, self->shape, outer->count - owned));
+    TakeSumsInShape(self->shape, outer, owned, outer->count, negligible, self->right.ghostColumns, builder->columns, &builder->ghost);
   }
-  if (builder->ghost.count == builder->ghost.start[row] && !product->right.ghostCount) CsrBuilderCloseRow(builder);
-  else PetscCall(CsrBuilderEndRow(builder));
+  CsrBuilderCloseRow(builder);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ProductCreate(Mat middle, Mat right, Product *product)
+/* A matrix whose nodes are not its neighbour's is read entry by entry. `left` is NULL for a weighted product. */
+static PetscErrorCode ProductCreate(Mat left, Mat middle, Mat right, CsrView *leftView, Product *self)
 {
+  Shape shapes[3] = {SHAPE_1X1, SHAPE_1X1, SHAPE_1X1};
+
   PetscFunctionBegin;
-  *product = (Product){.left.start = NULL};
-  PetscCall(CsrViewOpen(middle, &product->middle));
-  PetscCall(OverlapCreate(&product->middle, right, &product->right));
-  PetscCall(AccumulatorCreate(product->middle.columns + product->middle.ghosts, &product->inner));
-  PetscCall(AccumulatorCreate(product->right.ownedColumns + product->right.ghostCount, &product->outer));
+  *self = (Product){.weights = NULL};
+  if (left) PetscCall(GetShape(left, &shapes[0]));
+  PetscCall(GetShape(middle, &shapes[1]));
+  PetscCall(GetShape(right, &shapes[2]));
+  const PetscBool agree = (PetscBool)((!left || HeightOf(shapes[0]) == HeightOf(shapes[1])) && WidthOf(shapes[1]) == HeightOf(shapes[2]));
+
+  PetscCall((agree ? CsrViewOpenNodes : CsrViewOpen)(middle, &self->middle));
+  if (left) PetscCall((agree ? CsrViewOpenNodes : CsrViewOpen)(left, leftView));
+  PetscCall(OverlapCreate(&self->middle, right, &self->right));
+  self->leftShape  = left ? TransposedShape(leftView->shape) : DiagonalShape(HeightOf(self->middle.shape));
+  self->innerShape = ProductShape(self->leftShape, self->middle.shape);
+  self->shape      = ProductShape(self->innerShape, self->right.view.shape);
+  PetscCall(left ? AccumulatorCreate(self->innerShape, self->right.count, &self->inner)
+                 : CsrArraysCreate(self->innerShape, 0, self->right.count, &self->between));
+  PetscCall(AccumulatorCreate(self->shape, OverlapColumns(&self->right), &self->outer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Takes the rows from product->left, and frees the product. */
-static PetscErrorCode ProductFinish(Product *product, PetscInt rows, const CsrView *received, Mat *result)
+/* Also frees the product. */
+static PetscErrorCode ProductFinish(Product *self, PetscInt rows, Mat *result)
 {
-  const CsrView *middle = &product->middle;
+  const CsrView *middle = &self->middle;
   CsrBuilder     builder;
 
   PetscFunctionBegin;
-  PetscCall(CsrBuilderCreate(CommOf(middle->matrix), rows, product->right.ownedColumns, middle->owned.start[middle->rows], 0, &builder));
+  PetscCall(
+    CsrBuilderCreateInShape(CommOf(middle->matrix), self->shape, rows, self->right.view.columns, middle->owned.start[middle->rows], 0, &builder));
   for (PetscInt row = 0; row < rows; row++) {
-    MultiplyRow(product, row);
-    PetscCall(EmitRow(product, received, &builder));
+    MultiplyRow(self, row);
+    PetscCall(EmitRow(self, &builder));
   }
-  PetscCall(AccumulatorDestroy(&product->inner));
-  PetscCall(AccumulatorDestroy(&product->outer));
-  PetscCall(CsrArraysDestroy(&product->left));
-  PetscCall(OverlapDestroy(&product->right));
-  PetscCall(CsrViewClose(&product->middle));
+  PetscCall(AccumulatorDestroy(&self->inner));
+  PetscCall(AccumulatorDestroy(&self->outer));
+  PetscCall(CsrArraysDestroy(&self->left));
+  PetscCall(CsrArraysDestroy(&self->received));
+  PetscCall(CsrArraysDestroy(&self->between));
+  PetscCall(PetscFree(self->weights));
+  PetscCall(OverlapDestroy(&self->right));
+  PetscCall(CsrViewClose(&self->middle));
   PetscCall(CsrBuilderUpdate(&builder, result));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Creates or updates first diag(weights) second. */
+/* Creates or updates first diag(weights) second. The weights may be NULL. */
 PetscErrorCode WeightedProduct(Mat first, Vec weights, Mat second, Mat *result)
 {
-  const CsrView      nothing = {.matrix = NULL};
-  const PetscScalar *owned;
-  PetscScalar       *ghost;
-  Product            product;
+  Product product;
 
   PetscFunctionBegin;
-  PetscCall(ProductCreate(first, second, &product));
-  const PetscInt rows = product.middle.rows, columns = product.middle.columns;
-
-  PetscCall(PetscMalloc1(product.middle.ghosts + 1, &ghost));
-  PetscCall(VecGetArrayRead(weights, &owned));
-  PetscCall(CsrViewFetchGhosts(&product.middle, MPIU_SCALAR, owned, ghost));
-  for (PetscInt j = 0; j < columns + product.middle.ghosts; j++)
-    for (PetscInt k = product.right.rows.start[j]; k < product.right.rows.start[j + 1]; k++)
-      product.right.rows.value[k] *= j < columns ? owned[j] : ghost[j - columns];
-  PetscCall(VecRestoreArrayRead(weights, &owned));
-  PetscCall(PetscFree(ghost));
-  PetscCall(ProductFinish(&product, rows, &nothing, result));
+  PetscCall(ProductCreate(NULL, first, second, NULL, &product));
+  if (weights) PetscCall(CsrViewCopyColumnValues(&product.middle, weights, &product.weights));
+  PetscCall(ProductFinish(&product, product.middle.rows, result));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Creates or updates left^T middle right. */
-static PetscErrorCode TripleProduct(Mat left, Mat middle, Mat right, Mat *result)
+/* Creates or updates left^T matrix right. */
+PetscErrorCode GalerkinProduct(Mat left, Mat matrix, Mat right, Mat *result)
 {
   Product   product;
-  CsrView   leftView, received = {.matrix = NULL};
-  Mat       shares;
+  CsrView   view;
   PetscBool shared;
 
   PetscFunctionBegin;
-  PetscCall(ProductCreate(middle, right, &product));
-  PetscCall(CsrViewOpen(left, &leftView));
-  PetscCall(TransposeLocally(&leftView, &product.left));
-  shared = (PetscBool)(leftView.ghosts > 0);
-  PetscCall(AnyRank(CommOf(left), &shared));
-  if (shared) {
-    PetscCall(ReceiveShares(&product, &leftView, &shares));
-    PetscCall(CsrViewOpen(shares, &received));
-    PetscCall(MatDestroy(&shares));
-  }
-  PetscCall(ProductFinish(&product, leftView.columns, &received, result));
-  if (shared) PetscCall(CsrViewClose(&received));
-  PetscCall(CsrViewClose(&leftView));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode GalerkinProduct(Mat left, Mat matrix, Mat right, Mat *product)
-{
-  PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(logEvents.galerkin, matrix, 0, 0, 0));
-  PetscCall(TripleProduct(left, matrix, right, product));
+  PetscCall(ProductCreate(left, matrix, right, &view, &product));
+  PetscCall(TransposeLocally(&view, &product.left));
+  shared = (PetscBool)(view.ghosts > 0);
+  PetscCall(AnyRank(CommOf(left), &shared));
+  if (shared) PetscCall(ExchangeShares(&product, &view));
+  PetscCall(ProductFinish(&product, view.columns, result));
+  PetscCall(CsrViewClose(&view));
   PetscCall(PetscLogEventEnd(logEvents.galerkin, matrix, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

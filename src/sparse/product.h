@@ -1,6 +1,6 @@
 /*
   left^T middle right, one row at a time. PETSc's products store the intermediate matrix and pass over it for structure
-  and again for values; this does neither. PETSc still moves the rows that cross ranks.
+  and again for values; this does neither. Each index serves a whole block.
 */
 #pragma once
 

@@ -7,8 +7,8 @@
 #include "sys/slepc.h"
 
 /* The eigenvalues cluster at the far end, so a few Arnoldi steps find it. */
-static const PetscReal tolerance = 0.2;
-enum { BASIS_SIZE = 8, MOST_RESTARTS = 100 };
+static const PetscReal tolerance = 0.4;
+enum { BASIS_SIZE = 5, MOST_RESTARTS = 100 };
 
 typedef struct {
   Action    action;
@@ -58,7 +58,7 @@ static PetscErrorCode Solve(Mat shell, Vec start, Vec eigenvector, PetscReal *ra
 }
 
 /*
-  The radius has the sign of the eigenvalue's real part, and is 0 if the search failed. `eigenvector` is zero or that of an earlier
+  The radius has the sign of the eigenvalue's real part, and is 0 if the search failed. `eigenvector` is zero or a guess, as from an earlier
   search; it gets enough noise that a new extreme mode is found too.
 */
 PetscErrorCode EstimateRadius(Action action, void *data, Vec eigenvector, PetscReal *radius)
@@ -79,6 +79,7 @@ PetscErrorCode EstimateRadius(Action action, void *data, Vec eigenvector, PetscR
   PetscCall(BulkVecLike(eigenvector, &start));
   PetscCall(FillWithNoise(start, 10));
   PetscCall(VecNormalize(start, NULL));
+  PetscCall(VecNormalize(eigenvector, NULL));
   PetscCall(VecAYPX(start, 0.5, eigenvector));
   PetscCall(Solve(shell, start, eigenvector, radius));
   if (self.broken) *radius = 0;

@@ -1,13 +1,13 @@
 /* The factors are held as (P + L) P^{-1} (P + U) with the pivots P, so that a solve is a symmetric Gauss-Seidel sweep from zero. */
+#include "sparse/loops.h"
 #include "sparse/singleilu.h"
-#include "sparse/singleloops.h"
 #include "sys/bulk.h"
 #include "sys/dispatch.h"
 
 struct SingleIlu {
-  SingleMatrix   A, B, D, C;
+  PackedMatrix   A, B, D, C;
   PetscInt       rows[2];
-  PetscScalar   *load[2], *lowerSum[2];
+  PetscScalar   *load[2], *lowerSum[2]; /* or floats, as the vectors are */
   PetscLogDouble flops;
 };
 
@@ -16,44 +16,36 @@ typedef struct {
   float **primal, **multiplier, *waste;
 } Places;
 
-enum { WASTE_BLOCKS = 16, LARGEST_BLOCK = 9 };
+enum { WASTE_BLOCKS = 16 };
 
-UNROLLED float *Block(Shape shape, const SingleRows *rows, int32_t k)
+UNROLLED float *Block(Shape shape, const PackedRows *rows, int32_t k)
 {
-  return rows->value + (size_t)k * (size_t)SizeOfShape(shape).values;
+  return (float *)rows->value + (size_t)k * (size_t)ValuesOf(shape);
 }
 
 /* result -= left right, for blocks that fit. */
 UNROLLED void SubtractProduct(Shape leftShape, const float *restrict left, Shape rightShape, const float *restrict right, float *restrict result)
 {
-  const ShapeSize l = SizeOfShape(leftShape), r = SizeOfShape(rightShape);
+  const Shape shape = ProductShape(leftShape, rightShape);
+  float       total[LARGEST_BLOCK];
 
-  if (IsDiagonalShape(leftShape) || IsDiagonalShape(rightShape)) {
-#pragma GCC unroll 3
-    for (int a = 0; a < l.values; a++) result[a] -= left[a] * right[a];
-    return;
+  FOR_SMALL (v, ValuesOf(shape)) total[v] = result[v];
+  FOR_SMALL (m, WidthOf(leftShape)) {
+    FOR_BLOCK (shape, a, c)
+      if (ShapeHolds(leftShape, a, m) && ShapeHolds(rightShape, m, c))
+        total[PlaceInBlock(shape, a, c)] -= left[PlaceInBlock(leftShape, a, m)] * right[PlaceInBlock(rightShape, m, c)];
   }
-#pragma GCC unroll 3
-  for (int c = 0; c < r.columns; c++) {
-#pragma GCC unroll 3
-    for (int a = 0; a < l.rows; a++) {
-      float sum = result[c * l.rows + a];
-
-#pragma GCC unroll 3
-      for (int m = 0; m < l.columns; m++) sum -= left[m * l.rows + a] * right[c * r.rows + m];
-      result[c * l.rows + a] = sum;
-    }
-  }
+  FOR_SMALL (v, ValuesOf(shape)) result[v] = total[v];
 }
 
-UNROLLED void DivideByPivot(Shape shape, const float block[], Shape pivotShape, const SingleMatrix *matrix, size_t node, float quotient[])
+UNROLLED void DivideByPivot(Shape shape, const float block[], Shape pivotShape, const PackedMatrix *matrix, size_t node, float quotient[])
 {
-  for (int v = 0; v < SizeOfShape(shape).values; v++) quotient[v] = 0;
-  SubtractProduct(shape, block, pivotShape, matrix->inverse + node * (size_t)SizeOfShape(pivotShape).values, quotient);
-  for (int v = 0; v < SizeOfShape(shape).values; v++) quotient[v] = -quotient[v];
+  for (int v = 0; v < ValuesOf(shape); v++) quotient[v] = 0;
+  SubtractProduct(shape, block, pivotShape, (float *)matrix->inverse + node * (size_t)ValuesOf(pivotShape), quotient);
+  for (int v = 0; v < ValuesOf(shape); v++) quotient[v] = -quotient[v];
 }
 
-UNROLLED void SubtractRow(Shape shape, const float quotient[], Shape rowShape, const SingleRows *rows, size_t node, float *const place[])
+UNROLLED void SubtractRow(Shape shape, const float quotient[], Shape rowShape, const PackedRows *rows, size_t node, float *const place[])
 {
   for (int32_t k = rows->start[node], end = rows->start[node + 1]; k < end; k++)
     SubtractProduct(shape, quotient, rowShape, Block(rowShape, rows, k), place[rows->column[k]]);
@@ -66,26 +58,24 @@ static inline float *Waste(float waste[], size_t column)
 }
 
 /* With `waste`, forgets the row's places. */
-UNROLLED void MarkRow(Shape shape, const SingleRows *rows, size_t node, float waste[], float *place[])
+UNROLLED void MarkRow(Shape shape, const PackedRows *rows, size_t node, float waste[], float *place[])
 {
   for (int32_t k = rows->start[node]; k < rows->start[node + 1]; k++)
     place[rows->column[k]] = waste ? Waste(waste, (size_t)rows->column[k]) : Block(shape, rows, k);
 }
 
-UNROLLED void MarkTriangles(Shape shape, const SingleMatrix *matrix, size_t node, float waste[], float *place[])
+UNROLLED void MarkTriangles(Shape shape, const PackedMatrix *matrix, size_t node, float waste[], float *place[])
 {
-  const ShapeSize size = SizeOfShape(shape);
-
   MarkRow(shape, &matrix->lower, node, waste, place);
   MarkRow(shape, &matrix->upper, node, waste, place);
-  place[node * (size_t)size.columns] = waste ? Waste(waste, node) : matrix->diagonal + node * (size_t)size.values;
+  place[node * (size_t)WidthOf(shape)] = waste ? Waste(waste, node) : (float *)matrix->diagonal + node * (size_t)ValuesOf(shape);
 }
 
 /* Takes from one row, whose blocks in the columns of A are `rows`, the multiples of the finished rows of [A B]. */
-UNROLLED void EliminatePrimal(Shape shape, const SingleRows *rows, size_t node, Shape shapeA, Shape shapeB, const SingleIlu *self, Places places)
+UNROLLED void EliminatePrimal(Shape shape, const PackedRows *rows, size_t node, Shape shapeA, Shape shapeB, const SingleIlu *self, Places places)
 {
   for (int32_t k = rows->start[node]; k < rows->start[node + 1]; k++) {
-    const size_t pivot = (size_t)rows->column[k] / (size_t)SizeOfShape(shape).columns;
+    const size_t pivot = (size_t)rows->column[k] / (size_t)WidthOf(shape);
     float        quotient[LARGEST_BLOCK];
 
     DivideByPivot(shape, Block(shape, rows, k), shapeA, &self->A, pivot, quotient);
@@ -97,29 +87,29 @@ UNROLLED void EliminatePrimal(Shape shape, const SingleRows *rows, size_t node, 
 /* False at a pivot that single precision cannot invert. */
 UNROLLED PetscBool Eliminate(Shape shapeA, Shape shapeB, Shape shapeD, SingleIlu *self, Places places)
 {
-  const SingleMatrix *A = &self->A, *C = &self->C;
-  const size_t        values = (size_t)SizeOfShape(shapeA).values;
+  const PackedMatrix *A = &self->A, *C = &self->C;
+  const size_t        values = (size_t)ValuesOf(shapeA);
 
-  for (size_t node = 0; node < (size_t)A->lower.nodes; node++) {
+  for (size_t node = 0; node < (size_t)A->lower.count; node++) {
     MarkTriangles(shapeA, A, node, NULL, places.primal);
     MarkRow(shapeB, &self->B.lower, node, NULL, places.multiplier);
     EliminatePrimal(shapeA, &A->lower, node, shapeA, shapeB, self, places);
     MarkTriangles(shapeA, A, node, places.waste, places.primal);
     MarkRow(shapeB, &self->B.lower, node, places.waste, places.multiplier);
-    if (!SingleInvertBlock(shapeA, A->diagonal + node * values, A->inverse + node * values)) return PETSC_FALSE;
+    if (!InvertSingleBlock(shapeA, (float *)A->diagonal + node * values, (float *)A->inverse + node * values)) return PETSC_FALSE;
   }
-  for (size_t i = 0; i < (size_t)C->lower.nodes; i++) {
+  for (size_t i = 0; i < (size_t)C->lower.count; i++) {
     MarkRow(shapeD, &self->D.lower, i, NULL, places.primal);
     MarkTriangles(SHAPE_1X1, C, i, NULL, places.multiplier);
     EliminatePrimal(shapeD, &self->D.lower, i, shapeA, shapeB, self, places);
     for (int32_t k = C->lower.start[i]; k < C->lower.start[i + 1]; k++) {
-      const float quotient = C->lower.value[k] * C->inverse[C->lower.column[k]];
+      const float quotient = *Block(SHAPE_1X1, &C->lower, k) * ((float *)C->inverse)[C->lower.column[k]];
 
       SubtractRow(SHAPE_1X1, &quotient, SHAPE_1X1, &C->upper, (size_t)C->lower.column[k], places.multiplier);
     }
     MarkRow(shapeD, &self->D.lower, i, places.waste, places.primal);
     MarkTriangles(SHAPE_1X1, C, i, places.waste, places.multiplier);
-    if (!SingleInvertBlock(SHAPE_1X1, C->diagonal + i, C->inverse + i)) return PETSC_FALSE;
+    if (!InvertSingleBlock(SHAPE_1X1, (float *)C->diagonal + i, (float *)C->inverse + i)) return PETSC_FALSE;
   }
   return PETSC_TRUE;
 }
@@ -140,30 +130,6 @@ DISPATCHED static PetscBool EliminateInShape(SingleIlu *self, Places places)
   }
 }
 
-/* Elimination goes from left to right, but a block that a node's first row lacks was stored late. */
-static void SortBlocks(const SingleRows *rows)
-{
-  const int values = SizeOfShape(rows->shape).values;
-
-  for (int32_t node = 0; node < rows->nodes; node++) {
-    for (int32_t next = rows->start[node] + 1; next < rows->start[node + 1]; next++) {
-      for (int32_t k = next; k > rows->start[node] && rows->column[k - 1] > rows->column[k]; k--) {
-        const int32_t column = rows->column[k];
-        float        *block  = Block(rows->shape, rows, k);
-
-        rows->column[k]     = rows->column[k - 1];
-        rows->column[k - 1] = column;
-        for (int v = 0; v < values; v++) {
-          const float value = block[v];
-
-          block[v]          = block[v - values];
-          block[v - values] = value;
-        }
-      }
-    }
-  }
-}
-
 static PetscErrorCode Factor(SingleIlu *self, PetscBool *done)
 {
   float  waste[WASTE_BLOCKS * LARGEST_BLOCK] = {0};
@@ -173,7 +139,6 @@ static PetscErrorCode Factor(SingleIlu *self, PetscBool *done)
   PetscCall(BulkMalloc(self->rows[0] + self->rows[1], &places.primal));
   places.multiplier = places.primal + self->rows[0];
   for (PetscInt j = 0; j < self->rows[0] + self->rows[1]; j++) places.primal[j] = Waste(waste, (size_t)j);
-  SortBlocks(&self->A.lower);
   *done = EliminateInShape(self, places);
   PetscCall(PetscFree(places.primal));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -182,50 +147,52 @@ static PetscErrorCode Factor(SingleIlu *self, PetscBool *done)
 static PetscErrorCode DropBlocks(SingleIlu *self)
 {
   PetscFunctionBegin;
-  PetscCall(SingleMatrixDestroy(&self->A));
-  PetscCall(SingleMatrixDestroy(&self->B));
-  PetscCall(SingleMatrixDestroy(&self->D));
-  PetscCall(SingleMatrixDestroy(&self->C));
+  PetscCall(PackedDestroy(&self->A));
+  PetscCall(PackedDestroy(&self->B));
+  PetscCall(PackedDestroy(&self->D));
+  PetscCall(PackedDestroy(&self->C));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FactorInShape(SingleIlu *self, const CsrView views[4], Shape shape, PetscBool *done)
+/* The unit of C is that of the other three's Schur complement, so that elimination needs no factors. */
+static PetscErrorCode CopyAndFactor(SingleIlu *self, const Mat blocks[4], PetscBool byNodes, PetscBool *done)
 {
-  const Shape tall[] = {SHAPE_1X1, SHAPE_2X1, SHAPE_3X1}, wide[] = {SHAPE_1X1, SHAPE_1X2, SHAPE_1X3};
-  const int   size = SizeOfShape(shape).rows;
+  PackedMatrix *copies[] = {&self->A, &self->B, &self->D, &self->C};
+  CsrView       view;
 
   PetscFunctionBegin;
   PetscCall(DropBlocks(self));
-  PetscCall(SingleMatrixCreateInShape(&views[0], shape, LAYOUT_TRIANGLES, NULL, &self->A, done));
-  if (*done) PetscCall(SingleMatrixCreateInShape(&views[1], tall[size - 1], LAYOUT_ROWS, NULL, &self->B, done));
-  if (*done) PetscCall(SingleMatrixCreateInShape(&views[2], wide[size - 1], LAYOUT_ROWS, NULL, &self->D, done));
-  if (*done) PetscCall(SingleMatrixCreateInShape(&views[3], SHAPE_1X1, LAYOUT_TRIANGLES, NULL, &self->C, done));
+  self->flops = 0;
+  *done       = PETSC_TRUE;
+  for (int b = 0; b < 4 && *done; b++) {
+    PetscCall((byNodes ? CsrViewOpenNodes : CsrViewOpen)(blocks[b], &view));
+    const PetscReal unit = b < 3 ? PackedUnit(&view) : self->B.unit / self->A.unit * self->D.unit;
+
+    self->rows[b / 2] = ScalarRows(&view);
+    self->flops += 2.0 * ValuesOf(view.shape) * CsrViewBlocks(&view);
+    *done = (PetscBool)(unit > 0 && (PetscInt64)CsrViewBlocks(&view) + ScalarColumns(&view) < INT32_MAX);
+    if (*done) PetscCall(PackedCreate(view.shape, view.rows, &view.owned, b % 3 ? LAYOUT_ROWS : LAYOUT_TRIANGLES, unit, NULL, copies[b], done));
+    PetscCall(CsrViewClose(&view));
+  }
   if (*done) PetscCall(Factor(self, done));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Gives NULL if single precision cannot hold the entries or the pivots. */
+/* For sequential blocks. Gives NULL if single precision cannot hold the entries or the pivots. */
 PetscErrorCode SingleIluCreate(const Mat blocks[4], SingleIlu **factor)
 {
-  CsrView    views[4];
-  PetscBool  done = PETSC_FALSE;
-  SingleIlu *self;
+  Shape     shapes[3];
+  PetscBool done = PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscCall(PetscNew(factor));
-  self = *factor;
-  for (int b = 0; b < 4; b++) {
-    PetscCall(CsrViewOpen(blocks[b], &views[b]));
-    self->rows[b / 2] = views[b].rows;
-    self->flops += 2.0 * (PetscLogDouble)views[b].owned.start[views[b].rows];
-  }
-  const Shape shape = SingleFindShape(&views[0], PETSC_TRUE);
+  SingleIlu *self = *factor;
 
-  if (self->flops < INT32_MAX) {
-    PetscCall(FactorInShape(self, views, shape, &done));
-    if (!done && shape != SHAPE_1X1) PetscCall(FactorInShape(self, views, SHAPE_1X1, &done));
-  }
-  for (int b = 0; b < 4; b++) PetscCall(CsrViewClose(&views[b]));
+  for (int b = 0; b < 3; b++) PetscCall(GetShape(blocks[b], &shapes[b]));
+  const int size = HeightOf(shapes[0]);
+
+  if (size > 1 && shapes[1] == DenseShape(size, 1) && shapes[2] == DenseShape(1, size)) PetscCall(CopyAndFactor(self, blocks, PETSC_TRUE, &done));
+  if (!done) PetscCall(CopyAndFactor(self, blocks, PETSC_FALSE, &done));
   for (int f = 0; f < 2 && done; f++) {
     PetscCall(BulkMalloc(self->rows[f], &self->load[f]));
     PetscCall(BulkMalloc(self->rows[f], &self->lowerSum[f]));
@@ -234,73 +201,67 @@ PetscErrorCode SingleIluCreate(const Mat blocks[4], SingleIlu **factor)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void Solve(SingleIlu *self, const PetscScalar *const b[2], PetscScalar *const x[2])
+static void Solve(SingleIlu *self, const Entries b[2], const Entries x[2])
 {
-  SingleHalfSweep(&self->A, PETSC_FALSE, b[0], self->lowerSum[0], x[0]);
-  SingleMultAdd(&self->D.lower, -1, x[0], b[1], self->load[1]);
-  SingleHalfSweep(&self->C, PETSC_FALSE, self->load[1], self->lowerSum[1], x[1]);
-  SingleHalfSweep(&self->C, PETSC_TRUE, self->load[1], self->lowerSum[1], x[1]);
-  SingleMultAdd(&self->B.lower, -1, x[1], b[0], self->load[0]);
-  SingleHalfSweep(&self->A, PETSC_TRUE, self->load[0], self->lowerSum[0], x[0]);
+  const Entries load[] = {{self->load[0], b[0].single, b[0].unit}, {self->load[1], b[1].single, b[1].unit}};
+
+  PackedHalfSweep(&self->A, PETSC_FALSE, b[0], NULL, self->lowerSum[0], x[0]);
+  PackedMultAdd(&self->D, &self->D.lower, -1, x[0], b[1].values, load[1]);
+  PackedHalfSweep(&self->C, PETSC_FALSE, load[1], NULL, self->lowerSum[1], x[1]);
+  PackedHalfSweep(&self->C, PETSC_TRUE, load[1], self->lowerSum[1], self->lowerSum[1], x[1]);
+  PackedMultAdd(&self->B, &self->B.lower, -1, x[1], b[0].values, load[0]);
+  PackedHalfSweep(&self->A, PETSC_TRUE, load[0], self->lowerSum[0], self->lowerSum[0], x[0]);
 }
 
 /* y += alpha block^T x */
 static void AddTransposed(Shape shape, PetscReal alpha, const float block[], const PetscScalar x[], PetscScalar y[])
 {
-  const ShapeSize size = SizeOfShape(shape);
-
-  for (int v = 0; v < size.values; v++) y[IsDiagonalShape(shape) ? v : v / size.rows] += alpha * block[v] * x[v % size.rows];
-}
-
-static void SubtractTransposedRow(const SingleRows *rows, int32_t node, const PetscScalar x[], PetscScalar load[])
-{
-  for (int32_t k = rows->start[node]; k < rows->start[node + 1]; k++)
-    AddTransposed(rows->shape, -1, Block(rows->shape, rows, k), x + (ptrdiff_t)node * SizeOfShape(rows->shape).rows, load + rows->column[k]);
+  for (int v = 0; v < ValuesOf(shape); v++) y[IsDiagonalShape(shape) ? v : v / HeightOf(shape)] += alpha * block[v] * x[v % HeightOf(shape)];
 }
 
 /* Solves with the transpose of the pivots and one triangle. That leaves the transposed pivots times x in `load`. */
-static void HalfSolveTransposed(const SingleMatrix *matrix, PetscBool backward, PetscScalar load[], PetscScalar x[])
+static void HalfSolveTransposed(const PackedMatrix *matrix, PetscBool backward, PetscScalar load[], PetscScalar x[])
 {
-  const SingleRows *rows = backward ? &matrix->lower : &matrix->upper;
-  const ShapeSize   size = SizeOfShape(rows->shape);
+  const PackedRows *rows  = backward ? &matrix->lower : &matrix->upper;
+  const Shape       shape = rows->shape;
 
-  for (int32_t turn = 0; turn < rows->nodes; turn++) {
-    const int32_t   node = backward ? rows->nodes - 1 - turn : turn;
-    const ptrdiff_t i    = (ptrdiff_t)node * size.rows;
+  for (int32_t turn = 0; turn < rows->count; turn++) {
+    const int32_t   node = backward ? rows->count - 1 - turn : turn;
+    const ptrdiff_t i    = (ptrdiff_t)node * HeightOf(shape);
 
-    for (int a = 0; a < size.rows; a++) x[i + a] = 0;
-    AddTransposed(rows->shape, 1, matrix->inverse + (ptrdiff_t)node * size.values, load + i, x + i);
-    SubtractTransposedRow(rows, node, x, load);
+    for (int a = 0; a < HeightOf(shape); a++) x[i + a] = 0;
+    AddTransposed(shape, 1 / matrix->unit, (float *)matrix->inverse + (ptrdiff_t)node * ValuesOf(shape), load + i, x + i);
+    for (int32_t k = rows->start[node]; k < rows->start[node + 1]; k++)
+      AddTransposed(shape, -matrix->unit, Block(shape, rows, k), x + i, load + rows->column[k]);
   }
 }
 
-/* The right-hand side is in self->load. */
-static void SolveTransposed(SingleIlu *self, PetscScalar *const x[2])
+/* In full precision. The right-hand side is in self->load. */
+static void SolveTransposed(SingleIlu *self, const Entries x[2])
 {
-  HalfSolveTransposed(&self->A, PETSC_FALSE, self->load[0], x[0]);
-  for (int32_t node = 0; node < self->B.lower.nodes; node++) SubtractTransposedRow(&self->B.lower, node, x[0], self->load[1]);
-  HalfSolveTransposed(&self->C, PETSC_FALSE, self->load[1], x[1]);
-  HalfSolveTransposed(&self->C, PETSC_TRUE, self->load[1], x[1]);
-  for (int32_t i = 0; i < self->D.lower.nodes; i++) SubtractTransposedRow(&self->D.lower, i, x[1], self->load[0]);
-  HalfSolveTransposed(&self->A, PETSC_TRUE, self->load[0], x[0]);
+  HalfSolveTransposed(&self->A, PETSC_FALSE, self->load[0], x[0].values);
+  PackedAddTransposed(&self->B, -1, x[0], EntriesAt(self->load[1]));
+  HalfSolveTransposed(&self->C, PETSC_FALSE, self->load[1], x[1].values);
+  HalfSolveTransposed(&self->C, PETSC_TRUE, self->load[1], x[1].values);
+  PackedAddTransposed(&self->D, -1, x[1], EntriesAt(self->load[0]));
+  HalfSolveTransposed(&self->A, PETSC_TRUE, self->load[0], x[0].values);
 }
 
 PetscErrorCode SingleIluSolve(SingleIlu *self, PetscBool transpose, Vec const rhs[2], Vec const solution[2])
 {
-  const PetscScalar *b[2];
-  PetscScalar       *x[2];
+  Entries b[2], x[2];
 
   PetscFunctionBegin;
   for (int f = 0; f < 2; f++) {
-    PetscCall(VecGetArrayRead(rhs[f], &b[f]));
-    PetscCall(VecGetArrayWrite(solution[f], &x[f]));
-    PetscCall(transpose ? PetscArraycpy(self->load[f], b[f], self->rows[f]) : PetscArrayzero(self->lowerSum[f], self->rows[f]));
+    PetscCall(WorkRead(rhs[f], &b[f]));
+    PetscCall(WorkWrite(solution[f], &x[f]));
+    if (transpose) PetscCall(PetscArraycpy(self->load[f], (const PetscScalar *)b[f].values, self->rows[f]));
   }
   if (transpose) SolveTransposed(self, x);
   else Solve(self, b, x);
   for (int f = 0; f < 2; f++) {
-    PetscCall(VecRestoreArrayWrite(solution[f], &x[f]));
-    PetscCall(VecRestoreArrayRead(rhs[f], &b[f]));
+    PetscCall(WorkEndWrite(solution[f], &x[f]));
+    PetscCall(WorkEndRead(rhs[f], &b[f]));
   }
   PetscCall(PetscLogFlops(self->flops));
   PetscFunctionReturn(PETSC_SUCCESS);

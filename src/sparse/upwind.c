@@ -11,21 +11,38 @@ PetscErrorCode MeasurePeclet(Mat A, PetscReal *peclet)
   CsrView   view;
 
   PetscFunctionBegin;
-  PetscCall(CsrViewOpen(A, &view));
-  for (PetscInt i = 0; i < view.rows; i += SampleStride(view.rows)) {
-    const PetscReal diagonal = PetscAbsScalar(CsrPartEntry(&view.owned, i, i));
+  PetscCall(CsrViewOpenNodes(A, &view));
+  for (PetscInt i = 0, stride = SampleStride(ScalarRows(&view)); i < ScalarRows(&view); i += stride) {
+    const PetscReal diagonal = PetscAbsScalar(ScalarEntry(&view, i, i));
     PetscReal       skew     = 0;
 
     if (!CsrViewRowIsCoupled(&view, i) || diagonal == 0) continue;
-    for (PetscInt k = view.owned.start[i]; k < view.owned.start[i + 1]; k++)
-      skew += PetscAbsScalar(view.owned.value[k] - CsrPartEntry(&view.owned, view.owned.column[k], i)) / 2;
-    sums[0] += PetscSqr(skew / diagonal) * (PetscReal)SampleStride(view.rows);
-    sums[1] += (PetscReal)SampleStride(view.rows);
+    FOR_ENTRIES (entry, &view, i)
+      if (!entry.ghost) skew += PetscAbsScalar(entry.value - ScalarEntry(&view, entry.column, i)) / 2;
+    sums[0] += PetscSqr(skew / diagonal) * (PetscReal)stride;
+    sums[1] += (PetscReal)stride;
   }
   PetscCall(CsrViewClose(&view));
   PetscCall(SumOverRanks(CommOf(A), 2, sums));
   *peclet = sums[1] > 0 ? PetscSqrtReal(sums[0] / sums[1]) : 0;
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sums up what it adds to each row. `names` are the global columns of ghosts, or NULL. */
+UNROLLED void DiffusePart(Shape shape, const CsrPart *part, const PetscInt names[], PetscInt node, const PetscScalar mirror[], PetscReal amount,
+                          CsrArrays *out, PetscReal added[])
+{
+  for (PetscInt k = part->start[node], end = part->start[node + 1]; k < end; k++) {
+    PetscScalar *block = CsrArraysNewBlock(out, shape, names ? names[part->column[k]] : part->column[k]);
+
+    FOR_SMALL (v, ValuesOf(shape)) {
+      const PetscScalar value     = CsrPartBlock(part, shape, k)[v];
+      const PetscReal   diffusion = value != 0 ? amount * PetscAbsScalar(value - mirror[(size_t)k * ValuesOf(shape) + v]) / 2 : 0;
+
+      block[v] = value - diffusion;
+      added[v % HeightOf(shape)] += diffusion;
+    }
+  }
 }
 
 /*
@@ -34,30 +51,29 @@ PetscErrorCode MeasurePeclet(Mat A, PetscReal *peclet)
 */
 PetscErrorCode Upwind(Mat A, PetscReal amount, PetscReal dominance, Mat *upwinded)
 {
-  CsrView        view;
-  const CsrPart *parts[] = {&view.owned, &view.ghost};
-  CsrBuilder     builder;
-  PetscScalar   *mirror;
+  CsrView      view;
+  CsrBuilder   builder;
+  PetscScalar *mirror;
 
   PetscFunctionBegin;
-  PetscCall(CsrViewOpen(A, &view));
+  PetscCall(CsrViewOpenNodes(A, &view));
   PetscCall(MirrorEntries(&view, &mirror));
-  PetscCall(CsrBuilderCreate(CommOf(A), view.rows, view.rows, view.owned.start[view.rows], view.ghost.start[view.rows], &builder));
+  const Shape    shape = view.shape;
+  const PetscInt owned = view.owned.start[view.rows];
+
+  PetscCall(CsrBuilderCreateInShape(CommOf(A), shape, view.rows, view.rows, owned, view.ghost.start[view.rows], &builder));
   for (PetscInt i = 0; i < view.rows; i++) {
-    const PetscInt diagonal = CsrPartFind(&view.owned, i, i);
-    PetscReal      added    = 0;
+    const PetscScalar *given               = CsrViewFindBlock(&view, i, i);
+    PetscReal          added[LARGEST_NODE] = {0};
 
-    for (int p = 0; p < 2; p++) {
-      for (PetscInt k = parts[p]->start[i]; k < parts[p]->start[i + 1]; k++) {
-        const PetscReal diffusion = amount * PetscAbsScalar(parts[p]->value[k] - mirror[p * view.owned.start[view.rows] + k]) / 2;
+    FOR_SHAPE(shape, DiffusePart, &view.owned, NULL, i, mirror, amount, &builder.owned, added);
+    if (view.ghosts)
+      FOR_SHAPE(shape, DiffusePart, &view.ghost, view.ghostColumns, i, mirror + (size_t)owned * ValuesOf(shape), amount, &builder.ghost, added);
+    for (int a = 0; given && a < HeightOf(shape); a++) {
+      PetscScalar *diagonal = builder.owned.value + (given - view.owned.value) + PlaceInBlock(shape, a, a);
 
-        CsrArraysAdd(p ? &builder.ghost : &builder.owned, p ? view.ghostColumns[parts[p]->column[k]] : parts[p]->column[k],
-                     parts[p]->value[k] - diffusion);
-        added += diffusion;
-      }
+      *diagonal = dominance * (*diagonal + added[a]);
     }
-    if (diagonal < view.owned.start[i + 1] && view.owned.column[diagonal] == i)
-      builder.owned.value[diagonal] = dominance * (builder.owned.value[diagonal] + added);
     CsrBuilderCloseRow(&builder);
   }
   PetscCall(PetscFree(mirror));

@@ -1,21 +1,42 @@
+#include "sparse/reshape.h"
 #include "sparse/view.h"
 #include "sys/bulk.h"
 #include "sys/object.h"
+#include "sys/reduce.h"
 
-PetscErrorCode IsAIJ(Mat matrix, PetscBool *aij)
+/* Whether a view can be opened. */
+PetscErrorCode HasRows(Mat matrix, PetscBool *has)
 {
+  Stored *stored;
+
   PetscFunctionBegin;
-  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)matrix, aij, MATSEQAIJ, MATMPIAIJ, ""));
+  PetscCall(StoredFind(matrix, &stored));
+  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)matrix, has, MATSEQAIJ, MATMPIAIJ, ""));
+  if (stored) *has = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode GetShape(Mat matrix, Shape *shape)
+{
+  Stored *stored;
+
+  PetscFunctionBegin;
+  PetscCall(StoredFind(matrix, &stored));
+  *shape = stored ? stored->shape : SHAPE_1X1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* With the zeros that fill the blocks. */
 PetscErrorCode CountEntries(Mat matrix, PetscReal *count)
 {
+  Stored *stored;
   MatInfo info;
 
   PetscFunctionBegin;
-  PetscCall(MatGetInfo(matrix, MAT_GLOBAL_SUM, &info));
-  *count = (PetscReal)info.nz_used;
+  PetscCall(StoredFind(matrix, &stored));
+  if (!stored) PetscCall(MatGetInfo(matrix, MAT_LOCAL, &info));
+  *count = stored ? ((PetscReal)stored->owned.count + (PetscReal)stored->ghost.count) * ValuesOf(stored->shape) : (PetscReal)info.nz_used;
+  PetscCall(SumOverRanks(CommOf(matrix), 1, count));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -42,16 +63,14 @@ static PetscErrorCode PartClose(Mat block, CsrPart *part)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CsrViewOpen(Mat matrix, CsrView *view)
+static PetscErrorCode OpenAIJ(Mat matrix, CsrView *view)
 {
-  PetscBool distributed;
-
   PetscFunctionBegin;
   *view = (CsrView){.matrix = matrix, .ownedBlock = matrix};
-  PetscCall(PetscObjectReference((PetscObject)matrix));
   PetscCall(MatGetLocalSize(matrix, &view->rows, &view->columns));
-  PetscCall(PetscObjectBaseTypeCompare((PetscObject)matrix, MATMPIAIJ, &distributed));
-  if (distributed) {
+  PetscCall(MatGetOwnershipRangeColumn(matrix, &view->firstColumn, NULL));
+  PetscCall(PetscObjectBaseTypeCompare((PetscObject)matrix, MATMPIAIJ, &view->distributed));
+  if (view->distributed) {
     PetscCall(MatMPIAIJGetSeqAIJ(matrix, &view->ownedBlock, &view->ghostBlock, &view->ghostColumns));
     PetscCall(MatGetSize(view->ghostBlock, NULL, &view->ghosts));
     PetscCall(PartOpen(view->ghostBlock, &view->ghost));
@@ -63,10 +82,45 @@ PetscErrorCode CsrViewOpen(Mat matrix, CsrView *view)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* In the shape that the matrix is stored in. */
+PetscErrorCode CsrViewOpenNodes(Mat matrix, CsrView *view)
+{
+  Stored *stored;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectReference((PetscObject)matrix));
+  PetscCall(StoredGet(matrix, &stored));
+  if (!stored) PetscCall(OpenAIJ(matrix, view));
+  else
+    *view = (CsrView){.matrix       = matrix,
+                      .shape        = stored->shape,
+                      .distributed  = stored->distributed,
+                      .rows         = stored->rows,
+                      .columns      = stored->columns,
+                      .ghosts       = stored->ghosts,
+                      .firstColumn  = stored->firstColumn,
+                      .owned        = CsrPartOf(&stored->owned),
+                      .ghost        = CsrPartOf(&stored->ghost),
+                      .ghostColumns = stored->ghostColumns};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* In blocks of one entry. A matrix in another shape is copied, and keeps the copy until it changes or is released. */
+PetscErrorCode CsrViewOpen(Mat matrix, CsrView *view)
+{
+  Stored *stored;
+
+  PetscFunctionBegin;
+  PetscCall(StoredFind(matrix, &stored));
+  if (stored && stored->shape != SHAPE_1X1 && !stored->scalar) PetscCall(ScalarCopy(matrix, &stored->scalar));
+  PetscCall(CsrViewOpenNodes(stored && stored->scalar ? stored->scalar : matrix, view));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode CsrViewClose(CsrView *view)
 {
   PetscFunctionBegin;
-  PetscCall(PartClose(view->ownedBlock, &view->owned));
+  if (view->ownedBlock) PetscCall(PartClose(view->ownedBlock, &view->owned));
   if (view->ghostBlock) PetscCall(PartClose(view->ghostBlock, &view->ghost));
   PetscCall(PetscFree(view->zeros));
   PetscCall(PetscSFDestroy(&view->halo));
@@ -74,24 +128,26 @@ PetscErrorCode CsrViewClose(CsrView *view)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* From owned columns to ghost columns; NULL for a sequential matrix. */
-PetscErrorCode CsrViewCreateHalo(const CsrView *view, PetscSF *halo)
+/* Sets view->halo, from owned columns to ghost columns. It stays NULL for a sequential matrix. */
+PetscErrorCode CsrViewGetHalo(CsrView *view)
 {
   PetscLayout columns;
 
   PetscFunctionBegin;
-  *halo = NULL;
-  if (!view->ghostBlock) PetscFunctionReturn(PETSC_SUCCESS);
+  if (view->halo || !view->distributed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatGetLayouts(view->matrix, NULL, &columns));
-  PetscCall(PetscSFCreate(CommOf(view->matrix), halo));
-  PetscCall(PetscSFSetGraphLayout(*halo, columns, view->ghosts, NULL, PETSC_COPY_VALUES, view->ghostColumns));
+  if (view->ownedBlock) PetscCall(CreateHalo(columns, 1, view->ghosts, view->ghostColumns, &view->halo));
+  else {
+    PetscCall(StoredGetHalo(view->matrix, &view->halo));
+    PetscCall(PetscObjectReference((PetscObject)view->halo));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode CsrViewFetchGhosts(CsrView *view, MPI_Datatype type, const void *owned, void *ghost)
 {
   PetscFunctionBegin;
-  if (!view->halo) PetscCall(CsrViewCreateHalo(view, &view->halo));
+  PetscCall(CsrViewGetHalo(view));
   if (!view->halo) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscSFBcastBegin(view->halo, type, owned, ghost, MPI_REPLACE));
   PetscCall(PetscSFBcastEnd(view->halo, type, owned, ghost, MPI_REPLACE));
@@ -104,10 +160,8 @@ PetscErrorCode CsrViewFetchGhostBlocks(CsrView *view, PetscInt size, MPI_Datatyp
   MPI_Datatype block;
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Type_contiguous((int)size, type, &block));
-  PetscCallMPI(MPI_Type_commit(&block));
+  PetscCall(GetBlockType(size, type, &block));
   PetscCall(CsrViewFetchGhosts(view, block, owned, ghost));
-  PetscCallMPI(MPI_Type_free(&block));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -117,26 +171,24 @@ PetscErrorCode CsrViewReturnGhostBlocks(CsrView *view, PetscInt size, const Pets
   MPI_Datatype block;
 
   PetscFunctionBegin;
-  if (!view->halo) PetscCall(CsrViewCreateHalo(view, &view->halo));
+  PetscCall(CsrViewGetHalo(view));
   if (!view->halo) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCallMPI(MPI_Type_contiguous((int)size, MPIU_SCALAR, &block));
-  PetscCallMPI(MPI_Type_commit(&block));
+  PetscCall(GetBlockType(size, MPIU_SCALAR, &block));
   PetscCall(PetscSFReduceBegin(view->halo, block, ghost, owned, MPIU_SUM));
   PetscCall(PetscSFReduceEnd(view->halo, block, ghost, owned, MPIU_SUM));
-  PetscCallMPI(MPI_Type_free(&block));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The given global rows of a distributed matrix, with global columns. Free the one result with MatDestroySubMatrices(). */
-PetscErrorCode FetchRows(Mat matrix, IS rows, Mat **fetched)
+/* A new array of the vector's entries on the owned columns, and then on the ghosts. */
+PetscErrorCode CsrViewCopyColumnValues(CsrView *view, Vec vector, PetscScalar **values)
 {
-  PetscInt columns;
-  IS       all;
+  const PetscScalar *owned;
 
   PetscFunctionBegin;
-  PetscCall(MatGetSize(matrix, NULL, &columns));
-  PetscCall(ISCreateStride(PETSC_COMM_SELF, columns, 0, 1, &all));
-  PetscCall(MatCreateSubMatrices(matrix, 1, &rows, &all, MAT_INITIAL_MATRIX, fetched));
-  PetscCall(ISDestroy(&all));
+  PetscCall(BulkMalloc(ScalarColumns(view) + ScalarGhosts(view), values));
+  PetscCall(VecGetArrayRead(vector, &owned));
+  PetscCall(PetscArraycpy(*values, owned, ScalarColumns(view)));
+  PetscCall(VecRestoreArrayRead(vector, &owned));
+  PetscCall(CsrViewFetchGhostBlocks(view, WidthOf(view->shape), MPIU_SCALAR, *values, *values + ScalarColumns(view)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,23 +1,35 @@
-/* Direct access to the compressed rows of an AIJ matrix. */
+/* Direct access to the compressed rows of an AIJ or a stored matrix. */
 #pragma once
 
-#include <petscsf.h>
-#include "sys/compat.h"
+#include "sparse/stored.h"
 
 typedef struct {
   const PetscInt    *start, *column;
   const PetscScalar *value;
 } CsrPart;
 
-/* This rank's rows. Columns of `owned` count from the rank's first column; those of `ghost` index ghostColumns. */
+/* This rank's rows, counted in nodes. Columns of `owned` count from the rank's first column; those of `ghost` index ghostColumns. */
 typedef struct {
-  Mat             matrix, ownedBlock, ghostBlock;
-  PetscInt        rows, columns, ghosts;
+  Mat             matrix;
+  Mat             ownedBlock, ghostBlock; /* of an AIJ matrix */
+  Shape           shape;
+  PetscBool       distributed;
+  PetscInt        rows, columns, ghosts, firstColumn;
   CsrPart         owned, ghost;
   const PetscInt *ghostColumns;
-  PetscInt       *zeros; /* the row starts of a sequential matrix's empty ghost part */
-  PetscSF         halo;
+  PetscInt       *zeros; /* the row starts of a sequential AIJ matrix's empty ghost part */
+  PetscSF         halo;  /* see CsrViewGetHalo() */
 } CsrView;
+
+static inline CsrPart CsrPartOf(const CsrArrays *arrays)
+{
+  return (CsrPart){arrays->start, arrays->column, arrays->value};
+}
+
+UNROLLED const PetscScalar *CsrPartBlock(const CsrPart *part, Shape shape, PetscInt k)
+{
+  return part->value + (size_t)k * (size_t)ValuesOf(shape);
+}
 
 /* The position of the row's first entry in that column or after it. */
 static inline PetscInt CsrPartFind(const CsrPart *part, PetscInt row, PetscInt column)
@@ -34,6 +46,7 @@ static inline PetscInt CsrPartFind(const CsrPart *part, PetscInt row, PetscInt c
   return low + (part->column[low] < column);
 }
 
+/* For blocks of one entry. */
 static inline PetscScalar CsrPartEntry(const CsrPart *part, PetscInt row, PetscInt column)
 {
   const PetscInt k = CsrPartFind(part, row, column);
@@ -41,15 +54,106 @@ static inline PetscScalar CsrPartEntry(const CsrPart *part, PetscInt row, PetscI
   return k < part->start[row + 1] && part->column[k] == column ? part->value[k] : 0;
 }
 
+/* In an owned column; NULL if there is none. */
+static inline const PetscScalar *CsrViewFindBlock(const CsrView *view, PetscInt row, PetscInt column)
+{
+  const PetscInt k = CsrPartFind(&view->owned, row, column);
+
+  return k < view->owned.start[row + 1] && view->owned.column[k] == column ? CsrPartBlock(&view->owned, view->shape, k) : NULL;
+}
+
 static inline PetscInt CsrViewRowLength(const CsrView *view, PetscInt row)
 {
   return view->owned.start[row + 1] - view->owned.start[row] + view->ghost.start[row + 1] - view->ghost.start[row];
 }
 
+static inline PetscInt CsrViewBlocks(const CsrView *view)
+{
+  return view->owned.start[view->rows] + view->ghost.start[view->rows];
+}
+
+/* `column` counts the owned columns and then the ghosts. */
+static inline PetscInt CsrViewGlobalColumn(const CsrView *view, PetscInt column)
+{
+  return column < view->columns ? view->firstColumn + column : view->ghostColumns[column - view->columns];
+}
+
+/* The rest reads a view of any shape in scalar rows and columns. That suits a sample, and is too slow for a whole pass. */
+
+static inline PetscInt ScalarRows(const CsrView *view)
+{
+  return view->rows * HeightOf(view->shape);
+}
+
+static inline PetscInt ScalarColumns(const CsrView *view)
+{
+  return view->columns * WidthOf(view->shape);
+}
+
+static inline PetscInt ScalarGhosts(const CsrView *view)
+{
+  return view->ghosts * WidthOf(view->shape);
+}
+
+static inline PetscScalar ScalarEntry(const CsrView *view, PetscInt row, PetscInt column)
+{
+  const int          height = HeightOf(view->shape), width = WidthOf(view->shape), a = (int)(row % height), c = (int)(column % width);
+  const PetscScalar *block = CsrViewFindBlock(view, row / height, column / width);
+
+  return block && ShapeHolds(view->shape, a, c) ? block[PlaceInBlock(view->shape, a, c)] : 0;
+}
+
+typedef struct {
+  PetscInt       column; /* the ghosts follow the owned ones */
+  PetscScalar    value;
+  PetscBool      ghost;
+  const CsrView *view;
+  PetscInt       node, k;
+  int            a, c; /* in block k */
+} Cursor;
+
+static inline Cursor CursorBeforeRow(const CsrView *view, PetscInt row)
+{
+  const PetscInt node = row / HeightOf(view->shape);
+
+  return (Cursor){.view = view, .node = node, .k = view->owned.start[node], .a = (int)(row % HeightOf(view->shape)), .c = -1};
+}
+
+/* Passes over the zeros that only fill a block. */
+static inline PetscBool CursorAdvance(Cursor *entry)
+{
+  const CsrView *view  = entry->view;
+  const Shape    shape = view->shape;
+
+  for (;;) {
+    const CsrPart *part = entry->ghost ? &view->ghost : &view->owned;
+
+    if (++entry->c == WidthOf(shape)) {
+      entry->c = 0;
+      entry->k++;
+    }
+    if (entry->k == part->start[entry->node + 1]) {
+      if (entry->ghost) return PETSC_FALSE;
+      entry->ghost = PETSC_TRUE;
+      entry->k     = view->ghost.start[entry->node];
+      entry->c     = -1;
+    } else if (ShapeHolds(shape, entry->a, entry->c)) {
+      entry->value  = CsrPartBlock(part, shape, entry->k)[PlaceInBlock(shape, entry->a, entry->c)];
+      entry->column = ((entry->ghost ? view->columns : 0) + part->column[entry->k]) * WidthOf(shape) + entry->c;
+      if (shape == SHAPE_1X1 || entry->value != 0) return PETSC_TRUE;
+    }
+  }
+}
+
+#define FOR_ENTRIES(entry, view, row) for (Cursor entry = CursorBeforeRow(view, row); CursorAdvance(&entry);) /* NOLINT(bugprone-macro-parentheses) */
+
 /* A row with its diagonal alone is fixed. */
 static inline PetscBool CsrViewRowIsCoupled(const CsrView *view, PetscInt row)
 {
-  return (PetscBool)(CsrViewRowLength(view, row) > 1);
+  if (view->shape == SHAPE_1X1) return (PetscBool)(CsrViewRowLength(view, row) > 1);
+  FOR_ENTRIES (entry, view, row)
+    if (entry.column != row) return PETSC_TRUE;
+  return PETSC_FALSE;
 }
 
 /* Between the rows of a sample of a few hundred. It is prime, so as not to keep step with the components. */
@@ -58,12 +162,14 @@ static inline PetscInt SampleStride(PetscInt rows)
   return rows < 1000 ? 1 : rows < 10000 ? 7 : rows < 100000 ? 53 : 211;
 }
 
-PetscErrorCode IsAIJ(Mat matrix, PetscBool *aij);
+PetscErrorCode HasRows(Mat matrix, PetscBool *has);
+PetscErrorCode GetShape(Mat matrix, Shape *shape);
 PetscErrorCode CountEntries(Mat matrix, PetscReal *count);
 PetscErrorCode CsrViewOpen(Mat matrix, CsrView *view);
+PetscErrorCode CsrViewOpenNodes(Mat matrix, CsrView *view);
 PetscErrorCode CsrViewClose(CsrView *view);
-PetscErrorCode CsrViewCreateHalo(const CsrView *view, PetscSF *halo);
+PetscErrorCode CsrViewGetHalo(CsrView *view);
 PetscErrorCode CsrViewFetchGhosts(CsrView *view, MPI_Datatype type, const void *owned, void *ghost);
 PetscErrorCode CsrViewFetchGhostBlocks(CsrView *view, PetscInt size, MPI_Datatype type, const void *owned, void *ghost);
 PetscErrorCode CsrViewReturnGhostBlocks(CsrView *view, PetscInt size, const PetscScalar ghost[], PetscScalar owned[]);
-PetscErrorCode FetchRows(Mat matrix, IS rows, Mat **fetched);
+PetscErrorCode CsrViewCopyColumnValues(CsrView *view, Vec vector, PetscScalar **values);

@@ -89,7 +89,7 @@ static PetscErrorCode AddBlock(Search *search, Mat matrix, PetscInt firstRow, Pe
   PetscFunctionBegin;
   *block = (Block){.firstRow = firstRow, .firstColumn = firstColumn};
   PetscCall(CsrViewOpen(matrix, &block->view));
-  PetscCall(CsrViewCreateHalo(&block->view, &block->view.halo));
+  PetscCall(CsrViewGetHalo(&block->view));
   PetscCall(PetscMalloc1(block->view.ghosts + 1, &block->ghostVisit));
   for (PetscInt g = 0; g < block->view.ghosts; g++) block->ghostVisit[g] = 1;
   for (PetscInt i = 0; i < block->view.rows; i++) search->length[firstRow + i] += CsrViewRowLength(&block->view, i);

@@ -81,3 +81,13 @@ PetscErrorCode CreateInnerPC(PC owner, const char infix[], PC *pc)
   if (*infix) PetscCall(PCAppendOptionsPrefix(*pc, infix));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+/* Replaces *to by a reference to `from`, which may be NULL. */
+PetscErrorCode ShareMatrix(Mat from, Mat *to)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscObjectReference((PetscObject)from));
+  PetscCall(MatDestroy(to));
+  *to = from;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -31,3 +31,43 @@ PetscErrorCode OffsetOfRank(MPI_Comm comm, PetscInt localCount, PetscInt *offset
   *offset -= localCount;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+typedef struct KnownType {
+  PetscInt          size;
+  MPI_Datatype      item, block;
+  struct KnownType *next;
+} KnownType;
+
+static KnownType *knownTypes;
+
+static PetscErrorCode FreeKnownTypes(void)
+{
+  PetscFunctionBegin;
+  while (knownTypes) {
+    KnownType *known = knownTypes;
+
+    knownTypes = known->next;
+    PetscCallMPI(MPI_Type_free(&known->block));
+    PetscCall(PetscFree(known));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For so many items in a row. It lasts until PetscFinalize(). */
+PetscErrorCode GetBlockType(PetscInt size, MPI_Datatype item, MPI_Datatype *block)
+{
+  KnownType *known = knownTypes;
+
+  PetscFunctionBegin;
+  while (known && (known->size != size || known->item != item)) known = known->next;
+  if (!known && size != 1) {
+    if (!knownTypes) PetscCall(PetscRegisterFinalize(FreeKnownTypes));
+    PetscCall(PetscNew(&known));
+    *known     = (KnownType){.size = size, .item = item, .next = knownTypes};
+    knownTypes = known;
+    PetscCallMPI(MPI_Type_contiguous((int)size, item, &known->block));
+    PetscCallMPI(MPI_Type_commit(&known->block));
+  }
+  *block = known ? known->block : item;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

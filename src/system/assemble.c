@@ -1,5 +1,6 @@
 #include "fields/labelling.h"
 #include "fields/unknowns.h"
+#include "sparse/combine.h"
 #include "sparse/pieces.h"
 #include "sparse/probe.h"
 #include "sparse/view.h"
@@ -153,7 +154,7 @@ static PetscErrorCode Extract(System *system, Source *source, Extraction *extrac
   PetscReal       total = 0;
 
   PetscFunctionBegin;
-  if (extraction->block[PRIMAL][PRIMAL] && !extraction->keepZeros) PetscCall(InspectDiagonal(system, source, &extraction->filler[PRIMAL]));
+  if (extraction->block[PRIMAL][PRIMAL] && !extraction->patternOfA) PetscCall(InspectDiagonal(system, source, &extraction->filler[PRIMAL]));
   PetscCall(BulkMalloc(unknowns->size, &destination));
   PetscCall(BulkMalloc(unknowns->size, &scale));
   for (int f = 0; f < FIELD_COUNT; f++) {
@@ -169,7 +170,10 @@ static PetscErrorCode Extract(System *system, Source *source, Extraction *extrac
   extraction->scale       = scale;
   extraction->diagonal    = source->diagonal;
   extraction->field       = system->fields.field;
+  if (!extraction->patternOfA) extraction->nodeSize = system->nodeSize;
   PetscCall(PiecesExtract(&source->pieces, unknowns->count, extraction));
+  if (!extraction->patternOfA) system->nodeSize = extraction->nodeSize;
+  if (!extraction->patternOfA && extraction->block[PRIMAL][PRIMAL]) system->thinned = extraction->thinned;
   PetscCall(PetscFree(destination));
   PetscCall(PetscFree(scale));
   if (!extraction->finite || PetscIsInfOrNanReal(total)) *finite = PETSC_FALSE;
@@ -290,6 +294,9 @@ PetscErrorCode SystemSetUp(System *system, const FieldRequest *request, DM dm, M
     system->newFields = PETSC_TRUE;
     PetscCall(FieldsFind(request, dm, amat, pmat, &evidence, &system->fields));
   }
+  if (system->newFields || !request->byNodes) system->nodeSize = request->byNodes ? 0 : 1;
+  system->released    = PETSC_FALSE;
+  system->fromAmat    = (PetscBool)(useAmat || amat == pmat);
   system->coordinates = &request->coordinates;
   PetscCall(ExtractBlocks(system, coupling, &pre, useAmat, &finite));
   if (!operatorReadable) PetscCall(CompleteFromOperator(system, &pre, amat, &finite));
@@ -309,6 +316,34 @@ PetscErrorCode SystemSetUp(System *system, const FieldRequest *request, DM dm, M
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Gives released blocks their entries in full precision again, from the matrices that they were read from. Nothing else changes. */
+PetscErrorCode SystemRestoreBlocks(System *system, Mat amat, Mat pmat)
+{
+  const Mat  blocks[]     = {system->A, system->B, system->D, system->C};
+  Mat        fresh[4]     = {NULL, NULL, NULL, NULL};
+  Extraction fromCoupling = {.block = {{system->fromAmat ? &fresh[0] : NULL, &fresh[1]}, {&fresh[2], &fresh[3]}}},
+             fromPre      = {.block = {{&fresh[0], NULL}, {NULL, NULL}}};
+  PetscBool finite;
+  Source    source;
+  Vec       factors;
+
+  PetscFunctionBegin;
+  for (int pre = 0; pre < (system->fromAmat ? 1 : 2); pre++) {
+    PetscCall(SourceOpen(pre ? pmat : amat, &source));
+    PetscCall(Extract(system, &source, pre ? &fromPre : &fromCoupling, &finite));
+    PetscCall(SourceClose(&source));
+  }
+  PetscCall(VecCreateMPIWithArray(system->comm, 1, system->fields.unknowns.count[MULTIPLIER], PETSC_DETERMINE, system->scale[MULTIPLIER], &factors));
+  for (int b = 0; b < 4; b++) {
+    if (b >= 2 && fresh[b]) PetscCall(MatDiagonalScale(fresh[b], factors, NULL));
+    if (fresh[b] && blocks[b]) PetscCall(StoredRefill(fresh[b], blocks[b]));
+    PetscCall(MatDestroy(&fresh[b]));
+  }
+  PetscCall(VecDestroy(&factors));
+  system->released = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* With two matrices, A is the preconditioning matrix's. Sweeps may still work in place if the operator's is the same, entry by entry. */
 PetscErrorCode SystemCompareWithOperator(System *system, Mat amat)
 {
@@ -323,7 +358,7 @@ PetscErrorCode SystemCompareWithOperator(System *system, Mat amat)
   if (same) {
     PetscCall(SourceOpen(amat, &source));
     PetscCall(Extract(system, &source, &extraction, &finite));
-    PetscCall(MatEqual(A, system->A, &same));
+    PetscCall(AreEqual(A, system->A, &same));
     if (same && !system->filled) system->source = system->described;
     PetscCall(VecDestroy(&system->filled));
     PetscCall(MatGetDiagonal(system->A, system->diagonal)); /* the extraction left the operator's */
@@ -333,10 +368,10 @@ PetscErrorCode SystemCompareWithOperator(System *system, Mat amat)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Creates a copy of A with the zeros that the program stored, which tell where its cells are. Decoupled rows are empty. */
-PetscErrorCode SystemExtractStoredA(System *system, Mat pmat, Mat *A)
+/* Creates the diagonals of A's blocks of this size, with the zeros that the program stored, which tell where its cells are. Decoupled rows are empty. */
+PetscErrorCode SystemExtractStoredA(System *system, Mat pmat, PetscInt nodeSize, Mat *A)
 {
-  Extraction extraction = {.block = {{A, NULL}, {NULL, NULL}}, .keepZeros = PETSC_TRUE};
+  Extraction extraction = {.block = {{A, NULL}, {NULL, NULL}}, .patternOfA = PETSC_TRUE, .nodeSize = nodeSize};
   PetscBool  finite;
   Source     source;
 

@@ -8,4 +8,5 @@
 PetscErrorCode SystemSetUp(System *system, const FieldRequest *request, DM dm, Mat amat, Mat pmat, PetscBool useAmat, PetscBool samePattern,
                            Failure *failure);
 PetscErrorCode SystemCompareWithOperator(System *system, Mat amat);
-PetscErrorCode SystemExtractStoredA(System *system, Mat pmat, Mat *A);
+PetscErrorCode SystemExtractStoredA(System *system, Mat pmat, PetscInt nodeSize, Mat *A);
+PetscErrorCode SystemRestoreBlocks(System *system, Mat amat, Mat pmat);

@@ -1,98 +1,367 @@
+/* The rows of one node are gathered into dense blocks, which stay in the cache while they are weighed and copied. */
 #include "sparse/builder.h"
-#include "sparse/view.h"
 #include "sys/bulk.h"
+#include "sys/dispatch.h"
 #include "sys/object.h"
 #include "sys/reduce.h"
+#include "sys/sorted.h"
 #include "system/extract.h"
 
-/* Assembly leaves entries that should have cancelled; they would cost as much as real ones in every sweep. */
-static const PetscReal rounding = 2000 * PETSC_MACHINE_EPSILON;
+/* Where a column goes. Nodes are numbered through all destinations, each with its owned ones and then its ghosts. */
+typedef struct {
+  PetscInt      node;
+  unsigned char block, component;
+  unsigned char leads; /* the columns that follow it make up its node */
+} Target;
 
-/* The destination of each owned column of a piece, then of each ghost. Owned columns are local in their block. */
-static PetscErrorCode PieceGetDestinations(Piece *piece, PetscInt size, const Destination whole[], const PetscInt first[], Destination **destinations)
+/* The block that a node has in the row that is being gathered, if `round` is the present one. */
+typedef struct {
+  PetscInt round, place;
+} Sighting;
+
+/* One destination's nodes, and its part of the row that is being gathered. */
+typedef struct {
+  PetscInt     first, owned, ghosts, *ghostColumns;
+  PetscInt     count, *node;
+  PetscScalar *value;
+} Stream;
+
+typedef struct {
+  const Pieces     *pieces;
+  const Extraction *extraction;
+  Destination     **destinations; /* of each piece */
+  Target          **targets;
+  Shape             shapeOfA;
+  Stream            stream[DESTINATION_COUNT];
+  Sighting         *sightings;
+  PetscScalar      *blocks; /* of all streams */
+  PetscInt          round;
+  CsrBuilder        builders[FIELD_COUNT][FIELD_COUNT];
+  unsigned char    *lifted;  /* whether each row has decoupled columns */
+  PetscReal         total;   /* what it takes to notice a NaN or an Inf */
+  PetscBool         thinned; /* some stored block of A was left out */
+  PetscBool         misfit;  /* a diagonal shape has no place for some entry */
+} Extractor;
+
+UNROLLED void Put(int size, int height, int a, Target to, PetscScalar value, Extractor *self)
 {
-  const PetscInt columns = piece->csr.columns;
-  Destination   *to;
+  Stream *stream = &self->stream[to.block];
+
+  if (size == 1) {
+    stream->node[stream->count]    = to.node;
+    stream->value[stream->count++] = value;
+    return;
+  }
+  Sighting *sighting = &self->sightings[to.node];
+
+  if (sighting->round != self->round) {
+    PetscScalar *block = stream->value + (ptrdiff_t)stream->count * size * height;
+
+    *sighting                     = (Sighting){self->round, (PetscInt)(block - self->blocks)};
+    stream->node[stream->count++] = to.node;
+    FOR_SMALL (v, size * height) block[v] = 0;
+  }
+  self->blocks[sighting->place + to.component * height + a] = value;
+}
+
+UNROLLED void GatherPart(int size, int height, int a, CsrPart part, PetscInt row, const Target to[], Extractor *self)
+{
+  for (PetscInt k = part.start[row], end = part.start[row + 1]; k < end; k++) {
+    __builtin_prefetch(part.value + k + PREFETCH_BYTES / sizeof(PetscScalar));
+    Put(size, height, a, to[part.column[k]], part.value[k], self);
+  }
+}
+
+/* For rows with the same columns, which start at `first` and are `length` long. A whole block then takes one look at its index. */
+UNROLLED void GatherAlike(int size, int height, CsrPart part, const PetscInt first[], PetscInt length, const Target to[], PetscBool primal,
+                          Extractor *self)
+{
+  const PetscInt *column = part.column + first[0];
+  Stream         *stream = &self->stream[PRIMAL];
+
+  for (PetscInt k = 0; k < length;) {
+    const Target target = to[column[k]];
+
+    __builtin_prefetch(column + k + PREFETCH_BYTES / sizeof(PetscInt) / 2);
+    if (!target.leads || k + size > length || column[k + size - 1] != column[k] + size - 1) {
+      FOR_SMALL (a, height) Put(size, height, a, target, part.value[first[a] + k], self);
+      k++;
+      continue;
+    }
+    if (primal) {
+      PetscScalar *block = stream->value + (ptrdiff_t)stream->count * size * height;
+
+      FOR_SMALL (a, height) {
+        __builtin_prefetch(part.value + first[a] + k + PREFETCH_BYTES / sizeof(PetscScalar));
+        FOR_SMALL (c, size) block[c * height + a] = part.value[first[a] + k + c];
+      }
+      stream->node[stream->count++] = target.node;
+    }
+    k += size;
+  }
+}
+
+/* False, with nothing done, unless the matrix is one piece and these rows of it are ordinary ones with the same columns. */
+UNROLLED PetscBool TryGatherAlike(int size, int height, int field, const PetscInt rows[], Extractor *self)
+{
+  const Extraction *extraction             = self->extraction;
+  const Piece      *piece                  = self->pieces->piece;
+  const CsrPart     parts[]                = {piece->csr.owned, piece->csr.ghost};
+  const int         count                  = piece->csr.ghosts ? 2 : 1;
+  PetscInt          first[2][LARGEST_NODE] = {{0}}, length[2] = {0, 0};
+
+  if (size == 1 || self->pieces->count > 1 || piece->rowAt) return PETSC_FALSE;
+  FOR_SMALL (a, height) {
+    if (extraction->destination[rows[a]].block == DECOUPLED || (field == PRIMAL && extraction->diagonal[rows[a]] == 0)) return PETSC_FALSE;
+    for (int p = 0; p < count; p++) {
+      first[p][a] = parts[p].start[rows[a]];
+      if (!a) length[p] = parts[p].start[rows[a] + 1] - first[p][a];
+      else if (parts[p].start[rows[a] + 1] - first[p][a] != length[p]) return PETSC_FALSE;
+      else if (length[p] && memcmp(parts[p].column + first[p][a], parts[p].column + first[p][0], (size_t)length[p] * sizeof(PetscInt)) != 0)
+        return PETSC_FALSE;
+    }
+  }
+  for (int p = 0; p < count; p++)
+    GatherAlike(size, height, parts[p], first[p], length[p], self->targets[0] + p * piece->csr.columns,
+                (PetscBool)(extraction->block[field][PRIMAL] != NULL), self);
+  return PETSC_TRUE;
+}
+
+/* Row i of the whole is row a of its node, whose diagonal is at `own`. */
+UNROLLED void GatherRow(int size, int height, int a, PetscInt i, Target own, Extractor *self)
+{
+  const Extraction *extraction = self->extraction;
+  const PetscBool   decoupled  = (PetscBool)(extraction->destination[i].block == DECOUPLED);
+
+  for (PetscInt p = 0; p < self->pieces->count && !decoupled; p++) {
+    const Piece   *piece = &self->pieces->piece[p];
+    const PetscInt row   = PieceRow(piece, i);
+
+    if (row < 0) continue;
+    GatherPart(size, height, a, piece->csr.owned, row, self->targets[p], self);
+    if (piece->csr.ghosts) GatherPart(size, height, a, piece->csr.ghost, row, self->targets[p] + piece->csr.columns, self);
+  }
+  if (extraction->filler[own.block] != 0 && (decoupled || (own.block == PRIMAL && extraction->diagonal && extraction->diagonal[i] == 0)))
+    Put(size, height, a, own, extraction->filler[own.block] / extraction->scale[i], self);
+}
+
+/* Finds the rounding errors of each row. The diagonal block is left out of that, since a penalty may be on it. */
+UNROLLED void Weigh(Shape dense, int stride, const Stream *stream, PetscInt own, PetscReal negligible[LARGEST_NODE], PetscReal *total)
+{
+  PetscReal largest[LARGEST_BLOCK] = {0}, sums[LARGEST_BLOCK] = {0};
+
+  for (PetscInt k = 0; k < stream->count; k++) {
+    const PetscReal counts = stream->node[k] != own;
+
+    FOR_SMALL (v, ValuesOf(dense)) {
+      const PetscReal size = counts * PetscAbsScalar(stream->value[k * stride + v]);
+
+      largest[v] = size > largest[v] ? size : largest[v];
+      sums[v] += size;
+    }
+  }
+  FOR_BLOCK (dense, a, c) {
+    negligible[a] = PetscMax(negligible[a], assemblyRounding * largest[PlaceInBlock(dense, a, c)]);
+    *total += 0 * sums[PlaceInBlock(dense, a, c)];
+  }
+}
+
+/* Appends the scaled entries that are not rounding errors, and tells whether the row is sorted. */
+UNROLLED PetscBool Emit(Shape shape, int stride, const Stream *stream, PetscInt own, const PetscScalar scale[], CsrBuilder *builder, Extractor *self)
+{
+  const Shape dense                    = DenseShape(HeightOf(shape), WidthOf(shape));
+  const int   keepsAll                 = self->extraction->patternOfA;
+  PetscReal   negligible[LARGEST_NODE] = {0};
+  PetscInt    last = -1, owned = builder->owned.count;
+  int         sorted = 1, misfit = 0;
+
+  Weigh(dense, stride, stream, own, negligible, &self->total);
+  if (!builder->owned.start) return PETSC_TRUE;
+  for (PetscInt k = 0; k < stream->count; k++) {
+    const PetscInt  node = stream->node[k] - stream->first;
+    const PetscReal cut  = stream->node[k] != own;
+    PetscScalar     block[LARGEST_BLOCK];
+    PetscReal       kept = 0;
+
+    FOR_BLOCK (dense, a, c) {
+      const PetscScalar value = stream->value[k * stride + PlaceInBlock(dense, a, c)];
+      const PetscReal   size  = PetscAbsScalar(value);
+
+      if (!ShapeHolds(shape, a, c)) misfit |= size > negligible[a];
+      else {
+        const PetscReal keeps = size > (a == c ? cut : 1) * negligible[a] ? 1 : 0;
+
+        block[PlaceInBlock(shape, a, c)] = keeps * scale[a] * value;
+        kept += keeps;
+      }
+    }
+    if (node < stream->owned) {
+      builder->owned.column[owned] = node;
+      FOR_SMALL (v, ValuesOf(shape)) builder->owned.value[(size_t)owned * ValuesOf(shape) + v] = block[v];
+      owned += (kept > 0) | keepsAll;
+    } else if (kept > 0 || keepsAll) CsrArraysAddBlock(&builder->ghost, shape, stream->ghostColumns[node - stream->owned], block);
+    sorted &= node > last;
+    last = node;
+  }
+  const PetscInt appended = owned - builder->owned.count + builder->ghost.count - builder->ghost.start[builder->row];
+
+  if (builder == &self->builders[PRIMAL][PRIMAL] && appended < stream->count) self->thinned = PETSC_TRUE;
+  builder->owned.count = owned;
+  if (misfit && !keepsAll) self->misfit = PETSC_TRUE;
+  return (PetscBool)sorted;
+}
+
+/* `rows` are those of the whole. */
+UNROLLED PetscErrorCode ExtractNode(Shape shapeOfA, int field, PetscInt node, const PetscInt rows[], Extractor *self)
+{
+  const int      size = HeightOf(shapeOfA), height = field == PRIMAL ? size : 1;
+  const PetscInt own                 = self->stream[field].first + node;
+  PetscScalar    scale[LARGEST_NODE] = {0};
+
+  self->round++;
+  FOR_SMALL (g, DESTINATION_COUNT) self->stream[g].count = 0;
+  if (!TryGatherAlike(size, height, field, rows, self))
+    for (int a = 0; a < height; a++) GatherRow(size, height, a, rows[a], (Target){own, (unsigned char)field, (unsigned char)a, 0}, self);
+  FOR_SMALL (a, height) scale[a] = self->extraction->scale[rows[a]];
+  for (int a = 0; a < height && self->stream[DECOUPLED].count; a++) self->lifted[rows[a]] = 1;
+  FOR_SMALL (g, FIELD_COUNT) {
+    const Shape shape   = g == PRIMAL ? (field == PRIMAL ? shapeOfA : DenseShape(1, size)) : DenseShape(height, 1);
+    CsrBuilder *builder = &self->builders[field][g];
+
+    if (!Emit(shape, size * height, &self->stream[g], own, scale, builder, self)) {
+      const PetscErrorCode code = CsrBuilderEndRow(builder);
+
+      if (code) return code;
+    } else if (builder->owned.start) CsrBuilderCloseRow(builder);
+  }
+  return PETSC_SUCCESS;
+}
+
+UNROLLED void ExtractNodes(Shape shapeOfA, Extractor *self, PetscErrorCode *code)
+{
+  PetscInt rows[LARGEST_NODE] = {0}, next[FIELD_COUNT] = {0, 0}, filled = 0;
+
+  for (PetscInt i = 0; i < self->pieces->size && !*code && HeightOf(shapeOfA) == WidthOf(shapeOfA); i++) {
+    if (self->extraction->field[i] != PRIMAL) *code = ExtractNode(shapeOfA, MULTIPLIER, next[MULTIPLIER]++, &i, self);
+    else {
+      rows[filled++] = i;
+      if (filled < HeightOf(shapeOfA)) continue;
+      filled = 0;
+      *code  = ExtractNode(shapeOfA, PRIMAL, next[PRIMAL]++, rows, self);
+    }
+  }
+}
+
+DISPATCHED static PetscErrorCode ExtractAllNodes(Extractor *self)
+{
+  PetscErrorCode code = PETSC_SUCCESS;
+
+  FOR_SHAPE(self->shapeOfA, ExtractNodes, self, &code);
+  return code;
+}
+
+/* Numbers one field's nodes from `firstNode` on, and lists its ghosts. */
+static PetscErrorCode ListNodes(const Extractor *self, int field, PetscInt size, PetscInt count, PetscInt firstNode, Stream *stream)
+{
+  PetscInt room = 0;
 
   PetscFunctionBegin;
-  PetscCall(BulkMalloc(columns + piece->csr.ghosts, &to));
-  for (PetscInt j = 0; j < size; j++)
-    if (PieceColumn(piece, j) >= 0) to[PieceColumn(piece, j)] = (Destination){whole[j].block, whole[j].column + first[whole[j].block]};
-  PetscCall(CsrViewFetchGhosts(&piece->csr, MPIU_2INT, to, to + columns));
-  for (PetscInt j = 0; j < columns; j++) to[j].column -= first[to[j].block];
-  *destinations = to;
+  *stream = (Stream){.first = firstNode, .owned = count / size};
+  for (PetscInt p = 0; p < self->pieces->count; p++) room += self->pieces->piece[p].csr.ghosts;
+  PetscCall(BulkMalloc(room, &stream->ghostColumns));
+  for (PetscInt p = 0; p < self->pieces->count; p++) {
+    const CsrView *csr = &self->pieces->piece[p].csr;
+
+    for (const Destination *to = self->destinations[p] + csr->columns; to < self->destinations[p] + csr->columns + csr->ghosts; to++)
+      if (to->block == field) stream->ghostColumns[stream->ghosts++] = to->column / size;
+  }
+  PetscCall(SortWithoutRepeats(&stream->ghosts, &stream->ghostColumns));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Raises `sizes` to a row's largest entry for each field, and adds up the others. The diagonal is left out, since a penalty may be on it. */
-static inline void WeighRow(const CsrPart *part, PetscInt row, const Destination to[], PetscInt diagonal, PetscReal sizes[DESTINATION_COUNT],
-                            PetscReal *total)
+UNROLLED Target TargetOf(PetscInt size, const Stream *stream, PetscInt first, Destination to, PetscBool ghost)
 {
-  static const PetscReal goes[][DESTINATION_COUNT] = {{1, 0, 0}, {0, 1, 0}, {0, 0, 1}, {0, 0, 0}}; /* no branch could be predicted */
-  PetscReal              primal = sizes[PRIMAL], multiplier = sizes[MULTIPLIER], decoupled = 0;
+  const PetscInt node = ghost ? stream->owned + FindInSorted(stream->ghosts, stream->ghostColumns, to.column / size) : (to.column - first) / size;
 
-  for (PetscInt k = part->start[row], end = part->start[row + 1]; k < end; k++) {
-    const PetscReal *mask = goes[to[part->column[k]].block | (part->column[k] == diagonal ? 3 : 0)], size = PetscAbsScalar(part->value[k]);
-    const PetscReal  first = size * mask[PRIMAL], second = size * mask[MULTIPLIER];
-
-    primal     = first > primal ? first : primal;
-    multiplier = second > multiplier ? second : multiplier;
-    decoupled += size * mask[DECOUPLED]; /* NaN for any entry that is not finite */
-  }
-  sizes[PRIMAL]     = primal;
-  sizes[MULTIPLIER] = multiplier;
-  sizes[DECOUPLED] += decoupled;
-  *total += decoupled;
+  return (Target){stream->first + node, (unsigned char)to.block, (unsigned char)(to.column % size), 0};
 }
 
-/* Appends the scaled entries that go to one block and are not rounding errors. */
-static inline void CopyRow(const CsrPart *part, PetscInt row, const Destination to[], PetscInt block, PetscInt diagonal, PetscReal negligible,
-                           PetscScalar scale, CsrArrays *out)
+UNROLLED void FindTargets(Shape shapeOfA, const Extractor *self, PetscInt p, const PetscInt first[])
 {
-  const PetscInt *restrict from     = part->column;
-  const PetscScalar *restrict given = part->value;
-  PetscInt *restrict column = out->column, count = out->count;
-  PetscScalar *restrict value = out->value;
+  const CsrView *csr = &self->pieces->piece[p].csr;
 
-  for (PetscInt k = part->start[row], end = part->start[row + 1]; k < end; k++) {
-    const Destination destination = to[from[k]];
+  for (PetscInt j = 0; j < csr->columns + csr->ghosts; j++) {
+    const Destination to    = self->destinations[p][j];
+    const PetscBool   ghost = (PetscBool)(j >= csr->columns);
 
-    column[count] = destination.column;
-    value[count]  = scale * given[k];
-    count += (destination.block == block) & (PetscAbsScalar(given[k]) > (from[k] == diagonal ? 0 : negligible));
+    if (to.block == PRIMAL) self->targets[p][j] = TargetOf(HeightOf(shapeOfA), &self->stream[PRIMAL], first[PRIMAL], to, ghost);
+    else if (to.block == MULTIPLIER) self->targets[p][j] = TargetOf(1, &self->stream[MULTIPLIER], first[MULTIPLIER], to, ghost);
+    else self->targets[p][j] = (Target){self->stream[DECOUPLED].first, DECOUPLED, 0, 0};
   }
-  out->count = count;
+  for (PetscInt j = 0, size = HeightOf(shapeOfA); j + size <= csr->columns + csr->ghosts && size > 1; j++) {
+    Target *run = self->targets[p] + j;
+
+    run->leads = run->block == PRIMAL;
+    FOR_SMALL (c, HeightOf(shapeOfA)) run->leads &= run[c].node == run->node && run[c].component == c;
+  }
 }
 
-typedef struct {
-  CsrBuilder    blocks[FIELD_COUNT][FIELD_COUNT], lift;
-  CsrBuilder   *into[FIELD_COUNT][DESTINATION_COUNT];
-  Destination **destinations; /* of each piece */
-} Builders;
-
-static PetscErrorCode BuildersCreate(Pieces *pieces, const PetscInt count[], const Extraction *extraction, Builders *builders)
+static PetscErrorCode CreateStreams(Extractor *self, const PetscInt count[], const PetscInt first[])
 {
-  const MPI_Comm comm  = CommOf(pieces->matrix);
-  PetscInt       owned = pieces->size, ghost = 0, first[DESTINATION_COUNT];
+  const PetscInt size    = HeightOf(self->shapeOfA);
+  PetscInt       longest = 1, nodes = 0;
 
   PetscFunctionBegin;
-  for (int f = 0; f < DESTINATION_COUNT; f++) PetscCall(OffsetOfRank(comm, f < FIELD_COUNT ? count[f] : pieces->size, &first[f]));
-  PetscCall(PetscMalloc1(pieces->count, &builders->destinations));
-  for (PetscInt p = 0; p < pieces->count; p++) {
-    const CsrView *csr = &pieces->piece[p].csr;
+  for (int f = 0; f < FIELD_COUNT; f++) {
+    PetscCall(ListNodes(self, f, f == PRIMAL ? size : 1, count[f], nodes, &self->stream[f]));
+    nodes += self->stream[f].owned + self->stream[f].ghosts;
+  }
+  self->stream[DECOUPLED].first = nodes;
+  for (PetscInt p = 0; p < self->pieces->count; p++) {
+    const CsrView *csr  = &self->pieces->piece[p].csr;
+    PetscInt       most = 0;
+
+    for (PetscInt i = 0; i < csr->rows; i++) most = PetscMax(most, CsrViewRowLength(csr, i));
+    longest += most;
+    PetscCall(BulkMalloc(csr->columns + csr->ghosts, &self->targets[p]));
+    FOR_SHAPE(self->shapeOfA, FindTargets, self, p, first);
+  }
+  const size_t room = (size_t)longest * (size_t)size;
+
+  PetscCall(BulkCalloc(size > 1 ? nodes + 1 : 0, &self->sightings));
+  PetscCall(BulkCalloc(self->pieces->size, &self->lifted));
+  PetscCall(BulkMalloc(DESTINATION_COUNT * room * (size_t)(size * size), &self->blocks));
+  for (size_t g = 0; g < DESTINATION_COUNT; g++) {
+    PetscCall(BulkMalloc(room, &self->stream[g].node));
+    self->stream[g].value = self->blocks + g * room * (size_t)(size * size);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Run(Extractor *self)
+{
+  const PetscInt size  = HeightOf(self->shapeOfA);
+  PetscInt       owned = self->pieces->size, ghost = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt p = 0; p < self->pieces->count; p++) {
+    const CsrView *csr = &self->pieces->piece[p].csr;
 
     owned += csr->owned.start[csr->rows];
     ghost += csr->ghost.start[csr->rows];
-    PetscCall(PieceGetDestinations(&pieces->piece[p], pieces->size, extraction->destination, first, &builders->destinations[p]));
   }
-  if (extraction->lift) PetscCall(CsrBuilderCreate(comm, pieces->size, pieces->size, owned, ghost, &builders->lift));
   for (int f = 0; f < FIELD_COUNT; f++) {
-    builders->into[f][DECOUPLED] = extraction->lift ? &builders->lift : NULL;
     for (int g = 0; g < FIELD_COUNT; g++) {
-      builders->into[f][g] = extraction->block[f][g] ? &builders->blocks[f][g] : NULL;
-      if (builders->into[f][g]) PetscCall(CsrBuilderCreate(comm, count[f], count[g], owned, ghost, builders->into[f][g]));
+      const Shape shape = f == PRIMAL && g == PRIMAL ? self->shapeOfA : DenseShape(f == PRIMAL ? size : 1, g == PRIMAL ? size : 1);
+
+      if (self->extraction->block[f][g])
+        PetscCall(CsrBuilderCreateInShape(CommOf(self->pieces->matrix), shape, self->stream[f].owned, self->stream[g].owned, owned, ghost,
+                                          &self->builders[f][g]));
     }
   }
+  self->misfit = PETSC_FALSE;
+  PetscCall(ExtractAllNodes(self));
+  if (IsDiagonalShape(self->shapeOfA)) PetscCall(AnyRank(CommOf(self->pieces->matrix), &self->misfit));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -102,75 +371,102 @@ static PetscErrorCode Deliver(CsrBuilder *builder, PetscBool optional, Mat *bloc
   PetscBool wanted = (PetscBool)(!optional || builder->owned.count || builder->ghost.count);
 
   PetscFunctionBegin;
-  PetscCall(AnyRank(builder->comm, &wanted));
-  if (wanted) PetscCall(CsrBuilderUpdate(builder, block));
-  else {
-    PetscCall(CsrArraysDestroy(&builder->owned));
-    PetscCall(CsrArraysDestroy(&builder->ghost));
-    PetscCall(MatDestroy(block));
-  }
+  if (optional) PetscCall(AnyRank(builder->comm, &wanted));
+  PetscCall(wanted ? CsrBuilderUpdate(builder, block) : CsrBuilderDestroy(builder));
+  if (!wanted) PetscCall(MatDestroy(block));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* `total` collects what it takes to notice a NaN or an Inf. One piece keeps the order of its columns. */
-static inline PetscErrorCode ExtractRow(const Pieces *pieces, const Extraction *extraction, PetscInt i, Builders *builders, PetscReal *total)
+/* The few rows beside decoupled ones are read again. */
+static PetscErrorCode LiftRow(Extractor *self, PetscInt i, CsrBuilder *builder)
 {
-  const PetscInt  f         = extraction->field[i];
-  const PetscBool decoupled = (PetscBool)(extraction->destination[i].block == DECOUPLED);
-  const PetscBool fill =
-    (PetscBool)(extraction->filler[f] != 0 && (decoupled || (f == PRIMAL && extraction->diagonal && extraction->diagonal[i] == 0)));
-  const PetscBool sorted                   = (PetscBool)(pieces->count == 1 && !pieces->piece[0].columnAt && !fill);
-  PetscReal       sizes[DESTINATION_COUNT] = {0, 0, 0};
+  PetscReal size = 0;
 
   PetscFunctionBeginHot;
-  for (PetscInt p = 0; p < pieces->count && !decoupled; p++) {
-    const Piece   *piece = &pieces->piece[p];
-    const PetscInt row   = PieceRow(piece, i);
+  for (int pass = 0; pass < 2 && (!pass || size > 0); pass++) {
+    for (PetscInt p = 0; p < self->pieces->count; p++) {
+      const Piece   *piece   = &self->pieces->piece[p];
+      const CsrPart *parts[] = {&piece->csr.owned, &piece->csr.ghost};
+      const PetscInt row     = PieceRow(piece, i);
 
-    if (row < 0) continue;
-    WeighRow(&piece->csr.owned, row, builders->destinations[p], PieceColumn(piece, i), sizes, total);
-    if (piece->csr.ghosts) WeighRow(&piece->csr.ghost, row, builders->destinations[p] + piece->csr.columns, -1, sizes, total);
-  }
-  for (int g = 0; g < DESTINATION_COUNT; g++) {
-    CsrBuilder       *builder    = builders->into[f][g];
-    const PetscScalar scale      = g == DECOUPLED ? 1 : extraction->scale[i];
-    const PetscReal   negligible = extraction->keepZeros ? -1 : rounding * sizes[g];
-    const PetscBool   empty      = (PetscBool)(decoupled || (sizes[g] == 0 && (g != f || (extraction->diagonal && extraction->diagonal[i] == 0))));
+      if (pass && row >= 0) PetscCall(CsrBuilderReserve(builder, CsrViewRowLength(&piece->csr, row)));
+      for (int part = 0; part < 2 && row >= 0; part++) {
+        for (PetscInt k = parts[part]->start[row]; k < parts[part]->start[row + 1]; k++) {
+          const Destination to    = self->destinations[p][part * piece->csr.columns + parts[part]->column[k]];
+          const PetscScalar value = to.block == DECOUPLED ? parts[part]->value[k] : 0;
 
-    if (!builder) continue;
-
-    for (PetscInt p = 0; p < pieces->count && !empty; p++) {
-      const Piece   *piece = &pieces->piece[p];
-      const PetscInt row   = PieceRow(piece, i);
-
-      if (row < 0) continue;
-      CopyRow(&piece->csr.owned, row, builders->destinations[p], g, PieceColumn(piece, i), negligible, scale, &builder->owned);
-      if (piece->csr.ghosts)
-        CopyRow(&piece->csr.ghost, row, builders->destinations[p] + piece->csr.columns, g, -1, negligible, scale, &builder->ghost);
+          if (!pass) size += PetscAbsScalar(value);
+          else if (PetscAbsScalar(value) > assemblyRounding * size) CsrBuilderAdd(builder, to.column, value);
+        }
+      }
     }
-    if (fill && g == f) CsrArraysAdd(&builder->owned, builder->row, extraction->filler[f]);
-    if (sorted) CsrBuilderCloseRow(builder);
-    else PetscCall(CsrBuilderEndRow(builder));
   }
+  self->total += 0 * size;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PiecesExtract(Pieces *pieces, const PetscInt count[FIELD_COUNT], Extraction *extraction)
+static PetscErrorCode ExtractLift(Extractor *self, Mat *lift)
 {
-  Builders builders;
-
-  PetscReal total = 0;
+  const PetscInt size = self->pieces->size;
+  CsrBuilder     builder;
 
   PetscFunctionBegin;
-  PetscCall(BuildersCreate(pieces, count, extraction, &builders));
-  for (PetscInt i = 0; i < pieces->size; i++) PetscCall(ExtractRow(pieces, extraction, i, &builders, &total));
-  extraction->finite = (PetscBool)!PetscIsInfOrNanReal(total);
+  PetscCall(CsrBuilderCreate(CommOf(self->pieces->matrix), size, size, 0, 0, &builder));
+  for (PetscInt i = 0; i < size; i++) {
+    if (self->lifted[i] && self->extraction->destination[i].block != DECOUPLED) {
+      PetscCall(LiftRow(self, i, &builder));
+      PetscCall(CsrBuilderEndRow(&builder));
+    } else CsrBuilderCloseRow(&builder);
+  }
+  PetscCall(Deliver(&builder, PETSC_TRUE, lift));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ExtractorDestroy(Extractor *self)
+{
+  PetscFunctionBegin;
+  for (PetscInt p = 0; p < self->pieces->count; p++) {
+    PetscCall(PetscFree(self->destinations[p]));
+    PetscCall(PetscFree(self->targets[p]));
+  }
+  for (int g = 0; g < DESTINATION_COUNT; g++) {
+    PetscCall(PetscFree(self->stream[g].ghostColumns));
+    PetscCall(PetscFree(self->stream[g].node));
+  }
+  PetscCall(PetscFree2(self->destinations, self->targets));
+  PetscCall(PetscFree(self->sightings));
+  PetscCall(PetscFree(self->lifted));
+  PetscCall(PetscFree(self->blocks));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Leaves the size of a node in the extraction. */
+PetscErrorCode PiecesExtract(Pieces *pieces, const PetscInt count[FIELD_COUNT], Extraction *extraction)
+{
+  Extractor self = {.pieces = pieces, .extraction = extraction};
+  PetscInt  first[DESTINATION_COUNT];
+
+  PetscFunctionBegin;
+  for (int f = 0; f < DESTINATION_COUNT; f++) PetscCall(OffsetOfRank(CommOf(pieces->matrix), f < FIELD_COUNT ? count[f] : pieces->size, &first[f]));
+  PetscCall(PetscMalloc2(pieces->count, &self.destinations, pieces->count, &self.targets));
+  for (PetscInt p = 0; p < pieces->count; p++)
+    PetscCall(PieceGetDestinations(&pieces->piece[p], pieces->size, extraction->destination, first, &self.destinations[p]));
+  if (extraction->patternOfA) self.shapeOfA = DiagonalShape(extraction->nodeSize);
+  else PetscCall(ChooseShapeOfA(pieces, self.destinations, extraction->field, count[PRIMAL], extraction->nodeSize, &self.shapeOfA));
+  extraction->nodeSize = HeightOf(self.shapeOfA);
+  PetscCall(CreateStreams(&self, count, first));
+  PetscCall(Run(&self));
+  if (self.misfit) {
+    for (int b = 0; b < FIELD_COUNT * FIELD_COUNT; b++) PetscCall(CsrBuilderDestroy(&self.builders[b / FIELD_COUNT][b % FIELD_COUNT]));
+    self.shapeOfA = DenseShape(extraction->nodeSize, extraction->nodeSize);
+    PetscCall(Run(&self));
+  }
   for (int f = 0; f < FIELD_COUNT; f++)
     for (int g = 0; g < FIELD_COUNT; g++)
-      if (extraction->block[f][g])
-        PetscCall(Deliver(&builders.blocks[f][g], (PetscBool)(f == MULTIPLIER && g == MULTIPLIER), extraction->block[f][g]));
-  if (extraction->lift) PetscCall(Deliver(&builders.lift, PETSC_TRUE, extraction->lift));
-  for (PetscInt p = 0; p < pieces->count; p++) PetscCall(PetscFree(builders.destinations[p]));
-  PetscCall(PetscFree(builders.destinations));
+      if (extraction->block[f][g]) PetscCall(Deliver(&self.builders[f][g], (PetscBool)(f == MULTIPLIER && g == MULTIPLIER), extraction->block[f][g]));
+  if (extraction->lift) PetscCall(ExtractLift(&self, extraction->lift));
+  extraction->thinned = self.thinned;
+  extraction->finite  = (PetscBool)!PetscIsInfOrNanReal(self.total);
+  PetscCall(ExtractorDestroy(&self));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

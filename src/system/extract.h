@@ -1,15 +1,7 @@
-/* Copies the blocks out of the pieces in one pass, without stored zeros. */
+/* Copies the blocks out of the pieces in one pass, by nodes and without stored zeros. */
 #pragma once
 
-#include "fields/unknowns.h"
-#include "sparse/pieces.h"
-
-/* Where a column goes: one of the two fields, or DECOUPLED for a row that is solved apart from the rest. */
-enum { DECOUPLED = FIELD_COUNT, DESTINATION_COUNT };
-
-typedef struct {
-  PetscInt block, column;
-} Destination;
+#include "system/destinations.h"
 
 typedef struct {
   const Destination *destination;                     /* of each local column, and so of each row */
@@ -19,8 +11,9 @@ typedef struct {
   const PetscScalar *diagonal;                        /* of each local row, or NULL; a zero in the primal field gets the filler too */
   Mat               *block[FIELD_COUNT][FIELD_COUNT]; /* created or updated where not NULL; an empty multiplier block, or lift, is NULL */
   Mat               *lift;                            /* the decoupled columns, in the numbering of the whole */
-  PetscBool          keepZeros;                       /* off the diagonal, and the rounding errors too */
-  PetscBool          finite;                          /* on return, on this rank */
+  PetscBool          patternOfA;                      /* it keeps all stored nodes, and of each block the diagonal alone */
+  PetscInt           nodeSize;                        /* of the primal field; 0 to have the cheapest chosen */
+  PetscBool          finite, thinned;                 /* on return, on this rank; the second if A lacks a stored block */
 } Extraction;
 
 PetscErrorCode PiecesExtract(Pieces *pieces, const PetscInt count[FIELD_COUNT], Extraction *extraction);

@@ -1,6 +1,6 @@
-#include "sparse/adopt.h"
 #include "sparse/combine.h"
 #include "sparse/view.h"
+#include "sparse/work.h"
 #include "sys/bulk.h"
 #include "system/joined.h"
 #include "system/selfp.h"
@@ -39,7 +39,7 @@ static PetscErrorCode FindMultiplierShifts(const System *system, PetscReal shift
 }
 
 /*
-  Creates or updates the matrix. The diagonal of A grows by the first relative amount, and that of C by the second one
+  Creates the matrix. The diagonal of A grows by the first relative amount, and that of C by the second one
   times selfp's. With both positive it is quasi-definite: it has no null space, and LU may take its pivots in any order.
   `symmetric` negates the multipliers' rows.
 */
@@ -60,15 +60,15 @@ PetscErrorCode SystemJoinBlocks(const System *system, const PetscReal shift[FIEL
   PetscCall(VecScale(pair[PRIMAL], shift[PRIMAL]));
   if (system->filled) PetscCall(VecAXPY(pair[PRIMAL], -1, system->filled));
   PetscCall(VecZeroEntries(pair[MULTIPLIER]));
-  PetscCall(PairJoin(pair, whole));
+  PetscCall(WorkJoin(FIELD_COUNT, pair, whole));
   if (shift[PRIMAL] != 0 || system->filled) PetscCall(AddToDiagonal(whole, &joined));
   if (symmetric) {
     PetscCall(VecSet(pair[PRIMAL], 1));
     PetscCall(VecSet(pair[MULTIPLIER], -1));
-    PetscCall(PairJoin(pair, whole));
+    PetscCall(WorkJoin(FIELD_COUNT, pair, whole));
     PetscCall(MatDiagonalScale(joined, whole, NULL));
   }
-  PetscCall(AdoptValues(&joined, matrix));
+  *matrix = joined;
   PetscCall(MatDestroy(&C));
   PetscCall(VecDestroy(&whole));
   PetscCall(PairDestroy(pair));

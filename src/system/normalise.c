@@ -49,7 +49,8 @@ static PetscErrorCode FollowStabilisation(const System *system, Vec pair[FIELD_C
   PetscCall(MatMult(system->C, pair[MULTIPLIER], work));
   PetscCall(VecDot(work, pair[MULTIPLIER], &energy));
   PetscCall(VecNorm(work, NORM_1, &sizes[0]));
-  PetscCall(MatGetRowSum(system->C, work));
+  PetscCall(VecSet(pair[MULTIPLIER], 1));
+  PetscCall(MatMult(system->C, pair[MULTIPLIER], work));
   PetscCall(VecNorm(work, NORM_1, &sizes[1]));
   if (sizes[1] < cancelled * sizes[0]) *factor = (PetscRealPart(energy) < 0 ? -1 : 1) * lengths[0] / lengths[1];
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -140,11 +141,11 @@ PetscErrorCode SystemNormalise(System *system)
   if (system->assembled && system->C && !system->hermitianA) PetscCall(FollowStabilisation(system, pair, factors, &common));
   PetscCall(VecSet(factors, common));
   system->adjoint = PETSC_FALSE;
-  PetscCall(IsAIJ(system->B, &flag));
+  PetscCall(HasRows(system->B, &flag));
   if (flag) PetscCall(FindRowFactors(system, pair[PRIMAL], common, factors));
   if (system->assembled && system->C) PetscCall(NegatePenalisedRows(system, factors, pair[MULTIPLIER]));
   for (int m = 0; m < 3; m++) { /* a wrapped operator reads system->scale itself */
-    if (rows[m]) PetscCall(IsAIJ(rows[m], &flag));
+    if (rows[m]) PetscCall(HasRows(rows[m], &flag));
     if (rows[m] && flag) PetscCall(MatDiagonalScale(rows[m], factors, NULL));
   }
   PetscCall(VecGetArrayRead(factors, &factor));

@@ -33,30 +33,40 @@ PetscErrorCode SystemFormSelfp(const System *system, Vec weights, Vec mask, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Adds the sum of |m_ij|^2 / |divisor_j| to each entry of `sums`, or only to its zeros. The two vectors may be the same. */
+UNROLLED void AddSquaresOfPart(Shape shape, const CsrPart *part, PetscInt row, const PetscReal inverse[], PetscReal *total)
+{
+  PetscReal sums[LARGEST_NODE] = {0};
+
+  for (PetscInt k = part->start[row], end = part->start[row + 1]; k < end && HeightOf(shape) == 1; k++)
+    FOR_SMALL (c, WidthOf(shape))
+      sums[c] += PetscSqr(PetscAbsScalar(CsrPartBlock(part, shape, k)[c])) * inverse[part->column[k] * WidthOf(shape) + c];
+  FOR_SMALL (c, WidthOf(shape)) *total += sums[c];
+}
+
+/* For the multipliers' rows. Adds the sum of |m_ij|^2 / |divisor_j| to each entry of `sums`, or only to its zeros. The two vectors may be the same. */
 static PetscErrorCode AddSquares(Mat matrix, Vec divisors, PetscBool onlyToZeros, Vec sums)
 {
   const PetscScalar *owned;
   PetscScalar       *values;
   PetscReal         *inverse;
   CsrView            view;
-  const CsrPart     *parts[] = {&view.owned, &view.ghost};
 
   PetscFunctionBegin;
-  PetscCall(CsrViewOpen(matrix, &view));
-  PetscCall(BulkMalloc(view.columns + view.ghosts, &inverse));
+  PetscCall(CsrViewOpenNodes(matrix, &view));
+  const PetscInt columns = ScalarColumns(&view);
+
+  PetscCall(BulkMalloc(columns + ScalarGhosts(&view), &inverse));
   PetscCall(VecGetArrayRead(divisors, &owned));
-  for (PetscInt j = 0; j < view.columns; j++) inverse[j] = owned[j] != 0 ? 1 / PetscAbsScalar(owned[j]) : 0;
+  for (PetscInt j = 0; j < columns; j++) inverse[j] = owned[j] != 0 ? 1 / PetscAbsScalar(owned[j]) : 0;
   PetscCall(VecRestoreArrayRead(divisors, &owned));
-  PetscCall(CsrViewFetchGhosts(&view, MPIU_REAL, inverse, inverse + view.columns));
+  PetscCall(CsrViewFetchGhostBlocks(&view, WidthOf(view.shape), MPIU_REAL, inverse, inverse + columns));
   PetscCall(VecGetArray(sums, &values));
   for (PetscInt i = 0; i < view.rows; i++) {
     PetscReal sum = PetscAbsScalar(values[i]);
 
     if (onlyToZeros && sum != 0) continue;
-    for (int p = 0; p < 2; p++)
-      for (PetscInt k = parts[p]->start[i]; k < parts[p]->start[i + 1]; k++)
-        sum += PetscSqr(PetscAbsScalar(parts[p]->value[k])) * inverse[p * view.columns + parts[p]->column[k]];
+    FOR_SHAPE(view.shape, AddSquaresOfPart, &view.owned, i, inverse, &sum);
+    if (view.ghosts) FOR_SHAPE(view.shape, AddSquaresOfPart, &view.ghost, i, inverse + columns, &sum);
     values[i] = sum;
   }
   PetscCall(VecRestoreArray(sums, &values));
@@ -106,9 +116,9 @@ PetscErrorCode SystemMaskDenseRows(const System *system, PetscReal longest, Vec 
   PetscCall(VecSet(*mask, 1));
   PetscCall(VecGetArray(*mask, &values));
   for (int block = 0; block < (system->C ? 2 : 1); block++) {
-    PetscCall(CsrViewOpen(block ? system->C : system->D, &view));
+    PetscCall(CsrViewOpenNodes(block ? system->C : system->D, &view));
     for (PetscInt i = 0; i < view.rows; i++) {
-      if ((PetscReal)CsrViewRowLength(&view, i) <= longest) continue;
+      if ((PetscReal)CsrViewRowLength(&view, i) * WidthOf(view.shape) <= longest) continue;
       values[i] = 0;
       found     = PETSC_TRUE;
     }

@@ -29,6 +29,10 @@ typedef struct {
   Elements     elements;
   Mat          A, B, D, C;          /* C is NULL when zero */
   Mat          P22;                 /* the multiplier block of the preconditioning matrix, where that is not C */
+  PetscInt     nodeSize;            /* of the blocks that those are stored in */
+  PetscBool    released;            /* some of them may be held in single precision alone */
+  PetscBool    thinned;             /* on this rank, A lacks some block that the program stored */
+  PetscBool    fromAmat;            /* A is the operator's */
   PetscBool    assembled;           /* false when B, D and C only apply the operator */
   PetscBool    hermitianA, adjoint; /* adjoint: D = -B^H */
   PetscScalar *scale[FIELD_COUNT];  /* of each field's rows; 0 on decoupled ones */

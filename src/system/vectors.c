@@ -23,15 +23,14 @@ static PetscErrorCode Split(const System *system, PetscBool scaled, Vec whole, V
 
   PetscFunctionBegin;
   PetscCall(VecGetArrayRead(whole, &source));
-  for (PetscInt f = 0, offset = 0, count; f < FIELD_COUNT; f++, offset += count) {
+  for (int f = 0; f < FIELD_COUNT; f++) {
+    const PetscInt     count = system->fields.unknowns.count[f];
     const PetscInt    *rows  = system->fields.unknowns.rows[f];
     const PetscScalar *scale = system->scale[f];
 
-    PetscCall(VecGetLocalSize(pair[f], &count));
     PetscCall(VecGetArrayWrite(pair[f], &target));
-    if (!scale && count) PetscCall(PetscArraycpy(target, source + offset, count));
-    for (PetscInt k = 0; scale && scaled && k < count; k++) target[k] = scale[k] * source[rows[k]];
-    for (PetscInt k = 0; scale && !scaled && k < count; k++) target[k] = scale[k] != 0 ? source[rows[k]] : 0;
+    for (PetscInt k = 0; scaled && k < count; k++) target[k] = scale[k] * source[rows[k]];
+    for (PetscInt k = 0; !scaled && k < count; k++) target[k] = scale[k] != 0 ? source[rows[k]] : 0;
     PetscCall(VecRestoreArrayWrite(pair[f], &target));
   }
   PetscCall(VecRestoreArrayRead(whole, &source));
@@ -45,14 +44,13 @@ static PetscErrorCode Join(const System *system, PetscBool scaled, Vec const pai
 
   PetscFunctionBegin;
   PetscCall(VecGetArrayWrite(whole, &target));
-  for (PetscInt f = 0, offset = 0, count; f < FIELD_COUNT; f++, offset += count) {
+  for (int f = 0; f < FIELD_COUNT; f++) {
+    const PetscInt     count = system->fields.unknowns.count[f];
     const PetscInt    *rows  = system->fields.unknowns.rows[f];
     const PetscScalar *scale = system->scale[f];
 
-    PetscCall(VecGetLocalSize(pair[f], &count));
     PetscCall(VecGetArrayRead(pair[f], &source));
-    if (!scale && count) PetscCall(PetscArraycpy(target + offset, source, count));
-    for (PetscInt k = 0; scale && k < count; k++) target[rows[k]] = scaled ? scale[k] * source[k] : source[k];
+    for (PetscInt k = 0; k < count; k++) target[rows[k]] = scaled ? scale[k] * source[k] : source[k];
     PetscCall(VecRestoreArrayRead(pair[f], &source));
   }
   PetscCall(VecRestoreArrayWrite(whole, &target));
@@ -139,8 +137,8 @@ PetscErrorCode SystemAttachKernels(const System *system, PCGMESORKernels type, K
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* From the kernels' copies, which may be rounded. */
-PetscErrorCode SystemResidual(const System *system, Vec const rhs[FIELD_COUNT], Vec const solution[FIELD_COUNT], Vec residual[FIELD_COUNT])
+/* From the kernels' copies, which may be rounded. The vectors of the right-hand side may be NULL. */
+PetscErrorCode SystemResidual(const System *system, Vec const rhs[FIELD_COUNT], Vec const solution[FIELD_COUNT], Vec const residual[FIELD_COUNT])
 {
   const Mat blocks[FIELD_COUNT][FIELD_COUNT] = {{system->A, system->B}, {system->D, system->C}};
 
@@ -149,21 +147,6 @@ PetscErrorCode SystemResidual(const System *system, Vec const rhs[FIELD_COUNT], 
     PetscCall(KernelMultAdd(blocks[f][PRIMAL], -1, solution[PRIMAL], rhs[f], residual[f]));
     if (blocks[f][MULTIPLIER]) PetscCall(KernelMultAdd(blocks[f][MULTIPLIER], -1, solution[MULTIPLIER], residual[f], residual[f]));
   }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Between a pair and a vector that holds the two fields end to end. */
-PetscErrorCode PairJoin(Vec const pair[FIELD_COUNT], Vec whole)
-{
-  PetscFunctionBegin;
-  PetscCall(Join(&(System){.A = NULL}, PETSC_FALSE, pair, whole));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode PairSplit(Vec whole, Vec pair[FIELD_COUNT])
-{
-  PetscFunctionBegin;
-  PetscCall(Split(&(System){.A = NULL}, PETSC_FALSE, whole, pair));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -12,7 +12,5 @@ PetscErrorCode SystemSplitSolution(const System *system, Vec u, Vec solution[FIE
 PetscErrorCode SystemJoinSolution(const System *system, Vec b, Vec const solution[FIELD_COUNT], Vec u);
 PetscErrorCode SystemJoinTransposed(System *system, Vec b, Vec const solution[FIELD_COUNT], Vec u);
 PetscErrorCode SystemAttachKernels(const System *system, PCGMESORKernels type, KernelUse useOfA);
-PetscErrorCode SystemResidual(const System *system, Vec const rhs[FIELD_COUNT], Vec const solution[FIELD_COUNT], Vec residual[FIELD_COUNT]);
-PetscErrorCode PairJoin(Vec const pair[FIELD_COUNT], Vec whole);
-PetscErrorCode PairSplit(Vec whole, Vec pair[FIELD_COUNT]);
+PetscErrorCode SystemResidual(const System *system, Vec const rhs[FIELD_COUNT], Vec const solution[FIELD_COUNT], Vec const residual[FIELD_COUNT]);
 PetscErrorCode SystemJoinDefinite(const System *system, Vec b, Vec const solution[FIELD_COUNT], Vec u);

@@ -9,19 +9,19 @@ PetscErrorCode GridMeasureCoupling(Grid *grid, Mat A, const GridPoint points[])
   CsrView   view;
 
   PetscFunctionBegin;
-  PetscCall(CsrViewOpen(A, &view));
-  for (PetscInt i = 0; i < view.rows; i += 7) {
-    const PetscReal diagonal = PetscRealPart(CsrPartEntry(&view.owned, i, i));
+  PetscCall(CsrViewOpenNodes(A, &view));
+  for (PetscInt i = 0; i < ScalarRows(&view); i += ScalarRows(&view) < 10000 ? 7 : SampleStride(ScalarRows(&view))) {
+    const PetscReal diagonal = PetscRealPart(ScalarEntry(&view, i, i));
 
-    for (PetscInt k = view.owned.start[i]; k < view.owned.start[i + 1]; k++) {
-      const GridPoint *other = &points[view.owned.column[k]];
+    FOR_ENTRIES (entry, &view, i) {
+      const GridPoint *other = &points[entry.ghost ? i : entry.column];
 
       if (points[i].variable < 0 || other->variable != points[i].variable) continue;
       for (int d = 0; d < 3; d++) {
         const PetscInt distance = PetscAbsInt(other->index[d] - points[i].index[d]);
         const PetscInt shortest = grid->axis[d].periodic ? PetscMin(distance, grid->axis[d].cells - distance) : distance;
 
-        moment[d] -= PetscRealPart(view.owned.value[k]) / diagonal * (PetscReal)(shortest * shortest);
+        moment[d] -= PetscRealPart(entry.value) / diagonal * (PetscReal)(shortest * shortest);
       }
     }
   }

@@ -2,6 +2,9 @@
 #include "plan/thresholds.h"
 #include "sparse/combine.h"
 #include "sparse/product.h"
+#include "sparse/reshape.h"
+#include "sparse/view.h"
+#include "sparse/work.h"
 #include "sys/bulk.h"
 #include "sys/log.h"
 #include "sys/object.h"
@@ -31,7 +34,11 @@ PetscErrorCode CoarsenerCreate(Mat A, System *system, int fields, const Plan *pl
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(logEvents.transfers, A, 0, 0, 0));
-  *self = (Coarsener){.fields = fields, .threshold = plan->rankThreshold, .stride = 1, .exhausted = PETSC_TRUE};
+  *self = (Coarsener){.fields    = fields,
+                      .byNodes   = (PetscBool)(HAVE_SINGLE && plan->kernels == PC_GMESOR_KERNELS_SINGLE),
+                      .threshold = plan->rankThreshold,
+                      .stride    = 1,
+                      .exhausted = PETSC_TRUE};
   if (source == TRANSFERS_GRID) PetscCall(UseGrid(self, A, &system->fields.unknowns));
   else if (source == TRANSFERS_DM) PetscCall(UseDM(self, A, &system->fields.unknowns));
   else {
@@ -49,7 +56,7 @@ PetscErrorCode CoarsenerCreate(Mat A, System *system, int fields, const Plan *pl
 PetscErrorCode CoarsenerBranch(const Coarsener *self, Mat A, Coarsener *branch)
 {
   PetscFunctionBegin;
-  *branch = (Coarsener){.fields = 1, .threshold = self->threshold, .stride = self->stride};
+  *branch = (Coarsener){.fields = 1, .byNodes = self->byNodes, .threshold = self->threshold, .stride = self->stride};
   PetscCall(CopyLabels(A, self->component, branch));
   PetscCall(UseAggregates(branch));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -118,6 +125,7 @@ static PetscErrorCode Gather(Coarsener *self, Mat transfer[])
 PetscErrorCode CoarsenerNext(Coarsener *self, Mat A, Mat multiplierGraph, Mat transfer[])
 {
   PetscReal ratio;
+  Shape     shape;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(logEvents.transfers, A, 0, 0, 0));
@@ -128,6 +136,9 @@ PetscErrorCode CoarsenerNext(Coarsener *self, Mat A, Mat multiplierGraph, Mat tr
   for (int f = 0; f < self->fields && (ratio == 0 || ratio > 0.8 * self->growth); f++) PetscCall(MatDestroy(&transfer[f]));
   if (transfer[PRIMAL] && self->fields > 1 && !self->type->geometric)
     PetscCall(CoarsenMultipliers(self, multiplierGraph, ratio, &transfer[MULTIPLIER]));
+  PetscCall(GetShape(A, &shape));
+  if (transfer[PRIMAL] && self->byNodes) PetscCall(ReshapeToHeight(HeightOf(shape), &transfer[PRIMAL]));
+  else if (transfer[PRIMAL]) PetscCall(Reshape(SHAPE_1X1, &transfer[PRIMAL]));
   if (transfer[PRIMAL]) PetscCall(Gather(self, transfer));
   if (self->exhausted) PetscCall(UseAggregates(self));
   PetscCall(PetscLogEventEnd(logEvents.transfers, A, 0, 0, 0));

@@ -21,7 +21,7 @@ static PetscErrorCode Next(Coarsener *coarsener, PETSC_UNUSED Mat A, Mat transfe
   PetscFunctionBegin;
   PetscCall(DMCoarsen(self->dm, MPI_COMM_NULL, &coarse));
   PetscCall(DMCreateInterpolation(coarse, self->dm, &full, NULL));
-  PetscCall(IsAIJ(full, &flag));
+  PetscCall(HasRows(full, &flag));
   if (!flag) PetscCall(MatConvert(full, MATAIJ, MAT_INPLACE_MATRIX, &full));
   for (int f = 0; f < coarsener->fields; f++) {
     PetscInt *fineRows = self->rows[f];

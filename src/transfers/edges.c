@@ -17,7 +17,7 @@ typedef struct {
 static PetscErrorCode AggregateVertices(Mat A, Mat gradient, Mat *between)
 {
   Mat stiffness = NULL, graph = NULL, aggregates;
-  Vec diagonal, ones;
+  Vec diagonal;
 
   PetscFunctionBegin;
   PetscCall(BulkVecsFor(A, NULL, &diagonal));
@@ -25,12 +25,9 @@ static PetscErrorCode AggregateVertices(Mat A, Mat gradient, Mat *between)
   PetscCall(DiagonalMatrix(diagonal, &stiffness));
   PetscCall(GalerkinProduct(gradient, stiffness, gradient, &graph));
   PetscCall(AggregatePlainly(graph, MULTIPLIER, &aggregates));
-  PetscCall(BulkVecsFor(gradient, &ones, NULL));
-  PetscCall(VecSet(ones, 1));
   *between = NULL;
-  PetscCall(WeightedProduct(gradient, ones, aggregates, between));
+  PetscCall(WeightedProduct(gradient, NULL, aggregates, between));
   PetscCall(VecDestroy(&diagonal));
-  PetscCall(VecDestroy(&ones));
   PetscCall(MatDestroy(&stiffness));
   PetscCall(MatDestroy(&graph));
   PetscCall(MatDestroy(&aggregates));

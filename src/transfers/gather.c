@@ -1,8 +1,8 @@
 #include <petscsf.h>
-#include "sparse/builder.h"
-#include "sparse/view.h"
+#include "sparse/exchange.h"
 #include "sys/bulk.h"
 #include "sys/object.h"
+#include "sys/reduce.h"
 #include "transfers/gather.h"
 
 /* The smallest power of two, no less than `stride`, that leaves at least `threshold` unknowns on each rank that it keeps. */
@@ -30,33 +30,49 @@ static PetscErrorCode FindShare(PetscLayout layout, PetscInt stride, PetscInt *f
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* To a share, in nodes of this size. */
+static PetscErrorCode CreateShareSF(PetscLayout layout, PetscInt size, PetscInt first, PetscInt count, PetscSF *sf)
+{
+  PetscInt *wanted;
+
+  PetscFunctionBegin;
+  PetscCall(BulkMalloc(count / size, &wanted));
+  for (PetscInt k = 0; k < count / size; k++) wanted[k] = first / size + k;
+  PetscCall(CreateHalo(layout, size, count / size, wanted, sf));
+  PetscCall(PetscFree(wanted));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Replaces an interpolation by one whose rows and columns are gathered with these strides; 1 leaves them where they are. */
 PetscErrorCode GatherTransfer(PetscInt rowStride, PetscInt columnStride, Mat *transfer)
 {
   PetscLayout rowLayout, columnLayout;
   PetscInt    first, rows, unused, columns;
+  PetscSF     wanted;
+  CsrArrays   fetched;
   CsrBuilder  builder;
   CsrView     view;
-  Mat        *fetched;
 
   PetscFunctionBegin;
   if (rowStride == 1 && columnStride == 1) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatGetLayouts(*transfer, &rowLayout, &columnLayout));
   PetscCall(FindShare(rowLayout, rowStride, &first, &rows));
   PetscCall(FindShare(columnLayout, columnStride, &unused, &columns));
-  IS wanted;
+  PetscCall(CsrViewOpenNodes(*transfer, &view));
+  const Shape shape = view.shape;
 
-  PetscCall(ISCreateStride(PETSC_COMM_SELF, rows, rows ? first : 0, 1, &wanted));
-  PetscCall(FetchRows(*transfer, wanted, &fetched));
-  PetscCall(ISDestroy(&wanted));
-  PetscCall(CsrViewOpen(fetched[0], &view));
-  PetscCall(CsrBuilderCreate(CommOf(*transfer), rows, columns, view.owned.start[rows], view.owned.start[rows], &builder));
-  for (PetscInt i = 0; i < rows; i++) {
-    for (PetscInt k = view.owned.start[i]; k < view.owned.start[i + 1]; k++) CsrBuilderAdd(&builder, view.owned.column[k], view.owned.value[k]);
-    CsrBuilderCloseRow(&builder);
-  }
+  PetscCall(CreateShareSF(rowLayout, HeightOf(shape), first, rows, &wanted));
+  PetscCall(FetchRows(&view, wanted, &fetched));
+  PetscCall(PetscSFDestroy(&wanted));
   PetscCall(CsrViewClose(&view));
-  PetscCall(MatDestroySubMatrices(1, &fetched));
+  PetscCall(
+    CsrBuilderCreateInShape(CommOf(*transfer), shape, rows / HeightOf(shape), columns / WidthOf(shape), fetched.count, fetched.count, &builder));
+  for (PetscInt i = 0; i < builder.rows; i++) {
+    for (PetscInt k = fetched.start[i]; k < fetched.start[i + 1]; k++)
+      CsrBuilderAddBlock(&builder, fetched.column[k], fetched.value + (size_t)k * (size_t)ValuesOf(shape));
+    PetscCall(CsrBuilderEndRow(&builder));
+  }
+  PetscCall(CsrArraysDestroy(&fetched));
   PetscCall(MatDestroy(transfer));
   PetscCall(CsrBuilderFinish(&builder, transfer));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -66,26 +82,20 @@ PetscErrorCode GatherTransfer(PetscInt rowStride, PetscInt columnStride, Mat *tr
 static PetscErrorCode GatherArray(PetscLayout layout, PetscInt stride, PetscInt size, MPI_Datatype type, const void *items, void **gathered,
                                   PetscInt *count)
 {
-  PetscInt     first, *wanted;
+  PetscInt     first;
   PetscMPIInt  bytes;
   MPI_Datatype block;
   PetscSF      sf;
 
   PetscFunctionBegin;
   PetscCall(FindShare(layout, stride, &first, count));
-  PetscCallMPI(MPI_Type_contiguous((int)size, type, &block));
-  PetscCallMPI(MPI_Type_commit(&block));
+  PetscCall(GetBlockType(size, type, &block));
   PetscCallMPI(MPI_Type_size(block, &bytes));
-  PetscCall(BulkMalloc(*count, &wanted));
   PetscCall(BulkAllocate(((size_t)*count + 1) * (size_t)bytes, gathered));
-  for (PetscInt k = 0; k < *count; k++) wanted[k] = first + k;
-  PetscCall(PetscSFCreate(layout->comm, &sf));
-  PetscCall(PetscSFSetGraphLayout(sf, layout, *count, NULL, PETSC_COPY_VALUES, wanted));
+  PetscCall(CreateShareSF(layout, 1, first, *count, &sf));
   PetscCall(PetscSFBcastBegin(sf, block, items, *gathered, MPI_REPLACE));
   PetscCall(PetscSFBcastEnd(sf, block, items, *gathered, MPI_REPLACE));
   PetscCall(PetscSFDestroy(&sf));
-  PetscCall(PetscFree(wanted));
-  PetscCallMPI(MPI_Type_free(&block));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,4 +1,5 @@
 #include "fields/grid.h"
+#include "sparse/view.h"
 #include "sys/bulk.h"
 #include "transfers/coarsegrid.h"
 #include "transfers/grid.h"
@@ -10,13 +11,15 @@ typedef struct {
   GridPoint *points[FIELD_COUNT];
 } Grids;
 
-static PetscErrorCode Next(Coarsener *coarsener, PETSC_UNUSED Mat A, Mat transfer[])
+static PetscErrorCode Next(Coarsener *coarsener, Mat A, Mat transfer[])
 {
   Grids *self = (Grids *)coarsener->data;
+  Shape  shape;
 
   PetscFunctionBegin;
+  PetscCall(GetShape(A, &shape));
   for (int f = 0; f < coarsener->fields; f++)
-    PetscCall(GridInterpolate(self->fine, self->coarse, f, &self->count[f], &self->points[f], &transfer[f]));
+    PetscCall(GridInterpolate(self->fine, self->coarse, f, f == PRIMAL ? HeightOf(shape) : 1, &self->count[f], &self->points[f], &transfer[f]));
   PetscCall(GridDestroy(&self->fine));
   self->fine = self->coarse;
   PetscCall(GridCoarsen(self->fine, &self->coarse));

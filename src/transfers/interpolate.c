@@ -1,6 +1,8 @@
 #include "fields/unknowns.h"
 #include "sparse/builder.h"
 #include "sys/bulk.h"
+#include "sys/object.h"
+#include "sys/reduce.h"
 #include "transfers/interpolate.h"
 #include "transfers/select.h"
 
@@ -75,7 +77,8 @@ static void LocateCoarsePoints(const Grid *grid, const PetscInt offsets[], Petsc
 }
 
 /* A coarse point is kept when a point of the field coincides with it, which leaves out fixed boundary values. */
-static void AddRow(const Grid *coarse, const PetscInt offsets[], PetscInt variable, const Stencil *const s[3], CsrBuilder *builder, PetscInt keep[])
+static void AddRow(const Grid *coarse, const PetscInt offsets[], PetscInt variable, const Stencil *const s[3], PetscInt mark, CsrBuilder *builder,
+                   PetscInt keep[])
 {
   const PetscInt before = builder->owned.count;
 
@@ -87,17 +90,15 @@ static void AddRow(const Grid *coarse, const PetscInt offsets[], PetscInt variab
 
         CsrBuilderAdd(builder, offsets[rank * coarse->variables + variable] + position, s[0]->weight[a] * s[1]->weight[b] * s[2]->weight[c]);
         if (a + b + c == 0 && s[0]->coincides && s[1]->coincides && s[2]->coincides && builder->owned.count > before)
-          keep[builder->owned.column[before]] = 1;
+          keep[builder->owned.column[before]] = mark;
       }
     }
   }
 }
 
-/*
-  Builds one field's interpolation, and replaces its points by the coarse ones. A point whose variable is negative gets no
-  correction. Values are linear between nodes; across cells they are linear for the primal field and constant for multipliers.
-*/
-PetscErrorCode GridInterpolate(const Grid *fine, const Grid *coarse, int field, PetscInt *count, GridPoint **points, Mat *transfer)
+/* Replaces the points, and their marks unless those are NULL. A coarse point takes the mark of the one that it coincides with. */
+static PetscErrorCode InterpolatePoints(const Grid *fine, const Grid *coarse, int field, PetscInt *count, GridPoint **points, PetscInt marks[],
+                                        Mat *transfer)
 {
   Stencil    *stencils[3];
   PetscInt   *offsets, *mine, *keep, *kept, columns, rows = *count;
@@ -128,7 +129,7 @@ PetscErrorCode GridInterpolate(const Grid *fine, const Grid *coarse, int field, 
     if (point->variable >= 0) {
       for (int d = 0; d < 3; d++)
         along[d] = &stencils[d][2 * (point->index[d] - fine->axis[d].first[fine->axis[d].rank]) + ((fine->centred[point->variable] >> d) & 1)];
-      AddRow(coarse, offsets, point->variable, along, &builder, keep);
+      AddRow(coarse, offsets, point->variable, along, marks ? marks[i] : 1, &builder, keep);
     }
     PetscCall(CsrBuilderEndRow(&builder));
   }
@@ -137,10 +138,103 @@ PetscErrorCode GridInterpolate(const Grid *fine, const Grid *coarse, int field, 
   PetscCall(PetscFree(*points));
   PetscCall(BulkMalloc(*count, points));
   LocateCoarsePoints(coarse, mine, *count, kept, *points);
+  for (PetscInt k = 0; k < *count && marks; k++) marks[k] = keep[kept[k]];
   PetscCall(MatDestroy(&full));
   PetscCall(PetscFree(kept));
   PetscCall(PetscFree(keep));
   PetscCall(PetscFree(offsets));
   for (int d = 0; d < 3; d++) PetscCall(PetscFree(stencils[d]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Creates a point for each node of this size, and a bit for each of its rows that gets a correction. Clears `found` if those are not one point's. */
+static PetscErrorCode GroupPoints(const Grid *grid, PetscInt size, PetscInt count, const GridPoint rows[], GridPoint **nodes, PetscInt **bits,
+                                  PetscBool *found)
+{
+  PetscBool apart = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(BulkMalloc(count / size, nodes));
+  PetscCall(BulkCalloc(count / size, bits));
+  for (PetscInt n = 0; n < count / size; n++) {
+    GridPoint *node = *nodes + n;
+
+    node->variable = -1;
+    for (PetscInt a = 0; a < size; a++) {
+      GridPoint first = rows[n * size + a];
+
+      if (first.variable < 0) continue;
+      first.variable -= a;
+      if (first.variable < 0 || grid->centred[first.variable] != grid->centred[first.variable + a]) apart = PETSC_TRUE;
+      else if ((*bits)[n] && memcmp(node, &first, sizeof(first)) != 0) apart = PETSC_TRUE;
+      *node = first;
+      (*bits)[n] |= 1 << a;
+    }
+  }
+  PetscCall(AnyRank(grid->comm, &apart));
+  *found = (PetscBool)!apart;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Gives each weight to the components that both of its nodes have. */
+static PetscErrorCode ExpandWeights(PetscInt size, const PetscInt rowBits[], const PetscInt columnBits[], Mat *transfer)
+{
+  CsrView        view;
+  const CsrPart *parts[] = {&view.owned, &view.ghost};
+  CsrBuilder     builder;
+  PetscInt      *ghostBits;
+
+  PetscFunctionBegin;
+  PetscCall(CsrViewOpen(*transfer, &view));
+  PetscCall(BulkMalloc(view.ghosts, &ghostBits));
+  PetscCall(CsrViewFetchGhosts(&view, MPIU_INT, columnBits, ghostBits));
+  PetscCall(CsrBuilderCreateInShape(CommOf(*transfer), DiagonalShape(size), view.rows, view.columns, view.owned.start[view.rows],
+                                    view.ghost.start[view.rows], &builder));
+  for (PetscInt i = 0; i < view.rows; i++) {
+    for (int p = 0; p < 2; p++) {
+      for (PetscInt k = parts[p]->start[i]; k < parts[p]->start[i + 1]; k++) {
+        const PetscInt j = parts[p]->column[k], bits = rowBits[i] & (p ? ghostBits : columnBits)[j];
+        PetscScalar   *block = CsrArraysNewBlock(p ? &builder.ghost : &builder.owned, builder.shape, p ? view.ghostColumns[j] : j);
+
+        for (PetscInt a = 0; a < size; a++) block[a] = bits >> a & 1 ? parts[p]->value[k] : 0;
+      }
+    }
+    CsrBuilderCloseRow(&builder);
+  }
+  PetscCall(PetscFree(ghostBits));
+  PetscCall(CsrViewClose(&view));
+  PetscCall(MatDestroy(transfer));
+  PetscCall(CsrBuilderFinish(&builder, transfer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  Builds one field's interpolation, and replaces its points by the coarse ones. A point whose variable is negative gets no
+  correction. Values are linear between nodes; across cells they are linear for the primal field and constant for multipliers.
+  Where each `size` rows are at one point, so are the coarse ones, and a fixed one has an empty column.
+*/
+PetscErrorCode GridInterpolate(const Grid *fine, const Grid *coarse, int field, PetscInt size, PetscInt *count, GridPoint **points, Mat *transfer)
+{
+  PetscInt  *rowBits = NULL, *bits, nodeCount = *count / size;
+  GridPoint *nodes   = NULL;
+  PetscBool  byNodes = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  if (size > 1) PetscCall(GroupPoints(fine, size, *count, *points, &nodes, &rowBits, &byNodes));
+  if (!byNodes) PetscCall(InterpolatePoints(fine, coarse, field, count, points, NULL, transfer));
+  else {
+    PetscCall(BulkMalloc(nodeCount, &bits));
+    PetscCall(PetscArraycpy(bits, rowBits, nodeCount));
+    PetscCall(InterpolatePoints(fine, coarse, field, &nodeCount, &nodes, bits, transfer));
+    PetscCall(ExpandWeights(size, rowBits, bits, transfer));
+    *count = size * nodeCount;
+    for (PetscInt i = 0; i < *count; i++) {
+      (*points)[i]          = nodes[i / size];
+      (*points)[i].variable = bits[i / size] >> i % size & 1 ? nodes[i / size].variable + i % size : -1;
+    }
+    PetscCall(PetscFree(bits));
+  }
+  PetscCall(PetscFree(nodes));
+  PetscCall(PetscFree(rowBits));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

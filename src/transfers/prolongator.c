@@ -82,7 +82,7 @@ static PetscErrorCode BuildProlongator(Graph *graph, PetscBool smooth, PetscInt 
   PetscInt   longest = 1;
 
   PetscFunctionBegin;
-  PetscCall(CsrBuilderCreate(CommOf(view->matrix), nodeSize * view->rows, nodeSize * graph->aggregates, 4 * nodeSize * view->rows, 0, &builder));
+  PetscCall(CsrBuilderCreateInShape(CommOf(view->matrix), DiagonalShape(nodeSize), view->rows, graph->aggregates, 4 * view->rows, 0, &builder));
   for (PetscInt i = 0; i < view->rows; i++) longest = PetscMax(longest, 1 + CsrViewRowLength(view, i));
   if (smooth) PetscCall(CsrViewFetchGhosts(view, MPIU_INT, graph->aggregate, graph->aggregate + view->rows));
   PetscCall(PetscMalloc2(longest, &row.column, longest, &row.weight));
@@ -93,11 +93,10 @@ static PetscErrorCode BuildProlongator(Graph *graph, PetscBool smooth, PetscInt 
       TruncateRow(&row);
     } else if (graph->aggregate[i] >= 0) RowAdd(&row, graph->aggregate[i], 1);
     SortShortRow(row.count, row.column, row.weight);
-    PetscCall(CsrBuilderReserve(&builder, nodeSize * row.count));
-    for (PetscInt a = 0; a < nodeSize; a++) {
-      for (PetscInt k = 0; k < row.count; k++) CsrBuilderAdd(&builder, nodeSize * row.column[k] + a, row.weight[k]);
-      CsrBuilderCloseRow(&builder);
-    }
+    PetscCall(CsrBuilderReserve(&builder, row.count));
+    for (PetscInt k = 0; k < row.count; k++)
+      CsrBuilderAddBlock(&builder, row.column[k], (const PetscScalar[LARGEST_NODE]){row.weight[k], row.weight[k], row.weight[k]});
+    CsrBuilderCloseRow(&builder);
   }
   PetscCall(PetscFree2(row.column, row.weight));
   PetscCall(CsrBuilderFinish(&builder, transfer));
@@ -140,8 +139,8 @@ PetscErrorCode AggregateWithin(Mat matrix, int field, PetscReal mostKept, Mat *t
   first = *transfer;
   PetscCall(GalerkinProduct(first, matrix, first, &between));
   PetscCall(AggregatePlainly(between, field, &second));
-  PetscCall(MatMatMult(first, second, MAT_INITIAL_MATRIX, 1, transfer));
-  PetscCall(MatProductClear(*transfer));
+  *transfer = NULL;
+  PetscCall(WeightedProduct(first, NULL, second, transfer));
   PetscCall(MatDestroy(&first));
   PetscCall(MatDestroy(&second));
   PetscCall(MatDestroy(&between));

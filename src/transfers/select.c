@@ -21,7 +21,7 @@ static PetscErrorCode MarkUsedColumns(CsrView *view, PetscInt count, const Petsc
         if (IsWeight(parts[p]->value[k])) used[p * view->columns + parts[p]->column[k]] = 1;
     }
   }
-  PetscCall(CsrViewCreateHalo(view, &view->halo));
+  PetscCall(CsrViewGetHalo(view));
   if (view->halo) {
     PetscCall(PetscSFReduceBegin(view->halo, MPIU_INT, used + view->columns, used, MPI_MAX));
     PetscCall(PetscSFReduceEnd(view->halo, MPIU_INT, used + view->columns, used, MPI_MAX));

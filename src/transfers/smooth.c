@@ -1,5 +1,7 @@
 #include "sparse/combine.h"
 #include "sparse/product.h"
+#include "sparse/reshape.h"
+#include "sparse/view.h"
 #include "sys/bulk.h"
 #include "sys/noise.h"
 #include "transfers/smooth.h"
@@ -8,32 +10,34 @@
 static const PetscReal damping = 1.4;
 enum { POWER_STEPS = 12 };
 
+/* Replaces the transfer by one in the height of A's blocks. */
 PetscErrorCode SmoothTransfer(Mat A, Mat *transfer)
 {
   PetscReal largest = 1;
-  Mat       step, smooth = NULL;
-  Vec       x, y;
+  Mat       smooth  = NULL;
+  Vec       x, y, inverse;
+  Shape     shape;
 
   PetscFunctionBegin;
   PetscCall(BulkVecsFor(A, &x, &y));
-  PetscCall(MatDuplicate(A, MAT_COPY_VALUES, &step));
-  PetscCall(MatGetDiagonal(A, x));
-  PetscCall(VecReciprocal(x));
-  PetscCall(MatDiagonalScale(step, x, NULL));
+  PetscCall(BulkVecLike(x, &inverse));
+  PetscCall(MatGetDiagonal(A, inverse));
+  PetscCall(VecReciprocal(inverse));
   PetscCall(FillWithNoise(x, 16));
   for (int k = 0; k < POWER_STEPS; k++) {
-    PetscCall(MatMult(step, x, y));
-    PetscCall(VecNormalize(y, &largest));
-    PetscCall(VecSwap(x, y));
+    PetscCall(MatMult(A, x, y));
+    PetscCall(VecPointwiseMult(x, y, inverse));
+    PetscCall(VecNormalize(x, &largest));
   }
-  PetscCall(MatScale(step, -damping / PetscMax(largest, 1)));
-  PetscCall(VecSet(x, 1));
-  PetscCall(AddToDiagonal(x, &step));
-  PetscCall(WeightedProduct(step, x, *transfer, &smooth));
-  PetscCall(MatDestroy(transfer));
-  *transfer = smooth;
+  PetscCall(VecScale(inverse, -damping / PetscMax(largest, 1)));
+  PetscCall(GetShape(A, &shape));
+  PetscCall(ReshapeToHeight(HeightOf(shape), transfer));
+  PetscCall(WeightedProduct(A, NULL, *transfer, &smooth));
+  PetscCall(MatDiagonalScale(smooth, inverse, NULL));
+  PetscCall(AddInto(smooth, transfer));
   PetscCall(VecDestroy(&x));
   PetscCall(VecDestroy(&y));
-  PetscCall(MatDestroy(&step));
+  PetscCall(VecDestroy(&inverse));
+  PetscCall(MatDestroy(&smooth));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

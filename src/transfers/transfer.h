@@ -21,6 +21,7 @@ struct Coarsener {
   void               *data;
   PetscBool           exhausted;  /* the source has given its last level */
   PetscBool           unsmoothed; /* aggregates are left as they are */
+  PetscBool           byNodes;    /* the levels may be stored in blocks */
   int                 fields;
   PetscInt           *component; /* of each row of the level; NULL where that is not known, or has no meaning */
   PetscReal           growth;    /* of the rows of a node, in the last transfer */

@@ -1,0 +1,7 @@
+/* Under a lean plan the blocks are held in single precision alone. Whatever needs more has them read again. */
+#pragma once
+
+#include "driver/driver.h"
+
+PetscErrorCode DriverReleaseBlocks(Driver *self);
+PetscErrorCode DriverRestoreBlocks(Driver *self);

@@ -1,0 +1,299 @@
+/*
+  The passes for one type of value, Number, and one of vector, Real. loops.c includes this for each pair. With a Mask, the integer as wide as a
+  Real, the rows may be of any shape, and a node is one vector register whose further lanes hold nothing of use.
+*/
+
+#if defined(Mask)
+  #define Quad NAMED(Quad)
+typedef Real Quad __attribute__((vector_size(4 * sizeof(Real))));
+  #define Pair NAMED(Pair)
+typedef Real Pair __attribute__((vector_size(2 * sizeof(Real)), aligned(sizeof(Real)), may_alias));
+typedef Real NAMED(Loose) __attribute__((vector_size(4 * sizeof(Real)), aligned(sizeof(Real)), may_alias));
+typedef Mask NAMED(Masks) __attribute__((vector_size(4 * sizeof(Real)), aligned(sizeof(Real))));
+
+  #define VALUES(p)          ((Quad){(*(const Floats *)(p))[0], (*(const Floats *)(p))[1], (*(const Floats *)(p))[2], (*(const Floats *)(p))[3]})
+  #define NODE(p, size)      ((size) == 1 ? (Quad){(p)[0], 0, 0, 0} : SHUFFLE(*(const Pair *)(p), ((Pair){(size) > 2 ? (p)[2] : 0, 0}), 0, 1, 2, 3))
+  #define IN_A_ROW(p)        (*(NAMED(Loose) *)(p))
+  #define GATHER(x, columns) ((Quad){(x)[(columns)[0]], (x)[(columns)[1]], (x)[(columns)[2]], (x)[(columns)[3]]})
+
+/* The last step reads on into the next row and masks that out, which spares a loop whose length cannot be predicted. */
+UNROLLED Real NAMED(ScalarProduct)(const int32_t *restrict column, const Number *restrict value, size_t k, size_t end, const Real *x, ptrdiff_t ahead)
+{
+  static const Mask lanes[] = {-1, -1, -1, -1, 0, 0, 0, 0};
+  Quad              sum     = {0, 0, 0, 0};
+
+  for (;; k += 4) {
+    __builtin_prefetch((const char *)(value + k) + ahead / 2);
+    __builtin_prefetch((const char *)(column + k) + ahead / 2);
+    if (k + 4 >= end) break;
+    sum += VALUES(value + k) * GATHER(x, column + k);
+  }
+  sum += VALUES(value + k) * (Quad)((NAMED(Masks))GATHER(x, column + k) & *(const NAMED(Masks) *)(lanes + 4 - (end - k)));
+  return (sum[0] + sum[2]) + (sum[1] + sum[3]);
+}
+
+/* Adds one block's product with a node's entries to partial sums. */
+UNROLLED void NAMED(AddBlock)(Shape shape, const Number *block, const Real *in, Quad sums[LARGEST_NODE])
+{
+  if (shape == SHAPE_2X2) {
+    const Quad pair = NODE(in, 2);
+
+    sums[0] += VALUES(block) * SHUFFLE(pair, pair, 0, 0, 1, 1);
+  } else if (HeightOf(shape) == 1 || IsDiagonalShape(shape)) sums[0] += VALUES(block) * NODE(in, WidthOf(shape));
+  else
+    FOR_SMALL (c, WidthOf(shape)) sums[c] += VALUES(block + (ptrdiff_t)c * HeightOf(shape)) * in[c];
+}
+
+UNROLLED void NAMED(FoldSums)(Shape shape, const Quad sums[LARGEST_NODE], Quad *node)
+{
+  *node = sums[0];
+  if (shape == SHAPE_2X2) *node += (Quad){sums[0][2], sums[0][3], sums[0][2], sums[0][3]};
+  else if (HeightOf(shape) == 1)
+    FOR_SMALL (c, WidthOf(shape) - 1) (*node)[0] += sums[0][c + 1];
+  else if (!IsDiagonalShape(shape))
+    FOR_SMALL (c, WidthOf(shape) - 1) *node += sums[c + 1];
+}
+
+UNROLLED void NAMED(AddBlocks)(Shape shape, const PackedRows *rows, size_t turn, const Real *x, ptrdiff_t ahead, Quad sums[LARGEST_NODE])
+{
+  const size_t first = (size_t)rows->start[turn], end = (size_t)rows->start[turn + 1];
+
+  __builtin_prefetch((const char *)(rows->column + first) + ahead / 4);
+  for (size_t k = first; k < end; k++) {
+    const Number *block = (const Number *)rows->value + k * ValuesOf(shape);
+
+    __builtin_prefetch((const char *)block + ahead);
+    NAMED(AddBlock)(shape, block, x + rows->column[k], sums);
+  }
+}
+
+UNROLLED void NAMED(StoreNode)(int size, const Quad *node, Real *to)
+{
+  FOR_SMALL (a, size) to[a] = (*node)[a];
+}
+#else
+/* Two sums hide the latency of the addition. */
+UNROLLED Real NAMED(ScalarProduct)(const int32_t *restrict column, const Number *restrict value, size_t k, size_t end, const Real *x, ptrdiff_t ahead)
+{
+  Real even = 0, odd = 0;
+
+  __builtin_prefetch((const char *)(value + k) + ahead);
+  __builtin_prefetch((const char *)(column + k) + ahead / 2);
+  if ((end - k) & 1) {
+    odd = value[k] * x[column[k]];
+    k++;
+  }
+  for (; k < end; k += 2) {
+    even += value[k] * x[column[k]];
+    odd += value[k + 1] * x[column[k + 1]];
+  }
+  return even + odd;
+}
+#endif
+
+UNROLLED size_t NAMED(NodeOfRow)(const PackedRows *rows, size_t turn)
+{
+  return rows->list ? (size_t)rows->list[turn] : NodeAtTurn((size_t)rows->stretch, turn);
+}
+
+/* z = y + alpha (rows x + diagonal x + extra), where y may be NULL, and so may the last two together. */
+UNROLLED void NAMED(MultAdd)(Shape shape, PackedRows rows, const Number *diagonal, const Real *extra, Real alpha, const Real *x, const Real *y,
+                             Real *z)
+{
+  for (size_t turn = 0; turn < (size_t)rows.count && shape == SHAPE_1X1; turn++) {
+    const size_t i = NAMED(NodeOfRow)(&rows, turn);
+    const Real   sum =
+      NAMED(ScalarProduct)(rows.column, (const Number *)rows.value, (size_t)rows.start[turn], (size_t)rows.start[turn + 1], x, PREFETCH_BYTES);
+
+    z[i] = (y ? y[i] : 0) + alpha * (diagonal ? sum + diagonal[i] * x[i] + extra[i] : sum);
+  }
+#if defined(Mask)
+  for (size_t turn = 0; turn < (size_t)rows.count && shape != SHAPE_1X1; turn++) {
+    const int       height = HeightOf(shape);
+    const size_t    node = NAMED(NodeOfRow)(&rows, turn), i = node * height;
+    const PetscBool whole              = (PetscBool)(height == WidthOf(shape) && diagonal);
+    Quad            sums[LARGEST_NODE] = {{0}, {0}, {0}}, result;
+
+    if (whole) NAMED(AddBlock)(shape, diagonal + node * ValuesOf(shape), x + i, sums);
+    NAMED(AddBlocks)(shape, &rows, turn, x, PREFETCH_BYTES, sums);
+    NAMED(FoldSums)(shape, sums, &result);
+    if (whole) result += NODE(extra + i, height);
+    result *= alpha;
+    if (y) result += NODE(y + i, height);
+    NAMED(StoreNode)(height, &result, z + i);
+  }
+#endif
+}
+
+UNROLLED void NAMED(AddTransposed)(Shape shape, PackedRows rows, Real alpha, const Real *restrict x, Real *restrict z)
+{
+  for (size_t turn = 0; turn < (size_t)rows.count; turn++) {
+    Real own[LARGEST_NODE] = {0};
+
+    FOR_SMALL (a, HeightOf(shape)) own[a] = alpha * x[NAMED(NodeOfRow)(&rows, turn) * HeightOf(shape) + a];
+    for (size_t k = (size_t)rows.start[turn], end = (size_t)rows.start[turn + 1]; k < end; k++) {
+      const Number *block = (const Number *)rows.value + k * ValuesOf(shape);
+
+      FOR_BLOCK (shape, a, c) z[rows.column[k] + c] += block[PlaceInBlock(shape, a, c)] * own[a];
+    }
+  }
+}
+
+/* In the natural order, the two results before a row's stay in registers. Reading them back from memory would stall it. */
+UNROLLED void NAMED(SweepInOrder)(PackedRows rows, int32_t step, const Number *inverse, Real factor, const Real *b, const Real *other, Real *own,
+                                  Real *x)
+{
+  const Number *value = (const Number *)rows.value;
+  Real          last = 0, beforeLast = 0;
+
+  for (int32_t left = rows.count, i = step > 0 ? 0 : left - 1; left; left--, i += step) {
+    int32_t    first = rows.start[i], end = rows.start[i + 1];
+    const Real near   = first < end && rows.column[step > 0 ? end - 1 : first] == i - step ? value[step > 0 ? --end : first++] : 0;
+    const Real second = first < end && rows.column[step > 0 ? end - 1 : first] == i - 2 * step ? value[step > 0 ? --end : first++] : 0;
+    const Real rest = NAMED(ScalarProduct)(rows.column, value, (size_t)first, (size_t)end, x, (ptrdiff_t)step * PREFETCH_BYTES) + second * beforeLast;
+
+    beforeLast = last;
+    x[i] = last = (factor * b[i] - (other ? other[i] : 0) - rest) * inverse[i] - near * inverse[i] * beforeLast;
+    own[i]      = rest + near * beforeLast;
+  }
+}
+
+#if defined(Mask)
+UNROLLED void NAMED(HalfSweep)(Shape shape, PackedRows rows, ptrdiff_t step, const Number *inverse, Real factor, const Real *b, const Real *other,
+                               Real *own, Real *x)
+{
+  const int size = HeightOf(shape);
+
+  for (size_t left = size > 1 && size == WidthOf(shape) ? (size_t)rows.count : 0, turn = step > 0 ? 0 : left - 1; left;
+       left--, turn += (size_t)step) {
+    const size_t node = NodeAtTurn((size_t)rows.stretch, turn), i = node * size;
+    Quad         sums[LARGEST_NODE] = {{0}, {0}, {0}}, sum, rest, result = {0};
+
+    NAMED(AddBlocks)(shape, &rows, turn, x, step * PREFETCH_BYTES, sums);
+    NAMED(FoldSums)(shape, sums, &sum);
+    rest = factor * NODE(b + i, size);
+    if (other) rest -= NODE(other + i, size);
+    rest -= sum;
+    NAMED(StoreNode)(size, &sum, own + i);
+    if (IsDiagonalShape(shape)) result = VALUES(inverse + i) * rest;
+    else
+      FOR_SMALL (c, size) result += VALUES(inverse + (i + c) * size) * rest[c];
+    NAMED(StoreNode)(size, &result, x + i);
+  }
+}
+
+enum { NAMED(QUADS) = LANES / 4 };
+
+UNROLLED void NAMED(SliceProduct)(const PackedRows *rows, size_t slice, const Real *x, ptrdiff_t ahead, Quad sums[])
+{
+  FOR_SMALL (q, NAMED(QUADS)) sums[q] = (Quad){0, 0, 0, 0};
+  for (size_t k = (size_t)rows->start[slice] * LANES, end = (size_t)rows->start[slice + 1] * LANES; k < end; k += LANES) {
+    __builtin_prefetch((const char *)((const Number *)rows->value + k) + ahead / 2);
+    __builtin_prefetch((const char *)(rows->column + k) + ahead / 2);
+    FOR_SMALL (q, NAMED(QUADS)) sums[q] += VALUES((const Number *)rows->value + k + 4 * (size_t)q) * GATHER(x, rows->column + k + 4 * (size_t)q);
+  }
+}
+
+/* The first lane is written last, for the sake of those that repeat its row. */
+UNROLLED void NAMED(Scatter)(const Quad values[], const int32_t row[], Real *z)
+{
+  FOR_SMALL (back, LANES) z[row[LANES - 1 - back]] = values[(LANES - 1 - back) / 4][(LANES - 1 - back) % 4];
+}
+
+/* As MultAdd(). `extra` is in the order of the lanes, and so is z if the rows have no list. */
+UNROLLED void NAMED(MultAddSlices)(PackedRows rows, const Number *diagonal, const Real *extra, Real alpha, const Real *x, const Real *y, Real *z)
+{
+  for (size_t slice = 0; slice < (size_t)rows.count; slice++) {
+    Quad sums[NAMED(QUADS)];
+
+    NAMED(SliceProduct)(&rows, slice, x, PREFETCH_BYTES, sums);
+    FOR_SMALL (q, NAMED(QUADS)) {
+      const size_t lane = slice * LANES + 4 * (size_t)q;
+
+      if (diagonal) sums[q] += VALUES(diagonal + lane) * GATHER(x, rows.list + lane) + IN_A_ROW(extra + lane);
+      sums[q] *= alpha;
+      if (y) sums[q] += GATHER(y, rows.list + lane);
+      if (!rows.list) IN_A_ROW(z + lane) = sums[q];
+    }
+    if (rows.list) NAMED(Scatter)(sums, rows.list + slice * LANES, z);
+  }
+}
+
+UNROLLED void NAMED(AddTransposedSlices)(PackedRows rows, Real alpha, const Real *restrict x, Real *restrict z)
+{
+  for (size_t slice = 0; slice < (size_t)rows.count; slice++) {
+    Real own[LANES];
+
+    FOR_SMALL (lane, LANES) own[lane] = alpha * x[rows.list[slice * LANES + lane]];
+    for (size_t k = (size_t)rows.start[slice] * LANES, end = (size_t)rows.start[slice + 1] * LANES; k < end; k += LANES)
+      FOR_SMALL (lane, LANES) z[rows.column[k + lane]] += ((const Number *)rows.value)[k + lane] * own[lane];
+  }
+}
+
+UNROLLED void NAMED(SweepSlices)(PackedRows rows, ptrdiff_t step, const Number *inverse, Real factor, const Real *b, const Real *other, Real *own,
+                                 Real *x)
+{
+  for (size_t left = (size_t)rows.count, slice = step > 0 ? 0 : left - 1; left; left--, slice += (size_t)step) {
+    Quad sums[NAMED(QUADS)], results[NAMED(QUADS)];
+
+    NAMED(SliceProduct)(&rows, slice, x, step * PREFETCH_BYTES, sums);
+    FOR_SMALL (q, NAMED(QUADS)) {
+      const size_t lane = slice * LANES + 4 * (size_t)q;
+
+      results[q] = factor * GATHER(b, rows.list + lane);
+      if (other) results[q] -= IN_A_ROW(other + lane);
+      results[q]           = (results[q] - sums[q]) * VALUES(inverse + lane);
+      IN_A_ROW(own + lane) = sums[q];
+    }
+    NAMED(Scatter)(results, rows.list + slice * LANES, x);
+  }
+}
+
+  #define FOR_ANY_SHAPE FOR_SHAPE
+  #define UNLESS_SLICED(rows, ...) \
+    if ((rows).sliced) __VA_ARGS__; \
+    else
+#else
+  #define FOR_ANY_SHAPE(shape, loop, ...) loop(SHAPE_1X1, __VA_ARGS__)
+  #define UNLESS_SLICED(rows, ...)
+#endif
+
+DISPATCHED static void NAMED(MultAddInShape)(const PackedRows *rows, const void *diagonal, const void *extra, PetscReal alpha, const void *x,
+                                             const void *y, void *z)
+{
+  UNLESS_SLICED(*rows, NAMED(MultAddSlices)(*rows, diagonal, extra, (Real)alpha, x, y, z))
+  FOR_ANY_SHAPE(rows->shape, NAMED(MultAdd), *rows, diagonal, extra, (Real)alpha, x, y, z);
+}
+
+DISPATCHED static void NAMED(AddTransposedInShape)(const PackedRows *rows, PetscReal alpha, const void *x, void *z)
+{
+  UNLESS_SLICED(*rows, NAMED(AddTransposedSlices)(*rows, (Real)alpha, x, z))
+  FOR_ANY_SHAPE(rows->shape, NAMED(AddTransposed), *rows, (Real)alpha, x, z);
+}
+
+DISPATCHED static void NAMED(HalfSweepInShape)(const PackedMatrix *matrix, PetscBool backward, PetscReal factor, const void *b, const void *other,
+                                               void *own, void *x)
+{
+  const PackedRows rows = backward ? matrix->upper : matrix->lower;
+
+  UNLESS_SLICED(rows, NAMED(SweepSlices)(rows, backward ? -1 : 1, matrix->inverse, (Real)factor, b, other, own, x))
+  if (rows.shape == SHAPE_1X1) {
+    if (backward) NAMED(SweepInOrder)(rows, -1, matrix->inverse, (Real)factor, b, other, own, x);
+    else NAMED(SweepInOrder)(rows, 1, matrix->inverse, (Real)factor, b, other, own, x);
+  }
+#if defined(Mask)
+  else
+    FOR_SHAPE(rows.shape, NAMED(HalfSweep), rows, backward ? -1 : 1, matrix->inverse, (Real)factor, b, other, own, x);
+#endif
+}
+
+static const Loops NAMED(loops) = {NAMED(MultAddInShape), NAMED(AddTransposedInShape), NAMED(HalfSweepInShape)};
+
+#undef NAMED
+#undef Number
+#undef Real
+#undef Mask
+#undef Quad
+#undef Pair
+#undef FOR_ANY_SHAPE
+#undef UNLESS_SLICED

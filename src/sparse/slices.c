@@ -1,0 +1,132 @@
+#include "sparse/slices.h"
+#include "sys/bulk.h"
+
+/* The rows of a group are sorted by length, and then cut into slices. More of them would pad less, and spread further over the cache. */
+enum { GROUP = 4 * LANES };
+
+/* Slices pay up to this factor of padding, where a row also counts as so many entries. */
+static const PetscReal mostPadding = 1.6, rowOverhead = 3;
+
+/* The first group from this one on that has room. `onward` leads past those that are full. */
+static inline int32_t FindRoom(int32_t onward[], int32_t group)
+{
+  while (onward[group] != group) group = onward[group] = onward[onward[group]];
+  return group;
+}
+
+/* Puts each row into the first group with room that comes after those of all its earlier neighbours. Gives the number of groups. */
+static int32_t Schedule(int32_t rows, const CsrPart *part, int32_t split[], int32_t group[], int32_t size[], int32_t onward[])
+{
+  const PetscInt *column = part->column;
+  int32_t         count  = 0;
+
+  onward[0] = size[0] = 0;
+  for (int32_t i = 0; i < rows; i++) {
+    PetscInt k = part->start[i], end = part->start[i + 1];
+    int32_t  earliest = group[i];
+
+    for (; k < end && column[k] < i; k++) earliest = PetscMax(earliest, group[column[k]] + 1);
+    const int32_t own = FindRoom(onward, earliest);
+
+    split[i] = (int32_t)(k - part->start[i]);
+    for (; k < end; k++) group[column[k]] = PetscMax(group[column[k]], own + 1);
+    group[i] = own;
+    if (own == count) {
+      onward[++count] = own + 1;
+      size[count]     = 0;
+    }
+    if (++size[own] == GROUP) onward[own] = own + 1;
+  }
+  return count;
+}
+
+/* Lists the rows group by group, and leaves the end of each group in `ends`. */
+static PetscErrorCode GroupForSweeps(int32_t rows, const CsrPart *part, int32_t split[], int32_t order[], int32_t ends[], int32_t *count)
+{
+  int32_t *group, *onward;
+
+  PetscFunctionBegin;
+  PetscCall(BulkCalloc(rows, &group));
+  PetscCall(BulkMalloc(rows + 1, &onward));
+  *count = Schedule(rows, part, split, group, ends, onward);
+  for (int32_t g = 0, first = 0; g < *count; g++) {
+    const int32_t size = ends[g];
+
+    ends[g] = first;
+    first += size;
+  }
+  for (int32_t i = 0; i < rows; i++) order[ends[group[i]]++] = i;
+  PetscCall(PetscFree(group));
+  PetscCall(PetscFree(onward));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The longest rows come first, by the part before the diagonal and then by the other. */
+static void AddSlices(const CsrPart *part, int32_t size, const int32_t rows[], Slices *self)
+{
+  uint64_t keys[GROUP];
+
+  for (int32_t k = 0; k < size; k++) {
+    PetscInt after[2];
+    int32_t  place = k;
+
+    SliceRowRange(self, part, rows[k], 1, after);
+    const uint64_t key = ((uint64_t)self->split[rows[k]] << 28 | (uint64_t)(after[1] - after[0])) << 8 | (uint64_t)(GROUP - 1 - k);
+
+    for (; place > 0 && keys[place - 1] < key; place--) keys[place] = keys[place - 1];
+    keys[place] = key;
+  }
+  for (int32_t first = 0; first < size; first += LANES, self->count++) {
+    int32_t after = 0;
+
+    for (int32_t lane = 0; lane < LANES; lane++) {
+      const uint64_t key = keys[first + lane < size ? first + lane : first];
+
+      self->row[self->count * LANES + lane] = rows[GROUP - 1 - (key & 255)];
+      after                                 = PetscMax(after, (int32_t)(key >> 8 & ((1U << 28) - 1)));
+    }
+    self->steps[0][self->count + 1] = self->steps[0][self->count] + (int32_t)(keys[first] >> 36);
+    self->steps[1][self->count + 1] = self->steps[1][self->count] + after;
+  }
+}
+
+PetscErrorCode SlicesDestroy(Slices *slices)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree(slices->row));
+  PetscCall(PetscFree(slices->split));
+  for (int after = 0; after < 2; after++) PetscCall(PetscFree(slices->steps[after]));
+  slices->count = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Gives no slices if they would not pay. */
+PetscErrorCode SlicesArrange(PetscInt rows, const CsrPart *part, PetscBool forSweeps, Slices *slices)
+{
+  const PetscReal affordable = mostPadding * ((PetscReal)part->start[rows] + rowOverhead * (PetscReal)rows) / LANES;
+  int32_t        *order, *ends, groups = (int32_t)((rows + GROUP - 1) / GROUP), count = 0;
+
+  PetscFunctionBegin;
+  *slices = (Slices){.count = 0};
+  if (affordable >= 1 << 28) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(BulkMalloc(rows, &slices->split));
+  PetscCall(BulkMalloc(rows, &order));
+  PetscCall(BulkMalloc(rows + 1, &ends));
+  if (forSweeps) PetscCall(GroupForSweeps((int32_t)rows, part, slices->split, order, ends, &groups));
+  for (int32_t i = 0; i < rows && !forSweeps; i++) {
+    order[i]         = i;
+    ends[i / GROUP]  = i + 1;
+    slices->split[i] = (int32_t)(part->start[i + 1] - part->start[i]);
+  }
+  for (int32_t g = 0; g < groups; g++) count += (ends[g] - (g ? ends[g - 1] : 0) + LANES - 1) / LANES;
+  if ((PetscReal)count * LANES < 2 * mostPadding * (PetscReal)rows) {
+    PetscCall(BulkMalloc((size_t)count * LANES, &slices->row));
+    for (int after = 0; after < 2; after++) PetscCall(BulkCalloc(count, &slices->steps[after]));
+    for (int32_t g = 0, first = 0; g < groups; first = ends[g++]) AddSlices(part, ends[g] - first, order + first, slices);
+  }
+  if (!slices->count || (PetscReal)slices->steps[0][count] + (PetscReal)slices->steps[1][count] + (rowOverhead + 1) * count > affordable)
+    PetscCall(SlicesDestroy(slices));
+  PetscCall(PetscFree(order));
+  PetscCall(PetscFree(ends));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,41 @@
+/*
+  The plugin's own matrices: compressed rows of blocks, inside a shell. Unlike AIJ they cost nothing to create, share one halo among all
+  their readers, and can give up their values once a rounded copy exists. All counts and indices are of nodes.
+*/
+#pragma once
+
+#include <petscsf.h>
+#include "sparse/shape.h"
+
+typedef struct {
+  PetscInt    *start, *column, count, capacity;
+  PetscScalar *value;
+} CsrArrays;
+
+typedef struct {
+  Shape        shape;
+  PetscInt     rows, columns, ghosts, firstColumn, *ghostColumns;
+  CsrArrays    owned, ghost;
+  PetscBool    distributed;
+  PetscSF      halo;                                       /* made at its first use */
+  PetscScalar *ghostValues;                                /* room for those of a vector */
+  Mat          scalar;                                     /* a copy in blocks of one entry, for as long as the values stay */
+  Mat          aij;                                        /* a copy for a library */
+  PetscBool    aijIsCurrent;                               /* it is kept through new values, for the library's symbolic work */
+  PetscErrorCode (*restore)(Mat matrix, CsrArrays *owned); /* while `owned` is released */
+} Stored;
+
+/* What an AIJ copy has attached to it. */
+#define ORIGINAL_KEY "GMESOR_original"
+
+PetscErrorCode CsrArraysCreate(Shape shape, PetscInt rows, PetscInt capacity, CsrArrays *arrays);
+PetscErrorCode CsrArraysDestroy(CsrArrays *arrays);
+PetscErrorCode CreateHalo(PetscLayout layout, PetscInt width, PetscInt count, const PetscInt columns[], PetscSF *halo);
+PetscErrorCode StoredCreate(MPI_Comm comm, const Stored *contents, Mat *matrix);
+PetscErrorCode StoredFind(Mat matrix, Stored **stored);
+PetscErrorCode StoredGet(Mat matrix, Stored **stored);
+PetscErrorCode StoredGetHalo(Mat matrix, PetscSF *halo);
+PetscErrorCode StoredNoteChange(Mat matrix);
+PetscErrorCode StoredRelease(Mat matrix, PetscErrorCode (*restore)(Mat, CsrArrays *));
+PetscErrorCode StoredRefill(Mat exact, Mat matrix);
+PetscErrorCode AdoptValues(Mat *fresh, Mat *matrix);

@@ -1,0 +1,19 @@
+/* Where the columns of the pieces go, and the nodes that suit the primal field. */
+#pragma once
+
+#include "fields/unknowns.h"
+#include "sparse/pieces.h"
+
+/* One of the two fields, or DECOUPLED for a row that is solved apart from the rest. */
+enum { DECOUPLED = FIELD_COUNT, DESTINATION_COUNT };
+
+typedef struct {
+  PetscInt block, column;
+} Destination;
+
+/* Assembly leaves entries that should have cancelled; they would cost as much as real ones in every sweep. */
+static const PetscReal assemblyRounding = 2000 * PETSC_MACHINE_EPSILON;
+
+PetscErrorCode PieceGetDestinations(Piece *piece, PetscInt size, const Destination whole[], const PetscInt first[], Destination **destinations);
+PetscErrorCode ChooseShapeOfA(const Pieces *pieces, Destination *const destinations[], const PetscInt field[], PetscInt primal, PetscInt nodeSize,
+                              Shape *shape);
