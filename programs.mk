@@ -17,7 +17,7 @@ $(TEST_SUPPORT) $(BENCHMARK_SUPPORT): $(BUILD)/%.o: %.c $(SUPPORT_HEADERS) $(wil
 	@$(COMPILE) -c $< -o $@
 
 $(TESTS): $(TEST_SUPPORT)
-$(BENCHMARKS): $(BENCHMARK_SUPPORT) $(addprefix $(BUILD)/tests/support/,mesh.o elements.o random.o)
+$(BENCHMARKS): $(BENCHMARK_SUPPORT) $(addprefix $(BUILD)/tests/support/,mesh.o elements.o random.o model.o spaces.o)
 
 # These two take their problems from a tutorial, which they include.
 $(BUILD)/benchmarks/support/grids.o: tutorials/stokes.c

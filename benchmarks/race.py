@@ -7,7 +7,7 @@ from page import MISSING, table
 from solvers import OURS, Case, peers
 
 CASES = [Case("staggered", 2, 256), Case("staggered", 3, 32, 100), Case("q1q1", 2, 256, 1000), Case("q1q1", 3, 24),
-         Case("p2p1", 2, 112), Case("p2p1", 3, 12)]
+         Case("p2p1", 2, 112), Case("p2p1", 3, 12), Case("darcy", 3, 32), Case("oseen", 3, 12), Case("solid", 3, 12)]
 FIRST_LIMIT = 10  # seconds for a first solve, until some peer has finished
 GRACE = 1.25  # a peer is stopped at this multiple of the time that it must beat, which is more than runs differ by
 Solves = dict[str, Result]
@@ -64,7 +64,8 @@ def first_solves(races: list[Race]) -> str:
     def cell(race: Race, solver: str) -> str:
         gain = f", **×{shown(race.speed_up(solver, 'first'))}**" if solver in OURS else ""
         seconds = race.figure(solver, "first")
-        return f"{seconds:.2f} s ({race.figure(solver, 'first', 'steps')}){gain}" if seconds else MISSING
+        products, steps = (race.figure(solver, "first", key) for key in ("products", "steps"))
+        return f"{seconds:.2f} s = {products} ({steps}){gain}" if seconds else MISSING
 
     def memory(race: Race) -> str:
         return ", ".join(shown(race.figure(solver, "first", "megabytes"), ".0f") for solver in (race.fastest_iterative, *OURS))
@@ -76,11 +77,12 @@ def first_solves(races: list[Race]) -> str:
 
 def later_solves(races: list[Race]) -> str:
     def cells(race: Race) -> list[str]:
-        times = [", ".join(shown(race.figure(solver, solve)) for solver in (race.fastest, *OURS)) for solve in ("values", "load")]
+        times = [", ".join(f"{shown(race.figure(solver, solve))} = {shown(race.figure(solver, solve, 'products'), 'g')}"
+                           for solver in (race.fastest, *OURS)) for solve in ("values", "load")]
         shares = (ratio(race.figure(name, "values", "set_up"), race.figure(name, "first", "set_up")) for name in OURS)
         return [times[0], ", ".join(shown(share, ".0%") for share in shares), times[1]]
 
-    return table(["Problem", "Ranks", "New values (s)", "Their set-up over the first", "New right-hand side (s)"],
+    return table(["Problem", "Ranks", "New values (s = products)", "Their set-up over the first", "New right-hand side (s = products)"],
                  ([race.case.name(), race.ranks, *cells(race)] for race in races))
 
 
@@ -97,8 +99,8 @@ def summary(races: list[Race]) -> str:
 
 
 def details(races: list[Race]) -> str:
-    keys = ("size", "steps", "set_up", "seconds", "megabytes")
-    return table(["Problem", "Ranks", "Solver", "Unknowns", "Iterations", "Set-up (s)", "Total (s)", "Peak (MB)"],
+    keys = ("size", "steps", "set_up", "seconds", "products", "megabytes")
+    return table(["Problem", "Ranks", "Solver", "Unknowns", "Iterations", "Set-up (s)", "Total (s)", "Total (products)", "Peak (MB)"],
                  ([race.case.name(), race.ranks, solver, *(shown(race.figure(solver, "first", key), "g") for key in keys)]
                   for race in races for solver in race.solves))
 

@@ -35,9 +35,24 @@ static PetscErrorCode NoteStart(KSP ksp, PetscInt step, PetscReal norm, void *st
   return 0;
 }
 
+/* The fastest of a few products with the matrix: a unit of time that depends less on the machine. */
+static PetscErrorCode TimeProduct(const Problem *problem, Vec image, double *fastest)
+{
+  double clock = 0, seconds = 0;
+
+  PetscFunctionBeginUser;
+  PetscCall(Lap(&clock, NULL));
+  for (int k = 0; k < 10; k++) {
+    PetscCall(MatMult(problem->K, problem->b, image));
+    PetscCall(Lap(&clock, &seconds));
+    *fastest = k ? PetscMin(*fastest, seconds) : seconds;
+  }
+  PetscFunctionReturn(0);
+}
+
 static PetscErrorCode TimeSolve(const char name[], const Problem *problem, KSP ksp, const double *iterationsStart)
 {
-  double        clock = 0, seconds = 0, residual = 1;
+  double        clock = 0, seconds = 0, residual = 1, product = 1;
   PetscInt      size, steps;
   struct rusage usage;
   Vec           u;
@@ -53,12 +68,13 @@ static PetscErrorCode TimeSolve(const char name[], const Problem *problem, KSP k
 
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &megabytes, 1, MPI_DOUBLE, MPI_SUM, PETSC_COMM_WORLD));
   PetscCall(ProblemResidual(problem, u, &residual));
+  PetscCall(TimeProduct(problem, u, &product));
   PetscCall(VecGetSize(u, &size));
   PetscCall(KSPGetIterationNumber(ksp, &steps));
   PetscCall(PetscPrintf(PETSC_COMM_WORLD,
                         "{\"name\": \"%s\", \"size\": %" PetscInt_FMT ", \"steps\": %" PetscInt_FMT
-                        ", \"residual\": %.2e, \"seconds\": %.6f, \"set_up\": %.6f, \"megabytes\": %.0f}\n",
-                        name, size, steps, residual, seconds, seconds - (clock - *iterationsStart), megabytes));
+                        ", \"residual\": %.2e, \"seconds\": %.6f, \"set_up\": %.6f, \"products\": %.0f, \"megabytes\": %.0f}\n",
+                        name, size, steps, residual, seconds, seconds - (clock - *iterationsStart), seconds / product, megabytes));
   PetscCall(VecDestroy(&u));
   PetscFunctionReturn(0);
 }
@@ -77,7 +93,7 @@ static PetscErrorCode ChangeLoad(Problem *problem)
   PetscFunctionReturn(0);
 }
 
-/* The ball stiffens by half, as it might in a step of Newton's method. */
+/* The contrast grows by half, as it might in a step of Newton's method. */
 static PetscErrorCode ChangeValues(Setting setting, Problem *problem)
 {
   Problem next;
@@ -86,7 +102,7 @@ static PetscErrorCode ChangeValues(Setting setting, Problem *problem)
   setting.contrast *= 1.5;
   PetscCall(ProblemCreate(setting, &next));
   PetscCall(MatCopy(next.K, problem->K, SAME_NONZERO_PATTERN));
-  PetscCall(MatCopy(next.Q, problem->Q, SAME_NONZERO_PATTERN));
+  if (next.Q) PetscCall(MatCopy(next.Q, problem->Q, SAME_NONZERO_PATTERN));
   PetscCall(VecCopy(next.b, problem->b));
   PetscCall(ProblemDestroy(&next));
   PetscFunctionReturn(0);

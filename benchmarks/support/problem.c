@@ -1,14 +1,15 @@
 #include <petscdmstag.h>
+#include "darcy.h"
 #include "grids.h"
 #include "taylorhood.h"
 
 PetscErrorCode SettingFromOptions(const char prefix[], Setting *setting)
 {
-  const char *const names[] = {"staggered", "q1q1", "p2p1"};
+  const char *const names[] = {"staggered", "q1q1", "p2p1", "oseen", "solid", "darcy"};
   PetscInt          choice  = STAGGERED;
 
   PetscFunctionBeginUser;
-  PetscCall(PetscOptionsGetEList(NULL, prefix, "-discretisation", names, 3, &choice, NULL));
+  PetscCall(PetscOptionsGetEList(NULL, prefix, "-discretisation", names, DARCY + 1, &choice, NULL));
   *setting = (Setting){(Discretisation)choice, 2, 64, 1};
   PetscCall(PetscOptionsGetInt(NULL, prefix, "-dim", &setting->dim, NULL));
   PetscCall(PetscOptionsGetInt(NULL, prefix, "-n", &setting->cells, NULL));
@@ -22,7 +23,8 @@ PetscErrorCode ProblemCreate(Setting setting, Problem *problem)
 {
   PetscFunctionBeginUser;
   *problem = (Problem){.dm = NULL};
-  PetscCall(setting.discretisation == TAYLOR_HOOD ? CreateTaylorHood(setting, problem) : CreateOnGrid(setting, problem));
+  if (setting.discretisation == DARCY) PetscCall(CreateDarcy(setting, problem));
+  else PetscCall(setting.discretisation >= TAYLOR_HOOD ? CreateTaylorHood(setting, problem) : CreateOnGrid(setting, problem));
   PetscFunctionReturn(0);
 }
 
@@ -53,7 +55,7 @@ PetscErrorCode ProblemCreateSolver(const Problem *problem, const char prefix[], 
   PetscCall(KSPSetFromOptions(*ksp));
   for (int f = 0; f < 2 && !problem->dm; f++) PetscCall(PCFieldSplitSetIS(pc, f ? "1" : "0", problem->fields[f]));
   PetscCall(PetscOptionsHasName(NULL, prefix, "-pc_fieldsplit_schur_precondition", &chosen));
-  if (!chosen) PetscCall(PCFieldSplitSetSchurPre(pc, PC_FIELDSPLIT_SCHUR_PRE_USER, problem->Q));
+  if (!chosen && problem->Q) PetscCall(PCFieldSplitSetSchurPre(pc, PC_FIELDSPLIT_SCHUR_PRE_USER, problem->Q));
   PetscFunctionReturn(0);
 }
 

@@ -1,24 +1,24 @@
-/* The benchmarks' Stokes problems: a heavy ball sinks in a box. Every solver is offered all that a Problem holds. */
+/* The benchmarks' problems: a heavy ball in a box of fluid or of rubber, and Darcy flow. Every solver is offered all that a Problem holds. */
 #pragma once
 
 #include <petscgmesor.h>
 
-typedef enum { STAGGERED, EQUAL_ORDER, TAYLOR_HOOD } Discretisation;
+typedef enum { STAGGERED, EQUAL_ORDER, TAYLOR_HOOD, OSEEN, SOLID, DARCY } Discretisation;
 
 typedef struct {
   Discretisation discretisation;
   PetscInt       dim, cells;
-  PetscReal      contrast; /* of the ball's viscosity */
+  PetscReal      contrast; /* of the ball's viscosity; for Darcy flow, the anisotropy */
 } Setting;
 
 typedef struct {
   DM  dm;        /* a grid has this, */
   IS  fields[2]; /* and a mesh the velocity, with its block size and rigid motions, and the pressure */
-  Mat K, Q;      /* Q is the pressure mass matrix over the viscosity, with the sign of the Schur complement */
+  Mat K, Q;      /* Q is the pressure mass matrix over the viscosity, with the sign of the Schur complement; or NULL */
   Vec b;
 } Problem;
 
-/* -discretisation staggered|q1q1|p2p1, -dim, -n, -contrast */
+/* -discretisation staggered|q1q1|p2p1|oseen|solid|darcy, -dim, -n, -contrast */
 PetscErrorCode SettingFromOptions(const char prefix[], Setting *setting);
 PetscErrorCode ProblemCreate(Setting setting, Problem *problem);
 PetscErrorCode ProblemDestroy(Problem *problem);

@@ -1,4 +1,4 @@
-/* The sinking ball with P2-P1 elements on an irregular mesh and with an open top, as a finite element code with no DM passes it. */
+/* The heavy ball with P2-P1 elements on an irregular mesh, as a finite element code with no DM passes it. */
 #include "../../tests/support/elements.h"
 #include "taylorhood.h"
 
@@ -74,7 +74,8 @@ static PetscErrorCode AddCell(const Space *space, const Physics *physics, int ce
   }
   for (int v = 0; v <= mesh->dim; v++) {
     rows[v] = PressuresBefore(space, element.nodes[v]);
-    for (int w = 0; w <= mesh->dim; w++) values[v * (mesh->dim + 1) + w] = -ElementLinearMass(mesh, &element, v, w) / (2 * flow.viscosity);
+    for (int w = 0; w <= mesh->dim; w++)
+      values[v * (mesh->dim + 1) + w] = -ElementLinearMass(mesh, &element, v, w) * (1 / (2 * flow.viscosity) + physics->compliance);
   }
   PetscCall(MatSetValues(problem->Q, mesh->dim + 1, rows, mesh->dim + 1, rows, values, ADD_VALUES));
   PetscFunctionReturn(0);
@@ -112,9 +113,22 @@ static PetscErrorCode CreateFields(const Space *space, IS fields[2])
   PetscFunctionReturn(0);
 }
 
+/* A fluid has an open top, and in Oseen's equations a vortex at a Reynolds number of 200. The solid is nearly incompressible, and held on one side. */
+static Physics PhysicsOf(Setting setting)
+{
+  const int solid = setting.discretisation == SOLID;
+
+  return (Physics){.viscosity  = 1,
+                   .wind       = setting.discretisation == OSEEN ? 200 : 0,
+                   .compliance = solid ? 1e-3 : 0,
+                   .contrast   = (double)setting.contrast,
+                   .strain     = 1,
+                   .held       = solid ? LEFT : ALL_WALLS & ~TOP};
+}
+
 PetscErrorCode CreateTaylorHood(Setting setting, Problem *problem)
 {
-  const Physics physics = {.viscosity = 1, .contrast = (double)setting.contrast, .strain = 1, .held = ALL_WALLS & ~TOP};
+  const Physics physics = PhysicsOf(setting);
   Space         space   = {.mesh = MeshCreate((int)setting.dim, (int)setting.cells, 1)};
   PetscMPIInt   rank, ranks;
 

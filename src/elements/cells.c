@@ -49,7 +49,7 @@ static PetscBool IsFace(const CsrView *B, PetscInt row)
   PetscReal   size  = 0;
   int         sides = 0;
 
-  FOR_ENTRIES (entry, B, row) {
+  FOR_ROW (entry, B, row) {
     sum += entry.value;
     size += PetscAbsScalar(entry.value);
     sides++;
@@ -59,8 +59,8 @@ static PetscBool IsFace(const CsrView *B, PetscInt row)
 
 static PetscBool ShareACell(const CsrView *B, PetscInt i, PetscInt j)
 {
-  FOR_ENTRIES (first, B, i)
-    FOR_ENTRIES (second, B, j)
+  FOR_ROW (first, B, i)
+    FOR_ROW (second, B, j)
       if (first.column == second.column) return PETSC_TRUE;
   return PETSC_FALSE;
 }
@@ -77,7 +77,7 @@ PetscErrorCode SystemHasCells(const System *system, PetscBool *found)
   PetscCall(CsrViewOpenNodes(system->B, &B));
   for (PetscInt i = 0; i < ScalarRows(&A) && tally[STRANGERS] == 0; i += SampleStride(ScalarRows(&A))) {
     tally[STRANGERS] += !IsFace(&B, i);
-    FOR_ENTRIES (entry, &A, i) {
+    FOR_ROW (entry, &A, i) {
       if (entry.ghost || entry.column == i) continue;
       tally[LINKS]++;
       tally[HELD] += ShareACell(&B, i, entry.column);

@@ -40,7 +40,7 @@ static PetscBool IsFlat(const CsrView *view, const Nodes *nodes, PetscInt node, 
     const PetscInt i = nodes->row[node * nodes->size + a];
 
     if (i < 0) continue;
-    FOR_ENTRIES (entry, view, i)
+    FOR_ROW (entry, view, i)
       if (!entry.ghost && nodes->slot[entry.column] == a) Accumulate(trace, nodes->node[entry.column], entry.value);
   }
   for (PetscInt k = 0; k < trace->count; k++) {

@@ -35,7 +35,7 @@ static void GuessEnds(const CsrView *B, PetscInt row, PetscInt ends[2])
   PetscReal size[2] = {0, 0};
 
   ends[0] = ends[1] = -1;
-  FOR_ENTRIES (entry, B, row) {
+  FOR_ROW (entry, B, row) {
     const int side = PetscRealPart(entry.value) > 0;
 
     if (PetscAbsScalar(entry.value) <= size[side]) continue;
@@ -59,11 +59,11 @@ static PetscBool IsNearlyCurlFree(const CsrView *A, const CsrView *B, const CsrV
 {
   PetscReal energy = 0, size = 0;
 
-  FOR_ENTRIES (edge, D, vertex) {
+  FOR_ROW (edge, D, vertex) {
     const PetscReal entry = GuessedEntry(B, &edge, vertex);
 
     if (entry == 0) continue;
-    FOR_ENTRIES (other, A, edge.column) {
+    FOR_ROW (other, A, edge.column) {
       energy += entry * PetscRealPart(other.value) * GuessedEntry(B, &other, vertex);
       if (other.column == edge.column) size += PetscAbsScalar(other.value);
     }

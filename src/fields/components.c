@@ -25,7 +25,7 @@ static PetscErrorCode GuessHolds(CsrView *view, PetscInt component[], PetscBool 
     PetscScalar     across   = 0;
 
     if (diagonal == 0) continue;
-    FOR_ENTRIES (entry, view, i) {
+    FOR_ROW (entry, view, i) {
       if (component[entry.column] != component[i]) across += entry.value / diagonal;
       if (entry.column != i) sums[1 + (component[entry.column] == component[i])] += PetscAbsScalar(entry.value) / diagonal * (PetscReal)stride;
     }

@@ -38,7 +38,7 @@ PetscErrorCode MeasureBlock(Mat matrix, PetscBool hermitian, BlockFacts *facts)
     PetscScalar sum = 0;
 
     if (!CsrViewRowIsCoupled(&view, i)) continue;
-    FOR_ENTRIES (entry, &view, i) sum += entry.value;
+    FOR_ROW (entry, &view, i) sum += entry.value;
     const PetscReal excess = PetscAbsScalar(sum) / PetscAbsScalar(ScalarEntry(&view, i, i));
 
     histogram[excess >= 1 ? 0 : excess > 0 ? (int)PetscMin(BINS - 1, 1 - BINS_PER_OCTAVE * PetscLog2Real(excess)) : BINS - 1] += (PetscReal)stride;
@@ -175,7 +175,7 @@ static PetscErrorCode HasLaplacianRows(Mat D, PetscBool *found)
     PetscReal   largest = 0, second = 0, size = 0;
     PetscScalar sum = 0;
 
-    FOR_ENTRIES (entry, &view, i) {
+    FOR_ROW (entry, &view, i) {
       second  = PetscMax(second, PetscMin(largest, PetscAbsScalar(entry.value)));
       largest = PetscMax(largest, PetscAbsScalar(entry.value));
       size += PetscAbsScalar(entry.value);
@@ -290,7 +290,7 @@ static PetscErrorCode MeasureStrain(const System *system, const Components *comp
     PetscScalar     sum = 0;
 
     if (!CsrViewRowIsCoupled(&view, i) || diagonal == 0) continue;
-    FOR_ENTRIES (entry, &view, i) {
+    FOR_ROW (entry, &view, i) {
       if (!entry.ghost) sums[components->label[entry.column] == components->label[i] ? OWN : ACROSS] += PetscAbsScalar(entry.value) / diagonal;
       sum += entry.value;
     }

@@ -154,7 +154,7 @@ static PetscErrorCode CopyEquations(CsrView *view, Band *band, Mat *block)
   for (PetscInt k = 0; k < band->count; k++) {
     PetscCall(CsrBuilderReserve(&all, width * CsrViewRowLength(view, band->rows[k] / width)));
     PetscCall(CsrBuilderReserve(&inner, width * CsrViewRowLength(view, band->rows[k] / width)));
-    FOR_ENTRIES (entry, view, band->rows[k]) {
+    FOR_ROW (entry, view, band->rows[k]) {
       CsrBuilderAdd(&all, CsrViewGlobalColumn(view, entry.column / width) * width + entry.column % width, entry.value);
       if (place[entry.column] >= 0) CsrBuilderAdd(&inner, place[entry.column], entry.value);
     }

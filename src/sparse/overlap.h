@@ -27,5 +27,5 @@ static inline PetscInt OverlapRowLength(const Overlap *overlap, PetscInt row)
 
 PetscInt       OverlapLocalColumn(const Overlap *overlap, PetscInt global);
 PetscErrorCode OverlapCreate(CsrView *other, Mat matrix, Overlap *overlap);
-PetscErrorCode OverlapTakeColumns(Overlap *overlap, CsrArrays *rows);
+PetscErrorCode OverlapTakeColumns(Overlap *self, CsrArrays *rows);
 PetscErrorCode OverlapDestroy(Overlap *overlap);

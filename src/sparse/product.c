@@ -32,8 +32,8 @@ typedef struct {
 UNROLLED void AddBlockProduct(Shape leftShape, const PetscScalar *restrict left, Shape rightShape, const PetscScalar *restrict right,
                               PetscScalar *restrict sum)
 {
-  const Shape shape = ProductShape(leftShape, rightShape);
-  PetscScalar total[LARGEST_BLOCK];
+  const Shape shape                = ProductShape(leftShape, rightShape);
+  PetscScalar total[LARGEST_BLOCK] = {0};
 
   FOR_SMALL (v, ValuesOf(shape)) total[v] = sum[v];
   FOR_SMALL (m, WidthOf(leftShape)) {
@@ -53,7 +53,7 @@ UNROLLED void AddRowsOfShapes(Shape rowShape, Shape factorShape, Factors factors
 
   if (WidthOf(factorShape) != HeightOf(rowShape)) return;
   for (PetscInt f = 0; f < factors.count; f++) {
-    PetscScalar factor[LARGEST_BLOCK];
+    PetscScalar factor[LARGEST_BLOCK] = {0};
 
     if (!factors.sums)
       FOR_SMALL (v, ValuesOf(factorShape)) factor[v] = factors.value[(size_t)f * ValuesOf(factorShape) + v];
@@ -281,7 +281,7 @@ PetscErrorCode WeightedProduct(Mat first, Vec weights, Mat second, Mat *result)
 PetscErrorCode GalerkinProduct(Mat left, Mat matrix, Mat right, Mat *result)
 {
   Product   product;
-  CsrView   view;
+  CsrView   view = {.ghosts = 0};
   PetscBool shared;
 
   PetscFunctionBegin;

@@ -7,4 +7,4 @@
 #include "sys/compat.h"
 
 PetscErrorCode WeightedProduct(Mat first, Vec weights, Mat second, Mat *result);
-PetscErrorCode GalerkinProduct(Mat left, Mat matrix, Mat right, Mat *product);
+PetscErrorCode GalerkinProduct(Mat left, Mat matrix, Mat right, Mat *result);

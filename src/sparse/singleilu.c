@@ -26,8 +26,8 @@ UNROLLED float *Block(Shape shape, const PackedRows *rows, int32_t k)
 /* result -= left right, for blocks that fit. */
 UNROLLED void SubtractProduct(Shape leftShape, const float *restrict left, Shape rightShape, const float *restrict right, float *restrict result)
 {
-  const Shape shape = ProductShape(leftShape, rightShape);
-  float       total[LARGEST_BLOCK];
+  const Shape shape                = ProductShape(leftShape, rightShape);
+  float       total[LARGEST_BLOCK] = {0};
 
   FOR_SMALL (v, ValuesOf(shape)) total[v] = result[v];
   FOR_SMALL (m, WidthOf(leftShape)) {

@@ -17,7 +17,7 @@ PetscErrorCode MeasurePeclet(Mat A, PetscReal *peclet)
     PetscReal       skew     = 0;
 
     if (!CsrViewRowIsCoupled(&view, i) || diagonal == 0) continue;
-    FOR_ENTRIES (entry, &view, i)
+    FOR_ROW (entry, &view, i)
       if (!entry.ghost) skew += PetscAbsScalar(entry.value - ScalarEntry(&view, entry.column, i)) / 2;
     sums[0] += PetscSqr(skew / diagonal) * (PetscReal)stride;
     sums[1] += (PetscReal)stride;

@@ -145,13 +145,13 @@ static inline PetscBool CursorAdvance(Cursor *entry)
   }
 }
 
-#define FOR_ENTRIES(entry, view, row) for (Cursor entry = CursorBeforeRow(view, row); CursorAdvance(&entry);) /* NOLINT(bugprone-macro-parentheses) */
+#define FOR_ROW(entry, view, row) for (Cursor entry = CursorBeforeRow(view, row); CursorAdvance(&entry);) /* NOLINT(bugprone-macro-parentheses) */
 
 /* A row with its diagonal alone is fixed. */
 static inline PetscBool CsrViewRowIsCoupled(const CsrView *view, PetscInt row)
 {
   if (view->shape == SHAPE_1X1) return (PetscBool)(CsrViewRowLength(view, row) > 1);
-  FOR_ENTRIES (entry, view, row)
+  FOR_ROW (entry, view, row)
     if (entry.column != row) return PETSC_TRUE;
   return PETSC_FALSE;
 }

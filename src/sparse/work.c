@@ -94,6 +94,7 @@ UNROLLED void CombineAs(PetscBool fromSingle, PetscBool toSingle, PetscBool adds
 
 VECTORISED static void CombineEntries(PetscBool adds, size_t count, PetscReal alpha, const PetscScalar weights[], Entries x, Entries y)
 {
+  if (!x.values || !y.values) return; /* a rank with no rows */
   if (x.single && y.single) CombineAs(PETSC_TRUE, PETSC_TRUE, adds, count, alpha, weights, x.values, y.values);
   else if (x.single) CombineAs(PETSC_TRUE, PETSC_FALSE, adds, count, alpha, weights, x.values, y.values);
   else if (y.single) CombineAs(PETSC_FALSE, PETSC_TRUE, adds, count, alpha, weights, x.values, y.values);

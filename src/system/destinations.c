@@ -37,7 +37,7 @@ static void ReadPattern(const Pieces *pieces, Destination *const destinations[],
       const PetscInt row   = PieceRow(piece, i);
 
       if (row < 0 || CsrViewRowLength(&piece->csr, row) > LONGEST / pieces->count) continue;
-      FOR_ENTRIES (entry, &piece->csr, row) {
+      FOR_ROW (entry, &piece->csr, row) {
         const Destination to   = destinations[p][entry.column];
         const PetscReal   size = PetscAbsScalar(entry.value);
 

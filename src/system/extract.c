@@ -116,8 +116,8 @@ UNROLLED PetscBool TryGatherAlike(int size, int height, int field, const PetscIn
     for (int p = 0; p < count; p++) {
       first[p][a] = parts[p].start[rows[a]];
       if (!a) length[p] = parts[p].start[rows[a] + 1] - first[p][a];
-      else if (parts[p].start[rows[a] + 1] - first[p][a] != length[p]) return PETSC_FALSE;
-      else if (length[p] && memcmp(parts[p].column + first[p][a], parts[p].column + first[p][0], (size_t)length[p] * sizeof(PetscInt)) != 0)
+      else if (parts[p].start[rows[a] + 1] - first[p][a] != length[p] ||
+               (length[p] && memcmp(parts[p].column + first[p][a], parts[p].column + first[p][0], (size_t)length[p] * sizeof(PetscInt)) != 0))
         return PETSC_FALSE;
     }
   }
@@ -178,10 +178,10 @@ UNROLLED PetscBool Emit(Shape shape, int stride, const Stream *stream, PetscInt 
   Weigh(dense, stride, stream, own, negligible, &self->total);
   if (!builder->owned.start) return PETSC_TRUE;
   for (PetscInt k = 0; k < stream->count; k++) {
-    const PetscInt  node = stream->node[k] - stream->first;
-    const PetscReal cut  = stream->node[k] != own;
-    PetscScalar     block[LARGEST_BLOCK];
-    PetscReal       kept = 0;
+    const PetscInt  node                 = stream->node[k] - stream->first;
+    const PetscReal cut                  = stream->node[k] != own;
+    PetscScalar     block[LARGEST_BLOCK] = {0};
+    PetscReal       kept                 = 0;
 
     FOR_BLOCK (dense, a, c) {
       const PetscScalar value = stream->value[k * stride + PlaceInBlock(dense, a, c)];

@@ -13,7 +13,7 @@ PetscErrorCode GridMeasureCoupling(Grid *grid, Mat A, const GridPoint points[])
   for (PetscInt i = 0; i < ScalarRows(&view); i += ScalarRows(&view) < 10000 ? 7 : SampleStride(ScalarRows(&view))) {
     const PetscReal diagonal = PetscRealPart(ScalarEntry(&view, i, i));
 
-    FOR_ENTRIES (entry, &view, i) {
+    FOR_ROW (entry, &view, i) {
       const GridPoint *other = &points[entry.ghost ? i : entry.column];
 
       if (points[i].variable < 0 || other->variable != points[i].variable) continue;

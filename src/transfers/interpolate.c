@@ -166,7 +166,7 @@ static PetscErrorCode GroupPoints(const Grid *grid, PetscInt size, PetscInt coun
       if (first.variable < 0) continue;
       first.variable -= a;
       if (first.variable < 0 || grid->centred[first.variable] != grid->centred[first.variable + a]) apart = PETSC_TRUE;
-      else if ((*bits)[n] && memcmp(node, &first, sizeof(first)) != 0) apart = PETSC_TRUE;
+      if ((*bits)[n] && memcmp(node, &first, sizeof(first)) != 0) apart = PETSC_TRUE;
       *node = first;
       (*bits)[n] |= 1 << a;
     }

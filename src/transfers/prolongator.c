@@ -95,7 +95,7 @@ static PetscErrorCode BuildProlongator(Graph *graph, PetscBool smooth, PetscInt 
     SortShortRow(row.count, row.column, row.weight);
     PetscCall(CsrBuilderReserve(&builder, row.count));
     for (PetscInt k = 0; k < row.count; k++)
-      CsrBuilderAddBlock(&builder, row.column[k], (const PetscScalar[LARGEST_NODE]){row.weight[k], row.weight[k], row.weight[k]});
+      CsrBuilderAddBlock(&builder, row.column[k], (const PetscScalar[LARGEST_BLOCK]){row.weight[k], row.weight[k], row.weight[k]});
     CsrBuilderCloseRow(&builder);
   }
   PetscCall(PetscFree2(row.column, row.weight));

@@ -19,6 +19,9 @@ done
 for contrast in 1e3 1e4; do # equal-order elements, with a jump that no coarse grid follows
   prints 0 '"steps": [123]?[0-9], "residual": [0-9.]+e-09' 2 "$PROGRAMS/benchmarks/solve" -discretisation q1q1 -dim 3 -n 12 -contrast $contrast -pc_type gmesormg
 done
+for kind in darcy oseen solid; do
+  prints 0 '"values".*"residual": [0-9.]+e-(09|1[0-9])' 2 "$PROGRAMS/benchmarks/solve" -discretisation $kind -dim 3 -n 6 -pc_type gmesor -again
+done
 prints 0 "solver of A: preonly . mg, with geometric transfers" 2 "$stokes" -n 90 -pc_type gmesor -pc_gmesor_fallback none -ksp_view -malloc_dump
 
 # Smoothers under PCMG, however they are asked for.

@@ -1,0 +1,5 @@
+#pragma once
+
+#include "problem.h"
+
+PetscErrorCode CreateDarcy(Setting setting, Problem *problem);
