@@ -1,3 +1,4 @@
+#include <float.h>
 #include "sparse/loops.h"
 #include "sys/dispatch.h"
 
@@ -40,22 +41,28 @@ static const Loops *LoopsFor(const PackedMatrix *matrix, Entries x)
   return x.single ? &loopsSingle : matrix->single ? &loopsMixed : &loopsFull;
 }
 
+/* A rank's part that holds only zeros, or nothing, has an arbitrary unit. Its factor must not overflow. */
+static PetscReal InRange(Entries x, PetscReal factor)
+{
+  return x.single && PetscAbsReal(factor) > FLT_MAX ? 0 : factor;
+}
+
 /* z = y + alpha rows x, for some of the matrix's rows. `y` is NULL, or in the unit of z, and may be z. */
 void PackedMultAdd(const PackedMatrix *matrix, const PackedRows *rows, PetscReal alpha, Entries x, const void *y, Entries z)
 {
-  LoopsFor(matrix, x)->multAdd(rows, NULL, NULL, alpha * matrix->unit * x.unit / z.unit, x.values, y, z.values);
+  LoopsFor(matrix, x)->multAdd(rows, NULL, NULL, InRange(x, alpha * matrix->unit * x.unit / z.unit), x.values, y, z.values);
 }
 
 /* The same for a whole matrix of two triangles, given the upper one's product with x, in the product of their units. */
 void PackedMultAddWithUpper(const PackedMatrix *matrix, const void *upper, PetscReal alpha, Entries x, const void *y, Entries z)
 {
-  LoopsFor(matrix, x)->multAdd(&matrix->lower, matrix->diagonal, upper, alpha * matrix->unit * x.unit / z.unit, x.values, y, z.values);
+  LoopsFor(matrix, x)->multAdd(&matrix->lower, matrix->diagonal, upper, InRange(x, alpha * matrix->unit * x.unit / z.unit), x.values, y, z.values);
 }
 
 /* z += alpha matrix^T x, for a matrix of whole rows. */
 void PackedAddTransposed(const PackedMatrix *matrix, PetscReal alpha, Entries x, Entries z)
 {
-  LoopsFor(matrix, x)->addTransposed(&matrix->lower, alpha * matrix->unit * x.unit / z.unit, x.values, z.values);
+  LoopsFor(matrix, x)->addTransposed(&matrix->lower, InRange(x, alpha * matrix->unit * x.unit / z.unit), x.values, z.values);
 }
 
 /*
@@ -64,7 +71,7 @@ void PackedAddTransposed(const PackedMatrix *matrix, PetscReal alpha, Entries x,
 */
 void PackedHalfSweep(const PackedMatrix *matrix, PetscBool backward, Entries b, const void *other, void *own, Entries x)
 {
-  LoopsFor(matrix, x)->halfSweep(matrix, backward, b.unit / (matrix->unit * x.unit), b.values, other, own, x.values);
+  LoopsFor(matrix, x)->halfSweep(matrix, backward, InRange(x, b.unit / (matrix->unit * x.unit)), b.values, other, own, x.values);
 }
 
 /* One triangle's product, as a half sweep gives it. */
