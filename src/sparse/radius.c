@@ -6,9 +6,9 @@
 #include "sys/object.h"
 #include "sys/slepc.h"
 
-/* The eigenvalues cluster at the far end, so a few Arnoldi steps find it. */
+/* The eigenvalues cluster at the far end, so a few Arnoldi steps find it. With five, iterations grow with the mesh. */
 static const PetscReal tolerance = 0.4;
-enum { BASIS_SIZE = 5, MOST_RESTARTS = 100 };
+enum { BASIS_SIZE = 6, MOST_RESTARTS = 100 };
 
 typedef struct {
   Action    action;
