@@ -1,7 +1,9 @@
+#include "blocks/checkerboard.h"
 #include "blocks/schur.h"
 #include "blocks/tridiag.h"
 #include "fields/unknowns.h"
 #include "sparse/combine.h"
+#include "sparse/kernel.h"
 #include "sparse/pieces.h"
 #include "sparse/probe.h"
 #include "sparse/view.h"
@@ -145,6 +147,23 @@ static PetscErrorCode FormSecondTerm(const System *system, Inner *solverA, Petsc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Checkerboards may be null vectors of selfp, and the filter would spread them. The shift is about its least other eigenvalue. */
+static PetscErrorCode FormFilteredTerm(const System *system, PCGMESORKernels kernels, Schur *schur, Mat *second)
+{
+  PetscInt multipliers;
+
+  PetscFunctionBegin;
+  PetscCall(CreateCheckerboardFilter(system, &schur->filter));
+  PetscCall(KernelAttach(schur->filter, kernels, KERNEL_MULTIPLY));
+  PetscCall(KernelRelease(schur->filter));
+  PetscCall(SystemFormSelfp(system, NULL, NULL, PETSC_TRUE, second));
+  PetscCall(MatGetSize(*second, &multipliers, NULL));
+  PetscCall(MatGetDiagonal(*second, schur->inverseDiagonal));
+  PetscCall(VecScale(schur->inverseDiagonal, 1 / (PetscReal)multipliers));
+  PetscCall(AddToDiagonal(schur->inverseDiagonal, second));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode GetGivenMatrix(const System *system, const Settings *settings, const char name[], Schur *schur, Mat *given)
 {
   const PCGMESORSchurPreType type = schur->type;
@@ -226,8 +245,10 @@ PetscErrorCode SchurSetUp(Schur *schur, const System *system, const Settings *se
   schur->type            = plan->schur;
   schur->firstTermWeight = 0;
   PetscCall(VecDestroy(&schur->constant));
+  PetscCall(MatDestroy(&schur->filter));
   PetscCall(GetGivenMatrix(system, settings, name, schur, &given));
-  if (schur->type == PC_GMESOR_SCHUR_PRE_WEIGHTED) PetscCall(FormSecondTerm(system, solverA, plan->denseRow, schur, &given));
+  if (schur->type == PC_GMESOR_SCHUR_PRE_WEIGHTED)
+    PetscCall(plan->filtered ? FormFilteredTerm(system, plan->kernels, schur, &given) : FormSecondTerm(system, solverA, plan->denseRow, schur, &given));
   PetscCall(Compact(system, given, name, schur, failure));
   PetscCall(MatDestroy(&given));
   PetscCall(Examine(system, schur));
@@ -245,6 +266,7 @@ PetscErrorCode SchurReset(Schur *schur)
   PetscFunctionBegin;
   PetscCall(MatDestroy(&schur->Q));
   PetscCall(MatDestroy(&schur->entries));
+  PetscCall(MatDestroy(&schur->filter));
   PetscCall(VecDestroy(&schur->inverseDiagonal));
   PetscCall(VecDestroy(&schur->constant));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -132,7 +132,7 @@ static PetscBool LeaveIteration(const SystemFacts *facts, const Plan *plan, Prog
   const PetscReal work      = direct ? wholeWork : blocks.work;
 
   if (work == PETSC_MAX_REAL && !(mayFactor && AnalysisFits(&facts->whole, facts->memory))) return PETSC_FALSE;
-  const PetscBool early = (PetscBool)(plan->outcome.rotations > ROTATIONS_NEEDLESS && progress.spent < plateauSteps);
+  const PetscBool early = (PetscBool)((plan->outcome.rotations > ROTATIONS_NEEDLESS || plan->filtered) && progress.spent < plateauSteps);
   const PetscBool sooner =
     (PetscBool)(!HasFailed(progress) && !early && work < PETSC_MAX_REAL && FinishesSooner(work, StepWork(facts, plan), progress));
 

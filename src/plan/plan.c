@@ -131,7 +131,10 @@ static void ChooseSchur(const SystemFacts *facts, const Settings *settings, Plan
   if (settings->schurType) SetSchur(plan, settings->schurType, "the user chose it");
   else if (plan->need == NEED_SMOOTHING && facts->assembled) SetSchur(plan, PC_GMESOR_SCHUR_PRE_SELFP_DIAG, "a smoother needs a local one");
   else if (settings->schurMatrix) SetSchur(plan, PC_GMESOR_SCHUR_PRE_USER, "the program gave a matrix");
-  else if (plan->escalation.weighted && plan->free.schur && SelfpIsSparse(facts))
+  else if (facts->checkerboards && plan->free.schur && SelfpIsSparse(facts) && !IsDragDominated(facts) && !plan->escalation.weighted) {
+    SetSchur(plan, PC_GMESOR_SCHUR_PRE_WEIGHTED, "its second term, filtered, serves the checkerboard modes");
+    plan->filtered = PETSC_TRUE;
+  } else if (plan->escalation.weighted && plan->free.schur && SelfpIsSparse(facts))
     SetSchur(plan, PC_GMESOR_SCHUR_PRE_WEIGHTED, plan->escalation.weighted);
   else if (facts->hasMassMatrix && !selfpAsked) SetSchur(plan, PC_GMESOR_SCHUR_PRE_A11, "the preconditioning matrix holds one");
   else if (!facts->assembled) SetSchur(plan, PC_GMESOR_SCHUR_PRE_IDENTITY, "the coupling blocks have no entries");

@@ -113,6 +113,7 @@ typedef struct {
   SolverPlan           solver[FIELD_COUNT]; /* of A and of Q; each is chosen once its matrix exists */
   PetscBool            selfpIsSparse, fewConstrainedRows;
   PetscReal            denseRow; /* a multiplier with a longer row stays out of the second term of a weighted Q */
+  PetscBool            filtered; /* that term serves checkerboard modes alone */
   WholePlan            whole;
   PetscBool            multigridAsked; /* for A, by the choice of transfers */
   PetscInt             rankThreshold;

@@ -21,6 +21,9 @@ static const PetscReal dragExcess = 0.1, dragBalance = 2;
 /* From this e n, the second term of the weighted Q saves more iterations than it costs. */
 static const PetscReal weightedCondition = 30;
 
+/* The weight of that term where it is filtered. It is less than the modes need, since the filter also magnifies some beside the walls. */
+static const PetscReal checkerboardWeight = 0.3;
+
 /* selfp may have this many entries, and this many more for each one of B. */
 static const PetscReal selfpEntries = 1e7, selfpFill = 200;
 
@@ -144,7 +147,7 @@ static const PetscReal fourthOrderSteps = 300;
 /* A plan is tried for at least the first number of steps, and then until it has cost a share of the next one, or for the second. */
 static const PetscReal fewestSteps = 6, mostPatientSteps = 40, patience = 0.15;
 
-/* Even with rotations a cycle leaves a few bending modes, and the residual stalls for up to this many steps while the method finds them. */
+/* Rotations leave a few bending modes, and a filter a few checkerboards. The residual stalls for up to this many steps until they are found. */
 static const PetscReal plateauSteps = 20;
 
 /* A plan that may fail as well must promise to be this much faster than the current one, or than a factorisation. */

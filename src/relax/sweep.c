@@ -1,6 +1,7 @@
 #include "blocks/approximation.h"
 #include "blocks/inner.h"
 #include "plan/plan.h"
+#include "plan/thresholds.h"
 #include "relax/sweep.h"
 #include "sparse/kernel.h"
 #include "sys/log.h"
@@ -31,7 +32,9 @@ PetscErrorCode RelaxationSolveQ(Relaxation *self, PetscBool transpose, Vec b, Ve
   if (weighted) PetscCall(VecPointwiseMult(schur->firstTermWeight > 0 ? self->firstTerm : y, schur->inverseDiagonal, b));
   if (!weighted || schur->firstTermWeight > 0) {
     PetscCall(RemovePartAlong(schur->constant, b));
-    PetscCall(InnerSolve(&self->q, transpose, b, y));
+    if (schur->filter) PetscCall(KernelMultTranspose(schur->filter, b, y));
+    PetscCall(InnerSolve(&self->q, transpose, schur->filter ? y : b, schur->filter ? b : y));
+    if (schur->filter) PetscCall(KernelMultAdd(schur->filter, checkerboardWeight, b, NULL, y));
     PetscCall(RemovePartAlong(schur->constant, y));
     if (weighted) PetscCall(VecAXPY(y, schur->firstTermWeight, self->firstTerm));
   }
