@@ -171,7 +171,7 @@ static PetscErrorCode Expose(Driver *self)
 
   PetscFunctionBegin;
   PetscCall(DriverRestoreBlocks(self));
-  plan->lean    = PETSC_FALSE;
+  plan->lean = plan->cycle.narrow = PETSC_FALSE;
   plan->exposed = plan->cycle.exposed = PETSC_TRUE;
   if (plan->method == METHOD_BLOCKS) CallUntrapped(RelaxationSetUp(&self->relaxation, plan, self->context.use, PETSC_FALSE));
   else CallUntrapped(MultigridSetUp(&self->multigrid, self->pc, CycleInfix(self), &self->system, plan, PETSC_FALSE, &refusal));

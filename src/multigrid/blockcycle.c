@@ -39,7 +39,7 @@ static PetscErrorCode Coarsen(BlockMG *self, Coarsener *coarsener, const Plan *p
     if (rotations) PetscCall(ConsiderRotations(coarsener, *OperatorOf(level), plan, rotations));
     PetscCall(CoarsenerNext(coarsener, *OperatorOf(level), NULL, level->transfer));
     if (!level->transfer[PRIMAL]) break;
-    PetscCall(CoarseOperator(level->transfer[PRIMAL], *OperatorOf(level), OperatorOf(level + 1)));
+    PetscCall(CoarseOperator(level->transfer[PRIMAL], *OperatorOf(level), level->transfer[PRIMAL], OperatorOf(level + 1)));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -208,7 +208,7 @@ PetscErrorCode BlockMGRefresh(BlockMG *self, PC pc, Mat matrix)
   PetscFunctionBegin;
   PetscCall(ShareMatrix(matrix, OperatorOf(levels)));
   for (Level *level = levels; level + 1 < levels + self->cycle.count; level++)
-    PetscCall(CoarseOperator(level->transfer[PRIMAL], *OperatorOf(level), OperatorOf(level + 1)));
+    PetscCall(CoarseOperator(level->transfer[PRIMAL], *OperatorOf(level), level->transfer[PRIMAL], OperatorOf(level + 1)));
   PetscCall(TakeValues(self, pc, &affordable));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -81,7 +81,7 @@ PetscErrorCode CycleSetUp(Cycle *self, PetscBool *affordable, PetscBool *failed)
     PetscBool single;
 
     PetscCall(LevelSetUp(level, &single));
-    for (int f = 0; f < FieldsOf(self); f++) {
+    for (int f = 0; f < TRANSFER_COUNT && level->transfer[f]; f++) {
       PetscCall(KernelAttach(level->transfer[f], level->op.kernels, KERNEL_MULTIPLY));
       if (single) PetscCall(KernelIsSingle(level->transfer[f], &single));
     }
@@ -122,10 +122,10 @@ static PetscErrorCode Visit(Cycle *self, Level *level, PetscBool transpose, Pets
   }
   PetscCall(LevelSmooth(level, transpose, level->sweeps, zeroGuess));
   PetscCall(LevelFormResidual(level, transpose));
-  for (int f = 0; f < FieldsOf(self); f++) PetscCall(KernelMultTranspose(level->transfer[f], fine->residual[f], coarse->rhs[f]));
+  for (int f = 0; f < FieldsOf(self); f++) PetscCall(KernelMultTranspose(transpose ? level->transfer[f] : LevelRestriction(level, f), fine->residual[f], coarse->rhs[f]));
   PetscCall(Visit(self, level + 1, transpose, PETSC_TRUE));
   if (self->twice && level + 1 < coarsest) PetscCall(Visit(self, level + 1, transpose, PETSC_FALSE));
-  for (int f = 0; f < FieldsOf(self); f++) PetscCall(KernelMultAdd(level->transfer[f], 1, coarse->solution[f], fine->solution[f], fine->solution[f]));
+  for (int f = 0; f < FieldsOf(self); f++) PetscCall(KernelMultAdd(transpose ? LevelRestriction(level, f) : level->transfer[f], 1, coarse->solution[f], fine->solution[f], fine->solution[f]));
   PetscCall(LevelSmooth(level, transpose, level->sweeps, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

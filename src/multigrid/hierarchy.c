@@ -102,19 +102,19 @@ static PetscErrorCode FormCoarseBlocks(Level *level, PetscInt depth, const Cycle
   const System *fine   = &level[0].op.system;
   System       *coarse = &level[1].op.system;
   const Mat    *P      = level->transfer;
+  const Mat     left = LevelRestriction(level, PRIMAL), right = plan->coarseC == COARSE_C_GALERKIN ? left : P[PRIMAL]; /* of B and of D */
   PetscInt      primal, multipliers;
 
   PetscFunctionBegin;
   coarse->comm       = fine->comm;
   coarse->assembled  = PETSC_TRUE;
   coarse->hermitianA = fine->hermitianA;
-  coarse->adjoint    = fine->adjoint;
-  PetscCall(CoarseOperator(P[PRIMAL], fine->A, &coarse->A));
+  coarse->adjoint    = (PetscBool)(fine->adjoint && right == left);
+  PetscCall(CoarseOperator(left, fine->A, P[PRIMAL], &coarse->A));
   if (!coarse->diagonal) PetscCall(BulkVecsFor(coarse->A, NULL, &coarse->diagonal));
   PetscCall(MatGetDiagonal(coarse->A, coarse->diagonal));
-  PetscCall(GalerkinProduct(P[MULTIPLIER], fine->D, P[PRIMAL], &coarse->D));
-  if (fine->adjoint) PetscCall(NegatedAdjoint(coarse->D, &coarse->B));
-  else PetscCall(GalerkinProduct(P[PRIMAL], fine->B, P[MULTIPLIER], &coarse->B));
+  PetscCall(GalerkinProduct(P[MULTIPLIER], fine->D, right, &coarse->D));
+  PetscCall(coarse->adjoint ? NegatedAdjoint(coarse->D, &coarse->B) : GalerkinProduct(left, fine->B, P[MULTIPLIER], &coarse->B));
   PetscCall(MatGetSize(coarse->B, &primal, &multipliers));
   const PetscReal lost = PlanLostShare(plan, depth, (PetscReal)(multipliers * level->op.nodes.size) / (PetscReal)primal);
 
@@ -183,6 +183,7 @@ PetscErrorCode HierarchyBuild(Hierarchy *hierarchy, System *system, const Plan *
   hierarchy->plan = plan->cycle;
   PetscCall(CoarsenerCreate(system->A, system, FIELD_COUNT, plan, &coarsener));
   coarsener.unsmoothed = plan->cycle.inertial;
+  coarsener.narrow     = plan->cycle.narrow;
   hierarchy->algebraic = (PetscBool)!coarsener.type->geometric;
   for (Level *level = hierarchy->cycle.levels;; level++) {
     const PetscInt count = ++hierarchy->cycle.count;

@@ -87,7 +87,7 @@ static PetscErrorCode CreateSolver(Hybrid *self, const System *system, const Pla
   PC  cycle;
 
   PetscFunctionBegin;
-  PetscCall(CoarseOperator(self->jump, self->response, &faces));
+  PetscCall(CoarseOperator(self->jump, self->response, self->jump, &faces));
   self->levels.shift = system->nullCount ? nullSpaceShift : 0;
   PetscCall(BlockMGCreatePrivate(&self->levels, faces, NULL, plan, &cycle));
   PetscCall(MatDestroy(&faces));

@@ -130,10 +130,11 @@ PetscErrorCode LevelFormResidual(Level *level, PetscBool transpose)
 PetscErrorCode LevelRelease(Level *level)
 {
   const System *system     = &level->op.system;
-  const Mat     matrices[] = {system->A, system->B, system->D, system->C, level->transfer[PRIMAL], level->transfer[MULTIPLIER], level->op.selfp};
+  const Mat     matrices[] = {system->A, system->B, system->D, system->C, level->op.selfp};
 
   PetscFunctionBegin;
   for (size_t m = 0; m < PETSC_STATIC_ARRAY_LENGTH(matrices); m++) PetscCall(KernelRelease(matrices[m]));
+  for (int f = 0; f < TRANSFER_COUNT; f++) PetscCall(KernelRelease(level->transfer[f]));
   PetscCall(MatDestroy(&level->op.upwinded));
   PetscCall(MatDestroy(&level->op.lumped));
   if (!level->op.sweepQ) PetscCall(MatDestroy(&level->op.selfp));
@@ -144,7 +145,7 @@ PetscErrorCode LevelReset(Level *level)
 {
   PetscFunctionBegin;
   PetscCall(LevelDropSmoother(level));
-  for (int f = 0; f < FIELD_COUNT; f++) PetscCall(MatDestroy(&level->transfer[f]));
+  for (int f = 0; f < TRANSFER_COUNT; f++) PetscCall(MatDestroy(&level->transfer[f]));
   PetscCall(DestroyWork(&level->work));
   PetscCall(MatDestroy(&level->op.upwinded));
   PetscCall(MatDestroy(&level->op.lumped));

@@ -3,10 +3,11 @@
 
 #include "plan/plan.h"
 #include "smoothers/smoother.h"
+#include "transfers/transfer.h"
 
 typedef struct {
   LevelOperator       op;
-  Mat                 transfer[FIELD_COUNT]; /* from the next level */
+  Mat                 transfer[TRANSFER_COUNT]; /* from the next level */
   LevelFacts          facts;
   Smoother            smoother;
   PetscInt            sweeps; /* before the coarse correction, and after it */
@@ -20,6 +21,12 @@ typedef struct {
 static inline int LevelFields(const Level *level)
 {
   return level->op.system.B ? FIELD_COUNT : 1;
+}
+
+/* The transfer whose transpose takes a field's residual to the next level. */
+static inline Mat LevelRestriction(const Level *level, int field)
+{
+  return level->transfer[field == PRIMAL && level->transfer[RESTRICTION] ? RESTRICTION : field];
 }
 
 PetscErrorCode LevelCreateWork(Level *level, const PetscReal unit[]);

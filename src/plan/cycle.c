@@ -5,7 +5,8 @@
 /*
   Rotations can only matter where A couples the components, and something is free to turn: a stiff body, or a boundary. More sweeps on
   each coarser level make a V-cycle independent of the mesh at little cost. A jump that neither the transfers nor a stabilisation follow
-  needs one more on all. The linear elements hold the hinges of quadratic ones, on a far smaller band.
+  needs one more on all. The linear elements hold the hinges of quadratic ones, on a far smaller band. A narrow restriction leaves a third of
+  the coarse entries in 3D, but misses the torque on a very stiff body.
 */
 void PlanCycle(const SystemFacts *facts, const Context *context, Plan *plan)
 {
@@ -21,6 +22,8 @@ void PlanCycle(const SystemFacts *facts, const Context *context, Plan *plan)
   cycle->inertial    = (PetscBool)(algebraic && plan->massLike && !cycle->linear && plan->method == METHOD_MULTIGRID);
   cycle->levelsAsPCs = context->levelsChosen;
   cycle->exposed     = (PetscBool)(context->cycleChosen || context->cycleTaken);
+  cycle->narrow      = (PetscBool)(plan->transfers == TRANSFERS_GRID && facts->staggered && facts->hermitian && !facts->hinges && !cycle->exposed &&
+                              !plan->escalation.thorough);
   cycle->sweeps      = facts->jump && !facts->stabilised && !algebraic ? 2 : 1;
   if (algebraic || (facts->jump && !facts->hasC)) cycle->coarseC = COARSE_C_WITH_SELFP;
   else cycle->coarseC = facts->jump && facts->stabilised ? COARSE_C_RESCALED : COARSE_C_GALERKIN;
@@ -62,7 +65,7 @@ PetscBool PlanCanStrengthenCycle(const SystemFacts *facts, const Plan *plan)
     (PetscBool)(facts->strainForm && plan->outcome.rotations <= ROTATIONS_NEEDLESS && !(plan->outcome.smoothers >> SMOOTHER_ILU));
   const PetscBool lacksBand = (PetscBool)(plan->cycle.bandless && facts->jump && facts->contrast > hingeContrast);
 
-  return (PetscBool)(plan->method == METHOD_MULTIGRID && !plan->escalation.thorough && (lacksRotations || lacksBand || plan->outcome.sparing));
+  return (PetscBool)(plan->method == METHOD_MULTIGRID && !plan->escalation.thorough && (lacksRotations || lacksBand || plan->outcome.sparing || (plan->cycle.narrow && facts->jump)));
 }
 
 /* Whether PlanCycle() depends on MeasureForAggregation(). */

@@ -271,6 +271,7 @@ PetscErrorCode MeasureForMultigrid(System *system, Mat pmat, SystemFacts *facts)
   if (facts->checkerboards) PetscCall(SystemFindLinear(system, pmat));
   if (system->elements.linear) facts->checkerboards = PETSC_FALSE; /* the vertices of quadratic elements have zeros in B too */
   PetscCall(HasJump(system->A, system->diagonal, jumpFactor, &facts->jump));
+  if (facts->jump && facts->staggered) PetscCall(HasJump(system->A, system->diagonal, hingeContrast, &facts->hinges));
   if (system->C) PetscCall(MeasureBlock(system->C, PETSC_FALSE, &C));
   facts->stabilised = (PetscBool)(C.excess < stabilisationExcess);
   PetscFunctionReturn(PETSC_SUCCESS);

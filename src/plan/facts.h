@@ -28,7 +28,7 @@ typedef struct {
   PetscBool  operatorHasEntries; /* its own, or once measured for a factorisation, those of a second matrix that acts alike */
   PetscBool  nullSpaceProven;    /* only measured for a factorisation */
   PetscBool  structured, staggered, plex, dmCoarsens;
-  PetscBool  checkerboards, jump, stabilised; /* only measured for multigrid on the whole system */
+  PetscBool  checkerboards, jump, hinges, stabilised; /* only measured for multigrid on the whole system */
   PetscBool  fourthOrder;                     /* A is mass-like and B like a Laplacian, so that their Schur complement is like its square */
   PetscBool  gauged;                          /* curl-curl on edge elements, whose gradient was found */
   PetscBool  hybrid;                          /* Darcy flow between cells, with an A that Gauss-Seidel solves poorly */

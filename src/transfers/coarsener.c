@@ -114,7 +114,7 @@ static PetscErrorCode Gather(Coarsener *self, Mat transfer[])
   if (self->component) PetscCall(GatherColumnData(transfer[PRIMAL], self->stride, 1, MPIU_INT, &self->component));
   for (PetscInt m = 0; m < self->modeCount; m++) PetscCall(GatherVector(self->stride, &self->modes[m]));
   if (self->type->gather) PetscCall(self->type->gather(self, transfer[PRIMAL]));
-  for (int f = 0; f < self->fields; f++) PetscCall(GatherTransfer(rowStride, self->stride, &transfer[f]));
+  for (int f = 0; f < TRANSFER_COUNT && transfer[f]; f++) PetscCall(GatherTransfer(rowStride, self->stride, &transfer[f]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -133,23 +133,23 @@ PetscErrorCode CoarsenerNext(Coarsener *self, Mat A, Mat multiplierGraph, Mat tr
   self->growth = 1;
   PetscCall(self->type->next(self, A, transfer));
   PetscCall(TransferGetRatio(transfer[PRIMAL], &ratio));
-  for (int f = 0; f < self->fields && (ratio == 0 || ratio > 0.8 * self->growth); f++) PetscCall(MatDestroy(&transfer[f]));
+  for (int f = 0; f < TRANSFER_COUNT && (ratio == 0 || ratio > 0.8 * self->growth); f++) PetscCall(MatDestroy(&transfer[f]));
   if (transfer[PRIMAL] && self->fields > 1 && !self->type->geometric)
     PetscCall(CoarsenMultipliers(self, multiplierGraph, ratio, &transfer[MULTIPLIER]));
   PetscCall(GetShape(A, &shape));
-  if (transfer[PRIMAL] && self->byNodes) PetscCall(ReshapeToHeight(HeightOf(shape), &transfer[PRIMAL]));
-  else if (transfer[PRIMAL]) PetscCall(Reshape(SHAPE_1X1, &transfer[PRIMAL]));
+  for (int f = PRIMAL; f < TRANSFER_COUNT && transfer[f]; f += RESTRICTION)
+    PetscCall(self->byNodes ? ReshapeToHeight(HeightOf(shape), &transfer[f]) : Reshape(SHAPE_1X1, &transfer[f]));
   if (transfer[PRIMAL]) PetscCall(Gather(self, transfer));
   if (self->exhausted) PetscCall(UseAggregates(self));
   PetscCall(PetscLogEventEnd(logEvents.transfers, A, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Creates or updates the Galerkin product. A transfer may have empty columns, which pad its nodes. */
-PetscErrorCode CoarseOperator(Mat transfer, Mat fine, Mat *coarse)
+/* Creates or updates left^T fine right. A transfer may have empty columns, which pad its nodes. */
+PetscErrorCode CoarseOperator(Mat left, Mat fine, Mat right, Mat *coarse)
 {
   PetscFunctionBegin;
-  PetscCall(GalerkinProduct(transfer, fine, transfer, coarse));
+  PetscCall(GalerkinProduct(left, fine, right, coarse));
   PetscCall(FillEmptyRows(coarse));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -9,4 +9,4 @@ PetscErrorCode CoarsenerCreate(Mat A, System *system, int fields, const Plan *pl
 PetscErrorCode CoarsenerBranch(const Coarsener *self, Mat A, Coarsener *branch);
 PetscErrorCode CoarsenerDestroy(Coarsener *self);
 PetscErrorCode CoarsenerNext(Coarsener *self, Mat A, Mat multiplierGraph, Mat transfer[]);
-PetscErrorCode CoarseOperator(Mat transfer, Mat fine, Mat *coarse);
+PetscErrorCode CoarseOperator(Mat left, Mat fine, Mat right, Mat *coarse);

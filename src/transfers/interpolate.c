@@ -1,4 +1,3 @@
-#include "fields/unknowns.h"
 #include "sparse/builder.h"
 #include "sys/bulk.h"
 #include "sys/object.h"
@@ -97,7 +96,7 @@ static void AddRow(const Grid *coarse, const PetscInt offsets[], PetscInt variab
 }
 
 /* Replaces the points, and their marks unless those are NULL. A coarse point takes the mark of the one that it coincides with. */
-static PetscErrorCode InterpolatePoints(const Grid *fine, const Grid *coarse, int field, PetscInt *count, GridPoint **points, PetscInt marks[],
+static PetscErrorCode InterpolatePoints(const Grid *fine, const Grid *coarse, PetscBool linear, PetscInt *count, GridPoint **points, PetscInt marks[],
                                         Mat *transfer)
 {
   Stencil    *stencils[3];
@@ -114,7 +113,7 @@ static PetscErrorCode InterpolatePoints(const Grid *fine, const Grid *coarse, in
     PetscCall(PetscMalloc1(2 * (end - first), &stencils[d]));
     for (PetscInt k = 0; k < 2 * (end - first); k++)
       if (k % 2 == 0 || first + k / 2 < axis->cells)
-        stencils[d][k] = AxisStencil(axis, &coarse->axis[d], first + k / 2, k % 2, (PetscBool)(field == PRIMAL));
+        stencils[d][k] = AxisStencil(axis, &coarse->axis[d], first + k / 2, k % 2, linear);
   }
   PetscCallMPI(MPI_Comm_rank(fine->comm, &rank));
   PetscCall(NumberCoarsePoints(coarse, &offsets));
@@ -210,10 +209,10 @@ static PetscErrorCode ExpandWeights(PetscInt size, const PetscInt rowBits[], con
 
 /*
   Builds one field's interpolation, and replaces its points by the coarse ones. A point whose variable is negative gets no
-  correction. Values are linear between nodes; across cells they are linear for the primal field and constant for multipliers.
+  correction. Values are linear between nodes; across cells they are `linear` too, or else constant.
   Where each `size` rows are at one point, so are the coarse ones, and a fixed one has an empty column.
 */
-PetscErrorCode GridInterpolate(const Grid *fine, const Grid *coarse, int field, PetscInt size, PetscInt *count, GridPoint **points, Mat *transfer)
+PetscErrorCode GridInterpolate(const Grid *fine, const Grid *coarse, PetscBool linear, PetscInt size, PetscInt *count, GridPoint **points, Mat *transfer)
 {
   PetscInt  *rowBits = NULL, *bits, nodeCount = *count / size;
   GridPoint *nodes   = NULL;
@@ -221,11 +220,11 @@ PetscErrorCode GridInterpolate(const Grid *fine, const Grid *coarse, int field, 
 
   PetscFunctionBegin;
   if (size > 1) PetscCall(GroupPoints(fine, size, *count, *points, &nodes, &rowBits, &byNodes));
-  if (!byNodes) PetscCall(InterpolatePoints(fine, coarse, field, count, points, NULL, transfer));
+  if (!byNodes) PetscCall(InterpolatePoints(fine, coarse, linear, count, points, NULL, transfer));
   else {
     PetscCall(BulkMalloc(nodeCount, &bits));
     PetscCall(PetscArraycpy(bits, rowBits, nodeCount));
-    PetscCall(InterpolatePoints(fine, coarse, field, &nodeCount, &nodes, bits, transfer));
+    PetscCall(InterpolatePoints(fine, coarse, linear, &nodeCount, &nodes, bits, transfer));
     PetscCall(ExpandWeights(size, rowBits, bits, transfer));
     *count = size * nodeCount;
     for (PetscInt i = 0; i < *count; i++) {

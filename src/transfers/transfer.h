@@ -3,6 +3,9 @@
 
 #include "fields/unknowns.h"
 
+/* After each field's interpolation may come a narrower one of the primal field, whose transpose restricts in its place. */
+enum { RESTRICTION = FIELD_COUNT, TRANSFER_COUNT };
+
 typedef struct Coarsener Coarsener;
 
 typedef struct {
@@ -21,6 +24,7 @@ struct Coarsener {
   void               *data;
   PetscBool           exhausted;  /* the source has given its last level */
   PetscBool           unsmoothed; /* aggregates are left as they are */
+  PetscBool           narrow;     /* a grid also gives a restriction */
   PetscBool           byNodes;    /* the levels may be stored in blocks */
   int                 fields;
   PetscInt           *component; /* of each row of the level; NULL where that is not known, or has no meaning */
