@@ -3,11 +3,13 @@
 #include "driver/establish.h"
 #include "driver/storage.h"
 #include "driver/use.h"
+#include "plan/cost.h"
 #include "plan/cycle.h"
 #include "plan/describe.h"
 #include "relax/setup.h"
 #include "sparse/probe.h"
 #include "sparse/width.h"
+#include "sys/memory.h"
 #include "sys/object.h"
 #include "sys/trap.h"
 
@@ -89,11 +91,26 @@ static PetscErrorCode DiagnoseBlocks(Driver *self)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Any other plan, and even the weighing of one, starts from the blocks in full precision. */
+static PetscErrorCode HasRoomToRestore(Driver *self, PetscBool *has)
+{
+  PetscReal memory;
+
+  PetscFunctionBegin;
+  PetscCall(AvailableMemory(CommOf(self->pc), &memory));
+  *has = (PetscBool)(memory >= RestoredBytes(&self->facts.whole));
+  if (*has) PetscFunctionReturn(PETSC_SUCCESS);
+  self->plan.escalation.exhausted = PETSC_TRUE;
+  PetscCall(FailureSet(&self->obstacle, PC_FACTOR_OUTMEMORY, "No stronger plan fits in the %.0f MB of free memory", (double)(1e-6 * memory)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Each measurement is made only if the answer may still be yes. */
 static PetscErrorCode WeighEscalation(Driver *self, Progress progress, Escalation *next, PetscBool *found)
 {
   PetscFunctionBegin;
   *found = PlanEscalate(&self->facts, &self->plan, progress, next);
+  if (*found && self->system.released) PetscCall(HasRoomToRestore(self, found));
   if (*found && self->facts.memory == 0) {
     PetscCall(MeasureWhole(self));
     PetscCall(PetscInfo(self->pc, "After %g steps, %g more are predicted; the separator has %g rows\n", (double)progress.spent,
@@ -178,8 +195,11 @@ PetscErrorCode DriverEstablish(Driver *self, Escalation escalation, PetscBool sa
 /* Whether a stronger plan will finish sooner. */
 PetscErrorCode DriverFindEscalation(Driver *self, Progress progress, Escalation *next, PetscBool *found)
 {
+  const PetscBool released = self->system.released;
+
   PetscFunctionBegin;
   CallUntrapped(WeighEscalation(self, progress, next, found));
+  if (!*found && released && !self->system.released) PetscCall(DriverReleaseBlocks(self));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -37,6 +37,11 @@ PetscBool AnalysisFits(const BlockFacts *block, PetscReal memory)
   return (PetscBool)(block->hasEntries && block->package == PACKAGE_MUMPS && analysisBytes * block->entries <= memory / block->ranks);
 }
 
+PetscReal RestoredBytes(const BlockFacts *whole)
+{
+  return restoredEntryBytes * whole->entries + restoredRowBytes * whole->rows;
+}
+
 PetscReal FactorSolveWork(const BlockFacts *block)
 {
   return 2 * FactorEntries(block);

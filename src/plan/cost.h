@@ -7,6 +7,7 @@
 PetscReal     FactorBytes(const BlockFacts *block);
 PetscBool     AnalysisFits(const BlockFacts *block, PetscReal memory);
 PetscReal     FactorWork(const BlockFacts *block, PetscReal memory);
+PetscReal     RestoredBytes(const BlockFacts *whole);
 PetscReal     FactorSolveWork(const BlockFacts *block);
 PetscReal     IterationWork(const SystemFacts *facts, PetscBool multigrid);
 Factorisation ChooseFactorisation(const BlockFacts *block);

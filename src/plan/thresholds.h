@@ -132,6 +132,9 @@ static const PetscReal factorFill = 6, separatorFill = 2;
 /* The bytes for each entry on the rank that runs MUMPS's analysis. */
 static const PetscReal analysisBytes = 50;
 
+/* The bytes that it takes to read the blocks again, for each entry and each row. */
+static const PetscReal restoredEntryBytes = 28, restoredRowBytes = 200;
+
 /* CHOLMOD is not asked for its memory, so the estimate must fit this many times. */
 static const PetscReal sureFit = 10;
 

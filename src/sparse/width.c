@@ -21,7 +21,9 @@ typedef struct {
   MPI_Comm  comm;
   int       count;
   Block     blocks[MOST_BLOCKS];
-  PetscInt  first, rows, longest;
+  PetscInt  first, rows, longest; /* a row is a node */
+  PetscInt  upper;
+  PetscReal weight; /* of each of the `upper` rows of the first block */
   PetscInt *length, *visit;    /* of each owned row; `visit` is the number of the last search that reached it */
   PetscInt *queue, *requested; /* `requested` is what other ranks say of the owned rows */
   PetscInt  exportCount, *exported;
@@ -65,8 +67,9 @@ static PetscErrorCode Spread(Search *search, PetscInt number, PetscInt *seed, Pe
   *width = *reached = 0;
   if (*seed >= search->first && *seed < search->first + search->rows) visit[queue[queued++] = *seed - search->first] = number;
   for (PetscInt level = 0; level < mostLevels; level++) {
-    PetscReal size = (PetscReal)(queued - done);
+    PetscReal size = 0;
 
+    for (PetscInt k = done; k < queued; k++) size += queue[k] < search->upper ? search->weight : 1;
     PetscCall(SumOverRanks(search->comm, 1, &size));
     if (size == 0) break;
     *width = PetscMax(*width, size);
@@ -88,7 +91,7 @@ static PetscErrorCode AddBlock(Search *search, Mat matrix, PetscInt firstRow, Pe
 
   PetscFunctionBegin;
   *block = (Block){.firstRow = firstRow, .firstColumn = firstColumn};
-  PetscCall(CsrViewOpen(matrix, &block->view));
+  PetscCall(CsrViewOpenNodes(matrix, &block->view));
   PetscCall(CsrViewGetHalo(&block->view));
   PetscCall(PetscMalloc1(block->view.ghosts + 1, &block->ghostVisit));
   for (PetscInt g = 0; g < block->view.ghosts; g++) block->ghostVisit[g] = 1;
@@ -99,12 +102,16 @@ static PetscErrorCode AddBlock(Search *search, Mat matrix, PetscInt firstRow, Pe
 static PetscErrorCode SearchCreate(const Mat blocks[MOST_BLOCKS], Search *search, PetscReal *rows)
 {
   PetscInt  upper, lower = 0;
-  PetscReal totals[2] = {0, 0}; /* rows, entries */
+  PetscReal totals[3] = {0, 0, 0}; /* rows, blocks, weighted rows */
+  Shape shape;
 
   PetscFunctionBegin;
+  PetscCall(GetShape(blocks[0], &shape));
   PetscCall(MatGetLocalSize(blocks[0], &upper, NULL));
   if (blocks[1]) PetscCall(MatGetLocalSize(blocks[1], NULL, &lower));
-  *search             = (Search){.comm = CommOf(blocks[0]), .rows = upper + lower};
+  upper /= HeightOf(shape);
+  *search             = (Search){.comm = CommOf(blocks[0]), .rows = upper + lower, .upper = upper, .weight = (PetscReal)HeightOf(shape)};
+  if (IsDiagonalShape(shape) && !blocks[1]) search->weight = PetscCbrtReal(search->weight); /* the components are separate parts */
   const PetscInt room = search->rows + 1;
 
   PetscCall(OffsetOfRank(search->comm, search->rows, &search->first));
@@ -117,9 +124,10 @@ static PetscErrorCode SearchCreate(const Mat blocks[MOST_BLOCKS], Search *search
     totals[1] += (PetscReal)search->length[i];
   }
   totals[0] = (PetscReal)search->rows;
-  PetscCall(SumOverRanks(search->comm, 2, totals));
-  *rows           = PetscMax(totals[0], 1);
-  search->longest = (PetscInt)PetscMin(denseRow * totals[1] / *rows, *rows);
+  totals[2] = search->weight * (PetscReal)upper + (PetscReal)lower;
+  PetscCall(SumOverRanks(search->comm, 3, totals));
+  *rows           = PetscMax(totals[2], 1);
+  search->longest = (PetscInt)PetscMin(denseRow * totals[1] / PetscMax(totals[0], 1), totals[0]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

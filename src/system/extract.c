@@ -72,33 +72,49 @@ UNROLLED void GatherPart(int size, int height, int a, CsrPart part, PetscInt row
   }
 }
 
+UNROLLED void AppendBlock(int stride, int height, int width, const PetscScalar *const rows[], PetscInt k, PetscInt node, Stream *stream)
+{
+  PetscScalar block[LARGEST_BLOCK];
+
+  FOR_SMALL (a, height) {
+    __builtin_prefetch(rows[a] + k + PREFETCH_BYTES / sizeof(PetscScalar));
+    FOR_SMALL (c, width) block[c * height + a] = rows[a][k + c];
+  }
+  FOR_SMALL (v, height * width) stream->value[(ptrdiff_t)stream->count * stride + v] = block[v];
+  stream->node[stream->count++] = node;
+}
+
 /* For rows with the same columns, which start at `first` and are `length` long. A whole block then takes one look at its index. */
-UNROLLED void GatherAlike(int size, int height, CsrPart part, const PetscInt first[], PetscInt length, const Target to[], PetscBool primal,
+UNROLLED void GatherAlike(int size, int height, CsrPart part, const PetscInt first[], PetscInt length, const Target to[], Mat *const wanted[],
                           Extractor *self)
 {
-  const PetscInt *column = part.column + first[0];
-  Stream         *stream = &self->stream[PRIMAL];
+  const PetscInt    *column = part.column + first[0];
+  const PetscScalar *rows[LARGEST_NODE];
+  const int          wantsPrimal = wanted[PRIMAL] != NULL, wantsMultiplier = wanted[MULTIPLIER] != NULL;
+  Stream             primal = self->stream[PRIMAL], multiplier = self->stream[MULTIPLIER];
 
-  for (PetscInt k = 0; k < length;) {
+  FOR_SMALL (a, height) rows[a] = part.value + first[a];
+  for (PetscInt k = 0; k < length; k++) {
     const Target target = to[column[k]];
 
     __builtin_prefetch(column + k + PREFETCH_BYTES / sizeof(PetscInt) / 2);
-    if (!target.leads || k + size > length || column[k + size - 1] != column[k] + size - 1) {
-      FOR_SMALL (a, height) Put(size, height, a, target, part.value[first[a] + k], self);
-      k++;
-      continue;
-    }
-    if (primal) {
-      PetscScalar *block = stream->value + (ptrdiff_t)stream->count * size * height;
-
-      FOR_SMALL (a, height) {
-        __builtin_prefetch(part.value + first[a] + k + PREFETCH_BYTES / sizeof(PetscScalar));
-        FOR_SMALL (c, size) block[c * height + a] = part.value[first[a] + k + c];
-      }
-      stream->node[stream->count++] = target.node;
-    }
-    k += size;
+    if (target.leads && k + size <= length && column[k + size - 1] == column[k] + size - 1) {
+      if (wantsPrimal) AppendBlock(size * height, height, size, rows, k, target.node, &primal);
+      k += size - 1;
+    } else if (target.block != MULTIPLIER) {
+      self->stream[PRIMAL].count = primal.count;
+      FOR_SMALL (a, height) Put(size, height, a, target, rows[a][k], self);
+      primal.count = self->stream[PRIMAL].count;
+    } else if (wantsMultiplier) AppendBlock(size * height, height, 1, rows, k, target.node, &multiplier);
   }
+  self->stream[PRIMAL].count     = primal.count;
+  self->stream[MULTIPLIER].count = multiplier.count;
+}
+
+/* Whether a row needs no filler on its diagonal. */
+UNROLLED PetscBool IsOrdinary(const Extraction *extraction, int field, PetscInt i)
+{
+  return (PetscBool)(extraction->destination[i].block != DECOUPLED && (field != PRIMAL || extraction->diagonal[i] != 0));
 }
 
 /* False, with nothing done, unless the matrix is one piece and these rows of it are ordinary ones with the same columns. */
@@ -112,7 +128,7 @@ UNROLLED PetscBool TryGatherAlike(int size, int height, int field, const PetscIn
 
   if (size == 1 || self->pieces->count > 1 || piece->rowAt) return PETSC_FALSE;
   FOR_SMALL (a, height) {
-    if (extraction->destination[rows[a]].block == DECOUPLED || (field == PRIMAL && extraction->diagonal[rows[a]] == 0)) return PETSC_FALSE;
+    if (!IsOrdinary(extraction, field, rows[a])) return PETSC_FALSE;
     for (int p = 0; p < count; p++) {
       first[p][a] = parts[p].start[rows[a]];
       if (!a) length[p] = parts[p].start[rows[a] + 1] - first[p][a];
@@ -122,8 +138,7 @@ UNROLLED PetscBool TryGatherAlike(int size, int height, int field, const PetscIn
     }
   }
   for (int p = 0; p < count; p++)
-    GatherAlike(size, height, parts[p], first[p], length[p], self->targets[0] + p * piece->csr.columns,
-                (PetscBool)(extraction->block[field][PRIMAL] != NULL), self);
+    GatherAlike(size, height, parts[p], first[p], length[p], self->targets[0] + p * piece->csr.columns, extraction->block[field], self);
   return PETSC_TRUE;
 }
 
@@ -141,7 +156,7 @@ UNROLLED void GatherRow(int size, int height, int a, PetscInt i, Target own, Ext
     GatherPart(size, height, a, piece->csr.owned, row, self->targets[p], self);
     if (piece->csr.ghosts) GatherPart(size, height, a, piece->csr.ghost, row, self->targets[p] + piece->csr.columns, self);
   }
-  if (extraction->filler[own.block] != 0 && (decoupled || (own.block == PRIMAL && extraction->diagonal && extraction->diagonal[i] == 0)))
+  if (extraction->filler[own.block] != 0 && !IsOrdinary(extraction, own.block, i))
     Put(size, height, a, own, extraction->filler[own.block] / extraction->scale[i], self);
 }
 
@@ -176,7 +191,6 @@ UNROLLED PetscBool Emit(Shape shape, int stride, const Stream *stream, PetscInt 
   int         sorted = 1, misfit = 0;
 
   Weigh(dense, stride, stream, own, negligible, &self->total);
-  if (!builder->owned.start) return PETSC_TRUE;
   for (PetscInt k = 0; k < stream->count; k++) {
     const PetscInt  node                 = stream->node[k] - stream->first;
     const PetscReal cut                  = stream->node[k] != own;
@@ -211,6 +225,74 @@ UNROLLED PetscBool Emit(Shape shape, int stride, const Stream *stream, PetscInt 
   return (PetscBool)sorted;
 }
 
+/* One field's part of a row that is written straight to its block. */
+typedef struct {
+  PetscInt    *column, count;
+  PetscScalar *value;
+  PetscReal    largest;
+} Run;
+
+UNROLLED void RunAdd(Run *run, PetscInt column, PetscScalar value, int weighed)
+{
+  run->column[run->count]  = column;
+  run->value[run->count++] = value;
+  if (weighed) run->largest = PetscMax(run->largest, PetscAbsScalar(value));
+}
+
+/* Gives the number of entries that are not rounding errors. `own` is the column of the diagonal, or -1. */
+UNROLLED PetscInt RunThin(Run run, PetscInt own, PetscReal *total)
+{
+  PetscInt  kept = 0;
+  PetscReal sum  = 0;
+
+  for (PetscInt k = 0; k < run.count; k++) {
+    const PetscReal size = PetscAbsScalar(run.value[kept] = run.value[k]);
+
+    run.column[kept] = run.column[k];
+    kept += size > (run.column[k] == own ? 0 : assemblyRounding * run.largest);
+    sum += size;
+  }
+  *total += 0 * sum;
+  return kept;
+}
+
+/* The short way for single entries. False, with nothing done, unless the matrix is one piece and this is an ordinary row without ghosts. */
+UNROLLED PetscBool TryCopyRow(int field, PetscInt node, PetscInt i, Extractor *self)
+{
+  const Piece      *piece    = self->pieces->piece;
+  const CsrPart     part     = piece->csr.owned;
+  const Target     *to       = self->targets[0];
+  const PetscInt    first    = self->stream[MULTIPLIER].first;
+  const PetscScalar scale    = self->extraction->scale[i];
+  CsrBuilder       *builders = self->builders[field];
+  Run               runs[FIELD_COUNT];
+
+  if (self->pieces->count > 1 || piece->rowAt || self->extraction->patternOfA || !IsOrdinary(self->extraction, field, i)) return PETSC_FALSE;
+  if (piece->csr.ghosts && piece->csr.ghost.start[i] < piece->csr.ghost.start[i + 1]) return PETSC_FALSE;
+  FOR_SMALL (g, FIELD_COUNT) {
+    const CsrArrays *out = &builders[g].owned;
+
+    runs[g] = out->start ? (Run){out->column + out->count, 0, out->value + out->count, 0} : (Run){self->stream[g].node, 0, self->stream[g].value, 0};
+  }
+  for (PetscInt k = part.start[i], end = part.start[i + 1]; k < end; k++) {
+    const PetscInt j = part.column[k];
+
+    __builtin_prefetch(part.value + k + PREFETCH_BYTES / sizeof(PetscScalar));
+    if (to[j].block == PRIMAL) RunAdd(&runs[PRIMAL], to[j].node, scale * part.value[k], j != i);
+    else if (to[j].block == MULTIPLIER) RunAdd(&runs[MULTIPLIER], to[j].node - first, scale * part.value[k], j != i);
+    else self->lifted[i] = 1;
+  }
+  FOR_SMALL (g, FIELD_COUNT) {
+    if (!builders[g].owned.start) continue;
+    const PetscInt kept = RunThin(runs[g], g == field ? node : -1, &self->total);
+
+    if (field == PRIMAL && g == PRIMAL && kept < runs[g].count) self->thinned = PETSC_TRUE;
+    builders[g].owned.count += kept;
+    CsrBuilderCloseRow(&builders[g]);
+  }
+  return PETSC_TRUE;
+}
+
 /* `rows` are those of the whole. */
 UNROLLED PetscErrorCode ExtractNode(Shape shapeOfA, int field, PetscInt node, const PetscInt rows[], Extractor *self)
 {
@@ -218,6 +300,7 @@ UNROLLED PetscErrorCode ExtractNode(Shape shapeOfA, int field, PetscInt node, co
   const PetscInt own                 = self->stream[field].first + node;
   PetscScalar    scale[LARGEST_NODE] = {0};
 
+  if (size == 1 && TryCopyRow(field, node, rows[0], self)) return PETSC_SUCCESS;
   self->round++;
   FOR_SMALL (g, DESTINATION_COUNT) self->stream[g].count = 0;
   if (!TryGatherAlike(size, height, field, rows, self))
@@ -227,12 +310,14 @@ UNROLLED PetscErrorCode ExtractNode(Shape shapeOfA, int field, PetscInt node, co
   FOR_SMALL (g, FIELD_COUNT) {
     const Shape shape   = g == PRIMAL ? (field == PRIMAL ? shapeOfA : DenseShape(1, size)) : DenseShape(height, 1);
     CsrBuilder *builder = &self->builders[field][g];
+    PetscErrorCode code = PETSC_SUCCESS;
 
-    if (!Emit(shape, size * height, &self->stream[g], own, scale, builder, self)) {
-      const PetscErrorCode code = CsrBuilderEndRow(builder);
-
-      if (code) return code;
-    } else if (builder->owned.start) CsrBuilderCloseRow(builder);
+    if (!builder->owned.start) continue;
+    if (builder->owned.capacity - builder->owned.count < self->stream[g].count) code = CsrArraysReserve(&builder->owned, shape, self->stream[g].count);
+    if (code) return code;
+    if (Emit(shape, size * height, &self->stream[g], own, scale, builder, self)) CsrBuilderCloseRow(builder);
+    else code = CsrBuilderEndRow(builder);
+    if (code) return code;
   }
   return PETSC_SUCCESS;
 }
@@ -338,25 +423,28 @@ static PetscErrorCode CreateStreams(Extractor *self, const PetscInt count[], con
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Run(Extractor *self)
+/* The room is enough for single entries, and for blocks that are full. */
+static PetscErrorCode RunAll(Extractor *self)
 {
-  const PetscInt size  = HeightOf(self->shapeOfA);
-  PetscInt       owned = self->pieces->size, ghost = 0;
+  const PetscInt size               = HeightOf(self->shapeOfA);
+  PetscInt       owned[FIELD_COUNT] = {self->pieces->size, self->pieces->size}, ghost = 0;
 
   PetscFunctionBegin;
-  for (PetscInt p = 0; p < self->pieces->count; p++) {
-    const CsrView *csr = &self->pieces->piece[p].csr;
+  for (const Piece *piece = self->pieces->piece; piece < self->pieces->piece + self->pieces->count; piece++) {
+    for (PetscInt i = 0; i < self->pieces->size; i++) {
+      const PetscInt row = PieceRow(piece, i);
 
-    owned += csr->owned.start[csr->rows];
-    ghost += csr->ghost.start[csr->rows];
+      if (row >= 0) owned[self->extraction->field[i]] += piece->csr.owned.start[row + 1] - piece->csr.owned.start[row];
+    }
+    ghost += piece->csr.ghost.start[piece->csr.rows];
   }
   for (int f = 0; f < FIELD_COUNT; f++) {
     for (int g = 0; g < FIELD_COUNT; g++) {
       const Shape shape = f == PRIMAL && g == PRIMAL ? self->shapeOfA : DenseShape(f == PRIMAL ? size : 1, g == PRIMAL ? size : 1);
 
       if (self->extraction->block[f][g])
-        PetscCall(CsrBuilderCreateInShape(CommOf(self->pieces->matrix), shape, self->stream[f].owned, self->stream[g].owned, owned, ghost,
-                                          &self->builders[f][g]));
+        PetscCall(CsrBuilderCreateInShape(CommOf(self->pieces->matrix), shape, self->stream[f].owned, self->stream[g].owned, owned[f] / ValuesOf(shape),
+                                          ghost, &self->builders[f][g]));
     }
   }
   self->misfit = PETSC_FALSE;
@@ -455,11 +543,11 @@ PetscErrorCode PiecesExtract(Pieces *pieces, const PetscInt count[FIELD_COUNT], 
   else PetscCall(ChooseShapeOfA(pieces, self.destinations, extraction->field, count[PRIMAL], extraction->nodeSize, &self.shapeOfA));
   extraction->nodeSize = HeightOf(self.shapeOfA);
   PetscCall(CreateStreams(&self, count, first));
-  PetscCall(Run(&self));
+  PetscCall(RunAll(&self));
   if (self.misfit) {
     for (int b = 0; b < FIELD_COUNT * FIELD_COUNT; b++) PetscCall(CsrBuilderDestroy(&self.builders[b / FIELD_COUNT][b % FIELD_COUNT]));
     self.shapeOfA = DenseShape(extraction->nodeSize, extraction->nodeSize);
-    PetscCall(Run(&self));
+    PetscCall(RunAll(&self));
   }
   for (int f = 0; f < FIELD_COUNT; f++)
     for (int g = 0; g < FIELD_COUNT; g++)
