@@ -23,7 +23,7 @@ static PetscErrorCode MeasureWhole(Driver *self)
   PetscFunctionBegin;
   PetscCall(DriverRestoreBlocks(self));
   if (facts->memory == 0 && !facts->operatorHasEntries && mayAgree) PetscCall(OperatorsAgree(pc->pmat, pc->mat, &facts->operatorHasEntries));
-  PetscCall(MeasureForFactorisation(self->relaxation.system, facts));
+  PetscCall(MeasureForFactorisation(self->relaxation.system, pc->mat, facts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

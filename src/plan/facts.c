@@ -3,6 +3,7 @@
 #include "elements/linear.h"
 #include "fields/declared.h"
 #include "fields/grid.h"
+#include "fields/interleave.h"
 #include "fields/unknowns.h"
 #include "plan/facts.h"
 #include "plan/thresholds.h"
@@ -325,13 +326,42 @@ PetscErrorCode MeasureForAggregation(System *system, Mat pmat, SystemFacts *fact
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode HasSharedNodes(const Fields *fields, Mat amat, PetscBool *found)
+{
+  const PetscInt count    = fields->unknowns.count[MULTIPLIER];
+  PetscReal      tally[2] = {0, 0};
+  CsrView        view;
+
+  PetscFunctionBegin;
+  PetscCall(HasRows(amat, found));
+  if (!*found) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CsrViewOpen(amat, &view));
+  for (PetscInt k = 0; k < count; k += SampleStride(count)) {
+    const PetscInt i      = fields->unknowns.rows[MULTIPLIER][k];
+    int            shared = 0;
+
+    FOR_ROW (entry, &view, i) {
+      const PetscInt j = entry.column;
+
+      if (!entry.ghost && fields->field[j] == PRIMAL && CsrViewRowLength(&view, j) == CsrViewRowLength(&view, i) && entry.value != 0)
+        shared |= view.owned.start[j] < view.owned.start[j + 1] && RowsReachEquallyFar(&view.owned, i, j, 1);
+    }
+    tally[shared]++;
+  }
+  PetscCall(CsrViewClose(&view));
+  PetscCall(SumOverRanks(CommOf(amat), 2, tally));
+  *found = (PetscBool)(tally[1] > 9 * tally[0]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Adds what only a factorisation depends on. */
-PetscErrorCode MeasureForFactorisation(const System *system, SystemFacts *facts)
+PetscErrorCode MeasureForFactorisation(const System *system, Mat amat, SystemFacts *facts)
 {
   PetscFunctionBegin;
   PetscCall(AvailableMemory(system->comm, &facts->memory));
   if (facts->whole.width > 0 || !system->assembled) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MeasureWidthOfBlocks((const Mat[]){system->A, system->B, system->D, system->C}, &facts->whole.width));
+  if (facts->fourthOrder) PetscCall(HasSharedNodes(&system->fields, amat, &facts->sharedNodes));
   PetscCall(SystemProveNullSpace(system, &facts->nullSpaceProven));
   if (facts->whole.hermitian && system->C) PetscCall(IsHermitianOnProbe(system->C, NULL, &facts->whole.hermitian));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -30,6 +30,7 @@ typedef struct {
   PetscBool  structured, staggered, plex, dmCoarsens;
   PetscBool  checkerboards, jump, hinges, stabilised; /* only measured for multigrid on the whole system */
   PetscBool  fourthOrder;                     /* A is mass-like and B like a Laplacian, so that their Schur complement is like its square */
+  PetscBool  sharedNodes;                     /* and the operator stores each multiplier with the columns of a primal unknown */
   PetscBool  gauged;                          /* curl-curl on edge elements, whose gradient was found */
   PetscBool  hybrid;                          /* Darcy flow between cells, with an A that Gauss-Seidel solves poorly */
   PetscBool  quadratic;                       /* or higher, with vertices that were found; this and the rest only for algebraic transfers */
@@ -58,4 +59,4 @@ PetscErrorCode MeasureGauge(System *system, SystemFacts *facts);
 PetscErrorCode MeasureCells(const System *system, PCGMESORKernels kernels, SystemFacts *facts);
 PetscErrorCode MeasureForMultigrid(System *system, Mat pmat, SystemFacts *facts);
 PetscErrorCode MeasureForAggregation(System *system, Mat pmat, SystemFacts *facts);
-PetscErrorCode MeasureForFactorisation(const System *system, SystemFacts *facts);
+PetscErrorCode MeasureForFactorisation(const System *system, Mat amat, SystemFacts *facts);

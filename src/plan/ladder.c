@@ -21,7 +21,7 @@ Rung LadderFirstRung(const SystemFacts *facts, const Escalation *escalation, Pet
 
 /*
   None of the operator's rungs solves all that the others do, so a solve that starts on a later one comes round to the earlier ones.
-  No rung needs less memory than those before it, unless the pivots of the normal form were delayed for lack of a shift.
+  No rung needs less memory than those before it, unless their pivots were delayed for lack of a shift.
 */
 PetscBool LadderNextRung(const Escalation *escalation, PetscBool outOfMemory, Rung *next)
 {
@@ -70,15 +70,19 @@ static void DescribeOperator(const SystemFacts *facts, WholePlan *plan)
   }
 }
 
-/* A factor is on trial while there is another to turn to. The regularised one is inexact by design, and the solve judges it. */
+/* A factor is on trial while there is another to turn to. The first two put speed first, and the solve judges them. */
 WholePlan LadderDescribe(const SystemFacts *facts, const Escalation *escalation)
 {
   WholePlan plan = {.rung = escalation->rung, .how = ChooseFactorisation(&facts->whole)};
   Rung      next;
 
   if (facts->zeroDiagonal && plan.rung != RUNG_REGULARISED) plan.how.narrow = PETSC_FALSE; /* MUMPS knows better where pivots come in pairs */
-  if (plan.rung < RUNG_SHIFTED) DescribeNormalForm(facts, escalation, &plan);
+  if (plan.rung == RUNG_NODAL) {
+    plan.ofOperator = plan.how.undelayed = PETSC_TRUE;
+    plan.how.cholesky = (PetscBool)!PetscDefined(USE_COMPLEX);
+    plan.how.pivotThreshold = loosePivots;
+  } else if (plan.rung < RUNG_SHIFTED) DescribeNormalForm(facts, escalation, &plan);
   else DescribeOperator(facts, &plan);
-  plan.onTrial = (PetscBool)(plan.rung != RUNG_REGULARISED && !escalation->exhausted && LadderNextRung(escalation, PETSC_FALSE, &next));
+  plan.onTrial = (PetscBool)(plan.rung > RUNG_REGULARISED && !escalation->exhausted && LadderNextRung(escalation, PETSC_FALSE, &next));
   return plan;
 }

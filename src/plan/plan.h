@@ -34,8 +34,9 @@ typedef struct {
   PCFailedReason failure; /* of its set-up */
 } SolverPlan;
 
-/* The factorisations of the whole system. The first two are of the normal form; the others know nothing of the fields. */
+/* The factorisations of the whole system. The second and the third are of the normal form; the others know nothing of the fields. */
 typedef enum {
+  RUNG_NODAL = -1,  /* the operator with its stored zeros, which keep each node's unknowns in one front, so that little pivoting is needed */
   RUNG_REGULARISED, /* shifted to be quasi-definite, and without pivoting */
   RUNG_PIVOTED,
   RUNG_SHIFTED, /* the operator, equilibrated, plus a trace of the identity: no rank has to be guessed */

@@ -58,7 +58,7 @@ static const PetscReal boldShift = 1e-10, safeShift = 1e-8;
 static const PetscReal equilibratedShift = 4e3 * PETSC_MACHINE_EPSILON;
 
 /* Thresholds for pivoting, where MUMPS takes 0.01. A rank-deficient matrix is full of tiny pivots, each of which may magnify the last. */
-static const PetscReal firmPivots = 0.1, strictPivots = 0.5;
+static const PetscReal loosePivots = 1e-4, firmPivots = 0.1, strictPivots = 0.5;
 
 /* Below this, a pivot of an equilibrated matrix is rounding. */
 static const PetscReal nullPivot = 500 * PETSC_MACHINE_EPSILON;

@@ -19,6 +19,7 @@ typedef struct {
   PetscBool cholesky;
   PetscBool narrow;         /* a minimum-fill ordering does as well as nested dissection, and is found sooner */
   PetscBool unpivoted;      /* the matrix is quasi-definite, so any order will do */
+  PetscBool undelayed;      /* pivots are sought within each front alone, so that the factor cannot fill up */
   PetscReal pivotThreshold; /* the least ratio of a pivot to the rest of its column; 0 for the package's own */
   PetscBool nullPivots;     /* are replaced, as the matrix may be singular */
   PetscReal nullThreshold;  /* relative to the matrix; 0 for the package's own */

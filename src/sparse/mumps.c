@@ -10,7 +10,7 @@
 #if defined(PETSC_HAVE_MUMPS)
 
 enum { MATCHING = 6, SCALING = 8, COMPRESSION = 12, EXTRA_SPACE = 14, NULL_PIVOTS = 24 }; /* ICNTL */
-enum { PIVOT_THRESHOLD = 1, NULL_THRESHOLD = 3 };                                         /* CNTL */
+enum { PIVOT_THRESHOLD = 1, NULL_THRESHOLD = 3, STATIC_PIVOT = 4 };                                         /* CNTL */
 enum { STATUS = 1, NEGATIVE_PIVOTS = 12, ESTIMATED_MEGABYTES = 17 };                      /* INFOG */
 enum { SINGULAR_PATTERN = -6 };                                                           /* a status */
 
@@ -83,12 +83,13 @@ static PetscErrorCode ReclaimOptions(const Loan *loan)
 static PetscErrorCode Tune(Mat factor, const Factorisation *how)
 {
   PetscFunctionBegin;
-  if (how->unpivoted) {
+  if (how->unpivoted || how->undelayed) {
     PetscCall(MatMumpsSetIcntl(factor, MATCHING, 0));
     PetscCall(MatMumpsSetIcntl(factor, SCALING, 0));
     PetscCall(MatMumpsSetIcntl(factor, COMPRESSION, 1));
   }
   if (how->unpivoted || how->pivotThreshold > 0) PetscCall(MatMumpsSetCntl(factor, PIVOT_THRESHOLD, how->pivotThreshold));
+  if (how->undelayed) PetscCall(MatMumpsSetCntl(factor, STATIC_PIVOT, PetscSqr(PetscSqr(PETSC_MACHINE_EPSILON))));
   if (how->nullPivots) PetscCall(MatMumpsSetIcntl(factor, NULL_PIVOTS, 1));
   if (how->nullThreshold > 0) PetscCall(MatMumpsSetCntl(factor, NULL_THRESHOLD, how->nullThreshold));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -245,7 +246,7 @@ PetscErrorCode FactoriseByMumps(PC pc, const Factorisation *how, Failure *failur
   PetscCall(KeepsAnalysis(pc, &analysed));
   for (PetscBool again = PETSC_TRUE; again; analysed = PETSC_FALSE) {
     if (!analysed) {
-      const PetscInt wanted = PetscMax(SPACE_GROWTH * attempt.extra, how->unpivoted ? 0 : SPACE_FOR_PIVOTING);
+      const PetscInt wanted = PetscMax(SPACE_GROWTH * attempt.extra, how->unpivoted || how->undelayed ? 0 : SPACE_FOR_PIVOTING);
       Mat            factor;
 
       PetscCall(DiscardFactor(pc));
