@@ -46,7 +46,7 @@ static PetscErrorCode CompleteOperator(Level *level, PetscInt depth, const Plan 
   PetscFunctionBegin;
   *facts      = (LevelFacts){0, 0};
   op->kernels = plan->kernels;
-  op->band    = (PetscBool)(depth || !plan->cycle.bandless);
+  op->band    = (PetscBool)(plan->band && (depth || !plan->cycle.bandless));
   op->shift   = depth ? coarseIluShift : fineIluShift;
   if (!system->hermitianA) PetscCall(MeasurePeclet(system->A, &facts->peclet));
   if (op->nodes.size && (depth || !plan->cycle.linear)) PetscCall(MeasureFlatness(system->A, &op->nodes, &facts->flatShare));

@@ -116,7 +116,7 @@ static PetscErrorCode RunTrial(Trial *self, Coarsener *coarsener, const Plan *pl
 /* Does nothing until the coarsener comes to its first level of aggregates, where it sets `source` once and for all. */
 PetscErrorCode ConsiderRotations(Coarsener *coarsener, Mat A, const Plan *plan, RotationSource *source)
 {
-  Trial self = {.A = A, .hierarchy.band = PETSC_TRUE};
+  Trial self = {.A = A, .hierarchy.band = plan->band};
   Nodes nodes;
 
   PetscFunctionBegin;

@@ -1,6 +1,5 @@
 #include "plan/cycle.h"
 #include "plan/thresholds.h"
-#include "sparse/band.h"
 
 /*
   Rotations can only matter where A couples the components, and something is free to turn: a stiff body, or a boundary. More sweeps on
@@ -63,7 +62,7 @@ PetscBool PlanCanStrengthenCycle(const SystemFacts *facts, const Plan *plan)
 {
   const PetscBool lacksRotations =
     (PetscBool)(facts->strainForm && plan->outcome.rotations <= ROTATIONS_NEEDLESS && !(plan->outcome.smoothers >> SMOOTHER_ILU));
-  const PetscBool lacksBand = (PetscBool)(plan->cycle.bandless && facts->jump && facts->contrast > hingeContrast);
+  const PetscBool lacksBand = (PetscBool)(plan->cycle.bandless && facts->hinges);
 
   return (PetscBool)(plan->method == METHOD_MULTIGRID && !plan->escalation.thorough && (lacksRotations || lacksBand || plan->outcome.sparing || (plan->cycle.narrow && facts->jump)));
 }

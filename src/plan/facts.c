@@ -213,6 +213,7 @@ PetscErrorCode MeasureSystem(const System *system, PCGMESORKernels kernels, Pets
   facts->zeroDiagonal    = (PetscBool)(system->filled != NULL);
   if (system->assembled) PetscCall(MeasureCoupling(system, facts));
   if (system->assembled && (facts->A.diagonal || facts->A.excess >= massLikeExcess)) PetscCall(HasLaplacianRows(system->D, &facts->fourthOrder));
+  if (facts->A.hasEntries && facts->A.excess < massLikeExcess) PetscCall(HasJump(system->A, system->diagonal, hingeContrast, &facts->hinges));
   if (!system->hermitianA && facts->A.hasEntries) PetscCall(MeasurePeclet(system->A, &facts->peclet));
   PetscCall(UnknownsOnGrid(unknowns, &facts->structured, &facts->staggered));
   PetscCall(HasCoarserDM(unknowns->dm, &facts->dmCoarsens));
@@ -272,7 +273,6 @@ PetscErrorCode MeasureForMultigrid(System *system, Mat pmat, SystemFacts *facts)
   if (facts->checkerboards) PetscCall(SystemFindLinear(system, pmat));
   if (system->elements.linear) facts->checkerboards = PETSC_FALSE; /* the vertices of quadratic elements have zeros in B too */
   PetscCall(HasJump(system->A, system->diagonal, jumpFactor, &facts->jump));
-  if (facts->jump && facts->staggered) PetscCall(HasJump(system->A, system->diagonal, hingeContrast, &facts->hinges));
   if (system->C) PetscCall(MeasureBlock(system->C, PETSC_FALSE, &C));
   facts->stabilised = (PetscBool)(C.excess < stabilisationExcess);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -28,7 +28,8 @@ typedef struct {
   PetscBool  operatorHasEntries; /* its own, or once measured for a factorisation, those of a second matrix that acts alike */
   PetscBool  nullSpaceProven;    /* only measured for a factorisation */
   PetscBool  structured, staggered, plex, dmCoarsens;
-  PetscBool  checkerboards, jump, hinges, stabilised; /* only measured for multigrid on the whole system */
+  PetscBool  checkerboards, jump, stabilised; /* only measured for multigrid on the whole system */
+  PetscBool  hinges;                          /* A is not mass-like, and has a jump that calls for a band */
   PetscBool  fourthOrder;                     /* A is mass-like and B like a Laplacian, so that their Schur complement is like its square */
   PetscBool  sharedNodes;                     /* and the operator stores each multiplier with the columns of a primal unknown */
   PetscBool  gauged;                          /* curl-curl on edge elements, whose gradient was found */

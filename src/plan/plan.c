@@ -234,7 +234,7 @@ void PlanChoose(const SystemFacts *facts, const Settings *settings, const Contex
   ChooseTransfers(facts, settings, plan);
   plan->sweepContraction = facts->A.contraction;
   plan->massLike         = IsDragDominated(facts);
-  plan->band             = (PetscBool)(!plan->massLike || facts->A.excess < massLikeExcess);
+  plan->band             = (PetscBool)(facts->hinges || escalation->thorough);
   PlanCycle(facts, context, plan);
   if (escalation->shiftA) PlanForSingularA(escalation->shiftA, plan);
   if (escalation->whole && plan->free.whole) {

@@ -124,7 +124,7 @@ typedef struct {
   CycleOutcome         outcome;
   PetscBool            massLike;         /* A, as far as the method and Q are concerned */
   PetscReal            sweepContraction; /* of A; 0 unless that has been measured already */
-  PetscBool            band;             /* the sweeps on A solve along its jumps */
+  PetscBool            band;             /* the sweeps on A solve along its jumps; those that only coarsening makes do not repay that */
   const char          *methodReason, *ruleReason, *schurReason, *transfersReason;
 } Plan;
 

@@ -185,7 +185,7 @@ static PetscErrorCode BandSetUp(Jumps *jumps, PetscReal marks[], Band *band)
   PetscCall(CopyEquations(view, band, &block));
   PetscCall(CreateSolver(block, &band->solver));
   PetscCall(MatCreateVecs(block, &band->correction, &band->residual));
-  PetscCall(VecCreateMPIWithArray(CommOf(block), 1, rows, PETSC_DETERMINE, NULL, &band->whole));
+  PetscCall(BulkVec(CommOf(block), rows, &band->whole));
   PetscCall(MatDestroy(&block));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -223,21 +223,25 @@ PetscErrorCode BandCreate(Mat matrix, Band **band)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode BandCorrect(Band *band, const PetscScalar b[], PetscScalar x[])
+/* In full precision, whatever that of the vectors. */
+PetscErrorCode BandCorrect(Band *band, Entries b, Entries x)
 {
   const PetscScalar *correction;
-  PetscScalar       *residual;
+  PetscScalar       *values;
+  PetscInt           rows;
 
   PetscFunctionBegin;
-  PetscCall(VecPlaceArray(band->whole, x));
+  PetscCall(VecGetLocalSize(band->whole, &rows));
+  PetscCall(VecGetArrayWrite(band->whole, &values));
+  for (PetscInt i = 0; i < rows; i++) values[i] = EntryOf(x, i);
+  PetscCall(VecRestoreArrayWrite(band->whole, &values));
   PetscCall(MatMult(band->equations, band->whole, band->residual));
-  PetscCall(VecResetArray(band->whole));
-  PetscCall(VecGetArray(band->residual, &residual));
-  for (PetscInt k = 0; k < band->count; k++) residual[k] = b[band->rows[k]] - residual[k];
-  PetscCall(VecRestoreArray(band->residual, &residual));
+  PetscCall(VecGetArray(band->residual, &values));
+  for (PetscInt k = 0; k < band->count; k++) values[k] = EntryOf(b, band->rows[k]) - values[k];
+  PetscCall(VecRestoreArray(band->residual, &values));
   PetscCall(PCApply(band->solver, band->residual, band->correction));
   PetscCall(VecGetArrayRead(band->correction, &correction));
-  for (PetscInt k = 0; k < band->count; k++) x[band->rows[k]] += correction[k];
+  for (PetscInt k = 0; k < band->count; k++) AddToEntry(x, band->rows[k], correction[k]);
   PetscCall(VecRestoreArrayRead(band->correction, &correction));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

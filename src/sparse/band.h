@@ -5,6 +5,7 @@
 #pragma once
 
 #include "sparse/view.h"
+#include "sparse/work.h"
 
 /* Unless some jump exceeds this, a band costs more than it saves. It is clear of 1000, which rounding would put on either side. */
 static const PetscReal hingeContrast = 1100;
@@ -14,10 +15,10 @@ typedef struct {
   PetscInt touchedCount, *touchedRows; /* those that have an entry in its columns */
   Mat      equations;                  /* the band's rows of the matrix */
   PC       solver;
-  Vec      whole, residual, correction; /* `whole` has no storage of its own */
+  Vec      whole, residual, correction;
 } Band;
 
 PetscErrorCode HasJump(Mat matrix, Vec diagonal, PetscReal factor, PetscBool *found);
 PetscErrorCode BandCreate(Mat matrix, Band **band);
-PetscErrorCode BandCorrect(Band *band, const PetscScalar b[], PetscScalar x[]);
+PetscErrorCode BandCorrect(Band *band, Entries b, Entries x);
 PetscErrorCode BandDestroy(Band **band);

@@ -186,14 +186,14 @@ static PetscErrorCode KernelFind(Mat matrix, Kernel **kernel)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether its passes take vectors in single precision, which the band does not. The matrix may be NULL. */
+/* Whether its passes take vectors in single precision. The matrix may be NULL. */
 PetscErrorCode KernelIsSingle(Mat matrix, PetscBool *single)
 {
   Kernel *kernel = NULL;
 
   PetscFunctionBegin;
   if (matrix) PetscCall(KernelFind(matrix, &kernel));
-  *single = (PetscBool)(!matrix || (kernel && kernel->owned.single && !kernel->band));
+  *single = (PetscBool)(!matrix || (kernel && kernel->owned.single));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -349,12 +349,8 @@ static PetscErrorCode ReturnEnd(Kernel *kernel, Entries z)
 
   PetscFunctionBegin;
   PetscCall(PetscSFGatherEnd(kernel->halo, kernel->node[z.single], kernel->ghosts, kernel->returned));
-  for (PetscInt k = 0; k < kernel->returnCount; k++) {
-    for (PetscInt c = 0, j = kernel->returnedTo[k] * width; c < width; c++) {
-      if (z.single) ((float *)z.values)[j + c] += ((float *)kernel->returned)[k * width + c];
-      else ((PetscScalar *)z.values)[j + c] += ((PetscScalar *)kernel->returned)[k * width + c];
-    }
-  }
+  for (PetscInt k = 0; k < kernel->returnCount; k++)
+    for (PetscInt c = 0; c < width; c++) AddToEntry(z, kernel->returnedTo[k] * width + c, EntryOf((Entries){kernel->returned, z.single, z.unit}, k * width + c));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -426,7 +422,7 @@ PetscErrorCode KernelHalfSweep(Mat matrix, Direction direction, PetscBool zeroGu
   }
   PackedHalfSweep(&kernel->owned, (PetscBool)(direction == BACKWARD), rhs, zeroGuess ? NULL : kernel->held.values, kernel->held.values, values);
   if (kernel->band && direction == FORWARD) {
-    PetscCall(BandCorrect(kernel->band, (const PetscScalar *)rhs.values, (PetscScalar *)values.values));
+    PetscCall(BandCorrect(kernel->band, rhs, values));
     PackedMendProduct(&kernel->owned, kernel->band->touchedCount, kernel->band->touchedRows, values, kernel->held.values);
   }
   PetscCall(WorkEndWrite(x, &values));

@@ -25,6 +25,17 @@ static inline Entries EntriesAt(const PetscScalar values[])
   return (Entries){(void *)values, PETSC_FALSE, 1};
 }
 
+static inline PetscScalar EntryOf(Entries x, PetscInt i)
+{
+  return x.single ? x.unit * ((const float *)x.values)[i] : ((const PetscScalar *)x.values)[i];
+}
+
+static inline void AddToEntry(Entries x, PetscInt i, PetscScalar addend)
+{
+  if (x.single) ((float *)x.values)[i] += (float)(PetscRealPart(addend) / x.unit);
+  else ((PetscScalar *)x.values)[i] += addend;
+}
+
 PetscErrorCode WorkCreate(MPI_Comm comm, PetscInt rows, PetscReal unit, Vec *v);
 PetscErrorCode WorkRead(Vec v, Entries *entries);
 PetscErrorCode WorkEndRead(Vec v, Entries *entries);
