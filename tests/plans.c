@@ -89,10 +89,9 @@ static PetscErrorCode CheckFinestBand(void)
 {
   SystemFacts hinged = Stokes(3), mild, cubic;
 
-  hinged.quadratic = hinged.jump = PETSC_TRUE;
-  hinged.contrast                = 1e6;
+  hinged.quadratic = hinged.jump = hinged.hinges = PETSC_TRUE;
   mild = cubic     = hinged;
-  mild.contrast    = 100;
+  mild.hinges    = PETSC_FALSE;
   cubic.cubic      = PETSC_TRUE;
   const Plan first = Choose(hinged, defaults, krylov, (Escalation){0}), second = Choose(hinged, defaults, krylov, (Escalation){.thorough = "slow"});
 

@@ -134,7 +134,7 @@ static PetscErrorCode FormSecondTerm(const System *system, Inner *solverA, Petsc
   PetscCall(SystemFormSelfp(system, weights, schur->constant, PETSC_TRUE, second));
   if (schur->constant) {
     PetscCall(BulkVecLike(schur->constant, &diagonal));
-    PetscCall(SystemSelfpDiagonal(system, PETSC_TRUE, diagonal));
+    PetscCall(SystemSelfpDiagonal(system, NULL, PETSC_TRUE, diagonal));
     PetscCall(VecPointwiseMult(schur->inverseDiagonal, diagonal, schur->constant));
     PetscCall(VecAXPY(diagonal, -1, schur->inverseDiagonal));
     PetscCall(DiagonalMatrix(diagonal, &rest));
@@ -183,7 +183,7 @@ static PetscErrorCode GetGivenMatrix(const System *system, const Settings *setti
   } else if (type == PC_GMESOR_SCHUR_PRE_SELFP || type == PC_GMESOR_SCHUR_PRE_SELFP_TRIDIAG)
     PetscCall(SystemFormSelfp(system, NULL, NULL, PETSC_TRUE, given));
   else {
-    if (type == PC_GMESOR_SCHUR_PRE_SELFP_DIAG) PetscCall(SystemSelfpDiagonal(system, PETSC_TRUE, schur->inverseDiagonal));
+    if (type == PC_GMESOR_SCHUR_PRE_SELFP_DIAG) PetscCall(SystemSelfpDiagonal(system, NULL, PETSC_TRUE, schur->inverseDiagonal));
     else PetscCall(VecSet(schur->inverseDiagonal, 1));
     PetscCall(DiagonalMatrix(schur->inverseDiagonal, given));
   }

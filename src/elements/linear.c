@@ -1,3 +1,4 @@
+#include <petscdmplex.h>
 #include "elements/corners.h"
 #include "elements/linear.h"
 #include "elements/stars.h"
@@ -127,6 +128,8 @@ static PetscErrorCode Expand(Mat weights, const Nodes *nodes, PetscInt rows, Pet
 /* Taylor-Hood simplices have fewer multipliers than this for each node, and their stored zeros need not be read. */
 static PetscErrorCode TryCorners(const System *system, Mat graph, const Nodes *nodes, Mat *weights)
 {
+  const DM dm = system->fields.unknowns.dm;
+  PetscBool simplices = PETSC_TRUE;
   PetscInt primal, multipliers;
   Mat      coupling;
 
@@ -134,6 +137,9 @@ static PetscErrorCode TryCorners(const System *system, Mat graph, const Nodes *n
   PetscCall(MatGetSize(system->B, &primal, &multipliers));
   if (!system->assembled || !multipliers || nodes->scattered || (PetscReal)(multipliers * nodes->size) > mostKept * (PetscReal)primal)
     PetscFunctionReturn(PETSC_SUCCESS);
+  if (dm && HasType(dm, DMPLEX)) PetscCall(DMPlexIsSimplex(dm, &simplices));
+  PetscCall(AnyRank(system->comm, &simplices));
+  if (!simplices) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(NodalCoupling(system->B, nodes, &coupling));
   PetscCall(WeightsFromCorners(graph, coupling, nodes, weights));
   PetscCall(MatDestroy(&coupling));

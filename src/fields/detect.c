@@ -21,30 +21,31 @@ static PetscErrorCode RelationsCreate(const Evidence *evidence, Relations *relat
 {
   CsrView       *view    = &relations->view;
   const CsrPart *parts[] = {&view->owned, &view->ghost};
-  PetscScalar   *diagonal, *mirror;
+  PetscScalar   *inverse, *mirror;
 
   PetscFunctionBegin;
   PetscCall(CsrViewOpen(evidence->pieces->piece[0].csr.matrix, view));
   PetscCall(MirrorEntries(view, &mirror));
   PetscCall(PetscCalloc2(view->rows + view->ghosts + 1, &relations->label, view->owned.start[view->rows] + view->ghost.start[view->rows] + 1,
                          &relations->relation));
-  PetscCall(PetscMalloc1(view->rows + view->ghosts + 1, &diagonal));
-  PetscCall(PetscArraycpy(diagonal, evidence->diagonal, view->rows));
-  PetscCall(CsrViewFetchGhosts(view, MPIU_SCALAR, diagonal, diagonal + view->rows));
+  PetscCall(BulkMalloc(view->rows + view->ghosts, &inverse));
+  for (PetscInt i = 0; i < view->rows; i++) inverse[i] = evidence->diagonal[i] != 0 ? 1 / evidence->diagonal[i] : 0;
+  PetscCall(CsrViewFetchGhosts(view, MPIU_SCALAR, inverse, inverse + view->rows));
   for (int p = 0; p < 2; p++) {
-    for (PetscInt i = 0; i < view->rows; i++) {
-      for (PetscInt k = parts[p]->start[i]; k < parts[p]->start[i + 1]; k++) {
-        const PetscInt j = p * view->rows + parts[p]->column[k];
-        PetscReal      weight;
+    const CsrPart  part     = *parts[p];
+    const PetscInt offset   = p * view->owned.start[view->rows], rows = view->rows;
+    signed char   *relation = relations->relation + offset;
 
-        if (j == i || diagonal[i] == 0 || diagonal[j] == 0) continue;
-        weight = PetscRealPart(parts[p]->value[k] / diagonal[i] * (mirror[p * view->owned.start[view->rows] + k] / diagonal[j]));
-        relations->relation[p * view->owned.start[view->rows] + k] =
-          (signed char)((weight > PETSC_SQRT_MACHINE_EPSILON) - (weight < -PETSC_SQRT_MACHINE_EPSILON));
+    for (PetscInt i = 0; i < rows; i++) {
+      for (PetscInt k = part.start[i], end = part.start[i + 1]; k < end; k++) {
+        const PetscInt  j      = p * rows + part.column[k];
+        const PetscReal weight = PetscRealPart(part.value[k] * inverse[i] * (mirror[offset + k] * inverse[j]));
+
+        relation[k] = (signed char)((j != i) * ((weight > PETSC_SQRT_MACHINE_EPSILON) - (weight < -PETSC_SQRT_MACHINE_EPSILON)));
       }
     }
   }
-  PetscCall(PetscFree(diagonal));
+  PetscCall(PetscFree(inverse));
   PetscCall(PetscFree(mirror));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -62,16 +63,19 @@ static void CountVotes(const Relations *relations, PetscInt i, PetscInt votes[FI
 {
   const CsrView *view    = &relations->view;
   const CsrPart *parts[] = {&view->owned, &view->ghost};
+  PetscInt cast = 0, lead = 0; /* of the multipliers */
 
-  votes[PRIMAL] = votes[MULTIPLIER] = 0;
   for (int p = 0; p < 2; p++) {
     for (PetscInt k = parts[p]->start[i]; k < parts[p]->start[i + 1]; k++) {
-      const PetscInt label    = relations->label[p * view->rows + parts[p]->column[k]];
-      const int      relation = (int)relations->relation[p * view->owned.start[view->rows] + k];
+      const PetscInt label = relations->label[p * view->rows + parts[p]->column[k]];
+      const int      vote  = relations->relation[p * view->owned.start[view->rows] + k] * ((label == MULTIPLIER) - (label == PRIMAL));
 
-      if (relation && label != UNLABELLED) votes[relation > 0 ? label : 1 - label]++;
+      cast += vote & 1;
+      lead += vote;
     }
   }
+  votes[MULTIPLIER] = (cast + lead) / 2;
+  votes[PRIMAL]     = (cast - lead) / 2;
 }
 
 /* The sign test within this rank, which mostly spares the mirror images of all entries. */

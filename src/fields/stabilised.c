@@ -45,7 +45,7 @@ static inline void AddLink(RowSums *sums, Link link, PetscScalar value, PetscBoo
 {
   const PetscBool counts[] = {(PetscBool)(link == LINK_SYMMETRIC && !ofOneNode), (PetscBool)(distance % 3 == 0), (PetscBool)(distance % 4 == 0)};
 
-  for (int g = 0; g < 3; g++) {
+  FOR_SMALL (g, 3) {
     sums->sum[g] += counts[g] ? value : 0;
     sums->skewed[g] = (PetscBool)(sums->skewed[g] | (counts[g] & (link == LINK_SKEWED)));
   }
@@ -96,7 +96,7 @@ static PetscErrorCode LabelBySums(const Evidence *evidence, CsrView *view, unsig
 {
   const CsrPart *parts[] = {&view->owned, &view->ghost};
   PetscScalar   *mirror, *diagonal;
-  PetscInt       first;
+  PetscInt       first, *lowest; /* each row's first column, which stays in the cache here */
 
   PetscFunctionBegin;
   PetscCall(MatGetOwnershipRange(view->matrix, &first, NULL));
@@ -104,6 +104,8 @@ static PetscErrorCode LabelBySums(const Evidence *evidence, CsrView *view, unsig
   PetscCall(BulkMalloc(view->rows + view->ghosts, &diagonal));
   PetscCall(PetscArraycpy(diagonal, evidence->diagonal, view->rows));
   PetscCall(CsrViewFetchGhosts(view, MPIU_SCALAR, diagonal, diagonal + view->rows));
+  PetscCall(BulkMalloc(view->rows, &lowest));
+  for (PetscInt i = 0; i < view->rows; i++) lowest[i] = view->owned.start[i] < view->owned.start[i + 1] ? view->owned.column[view->owned.start[i]] : -1;
   for (PetscInt i = 0; i < view->rows; i++) {
     RowSums sums = {{0}, {PETSC_FALSE}};
 
@@ -113,12 +115,15 @@ static PetscErrorCode LabelBySums(const Evidence *evidence, CsrView *view, unsig
         const Link     link = Classify(parts[p]->value[k], mirror[offset + k], diagonal[i], diagonal[p * view->rows + j]);
 
         links[offset + k] = (unsigned char)link;
-        AddLink(&sums, link, parts[p]->value[k], (PetscBool)(link == LINK_SYMMETRIC && !p && AreOfOneNode(&view->owned, i, j)),
+        if (link != LINK_SYMMETRIC && sums.skewed[1] && sums.skewed[2]) continue;
+        AddLink(&sums, link, parts[p]->value[k], 
+                (PetscBool)(link == LINK_SYMMETRIC && !p && PetscAbsInt(lowest[i] - lowest[j]) < MOST_COMPONENTS && AreOfOneNode(&view->owned, i, j)),
                 (p ? view->ghostColumns[j] - first : j) - i);
       }
     }
     label[i] = IsLaplacian(&sums, diagonal[i]) ? MULTIPLIER : PRIMAL;
   }
+  PetscCall(PetscFree(lowest));
   PetscCall(PetscFree(mirror));
   PetscCall(PetscFree(diagonal));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -136,7 +141,7 @@ static PetscErrorCode FollowNeighbours(CsrView *view, const unsigned char links[
     PetscInt count[] = {[LINK_NONE] = 0, [LINK_SYMMETRIC] = -label[i], [LINK_SKEWED] = 0};
 
     for (int p = 0; p < 2; p++)
-      for (PetscInt k = parts[p]->start[i], offset = p * view->owned.start[view->rows]; k < parts[p]->start[i + 1]; k++)
+      for (PetscInt k = parts[p]->start[i], offset = p * view->owned.start[view->rows]; k < parts[p]->start[i + 1] && (label[i] != PRIMAL || !count[LINK_SKEWED]); k++)
         if (label[p * view->rows + parts[p]->column[k]] == MULTIPLIER) count[links[offset + k]]++;
     if (label[i] == PRIMAL ? count[LINK_SYMMETRIC] < 2 || count[LINK_SKEWED] : count[LINK_SKEWED] <= count[LINK_SYMMETRIC]) continue;
     label[i] = label[i] == PRIMAL ? MULTIPLIER : PRIMAL;

@@ -41,7 +41,6 @@ static PetscErrorCode CompleteOperator(Level *level, PetscInt depth, const Plan 
   LevelOperator *op      = &level->op;
   const System  *system  = &op->system;
   LevelFacts    *facts   = &level->facts;
-  Vec            weights = NULL;
 
   PetscFunctionBegin;
   *facts      = (LevelFacts){0, 0};
@@ -55,14 +54,12 @@ static PetscErrorCode CompleteOperator(Level *level, PetscInt depth, const Plan 
   level->smoother = PlanSmoother(plan, *facts);
   PetscCall(MatDestroy(&op->upwinded));
   PetscCall(MatDestroy(&op->lumped));
-  if (level->smoother == SMOOTHER_ILU) {
+  if (level->smoother == SMOOTHER_ILU)
     PetscCall(Upwind(system->A, PlanUpwinding(plan, depth, *facts), plan->cycle.linear ? quadraticDominance : 1, &op->upwinded));
-    PetscCall(BulkVecLike(system->diagonal, &weights));
-    PetscCall(MatGetDiagonal(op->upwinded, weights));
-    PetscCall(VecReciprocal(weights));
-  }
-  if (weights || plan->cycle.coarseC == COARSE_C_WITH_SELFP) PetscCall(SystemFormSelfp(system, weights, NULL, PETSC_FALSE, &op->lumped));
-  PetscCall(VecDestroy(&weights));
+  if (!op->weights) PetscCall(BulkVecLike(system->diagonal, &op->weights));
+  PetscCall(op->upwinded ? MatGetDiagonal(op->upwinded, op->weights) : VecCopy(system->diagonal, op->weights));
+  PetscCall(VecReciprocal(op->weights));
+  if ((op->upwinded || plan->cycle.coarseC == COARSE_C_WITH_SELFP) && !plan->cycle.graphOfC) PetscCall(SystemFormSelfp(system, op->weights, NULL, PETSC_FALSE, &op->lumped));
   PetscCall(ShareMatrix(op->lumped, &op->selfp));
   if (op->selfp && system->C) PetscCall(AddInto(system->C, &op->selfp));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -97,6 +94,25 @@ static PetscErrorCode CoarsenSelfp(const LevelOperator *fine, Mat transfer, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The same from the factors of selfp, for a level with a C. */
+static PetscErrorCode CoarsenFactors(const LevelOperator *fine, Mat transfer, PetscReal fraction, Mat *coarseC)
+{
+  enum { RESTRICTED, LEFT, RIGHT, TERM, SUM, MATRICES };
+  Mat m[MATRICES] = {NULL};
+
+  PetscFunctionBegin;
+  PetscCall(Transpose(transfer, &m[RESTRICTED]));
+  PetscCall(WeightedProduct(m[RESTRICTED], NULL, fine->system.D, &m[LEFT]));
+  PetscCall(WeightedProduct(fine->system.B, NULL, transfer, &m[RIGHT]));
+  PetscCall(WeightedProduct(m[LEFT], fine->weights, m[RIGHT], &m[TERM]));
+  PetscCall(MatScale(m[TERM], -fraction));
+  PetscCall(GalerkinProduct(transfer, fine->system.C, transfer, &m[SUM]));
+  PetscCall(AddInto(m[TERM], &m[SUM]));
+  PetscCall(AdoptValues(&m[SUM], coarseC));
+  for (int k = 0; k < MATRICES; k++) PetscCall(MatDestroy(&m[k]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode FormCoarseBlocks(Level *level, PetscInt depth, const CyclePlan *plan)
 {
   const System *fine   = &level[0].op.system;
@@ -118,7 +134,7 @@ static PetscErrorCode FormCoarseBlocks(Level *level, PetscInt depth, const Cycle
   PetscCall(MatGetSize(coarse->B, &primal, &multipliers));
   const PetscReal lost = PlanLostShare(plan, depth, (PetscReal)(multipliers * level->op.nodes.size) / (PetscReal)primal);
 
-  if (plan->coarseC == COARSE_C_WITH_SELFP) PetscCall(CoarsenSelfp(&level->op, P[MULTIPLIER], lost, &coarse->C));
+  if (plan->coarseC == COARSE_C_WITH_SELFP) PetscCall((plan->graphOfC ? CoarsenFactors : CoarsenSelfp)(&level->op, P[MULTIPLIER], lost, &coarse->C));
   else if (fine->C) {
     PetscCall(GalerkinProduct(P[MULTIPLIER], fine->C, P[MULTIPLIER], &coarse->C));
     /* A stabilisation carries the squared mesh size, which a Galerkin product leaves at its fine value. */
@@ -153,15 +169,15 @@ static PetscErrorCode Finish(Hierarchy *hierarchy, const Plan *plan)
 }
 
 /* The graph that the multipliers are aggregated on is selfp of the first level that needs one, coarsened along with them. */
-static PetscErrorCode FindTransfers(Level *level, Coarsener *coarsener, Mat *graph)
+static PetscErrorCode FindTransfers(Level *level, Coarsener *coarsener, PetscBool graphOfC, Mat *graph)
 {
   const LevelOperator *op = &level->op;
   Mat                  fine;
 
   PetscFunctionBegin;
-  if (!*graph && !coarsener->type->geometric)
+  if (!*graph && !coarsener->type->geometric && !graphOfC)
     PetscCall(op->selfp ? ShareMatrix(op->selfp, graph) : SystemFormSelfp(&op->system, NULL, NULL, PETSC_TRUE, graph));
-  PetscCall(CoarsenerNext(coarsener, op->upwinded ? op->upwinded : op->system.A, *graph, level->transfer));
+  PetscCall(CoarsenerNext(coarsener, op->upwinded ? op->upwinded : op->system.A, graphOfC ? op->system.C : *graph, level->transfer));
   if (!level->transfer[PRIMAL] || !*graph) PetscFunctionReturn(PETSC_SUCCESS);
   fine   = *graph;
   *graph = NULL;
@@ -193,7 +209,7 @@ PetscErrorCode HierarchyBuild(Hierarchy *hierarchy, System *system, const Plan *
     if (coarsener.component) PetscCall(NodesFind(level->op.system.A, coarsener.component, &level->op.nodes));
     PetscCall(CompleteOperator(level, count - 1, plan));
     if (level->smoother != SMOOTHER_ILU) PetscCall(ConsiderRotations(&coarsener, level->op.system.A, plan, &hierarchy->rotations));
-    PetscCall(FindTransfers(level, &coarsener, &graph));
+    PetscCall(FindTransfers(level, &coarsener, plan->cycle.graphOfC, &graph));
     if (!level->transfer[PRIMAL]) break;
     PetscCall(FormCoarseBlocks(level, count - 1, &plan->cycle));
   }

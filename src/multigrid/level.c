@@ -137,6 +137,7 @@ PetscErrorCode LevelRelease(Level *level)
   for (int f = 0; f < TRANSFER_COUNT; f++) PetscCall(KernelRelease(level->transfer[f]));
   PetscCall(MatDestroy(&level->op.upwinded));
   PetscCall(MatDestroy(&level->op.lumped));
+  PetscCall(VecDestroy(&level->op.weights));
   if (!level->op.sweepQ) PetscCall(MatDestroy(&level->op.selfp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -150,6 +151,7 @@ PetscErrorCode LevelReset(Level *level)
   PetscCall(MatDestroy(&level->op.upwinded));
   PetscCall(MatDestroy(&level->op.lumped));
   PetscCall(MatDestroy(&level->op.selfp));
+  PetscCall(VecDestroy(&level->op.weights));
   PetscCall(NodesDestroy(&level->op.nodes));
   PetscCall(SystemReset(&level->op.system));
   *level = (Level){.data = NULL};

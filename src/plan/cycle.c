@@ -23,6 +23,7 @@ void PlanCycle(const SystemFacts *facts, const Context *context, Plan *plan)
   cycle->exposed     = (PetscBool)(context->cycleChosen || context->cycleTaken);
   cycle->narrow      = (PetscBool)(plan->transfers == TRANSFERS_GRID && facts->staggered && facts->hermitian && !facts->hinges && !cycle->exposed &&
                               !plan->escalation.thorough);
+  cycle->graphOfC = (PetscBool)(algebraic && facts->laplacianC && !cycle->linear && !plan->escalation.thorough);
   cycle->sweeps      = facts->jump && !facts->stabilised && !algebraic ? 2 : 1;
   if (algebraic || (facts->jump && !facts->hasC)) cycle->coarseC = COARSE_C_WITH_SELFP;
   else cycle->coarseC = facts->jump && facts->stabilised ? COARSE_C_RESCALED : COARSE_C_GALERKIN;
@@ -94,10 +95,10 @@ PetscBool PlanSweepsQ(const Plan *plan, Smoother finest)
   return (PetscBool)(plan->cycle.linear && finest != SMOOTHER_LINES);
 }
 
-/* On a level of the whole system. */
+/* On a level of the whole system. A W-cycle already spends more on each coarser one. */
 PetscInt PlanSweeps(const CyclePlan *cycle, PetscInt depth)
 {
-  return cycle->sweeps + depth;
+  return cycle->sweeps + (cycle->inertial ? 0 : depth);
 }
 
 PetscInt PlanSweepsOnBlock(PetscInt depth)

@@ -51,6 +51,7 @@ PetscErrorCode MeasureBlock(Mat matrix, PetscBool hermitian, BlockFacts *facts)
     for (; bin > 0 && below + histogram[bin] <= (median ? 0.5 : 0.1) * rows; bin--) below += histogram[bin];
     *(median ? &facts->medianExcess : &facts->excess) = PetscPowReal(2, -(PetscReal)bin / BINS_PER_OCTAVE);
   }
+  facts->coupledShare = rows / PetscMax(facts->rows, 1);
   PetscCall(CountEntries(matrix, &facts->entries));
   facts->diagonal = (PetscBool)(facts->entries <= (PetscReal)size);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -275,6 +276,7 @@ PetscErrorCode MeasureForMultigrid(System *system, Mat pmat, SystemFacts *facts)
   PetscCall(HasJump(system->A, system->diagonal, jumpFactor, &facts->jump));
   if (system->C) PetscCall(MeasureBlock(system->C, PETSC_FALSE, &C));
   facts->stabilised = (PetscBool)(C.excess < stabilisationExcess);
+  facts->laplacianC = (PetscBool)(C.medianExcess < stabilisationExcess && C.coupledShare > throughoutShare);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -11,7 +11,7 @@ typedef struct {
   PetscBool tooLarge; /* for the memory, as the package has found */
   PetscReal ranks, rows, entries;
   PetscReal excess; /* |row sum| / diagonal that nine rows in ten reach: about 0 for a Laplacian, 1 or more for a mass matrix */
-  PetscReal medianExcess;
+  PetscReal medianExcess, coupledShare; /* of the rows, with more than a diagonal entry */
   PetscReal width;       /* of the largest separator; 0 until it is needed */
   PetscReal contraction; /* of an error by its solver; 0 until it is needed */
 } BlockFacts;
@@ -29,6 +29,7 @@ typedef struct {
   PetscBool  nullSpaceProven;    /* only measured for a factorisation */
   PetscBool  structured, staggered, plex, dmCoarsens;
   PetscBool  checkerboards, jump, stabilised; /* only measured for multigrid on the whole system */
+  PetscBool  laplacianC;                      /* so is this: the stabilisation links nearly all multipliers */
   PetscBool  hinges;                          /* A is not mass-like, and has a jump that calls for a band */
   PetscBool  fourthOrder;                     /* A is mass-like and B like a Laplacian, so that their Schur complement is like its square */
   PetscBool  sharedNodes;                     /* and the operator stores each multiplier with the columns of a primal unknown */

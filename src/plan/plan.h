@@ -86,6 +86,7 @@ typedef struct {
   PetscBool exposed;     /* the cycle on the whole system is a PCMG, for the user to address */
   PetscBool levelsAsPCs; /* each level of the whole system is a PCGMPSD, for the options that address one */
   PetscBool inertial;    /* mass and convection leave little to the coarse primal spaces: plain aggregates do, in a W-cycle */
+  PetscBool graphOfC;    /* C stands in for the graph of selfp, which is several times as large and is not formed */
   PetscBool narrow;      /* on a staggered grid, the primal residual is restricted along its own direction alone */
   CoarseC   coarseC;
   PetscInt  sweeps; /* on the finest level of the whole system */

@@ -111,8 +111,8 @@ static const PetscReal flatRows = 0.1;
 /* The share of selfp that a coarse C gains for the primal unknowns that are lost: with aggregation, and with the higher order. */
 static const PetscReal lostWithAggregates = 0.2, lostWithOrder = 0.6, mostLostWithOrder = 1.8;
 
-/* Below this excess, C is a stabilisation and not a mass term. */
-static const PetscReal stabilisationExcess = 0.01;
+/* Below this excess, C is a stabilisation and not a mass term. It can stand for the graph of selfp if it is in this share of the rows. */
+static const PetscReal stabilisationExcess = 0.01, throughoutShare = 0.95;
 
 /* Rounding a solution to single precision leaves a residual on its stiff rows, which costs iterations from this spread of the diagonal on. */
 static const PetscReal singleSpread = 1e5;

@@ -13,6 +13,7 @@
 #include "sys/bulk.h"
 #include "sys/object.h"
 #include "sys/reduce.h"
+#include "system/selfp.h"
 #include "system/vectors.h"
 
 typedef struct {
@@ -23,21 +24,23 @@ typedef struct {
   Vec           in, out; /* for that, the two fields end to end */
 } Incomplete;
 
-/* The multipliers' block has room for the fill of selfp. An empty row gets a 1. */
+/* The multipliers' block has room for the fill of selfp, where that is formed. An empty row gets a 1. */
 static PetscErrorCode FormCorner(const LevelOperator *level, Mat *corner)
 {
   const PetscScalar *size;
   PetscScalar       *values;
   PetscInt           rows;
-  Vec                selfp, shift;
+  Vec                selfp, shift, divisors;
 
   PetscFunctionBegin;
-  PetscCall(ScalarCopy(level->lumped, corner));
-  PetscCall(MatScale(*corner, 0));
-  if (level->system.C) PetscCall(AddInto(level->system.C, corner));
+  PetscCall(ScalarCopy(level->lumped ? level->lumped : level->system.C, corner));
+  if (level->lumped) PetscCall(MatScale(*corner, 0));
+  if (level->lumped && level->system.C) PetscCall(AddInto(level->system.C, corner));
   PetscCall(BulkVecsFor(*corner, &selfp, &shift));
-  PetscCall(MatGetDiagonal(level->selfp, selfp));
-  PetscCall(VecAbs(selfp));
+  PetscCall(BulkVecLike(level->system.diagonal, &divisors));
+  PetscCall(MatGetDiagonal(level->upwinded, divisors));
+  PetscCall(SystemSelfpDiagonal(&level->system, divisors, PETSC_TRUE, selfp));
+  PetscCall(VecDestroy(&divisors));
   PetscCall(VecGetLocalSize(shift, &rows));
   PetscCall(VecGetArrayRead(selfp, &size));
   PetscCall(VecGetArray(shift, &values));

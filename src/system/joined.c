@@ -24,7 +24,7 @@ static PetscErrorCode FindMultiplierShifts(const System *system, PetscReal shift
   CsrView      view;
 
   PetscFunctionBegin;
-  PetscCall(SystemSelfpDiagonal(system, PETSC_TRUE, shifts));
+  PetscCall(SystemSelfpDiagonal(system, NULL, PETSC_TRUE, shifts));
   if (system->C) PetscCall(CsrViewOpen(system->C, &view));
   PetscCall(VecGetLocalSize(shifts, &count));
   PetscCall(VecGetArray(shifts, &values));

@@ -107,7 +107,7 @@ static PetscErrorCode NegatePenalisedRows(System *system, Vec factors, Vec work)
   PetscFunctionBegin;
   PetscCall(BulkVecLike(work, &diagonal));
   PetscCall(MatGetDiagonal(system->C, diagonal));
-  PetscCall(SystemSelfpDiagonal(system, PETSC_FALSE, work));
+  PetscCall(SystemSelfpDiagonal(system, NULL, PETSC_FALSE, work));
   PetscCall(VecGetArrayRead(diagonal, &own));
   PetscCall(VecGetArrayRead(work, &rest));
   PetscCall(VecGetArray(factors, &factor));

@@ -246,7 +246,7 @@ PetscErrorCode SystemCorrectAlongNullSpace(System *system, PetscBool transpose, 
   PetscFunctionBegin;
   if (!system->nullCount || !scale) PetscFunctionReturn(PETSC_SUCCESS);
   if (system->nullWeight == 0) {
-    PetscCall(system->assembled ? SystemSelfpDiagonal(system, PETSC_TRUE, pair[MULTIPLIER]) : VecSet(pair[MULTIPLIER], 1));
+    PetscCall(system->assembled ? SystemSelfpDiagonal(system, NULL, PETSC_TRUE, pair[MULTIPLIER]) : VecSet(pair[MULTIPLIER], 1));
     PetscCall(VecPointwiseMult(pair[MULTIPLIER], pair[MULTIPLIER], system->nullVectors[0]));
     PetscCall(VecDotRealPart(pair[MULTIPLIER], system->nullVectors[0], &system->nullWeight));
     if (!(system->nullWeight > 0)) system->nullWeight = 1;

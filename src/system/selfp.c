@@ -77,15 +77,14 @@ static PetscErrorCode AddSquares(Mat matrix, Vec divisors, PetscBool onlyToZeros
 
 /*
   Takes the rows of D for the columns of B, which needs no transpose and keeps every term positive. A multiplier that
-  constrains only other multipliers gets the same formula, one step further on.
+  constrains only other multipliers gets the same formula, one step further on. NULL divisors are the diagonal of A.
 */
-PetscErrorCode SystemSelfpDiagonal(const System *system, PetscBool withC, Vec diagonal)
+PetscErrorCode SystemSelfpDiagonal(const System *system, Vec divisors, PetscBool withC, Vec diagonal)
 {
   PetscFunctionBegin;
   PetscCall(withC && system->C ? MatGetDiagonal(system->C, diagonal) : VecZeroEntries(diagonal));
-  PetscCall(AddSquares(system->D, system->diagonal, PETSC_FALSE, diagonal));
+  PetscCall(AddSquares(system->D, divisors ? divisors : system->diagonal, PETSC_FALSE, diagonal));
   if (withC && system->C) PetscCall(AddSquares(system->C, diagonal, PETSC_TRUE, diagonal));
-
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -96,7 +95,7 @@ PetscErrorCode SystemInvertSelfpDiagonal(const System *system, Vec inverse)
   PetscInt     rows;
 
   PetscFunctionBegin;
-  PetscCall(SystemSelfpDiagonal(system, PETSC_TRUE, inverse));
+  PetscCall(SystemSelfpDiagonal(system, NULL, PETSC_TRUE, inverse));
   PetscCall(VecGetLocalSize(inverse, &rows));
   PetscCall(VecGetArray(inverse, &values));
   for (PetscInt i = 0; i < rows; i++) values[i] = values[i] != 0 ? 1 / values[i] : 1;

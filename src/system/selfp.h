@@ -4,6 +4,6 @@
 #include "system/system.h"
 
 PetscErrorCode SystemFormSelfp(const System *system, Vec weights, Vec mask, PetscBool withC, Mat *selfp);
-PetscErrorCode SystemSelfpDiagonal(const System *system, PetscBool withC, Vec diagonal);
+PetscErrorCode SystemSelfpDiagonal(const System *system, Vec divisors, PetscBool withC, Vec diagonal);
 PetscErrorCode SystemInvertSelfpDiagonal(const System *system, Vec inverse);
 PetscErrorCode SystemMaskDenseRows(const System *system, PetscReal longest, Vec *mask);
