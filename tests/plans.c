@@ -143,12 +143,21 @@ static PetscErrorCode CheckStall(void)
 
 static PetscErrorCode CheckLadder(void)
 {
-  SystemFacts kkt = Stokes(2);
+  SystemFacts kkt = Stokes(2), plate = kkt;
 
   kkt.zeroDiagonal = PETSC_TRUE;
   PetscCall(Check(LadderFirstRung(&kkt, &(Escalation){0}, PETSC_TRUE) == RUNG_REGULARISED &&
                     LadderFirstRung(&kkt, &(Escalation){0}, PETSC_FALSE) == RUNG_PIVOTED,
                   "zeros in A are shifted only where a solve will judge the factor"));
+  Escalation skip;
+
+  plate.fourthOrder = plate.sharedNodes = PETSC_TRUE;
+  plate.A.excess = 1;
+  const Plan blocks = Choose(plate, defaults, krylov, (Escalation){0});
+
+  PetscCall(Check(PlanSkipsIteration(&plate, &blocks, &skip) && LadderDescribe(&plate, &skip).ofOperator && LadderDescribe(&plate, &skip).how.undelayed &&
+                    LadderNextRung(&skip, PETSC_FALSE, &skip.rung) && skip.rung == RUNG_REGULARISED,
+                  "fields that share nodes are first factored as they are stored, with no delayed pivots"));
   for (int start = RUNG_REGULARISED; start <= RUNG_STRICT; start++) {
     Escalation escalation              = {.rung = (Rung)start, .startRung = (Rung)start};
     int        visits[RUNG_STRICT + 1] = {0}, steps = 0;

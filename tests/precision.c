@@ -1,10 +1,16 @@
-/*
-  Systems that are large enough for the rounded storage: its units, its limits, and the way back to full precision. Also the plans that
-  spare work.
-*/
+/* Systems that are large enough for the rounded storage: its units, its limits, and the way back to full precision. */
+#include <sys/resource.h>
+#include <unistd.h>
 #include "support/body.h"
 #include "support/cavity.h"
-#include "support/mixed.h"
+#include "support/observer.h"
+
+/* The sanitizers map terabytes, and other scalars have no rounded storage. */
+#if defined(__linux__) && !defined(__SANITIZE_ADDRESS__) && !defined(PETSC_USE_COMPLEX)
+  #define MAY_LIMIT_MEMORY 1
+#else
+  #define MAY_LIMIT_MEMORY 0
+#endif
 
 static const char singleVectors[] = "vectors in single precision";
 
@@ -16,13 +22,6 @@ static Model Staggered(double contrast)
 static Model Quadratic(double contrast)
 {
   return BodyRelease(BodyFlow(MeshCreate(2, 24, 1), (Physics){.viscosity = 1, .contrast = contrast, .strain = 1, .held = ALL_WALLS}));
-}
-
-static const char *PlanPart(PC pc, PCGMESORPlanPart part)
-{
-  const char *value = NULL;
-
-  return PCGMESORGetPlan(pc, part, &value, NULL) || !value ? "" : value;
 }
 
 /* In other units: the matrix times `factor`, the multipliers times `pressure`, and the load times `load`. */
@@ -105,60 +104,45 @@ static PetscErrorCode TestRestored(void)
   return 0;
 }
 
-static PetscErrorCode TestProgramsQ(const char options[], const char method[])
+/* An indefinite A would escalate, but with a few megabytes to spare the blocks cannot even be read again. */
+static PetscErrorCode TestNoRoom(PetscBool limited)
 {
-  Cavity cavity;
-  IS     pressure;
-  Mat    Q;
-  KSP    ksp;
-  PC     pc;
+  struct rlimit before;
+  char          line[64] = "";
+  Attempt       attempt;
+  Cavity        cavity;
+  KSP           ksp;
+  PC            pc;
 
-  PetscCall(CavityCreate(Staggered(0), PETSC_FALSE, &cavity));
-  PetscCall(ModelCreateIS(&cavity.model, cavity.K, PRESSURE, &pressure));
-  PetscCall(CreateDiagonal(pressure, 1, &Q));
-  PetscCall(CreateSolver(cavity.K, cavity.K, &ksp, &pc, "-pc_type gmesor %s", options));
-  PetscCall(PCFieldSplitSetSchurPre(pc, PC_FIELDSPLIT_SCHUR_PRE_USER, Q));
-  PetscCall(CheckSolves(ksp, cavity.load, 45, "the program's Q with '%s'", options));
-  PetscCall(Check(!strcmp(PlanPart(pc, PC_GMESOR_PLAN_METHOD), method), "it gets the method %s", method));
-  if (!strcmp(method, "blocks")) PetscCall(Check(!strcmp(PlanPart(pc, PC_GMESOR_PLAN_SCHUR), "user"), "which uses that Q"));
-  PetscCall(ISDestroy(&pressure));
-  PetscCall(MatDestroy(&Q));
-  PetscCall(CavityDestroy(&cavity, &ksp));
-  return 0;
-}
-
-/* What set-up alone decides. */
-static PetscErrorCode TestFirstMethod(Model model, const char name[], const char options[], const char method[])
-{
-  Cavity cavity;
-  KSP    ksp;
-  PC     pc;
-
-  PetscCall(CavityCreate(model, PETSC_FALSE, &cavity));
-  PetscCall(CreateSolver(cavity.K, cavity.K, &ksp, &pc, "-pc_type gmesor %s", options));
+  PetscCall(CavityCreate(ModelStokes((Grid){.n = 90, .mass = -0.02, .open = 1}), PETSC_FALSE, &cavity));
+  PetscCall(CreateSolver(cavity.K, cavity.K, &ksp, &pc, "-pc_type gmesor -ksp_gmres_restart 5 -ksp_max_it 60"));
   PetscCall(KSPSetUp(ksp));
-  PetscCall(Check(!strcmp(PlanPart(pc, PC_GMESOR_PLAN_METHOD), method), "%s with '%s' starts with the %s", name, options, method));
-  if (!*options) PetscCall(CheckSolves(ksp, cavity.load, strcmp(method, "blocks") ? 3 : 40, "%s", name));
+  const PlanName first = NamePlan(pc);
+  FILE          *file  = fopen("/proc/self/statm", "r");
+
+  PetscCheck(file && fgets(line, sizeof(line), file) && !fclose(file), PETSC_COMM_SELF, PETSC_ERR_FILE_READ, "Cannot read the size of the process");
+  getrlimit(RLIMIT_AS, &before);
+  if (limited) setrlimit(RLIMIT_AS, &(struct rlimit){strtoul(line, NULL, 10) * sysconf(_SC_PAGESIZE) + 6000000, before.rlim_max});
+  StartCountingStderr();
+  PetscCall(AttemptSolve(ksp, cavity.load, PETSC_FALSE, &attempt));
+  StopCountingStderr();
+  setrlimit(RLIMIT_AS, &before);
+  if (limited) PetscCall(Check(!attempt.error && attempt.outcome.reason < 0 && !PlanHasChanged(pc, first) && strstr(HeardOnStderr(), "memory"), "with no room, the plan stays and says why: %s", attempt.text));
+  else PetscCall(Check(IsSolved(&attempt, 60, 1e-7) && PlanHasChanged(pc, first), "with room, it escalates: %s", attempt.text));
   PetscCall(CavityDestroy(&cavity, &ksp));
   return 0;
 }
 
 int main(int argc, char **argv)
 {
+  PetscMPIInt ranks;
+
   PetscCall(StartTests(&argc, &argv));
   PetscCall(TestUnits(Staggered, "staggered"));
   PetscCall(TestUnits(Quadratic, "Taylor-Hood"));
   PetscCall(TestRestored());
-  PetscCall(TestProgramsQ("", "multigrid"));
-  PetscCall(TestProgramsQ("-pc_gmesor_schur_precondition user", "blocks"));
-  PetscCall(TestProgramsQ("-pc_gmesor_variant gmpsd", "blocks"));
-  PetscCall(TestProgramsQ("-pc_gmesor_fallback none", "blocks"));
-  if (PetscDefined(HAVE_MUMPS)) {
-    PetscCall(TestFirstMethod(ModelBiharmonic(32), "a plate", "", "factorisation"));
-    PetscCall(TestFirstMethod(ModelControl(32, 1e-4, 2), "a control problem", "", "factorisation"));
-  }
-  PetscCall(TestFirstMethod(ModelBiharmonic(32), "a plate", "-pc_gmesor_fallback blocks", "blocks"));
-  PetscCall(TestFirstMethod(ModelDarcy(64, 1), "Darcy flow", "", "blocks"));
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
+  for (int limited = 0; limited < 2 && ranks == 1 && MAY_LIMIT_MEMORY; limited++) PetscCall(TestNoRoom((PetscBool)limited));
   PetscCall(PetscFinalize());
   return 0;
 }

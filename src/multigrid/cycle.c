@@ -174,8 +174,8 @@ PetscErrorCode CycleView(const Cycle *self, PetscViewer viewer)
 {
   PetscFunctionBegin;
   if (self->coarse)
-    PetscCall(PetscViewerASCIIPrintf(viewer, "    a %s-cycle, with vectors in %s precision\n", self->twice ? "W" : "V",
-                                     self->unit[PRIMAL] > 0 && self->plan->flexible ? "single" : "full"));
+    PetscCall(PetscViewerASCIIPrintf(viewer, "    a %s-cycle, with vectors in %s precision%s\n", self->twice ? "W" : "V",
+                                     self->unit[PRIMAL] > 0 && self->plan->flexible ? "single" : "full", self->levels[0].transfer[RESTRICTION] ? " and a narrow restriction" : ""));
   for (PetscInt l = self->count - 1; l >= 0; l--) {
     const Level *level = &self->levels[l];
     PetscInt     primal, multipliers;

@@ -89,10 +89,11 @@ PetscErrorCode MeasureContraction(Mat matrix, PC pc, PetscInt steps, PetscReal *
   PetscCall(FillWithNoise(error, 8));
   PetscCall(VecNormalize(error, factor));
   for (PetscInt step = 0; step < steps && !PetscIsInfOrNanReal(*factor) && (*factor > PETSC_SQRT_MACHINE_EPSILON); step++) {
-    PetscCall(MatMult(matrix, error, residual));
-    if (pc) PetscCall(PCApply(pc, residual, correction));
-    else PetscCall(KernelRelax(matrix, 1, PETSC_TRUE, residual, correction));
-    PetscCall(VecAXPY(error, -1, correction));
+    if (pc) {
+      PetscCall(MatMult(matrix, error, residual));
+      PetscCall(PCApply(pc, residual, correction));
+      PetscCall(VecAXPY(error, -1, correction));
+    } else PetscCall(KernelRelax(matrix, 1, PETSC_FALSE, residual, error));
     PetscCall(VecNorm(error, NORM_2, factor));
     if (*factor > 0 && !PetscIsInfOrNanReal(*factor)) PetscCall(VecScale(error, 1 / *factor));
   }

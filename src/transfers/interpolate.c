@@ -5,11 +5,11 @@
 #include "transfers/interpolate.h"
 #include "transfers/select.h"
 
-/* The coarse indices that one fine index draws on. The first is the parent when `coincides`. */
+/* The coarse indices that one fine index draws on, in rising order unless they wrap around. */
 typedef struct {
   PetscInt  count, owner[2], local[2], extent[2];
   PetscReal weight[2];
-  PetscBool coincides;
+  PetscInt  parent; /* the one that it coincides with, or -1 */
 } Stencil;
 
 static PetscInt AxisExtent(const Axis *axis, PetscInt rank, PetscInt centred)
@@ -19,16 +19,21 @@ static PetscInt AxisExtent(const Axis *axis, PetscInt rank, PetscInt centred)
 
 static Stencil AxisStencil(const Axis *fine, const Axis *coarse, PetscInt i, PetscInt centred, PetscBool linear)
 {
-  Stencil  stencil  = {.count = 1, .weight = {1, 0}, .coincides = PETSC_TRUE};
+  Stencil  stencil  = {.count = 1, .weight = {1, 0}};
   PetscInt index[2] = {i / 2, 0};
 
   if (fine->cells == coarse->cells) index[0] = i;
   else if (!centred && i == fine->cells) index[0] = coarse->cells;
   else if (centred ? linear != PETSC_FALSE : i % 2 == 1) {
-    index[1] = i % 2 ? i / 2 + 1 : i / 2 - 1;
-    if (coarse->periodic) index[1] = (index[1] + coarse->cells) % coarse->cells;
-    if (!centred) stencil = (Stencil){.count = 2, .weight = {0.5, 0.5}};
-    else if (index[1] >= 0 && index[1] < coarse->cells) stencil = (Stencil){.count = 2, .weight = {0.75, 0.25}, .coincides = PETSC_TRUE};
+    const PetscInt parent = 1 - i % 2, other = i % 2 ? i / 2 + 1 : i / 2 - 1;
+
+    if (!centred || coarse->periodic || (other >= 0 && other < coarse->cells)) {
+      stencil                    = (Stencil){.count = 2, .parent = centred ? parent : -1};
+      index[parent]              = i / 2;
+      index[1 - parent]          = coarse->periodic ? (other + coarse->cells) % coarse->cells : other;
+      stencil.weight[parent]     = centred ? 0.75 : 0.5;
+      stencil.weight[1 - parent] = centred ? 0.25 : 0.5;
+    }
   }
   for (PetscInt k = 0; k < stencil.count; k++) {
     while (coarse->first[stencil.owner[k] + 1] <= index[k]) stencil.owner[k]++;
@@ -79,17 +84,17 @@ static void LocateCoarsePoints(const Grid *grid, const PetscInt offsets[], Petsc
 static void AddRow(const Grid *coarse, const PetscInt offsets[], PetscInt variable, const Stencil *const s[3], PetscInt mark, CsrBuilder *builder,
                    PetscInt keep[])
 {
-  const PetscInt before = builder->owned.count;
-
   for (PetscInt c = 0; c < s[2]->count; c++) {
     for (PetscInt b = 0; b < s[1]->count; b++) {
-      for (PetscInt a = 0; a < s[0]->count; a++) {
-        const PetscInt rank     = s[0]->owner[a] + coarse->axis[0].ranks * (s[1]->owner[b] + coarse->axis[1].ranks * s[2]->owner[c]);
-        const PetscInt position = s[0]->local[a] + s[0]->extent[a] * (s[1]->local[b] + s[1]->extent[b] * s[2]->local[c]);
+      const PetscInt *first = offsets + coarse->axis[0].ranks * (s[1]->owner[b] + coarse->axis[1].ranks * s[2]->owner[c]) * coarse->variables + variable;
+      const PetscInt  line  = s[1]->local[b] + s[1]->extent[b] * s[2]->local[c];
+      const PetscInt  parent = b == s[1]->parent && c == s[2]->parent ? s[0]->parent : -1;
 
-        CsrBuilderAdd(builder, offsets[rank * coarse->variables + variable] + position, s[0]->weight[a] * s[1]->weight[b] * s[2]->weight[c]);
-        if (a + b + c == 0 && s[0]->coincides && s[1]->coincides && s[2]->coincides && builder->owned.count > before)
-          keep[builder->owned.column[before]] = mark;
+      for (PetscInt a = 0; a < s[0]->count; a++) {
+        const PetscInt column = first[s[0]->owner[a] * coarse->variables] + s[0]->local[a] + s[0]->extent[a] * line, own = column - builder->firstColumn;
+
+        CsrBuilderAdd(builder, column, s[0]->weight[a] * s[1]->weight[b] * s[2]->weight[c]);
+        if (a == parent && own >= 0 && own < builder->columns) keep[own] = mark;
       }
     }
   }

@@ -65,7 +65,7 @@ PetscErrorCode TransferSelect(Mat full, PetscInt count, const PetscInt rows[], c
         if (column >= 0 && IsWeight(parts[p]->value[k])) CsrBuilderAdd(&builder, column, parts[p]->value[k]);
       }
     }
-    PetscCall(CsrBuilderEndRow(&builder));
+    CsrBuilderCloseRow(&builder);
   }
   PetscCall(CsrBuilderFinish(&builder, transfer));
   PetscCall(PetscFree(number));

@@ -1,0 +1,201 @@
+/* The plans that spare work, each on a system of its kind. */
+#include <petscdmstag.h>
+#include "support/cavity.h"
+#include "support/mixed.h"
+
+static const char *PlanPart(PC pc, PCGMESORPlanPart part)
+{
+  const char *value = NULL;
+
+  return PCGMESORGetPlan(pc, part, &value, NULL) || !value ? "" : value;
+}
+
+static PetscErrorCode TestProgramsQ(const char options[], const char method[])
+{
+  Cavity cavity;
+  IS     pressure;
+  Mat    Q;
+  KSP    ksp;
+  PC     pc;
+
+  PetscCall(CavityCreate(ModelStokes((Grid){.n = 80, .open = 1}), PETSC_FALSE, &cavity));
+  PetscCall(ModelCreateIS(&cavity.model, cavity.K, PRESSURE, &pressure));
+  PetscCall(CreateDiagonal(pressure, 1, &Q));
+  PetscCall(CreateSolver(cavity.K, cavity.K, &ksp, &pc, "-pc_type gmesor %s", options));
+  PetscCall(PCFieldSplitSetSchurPre(pc, PC_FIELDSPLIT_SCHUR_PRE_USER, Q));
+  PetscCall(CheckSolves(ksp, cavity.load, 45, "the program's Q with '%s'", options));
+  PetscCall(Check(!strcmp(PlanPart(pc, PC_GMESOR_PLAN_METHOD), method), "it gets the method %s", method));
+  if (!strcmp(method, "blocks")) PetscCall(Check(!strcmp(PlanPart(pc, PC_GMESOR_PLAN_SCHUR), "user"), "which uses that Q"));
+  PetscCall(ISDestroy(&pressure));
+  PetscCall(MatDestroy(&Q));
+  PetscCall(CavityDestroy(&cavity, &ksp));
+  return 0;
+}
+
+/* What set-up alone decides. */
+static PetscErrorCode TestFirstMethod(Model model, const char name[], const char options[], const char method[], int steps)
+{
+  Cavity cavity;
+  KSP    ksp;
+  PC     pc;
+
+  PetscCall(CavityCreate(model, PETSC_FALSE, &cavity));
+  PetscCall(CreateSolver(cavity.K, cavity.K, &ksp, &pc, "-pc_type gmesor %s", options));
+  PetscCall(KSPSetUp(ksp));
+  PetscCall(Check(!strcmp(PlanPart(pc, PC_GMESOR_PLAN_METHOD), method), "%s with '%s' starts with the %s", name, options, method));
+  if (steps) PetscCall(CheckSolves(ksp, cavity.load, steps, "%s", name));
+  PetscCall(CavityDestroy(&cavity, &ksp));
+  return 0;
+}
+
+/* Central differences with all unknowns at the cells' centres. One wall is open unless the box is `closed`, where each sub-grid has a null vector. */
+static Model ModelCollocated(int n, int closed)
+{
+  Model model = {0};
+
+  for (int row = 0; row < 3 * n * n; row++) ModelGrow(&model, row % 3);
+  for (int cell = 0; cell < n * n; cell++) {
+    for (int side = 0; side < 4; side++) {
+      const int axis = side / 2, step = side % 2 ? 1 : -1, at = (axis ? cell / n : cell % n) + step, other = cell + step * (axis ? n : 1);
+      const int inside = at >= 0 && at < n, wall = !inside && (closed || side != 1);
+
+      for (int c = U; c <= V; c++) {
+        ModelAdd(&model, 3 * cell + c, 3 * cell + c, inside + 2 * wall);
+        if (inside) ModelAdd(&model, 3 * cell + c, 3 * other + c, -1);
+      }
+      if (inside) ModelAddPair(&model, 3 * cell + axis, 3 * other + P, 0.5 * step / n);
+      else if (!closed) ModelAddPair(&model, 3 * cell + axis, 3 * cell + P, (wall ? 0.5 : -0.5) * step / n);
+    }
+  }
+  return model;
+}
+
+static PetscErrorCode TestCheckerboards(int closed)
+{
+  Attempt attempts[2];
+  Cavity  cavity;
+  KSP     ksp = NULL;
+  PC      pc;
+
+  PetscCall(CavityCreate(ModelCollocated(80, closed), PETSC_FALSE, &cavity));
+  for (int filtered = 0; filtered < 2; filtered++) {
+    PetscCall(KSPDestroy(&ksp));
+    PetscCall(CreateSolver(cavity.K, cavity.K, &ksp, &pc, "-pc_type gmesor -ksp_max_it 150 %s", filtered ? "-pc_gmesor_fallback blocks" : "-pc_gmesor_schur_precondition selfp_diag"));
+    PetscCall(AttemptSolve(ksp, cavity.load, PETSC_FALSE, &attempts[filtered]));
+  }
+  PetscCall(Check(IsSolved(&attempts[1], PetscMin(attempts[0].outcome.steps / 2, 70), 1e-7) && !strcmp(PlanPart(pc, PC_GMESOR_PLAN_SCHUR), "weighted"),
+                  "collocated volumes, closed %d: %s, against %d steps with a diagonal Q", closed, attempts[1].text, attempts[0].outcome.steps));
+  PetscCall(CavityDestroy(&cavity, &ksp));
+  return 0;
+}
+
+/* Stokes flow in a closed box, with a viscous disc in the middle. */
+static PetscErrorCode CreateOnGrid(int n, double contrast, DM *dm, Mat *K)
+{
+  PetscInt x, y, width, height, extra[2];
+
+  PetscCall(DMStagCreate2d(PETSC_COMM_WORLD, DM_BOUNDARY_NONE, DM_BOUNDARY_NONE, n, n, PETSC_DECIDE, PETSC_DECIDE, 0, 1, 1, DMSTAG_STENCIL_BOX, 1, NULL, NULL, dm));
+  PetscCall(DMSetUp(*dm));
+  PetscCall(DMCreateMatrix(*dm, K));
+  PetscCall(DMStagGetCorners(*dm, &x, &y, NULL, &width, &height, NULL, &extra[0], &extra[1], NULL));
+  for (PetscInt k = 0; k < 2 * (width + extra[0]) * (height + extra[1]); k++) {
+    const PetscInt      axis = k % 2, i = x + k / 2 % (width + extra[0]), j = y + k / 2 / (width + extra[0]), along = axis ? j : i;
+    const DMStagStencil face = {axis ? DMSTAG_DOWN : DMSTAG_LEFT, i, j, 0, 0};
+
+    if ((axis ? i : j) == n) continue;
+    if (along == 0 || along == n) PetscCall(DMStagMatSetValuesStencil(*dm, *K, 1, &face, 1, &face, (const PetscScalar[]){1}, ADD_VALUES));
+    for (int side = 0; side < 4 && along > 0 && along < n; side++) {
+      const int           di = (side == 1) - (side == 0), dj = (side == 3) - (side == 2);
+      const PetscInt      next = along + (axis ? dj : di), across = axis ? i + di : j + dj;
+      const DMStagStencil pair[] = {face, {face.loc, i + di, j + dj, 0, 0}}, cell = {DMSTAG_ELEMENT, i - (side && !axis), j - (side && axis), 0, 0};
+      const PetscScalar   viscosity = hypot((double)i + 0.5 * di - 0.5 * n, (double)j + 0.5 * dj - 0.5 * n) < 0.2 * n ? contrast : 1, slope = side ? 1 : -1;
+
+      PetscCall(DMStagMatSetValuesStencil(*dm, *K, 1, &face, 1 + (next > 0 && next < n && across >= 0 && across < n), pair, (const PetscScalar[]){viscosity, -viscosity}, ADD_VALUES));
+      if (side < 2) PetscCall(DMStagMatSetValuesStencil(*dm, *K, 1, &face, 1, &cell, &slope, ADD_VALUES));
+      if (side < 2) PetscCall(DMStagMatSetValuesStencil(*dm, *K, 1, &cell, 1, &face, &slope, ADD_VALUES));
+    }
+  }
+  PetscCall(MatAssemblyBegin(*K, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(*K, MAT_FINAL_ASSEMBLY));
+  return 0;
+}
+
+/* A cycle with the narrow restriction is not symmetric, so its transpose must swap the two transfers. */
+static PetscErrorCode TestRestriction(double contrast, PetscBool expected, int steps)
+{
+  PetscScalar products[2];
+  PetscBool   narrow;
+  Vec         b, image, mirrored, other;
+  Mat         K;
+  DM          dm;
+  KSP         ksp;
+  PC          pc;
+
+  PetscCall(CreateOnGrid(45, contrast, &dm, &K));
+  PetscCall(CreateRhs(K, &b));
+  PetscCall(CreateSolver(K, K, &ksp, &pc, "-pc_type gmesormg -ksp_type gmres -ksp_pc_side right -pc_gmesormg_kernels full"));
+  PetscCall(PCSetDM(pc, dm));
+  PetscCall(CheckSolves(ksp, b, steps, "a DMStag with a jump of %g", contrast));
+  PetscCall(ViewContains(ksp, "narrow", &narrow));
+  PetscCall(MatCreateVecs(K, &image, &mirrored));
+  PetscCall(VecDuplicate(b, &other));
+  PetscCall(MatMult(K, b, other));
+  PetscCall(PCApply(pc, b, image));
+  PetscCall(PCApplyTranspose(pc, other, mirrored));
+  PetscCall(VecTDot(image, other, &products[0]));
+  PetscCall(VecTDot(b, mirrored, &products[1]));
+  PetscCall(Check(narrow == expected, "its restriction is %s", expected ? "narrow" : "the interpolation's transpose"));
+  if (narrow) PetscCall(Check(PetscAbsScalar(products[0] - products[1]) < 1e-7 * PetscAbsScalar(products[0]), "the transposed cycle is exact"));
+  PetscCall(VecDestroy(&b));
+  PetscCall(VecDestroy(&image));
+  PetscCall(VecDestroy(&mirrored));
+  PetscCall(VecDestroy(&other));
+  PetscCall(KSPDestroy(&ksp));
+  PetscCall(MatDestroy(&K));
+  PetscCall(DMDestroy(&dm));
+  return 0;
+}
+
+/* With the zeros that a mixed space stores between the multipliers of two nodes. */
+static Model WithStoredZeros(Model model)
+{
+  const int count = model.count;
+  int      *partner = (int *)calloc(model.size, sizeof(int));
+  Entry    *least = (Entry *)calloc(model.size, sizeof(Entry)); /* a row's entry at its own node */
+
+  if (!partner || !least) abort();
+  for (const Entry *e = model.entries; e < model.entries + count; e++)
+    if (PetscRealPart(e->value) < PetscRealPart(least[e->row].value)) least[e->row] = *e;
+  for (int row = 0; row < model.size; row++)
+    if (model.field[row] == P) partner[least[row].column] = row;
+  for (int k = 0; k < count; k++) {
+    const Entry entry = model.entries[k];
+
+    if (model.field[entry.row] == P && partner[entry.column]) ModelAdd(&model, entry.row, partner[entry.column], 0);
+  }
+  free(partner);
+  free(least);
+  return model;
+}
+
+int main(int argc, char **argv)
+{
+  PetscCall(StartTests(&argc, &argv));
+  PetscCall(TestProgramsQ("", "multigrid"));
+  PetscCall(TestProgramsQ("-pc_gmesor_schur_precondition user", "blocks"));
+  PetscCall(TestProgramsQ("-pc_gmesor_variant gmpsd", "blocks"));
+  PetscCall(TestProgramsQ("-pc_gmesor_fallback none", "blocks"));
+  if (PetscDefined(HAVE_MUMPS)) {
+    PetscCall(TestFirstMethod(ModelBiharmonic(32), "a plate", "", "factorisation", 3));
+    PetscCall(TestFirstMethod(ModelControl(32, 1e-4, 2), "a control problem", "", "factorisation", 3));
+    PetscCall(TestFirstMethod(WithStoredZeros(ModelBiharmonic(32)), "a plate with stored zeros", "", "factorisation", 2));
+  }
+  PetscCall(TestFirstMethod(ModelBiharmonic(32), "a plate", "-pc_gmesor_fallback blocks", "blocks", 0));
+  PetscCall(TestFirstMethod(ModelDarcy(64, 1), "Darcy flow", "", "blocks", 40));
+  for (int closed = 0; closed < 2; closed++) PetscCall(TestCheckerboards(closed));
+  PetscCall(TestRestriction(1, PETSC_TRUE, 10));
+  PetscCall(TestRestriction(100, PETSC_TRUE, 16));
+  PetscCall(TestRestriction(1e4, PETSC_FALSE, 20));
+  PetscCall(PetscFinalize());
+  return 0;
+}
