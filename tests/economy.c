@@ -1,5 +1,6 @@
 /* The plans that spare work, each on a system of its kind. */
 #include <petscdmstag.h>
+#include "support/body.h"
 #include "support/cavity.h"
 #include "support/mixed.h"
 
@@ -80,11 +81,13 @@ static PetscErrorCode TestCheckerboards(int closed)
   PetscCall(CavityCreate(ModelCollocated(80, closed), PETSC_FALSE, &cavity));
   for (int filtered = 0; filtered < 2; filtered++) {
     PetscCall(KSPDestroy(&ksp));
-    PetscCall(CreateSolver(cavity.K, cavity.K, &ksp, &pc, "-pc_type gmesor -ksp_max_it 150 %s", filtered ? "-pc_gmesor_fallback blocks" : "-pc_gmesor_schur_precondition selfp_diag"));
+    PetscCall(CreateSolver(cavity.K, cavity.K, &ksp, &pc, "-pc_type gmesor -ksp_max_it 150 %s",
+                           filtered ? "-pc_gmesor_fallback blocks" : "-pc_gmesor_schur_precondition selfp_diag"));
     PetscCall(AttemptSolve(ksp, cavity.load, PETSC_FALSE, &attempts[filtered]));
   }
-  PetscCall(Check(IsSolved(&attempts[1], PetscMin(attempts[0].outcome.steps / 2, 70), 1e-7) && !strcmp(PlanPart(pc, PC_GMESOR_PLAN_SCHUR), "weighted"),
-                  "collocated volumes, closed %d: %s, against %d steps with a diagonal Q", closed, attempts[1].text, attempts[0].outcome.steps));
+  PetscCall(
+    Check(IsSolved(&attempts[1], PetscMin(attempts[0].outcome.steps / 2, 70), 1e-7) && !strcmp(PlanPart(pc, PC_GMESOR_PLAN_SCHUR), "weighted"),
+          "collocated volumes, closed %d: %s, against %d steps with a diagonal Q", closed, attempts[1].text, attempts[0].outcome.steps));
   PetscCall(CavityDestroy(&cavity, &ksp));
   return 0;
 }
@@ -94,7 +97,8 @@ static PetscErrorCode CreateOnGrid(int n, double contrast, DM *dm, Mat *K)
 {
   PetscInt x, y, width, height, extra[2];
 
-  PetscCall(DMStagCreate2d(PETSC_COMM_WORLD, DM_BOUNDARY_NONE, DM_BOUNDARY_NONE, n, n, PETSC_DECIDE, PETSC_DECIDE, 0, 1, 1, DMSTAG_STENCIL_BOX, 1, NULL, NULL, dm));
+  PetscCall(DMStagCreate2d(PETSC_COMM_WORLD, DM_BOUNDARY_NONE, DM_BOUNDARY_NONE, n, n, PETSC_DECIDE, PETSC_DECIDE, 0, 1, 1, DMSTAG_STENCIL_BOX, 1,
+                           NULL, NULL, dm));
   PetscCall(DMSetUp(*dm));
   PetscCall(DMCreateMatrix(*dm, K));
   PetscCall(DMStagGetCorners(*dm, &x, &y, NULL, &width, &height, NULL, &extra[0], &extra[1], NULL));
@@ -108,9 +112,11 @@ static PetscErrorCode CreateOnGrid(int n, double contrast, DM *dm, Mat *K)
       const int           di = (side == 1) - (side == 0), dj = (side == 3) - (side == 2);
       const PetscInt      next = along + (axis ? dj : di), across = axis ? i + di : j + dj;
       const DMStagStencil pair[] = {face, {face.loc, i + di, j + dj, 0, 0}}, cell = {DMSTAG_ELEMENT, i - (side && !axis), j - (side && axis), 0, 0};
-      const PetscScalar   viscosity = hypot((double)i + 0.5 * di - 0.5 * n, (double)j + 0.5 * dj - 0.5 * n) < 0.2 * n ? contrast : 1, slope = side ? 1 : -1;
+      const PetscScalar   viscosity = hypot((double)i + 0.5 * di - 0.5 * n, (double)j + 0.5 * dj - 0.5 * n) < 0.2 * n ? contrast : 1,
+                        slope       = side ? 1 : -1;
 
-      PetscCall(DMStagMatSetValuesStencil(*dm, *K, 1, &face, 1 + (next > 0 && next < n && across >= 0 && across < n), pair, (const PetscScalar[]){viscosity, -viscosity}, ADD_VALUES));
+      PetscCall(DMStagMatSetValuesStencil(*dm, *K, 1, &face, 1 + (next > 0 && next < n && across >= 0 && across < n), pair,
+                                          (const PetscScalar[]){viscosity, -viscosity}, ADD_VALUES));
       if (side < 2) PetscCall(DMStagMatSetValuesStencil(*dm, *K, 1, &face, 1, &cell, &slope, ADD_VALUES));
       if (side < 2) PetscCall(DMStagMatSetValuesStencil(*dm, *K, 1, &cell, 1, &face, &slope, ADD_VALUES));
     }
@@ -159,9 +165,9 @@ static PetscErrorCode TestRestriction(double contrast, PetscBool expected, int s
 /* With the zeros that a mixed space stores between the multipliers of two nodes. */
 static Model WithStoredZeros(Model model)
 {
-  const int count = model.count;
+  const int count   = model.count;
   int      *partner = (int *)calloc(model.size, sizeof(int));
-  Entry    *least = (Entry *)calloc(model.size, sizeof(Entry)); /* a row's entry at its own node */
+  Entry    *least   = (Entry *)calloc(model.size, sizeof(Entry)); /* a row's entry at its own node */
 
   if (!partner || !least) abort();
   for (const Entry *e = model.entries; e < model.entries + count; e++)
@@ -176,6 +182,30 @@ static Model WithStoredZeros(Model model)
   free(partner);
   free(least);
   return model;
+}
+
+/* A pinned pressure has a diagonal entry and no other, as a fixed velocity has. */
+static PetscErrorCode TestPinned(int dimension)
+{
+  Model model = BodyRelease(BodyFlow(MeshCreate(dimension, dimension == 2 ? 24 : 6, 1), (Physics){.viscosity = 1, .strain = 1, .held = ALL_WALLS}));
+  const int   pinned = ModelFirstRow(&model, P);
+  PetscMPIInt ranks;
+  PetscBool   scalar;
+  Cavity      cavity;
+  KSP         ksp;
+  PC          pc;
+
+  for (Entry *e = model.entries; e < model.entries + model.count; e++)
+    if (e->row == pinned || e->column == pinned) e->value = 0;
+  ModelAdd(&model, pinned, pinned, 1);
+  PetscCall(CavityCreate(model, PETSC_FALSE, &cavity));
+  PetscCall(CreateSolver(cavity.K, cavity.K, &ksp, &pc, "-pc_type gmesor"));
+  PetscCall(CheckSolves(ksp, cavity.load, 25, "a pinned pressure in %dD", dimension));
+  PetscCall(ViewContains(ksp, "in nodes of 1", &scalar));
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks)); /* a cut may fall inside a node */
+  if (ranks == 1 && !PetscDefined(USE_COMPLEX)) PetscCall(Check(!scalar, "it leaves the velocities in blocks"));
+  PetscCall(CavityDestroy(&cavity, &ksp));
+  return 0;
 }
 
 int main(int argc, char **argv)
@@ -193,6 +223,7 @@ int main(int argc, char **argv)
   PetscCall(TestFirstMethod(ModelBiharmonic(32), "a plate", "-pc_gmesor_fallback blocks", "blocks", 0));
   PetscCall(TestFirstMethod(ModelDarcy(64, 1), "Darcy flow", "", "blocks", 40));
   for (int closed = 0; closed < 2; closed++) PetscCall(TestCheckerboards(closed));
+  for (int dimension = 2; dimension < 4; dimension++) PetscCall(TestPinned(dimension));
   PetscCall(TestRestriction(1, PETSC_TRUE, 10));
   PetscCall(TestRestriction(100, PETSC_TRUE, 16));
   PetscCall(TestRestriction(1e4, PETSC_FALSE, 20));

@@ -91,7 +91,7 @@ static PetscErrorCode CheckFinestBand(void)
 
   hinged.quadratic = hinged.jump = hinged.hinges = PETSC_TRUE;
   mild = cubic     = hinged;
-  mild.hinges    = PETSC_FALSE;
+  mild.hinges      = PETSC_FALSE;
   cubic.cubic      = PETSC_TRUE;
   const Plan first = Choose(hinged, defaults, krylov, (Escalation){0}), second = Choose(hinged, defaults, krylov, (Escalation){.thorough = "slow"});
 
@@ -152,11 +152,11 @@ static PetscErrorCode CheckLadder(void)
   Escalation skip;
 
   plate.fourthOrder = plate.sharedNodes = PETSC_TRUE;
-  plate.A.excess = 1;
-  const Plan blocks = Choose(plate, defaults, krylov, (Escalation){0});
+  plate.A.excess                        = 1;
+  const Plan blocks                     = Choose(plate, defaults, krylov, (Escalation){0});
 
-  PetscCall(Check(PlanSkipsIteration(&plate, &blocks, &skip) && LadderDescribe(&plate, &skip).ofOperator && LadderDescribe(&plate, &skip).how.undelayed &&
-                    LadderNextRung(&skip, PETSC_FALSE, &skip.rung) && skip.rung == RUNG_REGULARISED,
+  PetscCall(Check(PlanSkipsIteration(&plate, &blocks, &skip) && LadderDescribe(&plate, &skip).ofOperator &&
+                    LadderDescribe(&plate, &skip).how.undelayed && LadderNextRung(&skip, PETSC_FALSE, &skip.rung) && skip.rung == RUNG_REGULARISED,
                   "fields that share nodes are first factored as they are stored, with no delayed pivots"));
   for (int start = RUNG_REGULARISED; start <= RUNG_STRICT; start++) {
     Escalation escalation              = {.rung = (Rung)start, .startRung = (Rung)start};

@@ -127,7 +127,9 @@ static PetscErrorCode TestNoRoom(PetscBool limited)
   PetscCall(AttemptSolve(ksp, cavity.load, PETSC_FALSE, &attempt));
   StopCountingStderr();
   setrlimit(RLIMIT_AS, &before);
-  if (limited) PetscCall(Check(!attempt.error && attempt.outcome.reason < 0 && !PlanHasChanged(pc, first) && strstr(HeardOnStderr(), "memory"), "with no room, the plan stays and says why: %s", attempt.text));
+  if (limited)
+    PetscCall(Check(!attempt.error && attempt.outcome.reason < 0 && !PlanHasChanged(pc, first) && strstr(HeardOnStderr(), "memory"),
+                    "with no room, the plan stays and says why: %s", attempt.text));
   else PetscCall(Check(IsSolved(&attempt, 60, 1e-7) && PlanHasChanged(pc, first), "with room, it escalates: %s", attempt.text));
   PetscCall(CavityDestroy(&cavity, &ksp));
   return 0;

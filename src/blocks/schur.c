@@ -248,7 +248,8 @@ PetscErrorCode SchurSetUp(Schur *schur, const System *system, const Settings *se
   PetscCall(MatDestroy(&schur->filter));
   PetscCall(GetGivenMatrix(system, settings, name, schur, &given));
   if (schur->type == PC_GMESOR_SCHUR_PRE_WEIGHTED)
-    PetscCall(plan->filtered ? FormFilteredTerm(system, plan->kernels, schur, &given) : FormSecondTerm(system, solverA, plan->denseRow, schur, &given));
+    PetscCall(plan->filtered ? FormFilteredTerm(system, plan->kernels, schur, &given)
+                             : FormSecondTerm(system, solverA, plan->denseRow, schur, &given));
   PetscCall(Compact(system, given, name, schur, failure));
   PetscCall(MatDestroy(&given));
   PetscCall(Examine(system, schur));

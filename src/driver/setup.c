@@ -64,7 +64,8 @@ static PetscErrorCode ReadMatrices(Driver *self, PetscBool *sameStructure)
   if (!DriverKnowsFields(self)) PetscCall(DriverResetMethods(self)); /* first, for the memory */
   relaxation->system = &self->system;
   PetscCall(StampMatrix(pc->pmat, &self->pmat));
-  self->request.byNodes = PlanStoresByNodes(&relaxation->settings, &self->context);
+  self->request.byNodes    = PlanStoresByNodes(&relaxation->settings, &self->context);
+  self->request.movesFixed = (PetscBool)(self->request.byNodes && !relaxation->settings.schurMatrix && !relaxation->settings.partsTaken);
   PetscCall(SystemSetUp(&self->system, &self->request, pc->dm, pc->mat, pc->pmat, pc->useAmat, DriverKnowsFields(self), &self->failure));
   if (self->system.newFields) PetscCall(DriverResetMethods(self));
   self->request.splitsRead = PETSC_TRUE;

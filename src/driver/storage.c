@@ -14,6 +14,7 @@ PetscErrorCode DriverReleaseBlocks(Driver *self)
   system->released = (PetscBool)(self->plan.lean && !self->failure.reason && self->plan.method != METHOD_FACTORISATION);
   for (int b = 0; b < 4; b++)
     if (blocks[b]) PetscCall(system->released ? KernelRelease(blocks[b]) : StoredRelease(blocks[b], NULL));
+  if (system->released) PetscCall(SystemForgetNodes(system));
   for (int c = 0; c < 3 && system->released; c++) PetscCall(CycleRelease(cycles[c]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

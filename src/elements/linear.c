@@ -128,10 +128,10 @@ static PetscErrorCode Expand(Mat weights, const Nodes *nodes, PetscInt rows, Pet
 /* Taylor-Hood simplices have fewer multipliers than this for each node, and their stored zeros need not be read. */
 static PetscErrorCode TryCorners(const System *system, Mat graph, const Nodes *nodes, Mat *weights)
 {
-  const DM dm = system->fields.unknowns.dm;
+  const DM  dm        = system->fields.unknowns.dm;
   PetscBool simplices = PETSC_TRUE;
-  PetscInt primal, multipliers;
-  Mat      coupling;
+  PetscInt  primal, multipliers;
+  Mat       coupling;
 
   PetscFunctionBegin;
   PetscCall(MatGetSize(system->B, &primal, &multipliers));

@@ -32,8 +32,8 @@ static PetscErrorCode RelationsCreate(const Evidence *evidence, Relations *relat
   for (PetscInt i = 0; i < view->rows; i++) inverse[i] = evidence->diagonal[i] != 0 ? 1 / evidence->diagonal[i] : 0;
   PetscCall(CsrViewFetchGhosts(view, MPIU_SCALAR, inverse, inverse + view->rows));
   for (int p = 0; p < 2; p++) {
-    const CsrPart  part     = *parts[p];
-    const PetscInt offset   = p * view->owned.start[view->rows], rows = view->rows;
+    const CsrPart  part   = *parts[p];
+    const PetscInt offset = p * view->owned.start[view->rows], rows = view->rows;
     signed char   *relation = relations->relation + offset;
 
     for (PetscInt i = 0; i < rows; i++) {
@@ -63,7 +63,7 @@ static void CountVotes(const Relations *relations, PetscInt i, PetscInt votes[FI
 {
   const CsrView *view    = &relations->view;
   const CsrPart *parts[] = {&view->owned, &view->ghost};
-  PetscInt cast = 0, lead = 0; /* of the multipliers */
+  PetscInt       cast = 0, lead = 0; /* of the multipliers */
 
   for (int p = 0; p < 2; p++) {
     for (PetscInt k = parts[p]->start[i]; k < parts[p]->start[i + 1]; k++) {

@@ -3,6 +3,7 @@
 #include "fields/detect.h"
 #include "fields/fields.h"
 #include "fields/stabilised.h"
+#include "fields/strangers.h"
 #include "sparse/pieces.h"
 #include "sys/bulk.h"
 #include "sys/object.h"
@@ -264,6 +265,8 @@ PetscErrorCode FieldsFind(const FieldRequest *request, DM dm, Mat amat, Mat pmat
     for (PetscInt i = 0; i < unknowns->size; i++) fields->field[i] = PRIMAL;
     labelling.source = "no source, as there is no second field";
   }
+  if (fields->inferred && labelling.count && request->movesFixed && evidence->pieces->count == 1 && !evidence->pieces->piece[0].rowAt)
+    PetscCall(MoveStrangers(evidence, fields->field));
   for (int f = 0; f < FIELD_COUNT; f++) PetscCall(ListField(pmat, &labelling, isMultiplier, f, fields));
   PetscCall(LabellingClear(&labelling));
   PetscCall(GuessComponents(request, pmat, fields));

@@ -21,7 +21,8 @@ typedef struct {
   PetscInt    blockSize;
   PetscInt    multiplierCount, multipliers[MAX_FIELDS];
   Coordinates coordinates;
-  PetscBool   byNodes; /* the primal field may be stored in blocks */
+  PetscBool   byNodes;    /* the primal field may be stored in blocks */
+  PetscBool   movesFixed; /* fixed rows may go to the multipliers, whose number nothing of the program's depends on */
 } FieldRequest;
 
 typedef struct {

@@ -105,7 +105,8 @@ static PetscErrorCode LabelBySums(const Evidence *evidence, CsrView *view, unsig
   PetscCall(PetscArraycpy(diagonal, evidence->diagonal, view->rows));
   PetscCall(CsrViewFetchGhosts(view, MPIU_SCALAR, diagonal, diagonal + view->rows));
   PetscCall(BulkMalloc(view->rows, &lowest));
-  for (PetscInt i = 0; i < view->rows; i++) lowest[i] = view->owned.start[i] < view->owned.start[i + 1] ? view->owned.column[view->owned.start[i]] : -1;
+  for (PetscInt i = 0; i < view->rows; i++)
+    lowest[i] = view->owned.start[i] < view->owned.start[i + 1] ? view->owned.column[view->owned.start[i]] : -1;
   for (PetscInt i = 0; i < view->rows; i++) {
     RowSums sums = {{0}, {PETSC_FALSE}};
 
@@ -116,7 +117,7 @@ static PetscErrorCode LabelBySums(const Evidence *evidence, CsrView *view, unsig
 
         links[offset + k] = (unsigned char)link;
         if (link != LINK_SYMMETRIC && sums.skewed[1] && sums.skewed[2]) continue;
-        AddLink(&sums, link, parts[p]->value[k], 
+        AddLink(&sums, link, parts[p]->value[k],
                 (PetscBool)(link == LINK_SYMMETRIC && !p && PetscAbsInt(lowest[i] - lowest[j]) < MOST_COMPONENTS && AreOfOneNode(&view->owned, i, j)),
                 (p ? view->ghostColumns[j] - first : j) - i);
       }
@@ -141,7 +142,8 @@ static PetscErrorCode FollowNeighbours(CsrView *view, const unsigned char links[
     PetscInt count[] = {[LINK_NONE] = 0, [LINK_SYMMETRIC] = -label[i], [LINK_SKEWED] = 0};
 
     for (int p = 0; p < 2; p++)
-      for (PetscInt k = parts[p]->start[i], offset = p * view->owned.start[view->rows]; k < parts[p]->start[i + 1] && (label[i] != PRIMAL || !count[LINK_SKEWED]); k++)
+      for (PetscInt k = parts[p]->start[i], offset = p * view->owned.start[view->rows];
+           k < parts[p]->start[i + 1] && (label[i] != PRIMAL || !count[LINK_SKEWED]); k++)
         if (label[p * view->rows + parts[p]->column[k]] == MULTIPLIER) count[links[offset + k]]++;
     if (label[i] == PRIMAL ? count[LINK_SYMMETRIC] < 2 || count[LINK_SKEWED] : count[LINK_SKEWED] <= count[LINK_SYMMETRIC]) continue;
     label[i] = label[i] == PRIMAL ? MULTIPLIER : PRIMAL;

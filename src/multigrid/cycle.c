@@ -122,10 +122,13 @@ static PetscErrorCode Visit(Cycle *self, Level *level, PetscBool transpose, Pets
   }
   PetscCall(LevelSmooth(level, transpose, level->sweeps, zeroGuess));
   PetscCall(LevelFormResidual(level, transpose));
-  for (int f = 0; f < FieldsOf(self); f++) PetscCall(KernelMultTranspose(transpose ? level->transfer[f] : LevelRestriction(level, f), fine->residual[f], coarse->rhs[f]));
+  for (int f = 0; f < FieldsOf(self); f++)
+    PetscCall(KernelMultTranspose(transpose ? level->transfer[f] : LevelRestriction(level, f), fine->residual[f], coarse->rhs[f]));
   PetscCall(Visit(self, level + 1, transpose, PETSC_TRUE));
   if (self->twice && level + 1 < coarsest) PetscCall(Visit(self, level + 1, transpose, PETSC_FALSE));
-  for (int f = 0; f < FieldsOf(self); f++) PetscCall(KernelMultAdd(transpose ? LevelRestriction(level, f) : level->transfer[f], 1, coarse->solution[f], fine->solution[f], fine->solution[f]));
+  for (int f = 0; f < FieldsOf(self); f++)
+    PetscCall(
+      KernelMultAdd(transpose ? LevelRestriction(level, f) : level->transfer[f], 1, coarse->solution[f], fine->solution[f], fine->solution[f]));
   PetscCall(LevelSmooth(level, transpose, level->sweeps, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -175,7 +178,8 @@ PetscErrorCode CycleView(const Cycle *self, PetscViewer viewer)
   PetscFunctionBegin;
   if (self->coarse)
     PetscCall(PetscViewerASCIIPrintf(viewer, "    a %s-cycle, with vectors in %s precision%s\n", self->twice ? "W" : "V",
-                                     self->unit[PRIMAL] > 0 && self->plan->flexible ? "single" : "full", self->levels[0].transfer[RESTRICTION] ? " and a narrow restriction" : ""));
+                                     self->unit[PRIMAL] > 0 && self->plan->flexible ? "single" : "full",
+                                     self->levels[0].transfer[RESTRICTION] ? " and a narrow restriction" : ""));
   for (PetscInt l = self->count - 1; l >= 0; l--) {
     const Level *level = &self->levels[l];
     PetscInt     primal, multipliers;

@@ -38,9 +38,9 @@ static PetscErrorCode SetFinest(Hierarchy *hierarchy, const System *system)
 /* Has the plan choose the smoother, and forms what that and the coarse C will read. */
 static PetscErrorCode CompleteOperator(Level *level, PetscInt depth, const Plan *plan)
 {
-  LevelOperator *op      = &level->op;
-  const System  *system  = &op->system;
-  LevelFacts    *facts   = &level->facts;
+  LevelOperator *op     = &level->op;
+  const System  *system = &op->system;
+  LevelFacts    *facts  = &level->facts;
 
   PetscFunctionBegin;
   *facts      = (LevelFacts){0, 0};
@@ -59,7 +59,8 @@ static PetscErrorCode CompleteOperator(Level *level, PetscInt depth, const Plan 
   if (!op->weights) PetscCall(BulkVecLike(system->diagonal, &op->weights));
   PetscCall(op->upwinded ? MatGetDiagonal(op->upwinded, op->weights) : VecCopy(system->diagonal, op->weights));
   PetscCall(VecReciprocal(op->weights));
-  if ((op->upwinded || plan->cycle.coarseC == COARSE_C_WITH_SELFP) && !plan->cycle.graphOfC) PetscCall(SystemFormSelfp(system, op->weights, NULL, PETSC_FALSE, &op->lumped));
+  if ((op->upwinded || plan->cycle.coarseC == COARSE_C_WITH_SELFP) && !plan->cycle.graphOfC)
+    PetscCall(SystemFormSelfp(system, op->weights, NULL, PETSC_FALSE, &op->lumped));
   PetscCall(ShareMatrix(op->lumped, &op->selfp));
   if (op->selfp && system->C) PetscCall(AddInto(system->C, &op->selfp));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -92,7 +92,8 @@ static PetscBool CanRefresh(const Multigrid *self, const Plan *plan)
     (PetscBool)(plan->cycle.rotations && (!built->rotations || (plan->escalation.thorough && self->hierarchy.rotations == ROTATIONS_NEEDLESS)));
 
   return (PetscBool)(self->hierarchy.cycle.count && !self->mg == !plan->cycle.exposed && built->linear == plan->cycle.linear &&
-                     built->inertial == plan->cycle.inertial && built->narrow == plan->cycle.narrow && built->graphOfC == plan->cycle.graphOfC && built->levelsAsPCs == plan->cycle.levelsAsPCs && !lacksRotations);
+                     built->inertial == plan->cycle.inertial && built->narrow == plan->cycle.narrow && built->graphOfC == plan->cycle.graphOfC &&
+                     built->levelsAsPCs == plan->cycle.levelsAsPCs && !lacksRotations);
 }
 
 /* Gives the number of levels that its options ask for, or 0. */

@@ -23,7 +23,7 @@ void PlanCycle(const SystemFacts *facts, const Context *context, Plan *plan)
   cycle->exposed     = (PetscBool)(context->cycleChosen || context->cycleTaken);
   cycle->narrow      = (PetscBool)(plan->transfers == TRANSFERS_GRID && facts->staggered && facts->hermitian && !facts->hinges && !cycle->exposed &&
                               !plan->escalation.thorough);
-  cycle->graphOfC = (PetscBool)(algebraic && facts->laplacianC && !cycle->linear && !plan->escalation.thorough);
+  cycle->graphOfC    = (PetscBool)(algebraic && facts->laplacianC && !cycle->linear && !plan->escalation.thorough);
   cycle->sweeps      = facts->jump && !facts->stabilised && !algebraic ? 2 : 1;
   if (algebraic || (facts->jump && !facts->hasC)) cycle->coarseC = COARSE_C_WITH_SELFP;
   else cycle->coarseC = facts->jump && facts->stabilised ? COARSE_C_RESCALED : COARSE_C_GALERKIN;
@@ -65,7 +65,8 @@ PetscBool PlanCanStrengthenCycle(const SystemFacts *facts, const Plan *plan)
     (PetscBool)(facts->strainForm && plan->outcome.rotations <= ROTATIONS_NEEDLESS && !(plan->outcome.smoothers >> SMOOTHER_ILU));
   const PetscBool lacksBand = (PetscBool)(plan->cycle.bandless && facts->hinges);
 
-  return (PetscBool)(plan->method == METHOD_MULTIGRID && !plan->escalation.thorough && (lacksRotations || lacksBand || plan->outcome.sparing || (plan->cycle.narrow && facts->jump)));
+  return (PetscBool)(plan->method == METHOD_MULTIGRID && !plan->escalation.thorough &&
+                     (lacksRotations || lacksBand || plan->outcome.sparing || (plan->cycle.narrow && facts->jump)));
 }
 
 /* Whether PlanCycle() depends on MeasureForAggregation(). */

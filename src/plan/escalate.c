@@ -178,7 +178,8 @@ PetscBool PlanSkipsIteration(const SystemFacts *facts, const Plan *plan, Escalat
   if (!mayFactor || !facts->fourthOrder || facts->whole.entries <= fewEntries) return PETSC_FALSE;
   *escalation       = plan->escalation;
   escalation->whole = "the Schur complement is of fourth order, which no cycle solves";
-  escalation->rung = escalation->startRung = facts->sharedNodes && facts->whole.package == PACKAGE_MUMPS ? RUNG_NODAL : LadderFirstRung(facts, escalation, PETSC_TRUE);
+  escalation->rung  = escalation->startRung =
+    facts->sharedNodes && facts->whole.package == PACKAGE_MUMPS ? RUNG_NODAL : LadderFirstRung(facts, escalation, PETSC_TRUE);
   return (PetscBool)(FactorWork(&facts->whole, facts->memory) < fourthOrderSteps * IterationWork(facts, PETSC_FALSE));
 }
 

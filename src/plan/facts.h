@@ -10,10 +10,10 @@ typedef struct {
   Package   package;  /* the best for factoring it */
   PetscBool tooLarge; /* for the memory, as the package has found */
   PetscReal ranks, rows, entries;
-  PetscReal excess; /* |row sum| / diagonal that nine rows in ten reach: about 0 for a Laplacian, 1 or more for a mass matrix */
+  PetscReal excess;                     /* |row sum| / diagonal that nine rows in ten reach: about 0 for a Laplacian, 1 or more for a mass matrix */
   PetscReal medianExcess, coupledShare; /* of the rows, with more than a diagonal entry */
-  PetscReal width;       /* of the largest separator; 0 until it is needed */
-  PetscReal contraction; /* of an error by its solver; 0 until it is needed */
+  PetscReal width;                      /* of the largest separator; 0 until it is needed */
+  PetscReal contraction;                /* of an error by its solver; 0 until it is needed */
 } BlockFacts;
 
 typedef struct {

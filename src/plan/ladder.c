@@ -79,8 +79,8 @@ WholePlan LadderDescribe(const SystemFacts *facts, const Escalation *escalation)
   if (facts->zeroDiagonal && plan.rung != RUNG_REGULARISED) plan.how.narrow = PETSC_FALSE; /* MUMPS knows better where pivots come in pairs */
   if (plan.rung == RUNG_NODAL) {
     plan.ofOperator = plan.how.undelayed = PETSC_TRUE;
-    plan.how.cholesky = (PetscBool)!PetscDefined(USE_COMPLEX);
-    plan.how.pivotThreshold = loosePivots;
+    plan.how.cholesky                    = (PetscBool)!PetscDefined(USE_COMPLEX);
+    plan.how.pivotThreshold              = loosePivots;
   } else if (plan.rung < RUNG_SHIFTED) DescribeNormalForm(facts, escalation, &plan);
   else DescribeOperator(facts, &plan);
   plan.onTrial = (PetscBool)(plan.rung > RUNG_REGULARISED && !escalation->exhausted && LadderNextRung(escalation, PETSC_FALSE, &next));

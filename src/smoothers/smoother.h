@@ -9,7 +9,7 @@ typedef struct {
   PetscReal       shift;    /* of the multipliers' diagonal in an incomplete factor, relative to selfp */
   Mat             upwinded; /* A with diffusion along its flow; NULL unless convection dominates */
   Mat             lumped;   /* B^T diag(A)^{-1} B; NULL on a grid that does without, and where C stands in */
-  Vec weights; /* of that: the inverse diagonal of the upwinded A, or else of A */
+  Vec             weights;  /* of that: the inverse diagonal of the upwinded A, or else of A */
   Mat             selfp;    /* that plus C */
   Nodes           nodes;    /* of size 0 unless the rows of A are components of a field */
   PCGMESORKernels kernels;

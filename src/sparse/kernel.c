@@ -350,7 +350,8 @@ static PetscErrorCode ReturnEnd(Kernel *kernel, Entries z)
   PetscFunctionBegin;
   PetscCall(PetscSFGatherEnd(kernel->halo, kernel->node[z.single], kernel->ghosts, kernel->returned));
   for (PetscInt k = 0; k < kernel->returnCount; k++)
-    for (PetscInt c = 0; c < width; c++) AddToEntry(z, kernel->returnedTo[k] * width + c, EntryOf((Entries){kernel->returned, z.single, z.unit}, k * width + c));
+    for (PetscInt c = 0; c < width; c++)
+      AddToEntry(z, kernel->returnedTo[k] * width + c, EntryOf((Entries){kernel->returned, z.single, z.unit}, k * width + c));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -10,7 +10,7 @@
 #if defined(PETSC_HAVE_MUMPS)
 
 enum { MATCHING = 6, SCALING = 8, COMPRESSION = 12, EXTRA_SPACE = 14, NULL_PIVOTS = 24 }; /* ICNTL */
-enum { PIVOT_THRESHOLD = 1, NULL_THRESHOLD = 3, STATIC_PIVOT = 4 };                                         /* CNTL */
+enum { PIVOT_THRESHOLD = 1, NULL_THRESHOLD = 3, STATIC_PIVOT = 4 };                       /* CNTL */
 enum { STATUS = 1, NEGATIVE_PIVOTS = 12, ESTIMATED_MEGABYTES = 17 };                      /* INFOG */
 enum { SINGULAR_PATTERN = -6 };                                                           /* a status */
 

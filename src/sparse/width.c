@@ -23,7 +23,7 @@ typedef struct {
   Block     blocks[MOST_BLOCKS];
   PetscInt  first, rows, longest; /* a row is a node */
   PetscInt  upper;
-  PetscReal weight; /* of each of the `upper` rows of the first block */
+  PetscReal weight;            /* of each of the `upper` rows of the first block */
   PetscInt *length, *visit;    /* of each owned row; `visit` is the number of the last search that reached it */
   PetscInt *queue, *requested; /* `requested` is what other ranks say of the owned rows */
   PetscInt  exportCount, *exported;
@@ -103,14 +103,14 @@ static PetscErrorCode SearchCreate(const Mat blocks[MOST_BLOCKS], Search *search
 {
   PetscInt  upper, lower = 0;
   PetscReal totals[3] = {0, 0, 0}; /* rows, blocks, weighted rows */
-  Shape shape;
+  Shape     shape;
 
   PetscFunctionBegin;
   PetscCall(GetShape(blocks[0], &shape));
   PetscCall(MatGetLocalSize(blocks[0], &upper, NULL));
   if (blocks[1]) PetscCall(MatGetLocalSize(blocks[1], NULL, &lower));
   upper /= HeightOf(shape);
-  *search             = (Search){.comm = CommOf(blocks[0]), .rows = upper + lower, .upper = upper, .weight = (PetscReal)HeightOf(shape)};
+  *search = (Search){.comm = CommOf(blocks[0]), .rows = upper + lower, .upper = upper, .weight = (PetscReal)HeightOf(shape)};
   if (IsDiagonalShape(shape) && !blocks[1]) search->weight = PetscCbrtReal(search->weight); /* the components are separate parts */
   const PetscInt room = search->rows + 1;
 

@@ -123,7 +123,7 @@ static PetscErrorCode InspectDiagonal(System *system, const Source *source, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A constraint that was inactive, and so looked like a boundary row, was taken for a primal unknown. */
+/* A constraint that was inactive, and so looked like a boundary row, was taken for a primal unknown; or the reverse. */
 static PetscErrorCode FieldsAreOutdated(const System *system, const Source *source, PetscBool *outdated)
 {
   const Unknowns *unknowns = &system->fields.unknowns;
@@ -139,6 +139,11 @@ static PetscErrorCode FieldsAreOutdated(const System *system, const Source *sour
 
     if (source->kind[row] == ROW_COUPLED && system->scale[PRIMAL][k] == 0) *outdated = PETSC_TRUE;
     if (source->kind[row] == ROW_COUPLED && (source->diagonal[row] == 0) != (filled && filled[k] != 0)) *outdated = PETSC_TRUE;
+  }
+  for (PetscInt k = 0; k < unknowns->count[MULTIPLIER]; k++) {
+    const PetscInt row = unknowns->rows[MULTIPLIER][k];
+
+    if (source->kind[row] == ROW_COUPLED && system->scale[MULTIPLIER][k] == 0 && source->diagonal[row] != 0) *outdated = PETSC_TRUE;
   }
   if (system->filled) PetscCall(VecRestoreArrayRead(system->filled, &filled));
   PetscCall(AnyRank(system->comm, outdated));

@@ -308,12 +308,13 @@ UNROLLED PetscErrorCode ExtractNode(Shape shapeOfA, int field, PetscInt node, co
   FOR_SMALL (a, height) scale[a] = self->extraction->scale[rows[a]];
   for (int a = 0; a < height && self->stream[DECOUPLED].count; a++) self->lifted[rows[a]] = 1;
   FOR_SMALL (g, FIELD_COUNT) {
-    const Shape shape   = g == PRIMAL ? (field == PRIMAL ? shapeOfA : DenseShape(1, size)) : DenseShape(height, 1);
-    CsrBuilder *builder = &self->builders[field][g];
-    PetscErrorCode code = PETSC_SUCCESS;
+    const Shape    shape   = g == PRIMAL ? (field == PRIMAL ? shapeOfA : DenseShape(1, size)) : DenseShape(height, 1);
+    CsrBuilder    *builder = &self->builders[field][g];
+    PetscErrorCode code    = PETSC_SUCCESS;
 
     if (!builder->owned.start) continue;
-    if (builder->owned.capacity - builder->owned.count < self->stream[g].count) code = CsrArraysReserve(&builder->owned, shape, self->stream[g].count);
+    if (builder->owned.capacity - builder->owned.count < self->stream[g].count)
+      code = CsrArraysReserve(&builder->owned, shape, self->stream[g].count);
     if (code) return code;
     if (Emit(shape, size * height, &self->stream[g], own, scale, builder, self)) CsrBuilderCloseRow(builder);
     else code = CsrBuilderEndRow(builder);
@@ -443,8 +444,8 @@ static PetscErrorCode RunAll(Extractor *self)
       const Shape shape = f == PRIMAL && g == PRIMAL ? self->shapeOfA : DenseShape(f == PRIMAL ? size : 1, g == PRIMAL ? size : 1);
 
       if (self->extraction->block[f][g])
-        PetscCall(CsrBuilderCreateInShape(CommOf(self->pieces->matrix), shape, self->stream[f].owned, self->stream[g].owned, owned[f] / ValuesOf(shape),
-                                          ghost, &self->builders[f][g]));
+        PetscCall(CsrBuilderCreateInShape(CommOf(self->pieces->matrix), shape, self->stream[f].owned, self->stream[g].owned,
+                                          owned[f] / ValuesOf(shape), ghost, &self->builders[f][g]));
     }
   }
   self->misfit = PETSC_FALSE;

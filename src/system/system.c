@@ -21,6 +21,13 @@ PetscErrorCode SystemGetNodes(System *system, const Nodes **nodes)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* They are found again if need be. */
+PetscErrorCode SystemForgetNodes(System *system)
+{
+  system->elements.nodesSought = PETSC_FALSE;
+  return NodesDestroy(&system->elements.nodes);
+}
+
 /* Forgets all that depends on which rows are coupled. */
 PetscErrorCode SystemResetElements(System *system)
 {

@@ -60,6 +60,7 @@ typedef struct {
 
 PetscErrorCode SystemGetComponents(System *system, const Components **components);
 PetscErrorCode SystemGetNodes(System *system, const Nodes **nodes);
+PetscErrorCode SystemForgetNodes(System *system);
 PetscErrorCode SystemResetElements(System *system);
 PetscErrorCode SystemResetNullSpaces(System *system);
 PetscErrorCode SystemReset(System *system);

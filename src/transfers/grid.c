@@ -28,8 +28,8 @@ static PetscErrorCode Next(Coarsener *coarsener, Mat A, Mat transfer[])
     PetscCall(PetscFree(points));
   }
   for (int f = 0; f < coarsener->fields; f++)
-    PetscCall(GridInterpolate(self->fine, self->coarse, (PetscBool)(f == PRIMAL), f == PRIMAL ? HeightOf(shape) : 1, &self->count[f], &self->points[f],
-                              &transfer[f]));
+    PetscCall(GridInterpolate(self->fine, self->coarse, (PetscBool)(f == PRIMAL), f == PRIMAL ? HeightOf(shape) : 1, &self->count[f],
+                              &self->points[f], &transfer[f]));
   PetscCall(GridDestroy(&self->fine));
   self->fine = self->coarse;
   PetscCall(GridCoarsen(self->fine, &self->coarse));

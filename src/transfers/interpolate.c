@@ -86,12 +86,14 @@ static void AddRow(const Grid *coarse, const PetscInt offsets[], PetscInt variab
 {
   for (PetscInt c = 0; c < s[2]->count; c++) {
     for (PetscInt b = 0; b < s[1]->count; b++) {
-      const PetscInt *first = offsets + coarse->axis[0].ranks * (s[1]->owner[b] + coarse->axis[1].ranks * s[2]->owner[c]) * coarse->variables + variable;
-      const PetscInt  line  = s[1]->local[b] + s[1]->extent[b] * s[2]->local[c];
-      const PetscInt  parent = b == s[1]->parent && c == s[2]->parent ? s[0]->parent : -1;
+      const PetscInt *first =
+        offsets + coarse->axis[0].ranks * (s[1]->owner[b] + coarse->axis[1].ranks * s[2]->owner[c]) * coarse->variables + variable;
+      const PetscInt line   = s[1]->local[b] + s[1]->extent[b] * s[2]->local[c];
+      const PetscInt parent = b == s[1]->parent && c == s[2]->parent ? s[0]->parent : -1;
 
       for (PetscInt a = 0; a < s[0]->count; a++) {
-        const PetscInt column = first[s[0]->owner[a] * coarse->variables] + s[0]->local[a] + s[0]->extent[a] * line, own = column - builder->firstColumn;
+        const PetscInt column = first[s[0]->owner[a] * coarse->variables] + s[0]->local[a] + s[0]->extent[a] * line,
+                       own    = column - builder->firstColumn;
 
         CsrBuilderAdd(builder, column, s[0]->weight[a] * s[1]->weight[b] * s[2]->weight[c]);
         if (a == parent && own >= 0 && own < builder->columns) keep[own] = mark;
@@ -117,8 +119,7 @@ static PetscErrorCode InterpolatePoints(const Grid *fine, const Grid *coarse, Pe
 
     PetscCall(PetscMalloc1(2 * (end - first), &stencils[d]));
     for (PetscInt k = 0; k < 2 * (end - first); k++)
-      if (k % 2 == 0 || first + k / 2 < axis->cells)
-        stencils[d][k] = AxisStencil(axis, &coarse->axis[d], first + k / 2, k % 2, linear);
+      if (k % 2 == 0 || first + k / 2 < axis->cells) stencils[d][k] = AxisStencil(axis, &coarse->axis[d], first + k / 2, k % 2, linear);
   }
   PetscCallMPI(MPI_Comm_rank(fine->comm, &rank));
   PetscCall(NumberCoarsePoints(coarse, &offsets));
@@ -217,7 +218,8 @@ static PetscErrorCode ExpandWeights(PetscInt size, const PetscInt rowBits[], con
   correction. Values are linear between nodes; across cells they are `linear` too, or else constant.
   Where each `size` rows are at one point, so are the coarse ones, and a fixed one has an empty column.
 */
-PetscErrorCode GridInterpolate(const Grid *fine, const Grid *coarse, PetscBool linear, PetscInt size, PetscInt *count, GridPoint **points, Mat *transfer)
+PetscErrorCode GridInterpolate(const Grid *fine, const Grid *coarse, PetscBool linear, PetscInt size, PetscInt *count, GridPoint **points,
+                               Mat *transfer)
 {
   PetscInt  *rowBits = NULL, *bits, nodeCount = *count / size;
   GridPoint *nodes   = NULL;
