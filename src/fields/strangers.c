@@ -16,13 +16,13 @@ static PetscInt SizeIfOutOfStep(const Evidence *evidence, PetscInt count, const 
         part->start[j] == part->start[j + 1])
       continue;
     pairs++;
-    if (!RowsReachEquallyFar(part, i, j, 1)) continue;
+    if (!RowsReachEquallyFar(part, i, j, 1) || part->start[i + 1] - part->start[i] != part->start[j + 1] - part->start[j]) continue;
     alike++;
     for (PetscInt size = 2; size <= LARGEST_NODE; size++) across[size] += k % size == 0;
   }
-  const PetscInt size = pairs > alike ? (PetscInt)(pairs / (pairs - alike) + 0.5) : 0;
+  const PetscInt size = alike > 0.6 * pairs ? 3 : alike > 0.4 * pairs ? 2 : 0; /* two pairs in three, or one in two */
 
-  return size > 1 && size <= LARGEST_NODE && (count % size || across[size] > alike / 10) ? size : 0;
+  return size && (count % size || across[size] > alike / 10) ? size : 0;
 }
 
 /* Gives to the multipliers the fixed rows that stand between two nodes. The matrix is one piece. Each rank decides for itself. */
