@@ -25,7 +25,7 @@ static PetscErrorCode GridSetAxes(Grid *grid, PetscInt dim, const PetscInt cells
   for (PetscInt d = 0, rest = rank; d < 3; d++) {
     Axis *axis = &grid->axis[d];
 
-    if (d < dim) *axis = (Axis){cells[d], ranks[d], rest % ranks[d], NULL, (PetscBool)(boundary[d] == DM_BOUNDARY_PERIODIC), 1};
+    if (d < dim) *axis = (Axis){cells[d], ranks[d], rest % ranks[d], NULL, (PetscBool)(boundary[d] == DM_BOUNDARY_PERIODIC), 1, 0};
     else *axis = (Axis){.ranks = 1};
     rest /= axis->ranks;
     PetscCall(PetscCalloc1(axis->ranks + 1, &axis->first));

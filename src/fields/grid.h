@@ -9,7 +9,8 @@ typedef struct {
   PetscInt  cells, ranks, rank;
   PetscInt *first; /* ranks + 1 bounds of the indices that each owns */
   PetscBool periodic;
-  PetscReal coupling; /* how strongly A couples along this axis */
+  PetscReal coupling;  /* how strongly A couples along this axis */
+  PetscReal shortfall; /* of the last cell, as a share of the others; coarsening an odd number leaves one */
 } Axis;
 
 typedef struct {

@@ -8,6 +8,7 @@
 #include "plan/facts.h"
 #include "plan/thresholds.h"
 #include "sparse/band.h"
+#include "sparse/kernel.h"
 #include "sparse/probe.h"
 #include "sparse/upwind.h"
 #include "sparse/view.h"

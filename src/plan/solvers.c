@@ -4,9 +4,7 @@
 #include "plan/solvers.h"
 #include "plan/thresholds.h"
 #include "sparse/direct.h"
-#include "sparse/kernel.h"
 #include "sparse/mumps.h"
-#include "sparse/probe.h"
 #include "sparse/width.h"
 #include "sys/memory.h"
 #include "sys/object.h"
@@ -100,8 +98,7 @@ static PetscErrorCode TryGaussSeidel(Mat matrix, int field, Plan *plan)
 
   PetscFunctionBegin;
   Choose(solver, SOLVER_GAUSS_SEIDEL, field == PRIMAL ? "A is mass-like" : "Q is mass-like");
-  PetscCall(KernelAttach(matrix, plan->kernels, field == PRIMAL && plan->band ? KERNEL_RELAX_JUMPS : KERNEL_RELAX));
-  if (solver->facts.contraction == 0) PetscCall(MeasureContraction(matrix, NULL, sweepTrialSteps, &solver->facts.contraction));
+  PetscCall(MeasureSweeps(matrix, plan->kernels, &solver->facts));
   if (solver->facts.contraction > weakContraction) PetscCall(PlanRobustSolver(matrix, "Gauss-Seidel failed its trial", solver));
   if (field == PRIMAL && plan->free.schur && solver->solver == SOLVER_FACTORISATION &&
       PetscAbsReal(solver->facts.contraction - 1) < 1 - nullContraction)

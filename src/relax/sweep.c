@@ -4,6 +4,7 @@
 #include "plan/thresholds.h"
 #include "relax/sweep.h"
 #include "sparse/kernel.h"
+#include "sparse/work.h"
 #include "sys/log.h"
 #include "system/nullspace.h"
 #include "system/system.h"
@@ -109,11 +110,8 @@ static PetscErrorCode RelaxPrimal(Relaxation *self, PetscBool zero, Vec load, Ve
 /* y += alpha Q^{-1} (g - D x - C y). */
 static PetscErrorCode RelaxMultipliers(Relaxation *self, PetscBool zero, Vec g, Vec solution[FIELD_COUNT])
 {
-  const PetscScalar *inverse, *residual;
-  PetscScalar       *y;
-  const Vec          work = self->work[MULTIPLIER];
-  PetscInt           rows;
-  PetscBool          diagonal;
+  const Vec work = self->work[MULTIPLIER];
+  PetscBool diagonal;
 
   PetscFunctionBegin;
   PetscCall(KernelMultAdd(self->system->D, -1, solution[PRIMAL], g, work));
@@ -122,19 +120,7 @@ static PetscErrorCode RelaxMultipliers(Relaxation *self, PetscBool zero, Vec g, 
   if (!diagonal || self->schur.type == PC_GMESOR_SCHUR_PRE_WEIGHTED) {
     PetscCall(RelaxationSolveQ(self, PETSC_FALSE, work, self->spare[MULTIPLIER]));
     PetscCall(VecAXPY(solution[MULTIPLIER], self->step.alpha, self->spare[MULTIPLIER]));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  PetscCall(VecGetLocalSize(work, &rows));
-  PetscCall(VecGetArrayRead(self->schur.inverseDiagonal, &inverse));
-  PetscCall(VecGetArrayRead(work, &residual));
-  PetscCall(VecGetArray(solution[MULTIPLIER], &y));
-  const PetscReal alpha = self->step.alpha;
-
-  for (PetscInt i = 0; i < rows; i++) y[i] += alpha * inverse[i] * residual[i];
-  PetscCall(VecRestoreArray(solution[MULTIPLIER], &y));
-  PetscCall(VecRestoreArrayRead(work, &residual));
-  PetscCall(VecRestoreArrayRead(self->schur.inverseDiagonal, &inverse));
-  PetscCall(PetscLogFlops(3.0 * rows));
+  } else PetscCall(WorkAdd(self->step.alpha, self->schur.inverseDiagonal, work, solution[MULTIPLIER]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

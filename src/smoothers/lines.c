@@ -193,6 +193,7 @@ static PetscErrorCode CopyMatrix(Lines *self, Mat A)
   const size_t size = CutChains(self, &view.owned);
 
   self->rows = view.rows;
+  PetscCall(PetscRealloc(((size_t)self->count + 1) * sizeof(Line), &self->line));
   PetscCall(BulkCalloc(size, &self->bands));
   PetscCall(PetscCalloc4(view.rows + 2 * WIDEST, &self->scratch, view.rows + 1, &self->lowerSum, view.rows + 1, &self->upperSum, view.ghosts + 1,
                          &self->ghosts));

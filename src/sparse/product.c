@@ -28,21 +28,7 @@ typedef struct {
   Accumulator  inner, outer;
 } Product;
 
-/* sum += left right */
-UNROLLED void AddBlockProduct(Shape leftShape, const PetscScalar *restrict left, Shape rightShape, const PetscScalar *restrict right,
-                              PetscScalar *restrict sum)
-{
-  const Shape shape                = ProductShape(leftShape, rightShape);
-  PetscScalar total[LARGEST_BLOCK] = {0};
-
-  FOR_SMALL (v, ValuesOf(shape)) total[v] = sum[v];
-  FOR_SMALL (m, WidthOf(leftShape)) {
-    FOR_BLOCK (shape, a, c)
-      if (ShapeHolds(leftShape, a, m) && ShapeHolds(rightShape, m, c))
-        total[PlaceInBlock(shape, a, c)] += left[PlaceInBlock(leftShape, a, m)] * right[PlaceInBlock(rightShape, m, c)];
-  }
-  FOR_SMALL (v, ValuesOf(shape)) sum[v] = total[v];
-}
+DEFINE_ADD_BLOCK_PRODUCT(PetscScalar)
 
 UNROLLED void AddRowsOfShapes(Shape rowShape, Shape factorShape, Factors factors, CsrPart rows, PetscInt offset, Accumulator *sums)
 {

@@ -81,6 +81,23 @@ UNROLLED int PlaceInBlock(Shape shape, int row, int column)
     FOR_SMALL (row, HeightOf(shape)) \
       if (ShapeHolds(shape, row, column))
 
+/* Defines sum += left right for blocks that fit and hold this type of value. NOLINTBEGIN(bugprone-macro-parentheses) */
+#define DEFINE_ADD_BLOCK_PRODUCT(Value) \
+  UNROLLED void AddBlockProduct(Shape leftShape, const Value *restrict left, Shape rightShape, const Value *restrict right, Value *restrict sum) \
+  { \
+    const Shape shape                = ProductShape(leftShape, rightShape); \
+    Value       total[LARGEST_BLOCK] = {0}; \
+\
+    FOR_SMALL (v, ValuesOf(shape)) total[v] = sum[v]; \
+    FOR_SMALL (m, WidthOf(leftShape)) { \
+      FOR_BLOCK (shape, a, c) \
+        if (ShapeHolds(leftShape, a, m) && ShapeHolds(rightShape, m, c)) \
+          total[PlaceInBlock(shape, a, c)] += left[PlaceInBlock(leftShape, a, m)] * right[PlaceInBlock(rightShape, m, c)]; \
+    } \
+    FOR_SMALL (v, ValuesOf(shape)) sum[v] = total[v]; \
+  }
+/* NOLINTEND(bugprone-macro-parentheses) */
+
 #define SHAPE_CASE(constant, loop, ...) \
   case constant: \
     loop(constant, __VA_ARGS__); \

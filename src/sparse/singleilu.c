@@ -23,32 +23,20 @@ UNROLLED float *Block(Shape shape, const PackedRows *rows, int32_t k)
   return (float *)rows->value + (size_t)k * (size_t)ValuesOf(shape);
 }
 
-/* result -= left right, for blocks that fit. */
-UNROLLED void SubtractProduct(Shape leftShape, const float *restrict left, Shape rightShape, const float *restrict right, float *restrict result)
-{
-  const Shape shape                = ProductShape(leftShape, rightShape);
-  float       total[LARGEST_BLOCK] = {0};
+DEFINE_ADD_BLOCK_PRODUCT(float)
 
-  FOR_SMALL (v, ValuesOf(shape)) total[v] = result[v];
-  FOR_SMALL (m, WidthOf(leftShape)) {
-    FOR_BLOCK (shape, a, c)
-      if (ShapeHolds(leftShape, a, m) && ShapeHolds(rightShape, m, c))
-        total[PlaceInBlock(shape, a, c)] -= left[PlaceInBlock(leftShape, a, m)] * right[PlaceInBlock(rightShape, m, c)];
-  }
-  FOR_SMALL (v, ValuesOf(shape)) result[v] = total[v];
-}
-
+/* The quotient is negated, so that elimination adds. */
 UNROLLED void DivideByPivot(Shape shape, const float block[], Shape pivotShape, const PackedMatrix *matrix, size_t node, float quotient[])
 {
   for (int v = 0; v < ValuesOf(shape); v++) quotient[v] = 0;
-  SubtractProduct(shape, block, pivotShape, (float *)matrix->inverse + node * (size_t)ValuesOf(pivotShape), quotient);
+  AddBlockProduct(shape, block, pivotShape, (float *)matrix->inverse + node * (size_t)ValuesOf(pivotShape), quotient);
   for (int v = 0; v < ValuesOf(shape); v++) quotient[v] = -quotient[v];
 }
 
-UNROLLED void SubtractRow(Shape shape, const float quotient[], Shape rowShape, const PackedRows *rows, size_t node, float *const place[])
+UNROLLED void AddRow(Shape shape, const float quotient[], Shape rowShape, const PackedRows *rows, size_t node, float *const place[])
 {
   for (int32_t k = rows->start[node], end = rows->start[node + 1]; k < end; k++)
-    SubtractProduct(shape, quotient, rowShape, Block(rowShape, rows, k), place[rows->column[k]]);
+    AddBlockProduct(shape, quotient, rowShape, Block(rowShape, rows, k), place[rows->column[k]]);
 }
 
 /* Neighbouring columns waste into different blocks, so that their updates do not wait for each other. */
@@ -79,8 +67,8 @@ UNROLLED void EliminatePrimal(Shape shape, const PackedRows *rows, size_t node, 
     float        quotient[LARGEST_BLOCK];
 
     DivideByPivot(shape, Block(shape, rows, k), shapeA, &self->A, pivot, quotient);
-    SubtractRow(shape, quotient, shapeA, &self->A.upper, pivot, places.primal);
-    SubtractRow(shape, quotient, shapeB, &self->B.lower, pivot, places.multiplier);
+    AddRow(shape, quotient, shapeA, &self->A.upper, pivot, places.primal);
+    AddRow(shape, quotient, shapeB, &self->B.lower, pivot, places.multiplier);
   }
 }
 
@@ -103,9 +91,9 @@ UNROLLED PetscBool Eliminate(Shape shapeA, Shape shapeB, Shape shapeD, SingleIlu
     MarkTriangles(SHAPE_1X1, C, i, NULL, places.multiplier);
     EliminatePrimal(shapeD, &self->D.lower, i, shapeA, shapeB, self, places);
     for (int32_t k = C->lower.start[i]; k < C->lower.start[i + 1]; k++) {
-      const float quotient = *Block(SHAPE_1X1, &C->lower, k) * ((float *)C->inverse)[C->lower.column[k]];
+      const float quotient = -*Block(SHAPE_1X1, &C->lower, k) * ((float *)C->inverse)[C->lower.column[k]];
 
-      SubtractRow(SHAPE_1X1, &quotient, SHAPE_1X1, &C->upper, (size_t)C->lower.column[k], places.multiplier);
+      AddRow(SHAPE_1X1, &quotient, SHAPE_1X1, &C->upper, (size_t)C->lower.column[k], places.multiplier);
     }
     MarkRow(shapeD, &self->D.lower, i, places.waste, places.primal);
     MarkTriangles(SHAPE_1X1, C, i, places.waste, places.multiplier);

@@ -53,6 +53,7 @@ PetscErrorCode GridCoarsen(const Grid *fine, Grid **coarse)
 
     *axis       = fine->axis[d];
     axis->cells = (axis->cells + factor - 1) / factor;
+    if (factor > 1) axis->shortfall = (axis->shortfall + (PetscReal)(fine->axis[d].cells % 2)) / 2;
     axis->coupling /= (PetscReal)(factor * factor);
     PetscCall(PetscMalloc1(axis->ranks + 1, &axis->first));
     for (PetscInt r = 0; r < axis->ranks; r++) axis->first[r] = (fine->axis[d].first[r] + factor - 1) / factor;

@@ -17,6 +17,14 @@ static PetscInt AxisExtent(const Axis *axis, PetscInt rank, PetscInt centred)
   return PetscMin(axis->first[rank + 1], centred ? axis->cells : PETSC_MAX_INT) - axis->first[rank];
 }
 
+/* In widths of a cell. The index may be one beyond either end of a periodic axis. */
+static PetscReal Position(const Axis *axis, PetscInt i, PetscInt centred)
+{
+  const PetscInt shortEnds = i < 0 ? -1 : (i >= axis->cells) + (i + centred >= axis->cells);
+
+  return (PetscReal)i + 0.5 * ((PetscReal)centred - (PetscReal)shortEnds * axis->shortfall);
+}
+
 static Stencil AxisStencil(const Axis *fine, const Axis *coarse, PetscInt i, PetscInt centred, PetscBool linear)
 {
   Stencil  stencil  = {.count = 1, .weight = {1, 0}};
@@ -25,14 +33,16 @@ static Stencil AxisStencil(const Axis *fine, const Axis *coarse, PetscInt i, Pet
   if (fine->cells == coarse->cells) index[0] = i;
   else if (!centred && i == fine->cells) index[0] = coarse->cells;
   else if (centred ? linear != PETSC_FALSE : i % 2 == 1) {
-    const PetscInt parent = 1 - i % 2, other = i % 2 ? i / 2 + 1 : i / 2 - 1;
+    const PetscInt  parent = 1 - i % 2, other = i % 2 ? i / 2 + 1 : i / 2 - 1;
+    const PetscReal from  = Position(coarse, i / 2, centred),
+                    share = (Position(fine, i, centred) / 2 - from) / (Position(coarse, other, centred) - from);
 
-    if (!centred || coarse->periodic || (other >= 0 && other < coarse->cells)) {
+    if (share > PETSC_SQRT_MACHINE_EPSILON && (!centred || coarse->periodic || (other >= 0 && other < coarse->cells))) {
       stencil                    = (Stencil){.count = 2, .parent = centred ? parent : -1};
       index[parent]              = i / 2;
       index[1 - parent]          = coarse->periodic ? (other + coarse->cells) % coarse->cells : other;
-      stencil.weight[parent]     = centred ? 0.75 : 0.5;
-      stencil.weight[1 - parent] = centred ? 0.25 : 0.5;
+      stencil.weight[parent]     = 1 - share;
+      stencil.weight[1 - parent] = share;
     }
   }
   for (PetscInt k = 0; k < stencil.count; k++) {
