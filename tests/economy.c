@@ -1,8 +1,10 @@
 /* The plans that spare work, each on a system of its kind. */
+#include <petscdmplex.h>
 #include <petscdmstag.h>
 #include "support/body.h"
 #include "support/cavity.h"
 #include "support/mixed.h"
+#include "support/spaces.h"
 
 static const char *PlanPart(PC pc, PCGMESORPlanPart part)
 {
@@ -208,9 +210,90 @@ static PetscErrorCode TestPinned(int dimension)
   return 0;
 }
 
+/* Flow under free slip, with a free top. As in a DMPlex, which gets a point for each node, the fixed components have no rows. */
+static PetscErrorCode CreateSlipping(DM *dm, Model *model)
+{
+  Body         body = BodyFlow(MeshCreate(2, 24, 1), (Physics){.viscosity = 1, .strain = 1});
+  PetscSection section;
+
+  PetscCall(DMPlexCreate(PETSC_COMM_WORLD, dm));
+  PetscCall(DMPlexSetChart(*dm, 0, body.mesh.nodeCount));
+  PetscCall(DMSetUp(*dm));
+  PetscCall(DMPlexStratify(*dm));
+  PetscCall(PetscSectionCreate(PETSC_COMM_WORLD, &section));
+  PetscCall(PetscSectionSetNumFields(section, 2));
+  PetscCall(PetscSectionSetFieldComponents(section, 0, 2));
+  PetscCall(PetscSectionSetChart(section, 0, body.mesh.nodeCount));
+  for (int pass = 0; pass < 2; pass++) {
+    for (int n = 0; n < body.mesh.nodeCount; n++) {
+      const int      walls = body.mesh.nodes[n].walls, side = (walls & (LEFT | RIGHT)) != 0, count = side + ((walls & BOTTOM) != 0);
+      const PetscInt fixed[] = {!side, 1};
+
+      if (pass && count) {
+        PetscCall(PetscSectionSetConstraintIndices(section, n, fixed));
+        PetscCall(PetscSectionSetFieldConstraintIndices(section, n, 0, fixed));
+        for (int c = 0; c < count; c++) {
+          for (Entry *e = body.model.entries; e < body.model.entries + body.model.count; e++)
+            if (e->row == body.firstRow[n] + fixed[c]) e->value = 0;
+        }
+      } else if (!pass) {
+        PetscCall(PetscSectionSetDof(section, n, 2 + body.mesh.nodes[n].isVertex));
+        PetscCall(PetscSectionSetFieldDof(section, n, 0, 2));
+        PetscCall(PetscSectionSetFieldDof(section, n, 1, body.mesh.nodes[n].isVertex));
+        PetscCall(PetscSectionSetConstraintDof(section, n, count));
+        PetscCall(PetscSectionSetFieldConstraintDof(section, n, 0, count));
+      }
+    }
+    if (!pass) PetscCall(PetscSectionSetUp(section));
+  }
+  PetscCall(DMSetLocalSection(*dm, section));
+  PetscCall(PetscSectionDestroy(&section));
+  *model = BodyRelease(body);
+  ModelRemoveFixedRows(model);
+  return 0;
+}
+
+/* The program never sees the padding. */
+static PetscErrorCode TestPadded(void)
+{
+  PetscInt  sizes[2];
+  PetscBool inBlocks;
+  Cavity    cavity;
+  Model     model;
+  IS        sets[2];
+  Mat       A;
+  DM        dm;
+  KSP       ksp, solverA;
+  PC        pc;
+
+  PetscCall(CreateSlipping(&dm, &model));
+  PetscCall(CavityCreate(model, PETSC_FALSE, &cavity));
+  PetscCall(CreateSolver(cavity.K, cavity.K, &ksp, &pc, "-pc_type gmesor"));
+  PetscCall(PCSetDM(pc, dm));
+  PetscCall(CheckSolves(ksp, cavity.load, 16, "free slip on a DMPlex"));
+  PetscCall(PCGMESORGetIS(pc, &sets[0], &sets[1]));
+  for (int f = 0; f < 2; f++) PetscCall(ISGetSize(sets[f], &sizes[f]));
+  PetscCall(ViewContains(ksp, "in nodes of 2; GMPSD, 1 before", &inBlocks));
+  PetscCall(
+    Check(sizes[0] % 2 && sizes[0] + sizes[1] == model.size && inBlocks != PetscDefined(USE_COMPLEX), "its short nodes are padded to blocks"));
+  PetscCall(MatScale(cavity.K, 2));
+  PetscCall(CheckSolves(ksp, cavity.load, 16, "new values"));
+  PetscCall(PCGMESORGetSubKSP(pc, &solverA, NULL));
+  PetscCall(KSPGetOperators(solverA, &A, NULL));
+  PetscCall(MatGetSize(A, &sizes[1], NULL));
+  PetscCall(Check(sizes[1] == sizes[0], "a getter gives A without the padding"));
+  PetscCall(CheckSolves(ksp, cavity.load, 70, "after the getter"));
+  PetscCall(DMDestroy(&dm));
+  PetscCall(CavityDestroy(&cavity, &ksp));
+  return 0;
+}
+
 int main(int argc, char **argv)
 {
+  PetscMPIInt ranks;
+
   PetscCall(StartTests(&argc, &argv));
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
   PetscCall(TestProgramsQ("", "multigrid"));
   PetscCall(TestProgramsQ("-pc_gmesor_schur_precondition user", "blocks"));
   PetscCall(TestProgramsQ("-pc_gmesor_variant gmpsd", "blocks"));
@@ -224,6 +307,7 @@ int main(int argc, char **argv)
   PetscCall(TestFirstMethod(ModelDarcy(64, 1), "Darcy flow", "", "blocks", 40));
   for (int closed = 0; closed < 2; closed++) PetscCall(TestCheckerboards(closed));
   for (int dimension = 2; dimension < 4; dimension++) PetscCall(TestPinned(dimension));
+  if (ranks == 1) PetscCall(TestPadded());
   PetscCall(TestRestriction(1, PETSC_TRUE, 10));
   PetscCall(TestRestriction(100, PETSC_TRUE, 16));
   PetscCall(TestRestriction(1e4, PETSC_FALSE, 20));

@@ -54,21 +54,24 @@ PetscErrorCode DriverNoteChangesInPlace(Driver *self)
 
 static PetscErrorCode ReadMatrices(Driver *self, PetscBool *sameStructure)
 {
-  const PC    pc         = self->pc;
-  Relaxation *relaxation = &self->relaxation;
-  Level      *level;
+  const PC        pc       = self->pc;
+  const Settings *settings = &self->relaxation.settings;
+  FieldRequest   *request  = &self->request;
+  Level          *level;
 
   PetscFunctionBegin;
   PetscCall(LevelOfMatrix(pc->pmat, &level));
   self->context.onLevel = (PetscBool)(level != NULL);
   if (!DriverKnowsFields(self)) PetscCall(DriverResetMethods(self)); /* first, for the memory */
-  relaxation->system = &self->system;
+  self->relaxation.system = &self->system;
   PetscCall(StampMatrix(pc->pmat, &self->pmat));
-  self->request.byNodes    = PlanStoresByNodes(&relaxation->settings, &self->context);
-  self->request.movesFixed = (PetscBool)(self->request.byNodes && !relaxation->settings.schurMatrix && !relaxation->settings.partsTaken);
-  PetscCall(SystemSetUp(&self->system, &self->request, pc->dm, pc->mat, pc->pmat, pc->useAmat, DriverKnowsFields(self), &self->failure));
+  request->byNodes = PlanStoresByNodes(settings, &self->context);
+  request->mayMove = (PetscBool)(request->byNodes && !settings->partsTaken && !settings->schurMatrix);
+  request->mayPad =
+    (PetscBool)(request->byNodes && !settings->partsTaken && !self->context.cycleTaken && !settings->schurType && !request->coordinates.dimension);
+  PetscCall(SystemSetUp(&self->system, request, pc->dm, pc->mat, pc->pmat, pc->useAmat, DriverKnowsFields(self), &self->failure));
   if (self->system.newFields) PetscCall(DriverResetMethods(self));
-  self->request.splitsRead = PETSC_TRUE;
+  request->splitsRead = PETSC_TRUE;
   if (!self->system.sameStructure) *sameStructure = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -187,6 +190,7 @@ PetscErrorCode DriverGetPCMG(Driver *self, PC *mg)
 
   PetscFunctionBegin;
   self->context.cycleTaken = PETSC_TRUE;
+  if (self->system.fields.unknowns.padded && !self->watch) DriverInvalidate(self, STALE_FIELDS);
   PetscCall(DriverSetUp(self));
   if (multigrid->hierarchy.cycle.count && !multigrid->mg) PetscCall(Expose(self));
   if (multigrid->mg && !self->watch) PetscCall(ExposeSmoothers(&multigrid->hierarchy.cycle, multigrid->mg));
@@ -202,7 +206,8 @@ PetscErrorCode DriverInspect(Driver *self)
   PetscFunctionBegin;
   settings->partsTaken = PETSC_TRUE;
   if (self->watch) PetscFunctionReturn(PETSC_SUCCESS);
-  if (self->plan.method == METHOD_BLOCKS) {
+  if (self->system.fields.unknowns.padded) DriverInvalidate(self, STALE_FIELDS);
+  else if (self->plan.method == METHOD_BLOCKS) {
     if (!self->plan.exposed && self->relaxation.rule && DriverIsCurrent(self) && !self->failure.reason) PetscCall(Expose(self));
     PetscFunctionReturn(PETSC_SUCCESS);
   }

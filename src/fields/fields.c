@@ -1,9 +1,9 @@
 /* Tries the sources of fields in turn, and groups what it finds into two. */
+#include "fields/align.h"
 #include "fields/declared.h"
 #include "fields/detect.h"
 #include "fields/fields.h"
 #include "fields/stabilised.h"
-#include "fields/strangers.h"
 #include "sparse/pieces.h"
 #include "sys/bulk.h"
 #include "sys/object.h"
@@ -265,11 +265,13 @@ PetscErrorCode FieldsFind(const FieldRequest *request, DM dm, Mat amat, Mat pmat
     for (PetscInt i = 0; i < unknowns->size; i++) fields->field[i] = PRIMAL;
     labelling.source = "no source, as there is no second field";
   }
-  if (fields->inferred && labelling.count && request->movesFixed && evidence->pieces->count == 1 && !evidence->pieces->piece[0].rowAt)
+  if (fields->inferred && labelling.count && request->mayMove && evidence->pieces->count == 1 && !evidence->pieces->piece[0].rowAt)
     PetscCall(MoveStrangers(evidence, fields->field));
   for (int f = 0; f < FIELD_COUNT; f++) PetscCall(ListField(pmat, &labelling, isMultiplier, f, fields));
   PetscCall(LabellingClear(&labelling));
   PetscCall(GuessComponents(request, pmat, fields));
+  if (request->mayPad && unknowns->component && !evidence->hidden && unknowns->dm && HasType(unknowns->dm, DMPLEX))
+    PetscCall(PadShortNodes(CommOf(pmat), unknowns));
   fields->source = labelling.source;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

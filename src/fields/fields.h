@@ -21,8 +21,8 @@ typedef struct {
   PetscInt    blockSize;
   PetscInt    multiplierCount, multipliers[MAX_FIELDS];
   Coordinates coordinates;
-  PetscBool   byNodes;    /* the primal field may be stored in blocks */
-  PetscBool   movesFixed; /* fixed rows may go to the multipliers, whose number nothing of the program's depends on */
+  PetscBool   byNodes;         /* the primal field may be stored in blocks */
+  PetscBool   mayMove, mayPad; /* for that, as nothing of the program's depends on the number of multipliers, or of primal unknowns */
 } FieldRequest;
 
 typedef struct {

@@ -26,7 +26,8 @@ static PetscErrorCode ViewSystem(const System *system, PetscViewer viewer)
   PetscInt primal, multipliers;
 
   PetscFunctionBegin;
-  PetscCall(MatGetSize(system->B, &primal, &multipliers));
+  PetscCall(ISGetSize(system->fields.sets[PRIMAL], &primal));
+  PetscCall(ISGetSize(system->fields.sets[MULTIPLIER], &multipliers));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  fields: %" PetscInt_FMT " primal unknowns and %" PetscInt_FMT " multipliers, from %s\n", primal,
                                    multipliers, system->fields.source));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  blocks: A is %s, C is %s%s\n", system->hermitianA ? "symmetric" : "nonsymmetric",

@@ -28,6 +28,8 @@ static PetscErrorCode SourceOpen(Mat matrix, Source *source)
   PetscCall(BulkMalloc(source->pieces.size, &source->diagonal));
   PetscCall(BulkMalloc(source->pieces.size, &source->kind));
   PetscCall(PiecesScanRows(&source->pieces, source->diagonal, source->kind));
+  source->diagonal[source->pieces.size] = 0; /* for padding */
+  source->kind[source->pieces.size]     = ROW_EMPTY;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -175,6 +177,7 @@ static PetscErrorCode Extract(System *system, Source *source, Extraction *extrac
   extraction->scale       = scale;
   extraction->diagonal    = source->diagonal;
   extraction->field       = system->fields.field;
+  extraction->primalRows  = unknowns->rows[PRIMAL];
   if (!extraction->patternOfA) extraction->nodeSize = system->nodeSize;
   PetscCall(PiecesExtract(&source->pieces, unknowns->count, extraction));
   if (!extraction->patternOfA) system->nodeSize = extraction->nodeSize;

@@ -31,7 +31,7 @@ static void ReadPattern(const Pieces *pieces, Destination *const destinations[],
   PetscReal largest[DESTINATION_COUNT] = {0};
 
   pattern->count[PRIMAL] = pattern->count[MULTIPLIER] = 0;
-  for (int pass = 0; pass < 2; pass++) {
+  for (int pass = 0; pass < 2 && i < pieces->size; pass++) {
     for (PetscInt p = 0; p < pieces->count; p++) {
       const Piece   *piece = &pieces->piece[p];
       const PetscInt row   = PieceRow(piece, i);
@@ -76,8 +76,8 @@ static PetscErrorCode TallyGroup(const Pattern rows[GROUP], PetscInt size, Petsc
 }
 
 /* From a sample of the rows, the shape in which the sweeps read least of A, B and D. `nodeSize` is 0, or fixes the size. */
-PetscErrorCode ChooseShapeOfA(const Pieces *pieces, Destination *const destinations[], const PetscInt field[], PetscInt primal, PetscInt nodeSize,
-                              Shape *shape)
+PetscErrorCode ChooseShapeOfA(const Pieces *pieces, Destination *const destinations[], const PetscInt primalRows[], PetscInt primal,
+                              PetscInt nodeSize, Shape *shape)
 {
   const PetscInt stride                       = GROUP * (1 + primal / GROUP / 37);
   PetscReal      tally[LARGEST_NODE][TALLIES] = {{0}}, least = PETSC_MAX_REAL;
@@ -87,11 +87,9 @@ PetscErrorCode ChooseShapeOfA(const Pieces *pieces, Destination *const destinati
   *shape = SHAPE_1X1;
   if (nodeSize == 1) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscMalloc1(GROUP, &rows));
-  for (PetscInt i = 0, r = 0; i < pieces->size; i++) {
-    if (field[i] != PRIMAL) continue;
-    if (r < GROUP) ReadPattern(pieces, destinations, i, &rows[r]);
-    for (PetscInt size = 1; size <= LARGEST_NODE && r == GROUP - 1; size++) PetscCall(TallyGroup(rows, size, tally[size - 1]));
-    if (++r == stride) r = 0;
+  for (PetscInt k = 0; k + GROUP <= primal; k += stride) {
+    for (PetscInt r = 0; r < GROUP; r++) ReadPattern(pieces, destinations, primalRows[k + r], &rows[r]);
+    for (PetscInt size = 1; size <= LARGEST_NODE; size++) PetscCall(TallyGroup(rows, size, tally[size - 1]));
   }
   PetscCall(PetscFree(rows));
   for (PetscInt size = 1; size <= LARGEST_NODE; size++) tally[size - 1][MISFITS] = primal % size || (nodeSize && size != nodeSize);

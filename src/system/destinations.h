@@ -15,5 +15,5 @@ typedef struct {
 static const PetscReal assemblyRounding = 2000 * PETSC_MACHINE_EPSILON;
 
 PetscErrorCode PieceGetDestinations(Piece *piece, PetscInt size, const Destination whole[], const PetscInt first[], Destination **destinations);
-PetscErrorCode ChooseShapeOfA(const Pieces *pieces, Destination *const destinations[], const PetscInt field[], PetscInt primal, PetscInt nodeSize,
-                              Shape *shape);
+PetscErrorCode ChooseShapeOfA(const Pieces *pieces, Destination *const destinations[], const PetscInt primalRows[], PetscInt primal,
+                              PetscInt nodeSize, Shape *shape);

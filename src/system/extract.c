@@ -325,16 +325,18 @@ UNROLLED PetscErrorCode ExtractNode(Shape shapeOfA, int field, PetscInt node, co
 
 UNROLLED void ExtractNodes(Shape shapeOfA, Extractor *self, PetscErrorCode *code)
 {
-  PetscInt rows[LARGEST_NODE] = {0}, next[FIELD_COUNT] = {0, 0}, filled = 0;
+  const PetscInt nodes = self->stream[PRIMAL].owned;
 
-  for (PetscInt i = 0; i < self->pieces->size && !*code && HeightOf(shapeOfA) == WidthOf(shapeOfA); i++) {
-    if (self->extraction->field[i] != PRIMAL) *code = ExtractNode(shapeOfA, MULTIPLIER, next[MULTIPLIER]++, &i, self);
-    else {
-      rows[filled++] = i;
-      if (filled < HeightOf(shapeOfA)) continue;
-      filled = 0;
-      *code  = ExtractNode(shapeOfA, PRIMAL, next[PRIMAL]++, rows, self);
+  for (PetscInt node = 0, i = 0, multiplier = 0; node <= nodes && !*code && HeightOf(shapeOfA) == WidthOf(shapeOfA); node++) {
+    PetscInt rows[LARGEST_NODE] = {0}, first = self->pieces->size;
+
+    for (int a = 0; a < HeightOf(shapeOfA) && node < nodes; a++) {
+      rows[a] = self->extraction->primalRows[node * HeightOf(shapeOfA) + a];
+      first   = PetscMin(first, rows[a]);
     }
+    for (; i < first && !*code; i++)
+      if (self->extraction->field[i] != PRIMAL) *code = ExtractNode(shapeOfA, MULTIPLIER, multiplier++, &i, self);
+    if (node < nodes && !*code) *code = ExtractNode(shapeOfA, PRIMAL, node, rows, self);
   }
 }
 
@@ -541,7 +543,7 @@ PetscErrorCode PiecesExtract(Pieces *pieces, const PetscInt count[FIELD_COUNT], 
   for (PetscInt p = 0; p < pieces->count; p++)
     PetscCall(PieceGetDestinations(&pieces->piece[p], pieces->size, extraction->destination, first, &self.destinations[p]));
   if (extraction->patternOfA) self.shapeOfA = DiagonalShape(extraction->nodeSize);
-  else PetscCall(ChooseShapeOfA(pieces, self.destinations, extraction->field, count[PRIMAL], extraction->nodeSize, &self.shapeOfA));
+  else PetscCall(ChooseShapeOfA(pieces, self.destinations, extraction->primalRows, count[PRIMAL], extraction->nodeSize, &self.shapeOfA));
   extraction->nodeSize = HeightOf(self.shapeOfA);
   PetscCall(CreateStreams(&self, count, first));
   PetscCall(RunAll(&self));

@@ -6,6 +6,7 @@
 typedef struct {
   const Destination *destination;                     /* of each local column, and so of each row */
   const PetscInt    *field;                           /* of each local row */
+  const PetscInt    *primalRows;                      /* as in Unknowns. The arrays of rows have one more entry, for padding */
   const PetscScalar *scale;                           /* of each local row, for the two fields' blocks */
   PetscScalar        filler[FIELD_COUNT];             /* the diagonal entry that stands in for a decoupled row; none if zero */
   const PetscScalar *diagonal;                        /* of each local row, or NULL; a zero in the primal field gets the filler too */

@@ -59,12 +59,21 @@ static PetscErrorCode Consider(System *system, Vec y)
 /* Copies a vector that is laid out like the program's index set of a field. */
 static PetscErrorCode CopyFromSet(const System *system, int field, Vec from, Vec to)
 {
-  const IS order = system->fields.order[field];
-  Vec      ordered;
+  const Unknowns    *unknowns = &system->fields.unknowns;
+  const IS           order    = system->fields.order[field];
+  const PetscScalar *source;
+  PetscScalar       *target;
+  PetscInt           length;
+  Vec                ordered = from;
 
   PetscFunctionBegin;
   if (order) PetscCall(VecGetSubVector(from, order, &ordered));
-  PetscCall(VecCopy(order ? ordered : from, to));
+  PetscCall(VecGetLocalSize(ordered, &length));
+  PetscCall(VecGetArrayRead(ordered, &source));
+  PetscCall(VecGetArrayWrite(to, &target));
+  for (PetscInt k = 0, j = 0; k < unknowns->count[field]; k++) target[k] = unknowns->rows[field][k] < unknowns->size && j < length ? source[j++] : 0;
+  PetscCall(VecRestoreArrayWrite(to, &target));
+  PetscCall(VecRestoreArrayRead(ordered, &source));
   if (order) PetscCall(VecRestoreSubVector(from, order, &ordered));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -142,7 +151,7 @@ static PetscErrorCode FindNearNull(System *system, Mat pmat, Vec pair[FIELD_COUN
   if (space) PetscCall(MatNullSpaceGetVecs(space, NULL, &count, &vectors));
   if (!count) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecGetSize(vectors[0], &size));
-  PetscCall(MatGetSize(whole ? pmat : system->A, &expected, NULL));
+  PetscCall(whole ? MatGetSize(pmat, &expected, NULL) : ISGetSize(system->fields.sets[PRIMAL], &expected));
   if (size != expected) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecDuplicateVecs(pair[PRIMAL], count, &basis));
   for (PetscInt v = 0; v < count; v++) {

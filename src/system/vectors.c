@@ -29,8 +29,7 @@ static PetscErrorCode Split(const System *system, PetscBool scaled, Vec whole, V
     const PetscScalar *scale = system->scale[f];
 
     PetscCall(VecGetArrayWrite(pair[f], &target));
-    for (PetscInt k = 0; scaled && k < count; k++) target[k] = scale[k] * source[rows[k]];
-    for (PetscInt k = 0; !scaled && k < count; k++) target[k] = scale[k] != 0 ? source[rows[k]] : 0;
+    for (PetscInt k = 0; k < count; k++) target[k] = scale[k] != 0 ? (scaled ? scale[k] : 1) * source[rows[k]] : 0;
     PetscCall(VecRestoreArrayWrite(pair[f], &target));
   }
   PetscCall(VecRestoreArrayRead(whole, &source));
@@ -39,6 +38,7 @@ static PetscErrorCode Split(const System *system, PetscBool scaled, Vec whole, V
 
 static PetscErrorCode Join(const System *system, PetscBool scaled, Vec const pair[FIELD_COUNT], Vec whole)
 {
+  const PetscInt     size = system->fields.unknowns.size;
   const PetscScalar *source;
   PetscScalar       *target;
 
@@ -50,7 +50,8 @@ static PetscErrorCode Join(const System *system, PetscBool scaled, Vec const pai
     const PetscScalar *scale = system->scale[f];
 
     PetscCall(VecGetArrayRead(pair[f], &source));
-    for (PetscInt k = 0; k < count; k++) target[rows[k]] = scaled ? scale[k] * source[k] : source[k];
+    for (PetscInt k = 0; k < count; k++)
+      if (rows[k] < size) target[rows[k]] = scaled ? scale[k] * source[k] : source[k];
     PetscCall(VecRestoreArrayRead(pair[f], &source));
   }
   PetscCall(VecRestoreArrayWrite(whole, &target));

@@ -20,15 +20,18 @@ try() {
 if petsc_has USE_COMPLEX; then
   skip "PETSc's examples, which are written for real scalars"
 else
-  # ex70 has checkerboard pressure modes, which cost any block preconditioner many iterations.
   galerkin="-pc_mg_galerkin both -pc_mg_levels 4"
-  example_limit=600 try snes/tutorials/ex70 "" "" -nx 48 -ny 48 -malloc_dump
+  # ex70 has checkerboard pressure modes, which take about 100 iterations with a diagonal Q.
+  example_limit=60 try snes/tutorials/ex70 "" "" -nx 96 -ny 96 -malloc_dump
   try dm/impls/stag/tutorials/ex4 "" "$galerkin" -dim 2 -s 64 -nondimensional -isoviscous -coefficients layers -build_auxiliary_operator
   try dm/impls/stag/tests/ex15 "" "$galerkin" -dim 2 -stag_grid_x 64 -stag_grid_y 64
   try ksp/ksp/tutorials/ex43 stokes_ "$galerkin" -mx 64 -my 64
   # The default partitioner crashes in Debian's 64-bit build, with or without the plugin.
   try snes/tutorials/ex62 "" "-pc_mg_levels 4" -sol trig -dm_plex_simplex 0 -vel_petscspace_degree 2 -pres_petscspace_degree 1 \
     -snes_type ksponly -petscpartitioner_type simple -dm_plex_box_faces 4,4 -dm_refine_hierarchy 3
+  # Free slip leaves nodes with one component.
+  try snes/tutorials/ex69 "" "" -dm_plex_simplex 0 -vel_petscspace_degree 2 -pres_petscspace_degree 1 -snes_type ksponly \
+    -petscpartitioner_type simple -dm_plex_separate_marker -dm_refine 4 -sol_type solkx -B 3.45
   if program=$(example snes/tutorials/ex62); then
     converges 12 2 "$program" -sol trig -dm_plex_simplex 0 -vel_petscspace_degree 2 -pres_petscspace_degree 1 -snes_type ksponly -petscpartitioner_type simple \
       -dm_plex_box_faces 4,4 -dm_refine_hierarchy 3 -ksp_type fgmres -ksp_rtol 1e-8 -ksp_converged_reason -pc_type gmesormg \

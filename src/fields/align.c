@@ -1,7 +1,7 @@
+#include "fields/align.h"
 #include "fields/interleave.h"
-#include "fields/strangers.h"
-#include "fields/unknowns.h"
 #include "sys/bulk.h"
+#include "sys/reduce.h"
 
 /* The size of the nodes of these rows if a sample finds them out of step, and else 0. */
 static PetscInt SizeIfOutOfStep(const Evidence *evidence, PetscInt count, const PetscInt rows[])
@@ -56,5 +56,56 @@ PetscErrorCode MoveStrangers(const Evidence *evidence, PetscInt field[])
     PetscCall(PetscFree4(start, ends, none, label));
   }
   PetscCall(PetscFree(rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Lists each row at its component's place in its node, if `rows` is not NULL. A node ends when the components stop rising. Gives their number. */
+static PetscInt PlaceRows(const Unknowns *unknowns, PetscInt size, const PetscInt labels[], PetscInt rows[])
+{
+  PetscInt nodes = 0;
+
+  for (PetscInt k = 0, previous = size; k < unknowns->count[PRIMAL]; k++) {
+    const PetscInt row  = unknowns->rows[PRIMAL][k];
+    PetscInt       slot = 0;
+
+    while (labels[slot] != unknowns->component[row]) slot++;
+    nodes += slot <= previous;
+    previous = slot;
+    if (rows) rows[(nodes - 1) * size + slot] = row;
+  }
+  return nodes;
+}
+
+/* A DMPlex removes the components that a boundary fixes, as under free slip. They come back as padding, if they are few. */
+PetscErrorCode PadShortNodes(MPI_Comm comm, Unknowns *unknowns)
+{
+  const PetscReal mostPadding = 0.2;
+  PetscInt        labels[LARGEST_NODE + 1], size = 0, *rows;
+
+  PetscFunctionBegin;
+  for (; size <= LARGEST_NODE; size++) {
+    PetscInt next = PETSC_MAX_INT;
+
+    for (PetscInt k = 0; k < unknowns->count[PRIMAL]; k++) {
+      const PetscInt label = unknowns->component[unknowns->rows[PRIMAL][k]];
+
+      if (!size || label > labels[size - 1]) next = PetscMin(next, label);
+    }
+    PetscCallMPI(MPI_Allreduce(&next, &labels[size], 1, MPIU_INT, MPI_MIN, comm));
+    if (labels[size] == PETSC_MAX_INT) break;
+  }
+  if (size < 2 || size > LARGEST_NODE) PetscFunctionReturn(PETSC_SUCCESS);
+  const PetscInt count    = size * PlaceRows(unknowns, size, labels, NULL);
+  PetscReal      tally[2] = {(PetscReal)unknowns->count[PRIMAL], (PetscReal)(count - unknowns->count[PRIMAL])};
+
+  PetscCall(SumOverRanks(comm, 2, tally));
+  if (tally[1] == 0 || tally[1] > mostPadding * tally[0]) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(BulkMalloc(count, &rows));
+  for (PetscInt k = 0; k < count; k++) rows[k] = unknowns->size;
+  (void)PlaceRows(unknowns, size, labels, rows);
+  PetscCall(PetscFree(unknowns->rows[PRIMAL]));
+  unknowns->rows[PRIMAL]  = rows;
+  unknowns->count[PRIMAL] = count;
+  unknowns->padded        = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
