@@ -34,6 +34,7 @@ PetscErrorCode DriverReset(Driver *self)
   self->plan                    = (Plan){.methodReason = NULL};
   self->failure.reason          = PC_NOERROR;
   self->stale                   = STALE_FIELDS;
+  self->request.mayMove         = PETSC_FALSE;
   self->history.retryInterval   = FIRST_RETRY;
   self->history.largestSolution = 0;
   PetscFunctionReturn(PETSC_SUCCESS);

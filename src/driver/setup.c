@@ -66,7 +66,7 @@ static PetscErrorCode ReadMatrices(Driver *self, PetscBool *sameStructure)
   self->relaxation.system = &self->system;
   PetscCall(StampMatrix(pc->pmat, &self->pmat));
   request->byNodes = PlanStoresByNodes(settings, &self->context);
-  request->mayMove = (PetscBool)(request->byNodes && !settings->partsTaken && !settings->schurMatrix);
+  if (request->byNodes && !settings->partsTaken && !settings->schurMatrix) request->mayMove = PETSC_TRUE; /* a later Q fits what was found */
   request->mayPad =
     (PetscBool)(request->byNodes && !settings->partsTaken && !self->context.cycleTaken && !settings->schurType && !request->coordinates.dimension);
   PetscCall(SystemSetUp(&self->system, request, pc->dm, pc->mat, pc->pmat, pc->useAmat, DriverKnowsFields(self), &self->failure));
