@@ -74,7 +74,7 @@ UNROLLED void GatherPart(int size, int height, int a, CsrPart part, PetscInt row
 
 UNROLLED void AppendBlock(int stride, int height, int width, const PetscScalar *const rows[], PetscInt k, PetscInt node, Stream *stream)
 {
-  PetscScalar block[LARGEST_BLOCK];
+  PetscScalar block[LARGEST_BLOCK] = {0};
 
   FOR_SMALL (a, height) {
     __builtin_prefetch(rows[a] + k + PREFETCH_BYTES / sizeof(PetscScalar));
