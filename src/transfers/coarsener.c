@@ -31,6 +31,7 @@ PetscErrorCode CoarsenerCreate(Mat A, System *system, int fields, const Plan *pl
 {
   const Transfers   source     = system ? plan->transfers : TRANSFERS_ALGEBRAIC;
   const Components *components = NULL;
+  const Nodes      *nodes;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(logEvents.transfers, A, 0, 0, 0));
@@ -44,6 +45,7 @@ PetscErrorCode CoarsenerCreate(Mat A, System *system, int fields, const Plan *pl
   else {
     if (system) PetscCall(SystemGetComponents(system, &components));
     PetscCall(CopyLabels(A, components ? components->label : NULL, self));
+    if (system && plan->cycle.linear) PetscCall(SystemGetNodes(system, &nodes)); /* again, if a release has forgotten them */
     if (system && plan->cycle.linear) PetscCall(UseVertices(self, &system->elements));
     if (system && plan->cycle.rotations) PetscCall(SystemCreateRotations(system, &self->modeCount, &self->modes));
   }
