@@ -190,22 +190,30 @@ static Model WithStoredZeros(Model model)
 static PetscErrorCode TestPinned(int dimension)
 {
   Model model = BodyRelease(BodyFlow(MeshCreate(dimension, dimension == 2 ? 24 : 6, 1), (Physics){.viscosity = 1, .strain = 1, .held = ALL_WALLS}));
-  const int   pinned = ModelFirstRow(&model, P);
+  int   pressures = 0;
+  PetscInt    found;
   PetscMPIInt ranks;
+  IS          multipliers;
   PetscBool   scalar;
   Cavity      cavity;
   KSP         ksp;
   PC          pc;
 
-  for (Entry *e = model.entries; e < model.entries + model.count; e++)
-    if (e->row == pinned || e->column == pinned) e->value = 0;
-  ModelAdd(&model, pinned, pinned, 1);
+  for (int row = 0; row < model.size; row++) {
+    if (model.field[row] != P || (pressures++ && row / 12 != model.size / 24)) continue; /* the first, and a few that are close together */
+    for (Entry *e = model.entries; e < model.entries + model.count; e++)
+      if (e->row == row || e->column == row) e->value = 0;
+    ModelAdd(&model, row, row, 1);
+  }
   PetscCall(CavityCreate(model, PETSC_FALSE, &cavity));
   PetscCall(CreateSolver(cavity.K, cavity.K, &ksp, &pc, "-pc_type gmesor"));
-  PetscCall(CheckSolves(ksp, cavity.load, 25, "a pinned pressure in %dD", dimension));
+  PetscCall(CheckSolves(ksp, cavity.load, 25, "pinned pressures in %dD", dimension));
+  PetscCall(PCGMESORGetIS(pc, NULL, &multipliers));
+  PetscCall(ISGetSize(multipliers, &found));
   PetscCall(ViewContains(ksp, "in nodes of 1", &scalar));
   PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks)); /* a cut may fall inside a node */
-  if (ranks == 1 && !PetscDefined(USE_COMPLEX)) PetscCall(Check(!scalar, "it leaves the velocities in blocks"));
+  if (ranks == 1 && !PetscDefined(USE_COMPLEX))
+    PetscCall(Check(!scalar && found == pressures, "they count as multipliers, which leaves the velocities in blocks"));
   PetscCall(CavityDestroy(&cavity, &ksp));
   return 0;
 }

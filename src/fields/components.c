@@ -43,7 +43,7 @@ static PetscErrorCode TryInterleaved(CsrView *view, PetscBool shortNodes, PetscI
 
   PetscFunctionBegin;
   for (PetscInt size = 3; size > 1 && !*known; size--) {
-    PetscReal rows[] = {(PetscReal)view->rows, (PetscReal)LabelInterleaved(view, size, shortNodes, label)};
+    PetscReal rows[] = {(PetscReal)view->rows, (PetscReal)LabelInterleaved(view, size, shortNodes ? NODES_SHORT : NODES_WHOLE, label)};
 
     if (shortNodes) PetscCall(SumOverRanks(CommOf(view->matrix), 2, rows));
     if (rows[1] <= boundaryShare * rows[0]) PetscCall(GuessHolds(view, label, known));

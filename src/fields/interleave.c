@@ -25,7 +25,7 @@ static void PriceRow(const CsrView *view, PetscInt size, PetscInt i, PetscInt64 
 }
 
 /* Notes for each row how the best labels get there: twice the rows of a short node before it, plus 1 if it is a stranger. Gives the last slot. */
-static PetscInt PriceLabels(const CsrView *view, PetscInt size, PetscBool shortNodes, PetscInt way[])
+static PetscInt PriceLabels(const CsrView *view, PetscInt size, NodeKind kind, PetscInt way[])
 {
   PetscInt64 total[MOST_COMPONENTS] = {0, STRANGER_COST, STRANGER_COST}; /* of the best labels after which the next row has each slot */
   PetscInt   slot                   = 0;
@@ -34,12 +34,12 @@ static PetscInt PriceLabels(const CsrView *view, PetscInt size, PetscBool shortN
     PetscInt64 costs[2], next[MOST_COMPONENTS] = {0, 0, 0};
 
     way[i] = 0;
-    for (PetscInt a = 1; a < size && a < MOST_COMPONENTS && shortNodes && i; a++) {
+    for (PetscInt a = 1; a < size && a < MOST_COMPONENTS && kind == NODES_SHORT && i; a++) {
       if (total[a] + SHORT_COST >= total[0]) continue;
       total[0] = total[a] + SHORT_COST;
       way[i]   = 2 * a;
     }
-    const PetscInt64 skipped = total[0] + STRANGER_COST;
+    const PetscInt64 skipped = total[0] + (kind == NODES_ALIKE ? ALIKE_COST : STRANGER_COST); /* then two are cheaper than one split node */
 
     PriceRow(view, size, i, costs);
     for (PetscInt a = 0; a < size && a < MOST_COMPONENTS; a++) next[a + 1 < size ? a + 1 : 0] = total[a] + costs[!a];
@@ -67,9 +67,9 @@ static PetscInt FindAttractor(const CsrPart *part, PetscInt size, const PetscInt
 }
 
 /* A row that belongs to no node gets the label -1. Gives the number of rows in short nodes. */
-PetscInt LabelInterleaved(const CsrView *view, PetscInt size, PetscBool shortNodes, PetscInt label[])
+PetscInt LabelInterleaved(const CsrView *view, PetscInt size, NodeKind kind, PetscInt label[])
 {
-  PetscInt slot = PriceLabels(view, size, shortNodes, label), unknown = 0;
+  PetscInt slot = PriceLabels(view, size, kind, label), unknown = 0;
 
   for (PetscInt i = view->rows - 1, left = 0; i >= 0; i--) {
     const PetscInt  way      = label[i];

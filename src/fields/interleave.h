@@ -12,4 +12,7 @@ static inline PetscBool RowsReachEquallyFar(const CsrPart *part, PetscInt i, Pet
                      PetscAbsInt(column[start[i + 1] - 1] - column[start[j + 1] - 1]) < size);
 }
 
-PetscInt LabelInterleaved(const CsrView *view, PetscInt size, PetscBool shortNodes, PetscInt label[]);
+/* Nodes have all their rows; or may have lost some; or have them all, and are known to reach equally far. */
+typedef enum { NODES_WHOLE, NODES_SHORT, NODES_ALIKE } NodeKind;
+
+PetscInt LabelInterleaved(const CsrView *view, PetscInt size, NodeKind kind, PetscInt label[]);
