@@ -35,35 +35,48 @@ UNROLLED Real NAMED(ScalarProduct)(const int32_t *restrict column, const Number 
 /* Adds one block's product with a node's entries to partial sums. */
 UNROLLED void NAMED(AddBlock)(Shape shape, const Number *block, const Real *in, Quad sums[LARGEST_NODE])
 {
-  if (shape == SHAPE_2X2) {
-    const Quad pair = NODE(in, 2);
+  if (shape == SHAPE_2X2 || shape == SHAPE_2X1) {
+    const Quad node = NODE(in, WidthOf(shape));
 
-    sums[0] += VALUES(block) * SHUFFLE(pair, pair, 0, 0, 1, 1);
+    sums[0] += VALUES(block) * SHUFFLE(node, node, 0, 0, 1, 1);
   } else if (HeightOf(shape) == 1 || IsDiagonalShape(shape)) sums[0] += VALUES(block) * NODE(in, WidthOf(shape));
   else
     FOR_SMALL (c, WidthOf(shape)) sums[c] += VALUES(block + (ptrdiff_t)c * HeightOf(shape)) * in[c];
 }
 
+/* The same for two blocks of a shape that GoesInPairs(). */
+UNROLLED void NAMED(AddPair)(Shape shape, const Number *blocks, const Real *first, const Real *second, Quad sums[LARGEST_NODE])
+{
+  const Quad in = WidthOf(shape) == 1 ? (Quad){*first, *first, *second, *second} : SHUFFLE(*(const Pair *)first, *(const Pair *)second, 0, 1, 2, 3);
+
+  sums[0] += VALUES(blocks) * (shape == SHAPE_2X2 ? SHUFFLE(in, in, 0, 0, 1, 1) : in);
+  if (shape == SHAPE_2X2) sums[1] += VALUES(blocks + 4) * SHUFFLE(in, in, 2, 2, 3, 3);
+}
+
 UNROLLED void NAMED(FoldSums)(Shape shape, const Quad sums[LARGEST_NODE], Quad *node)
 {
   *node = sums[0];
-  if (shape == SHAPE_2X2) *node += (Quad){sums[0][2], sums[0][3], sums[0][2], sums[0][3]};
-  else if (HeightOf(shape) == 1)
-    FOR_SMALL (c, WidthOf(shape) - 1) (*node)[0] += sums[0][c + 1];
-  else if (!IsDiagonalShape(shape))
+  if (HeightOf(shape) > 1 && !IsDiagonalShape(shape))
     FOR_SMALL (c, WidthOf(shape) - 1) *node += sums[c + 1];
+  if (GoesInPairs(shape)) *node += SHUFFLE(*node, *node, 2, 3, 2, 3);
+  if (HeightOf(shape) == 1) (*node)[0] += (*node)[1] + (WidthOf(shape) > 2 ? (*node)[2] : -(Real)0);
 }
 
 UNROLLED void NAMED(AddBlocks)(Shape shape, const PackedRows *rows, size_t turn, const Real *x, ptrdiff_t ahead, Quad sums[LARGEST_NODE])
 {
-  const size_t first = (size_t)rows->start[turn], end = (size_t)rows->start[turn + 1];
+  const int32_t *column = rows->column + rows->start[turn], *end = rows->column + rows->start[turn + 1];
+  const Number  *block = (const Number *)rows->value + (size_t)rows->start[turn] * ValuesOf(shape);
+  const int      width = GoesInPairs(shape) ? 2 : 1;
 
-  __builtin_prefetch((const char *)(rows->column + first) + ahead / 4);
-  for (size_t k = first; k < end; k++) {
-    const Number *block = (const Number *)rows->value + k * ValuesOf(shape);
-
+  __builtin_prefetch((const char *)column + ahead / 4);
+  if (GoesInPairs(shape) && (end - column) % 2) {
+    NAMED(AddBlock)(shape, block, x + *column++, sums);
+    block += ValuesOf(shape);
+  }
+  for (; column < end; column += width, block += (ptrdiff_t)width * ValuesOf(shape)) {
     __builtin_prefetch((const char *)block + ahead);
-    NAMED(AddBlock)(shape, block, x + rows->column[k], sums);
+    if (GoesInPairs(shape)) NAMED(AddPair)(shape, block, x + column[0], x + column[1], sums);
+    else NAMED(AddBlock)(shape, block, x + *column, sums);
   }
 }
 
@@ -184,14 +197,23 @@ UNROLLED void NAMED(HalfSweep)(Shape shape, PackedRows rows, ptrdiff_t step, con
 
 enum { NAMED(QUADS) = LANES / 4 };
 
+/* A sweep comes to the newest entries of x last, so that the rest of the sum does not wait for them. */
 UNROLLED void NAMED(SliceProduct)(const PackedRows *rows, size_t slice, const Real *x, ptrdiff_t ahead, Quad sums[])
 {
+  const ptrdiff_t first = (ptrdiff_t)rows->start[slice] * LANES, last = (ptrdiff_t)rows->start[slice + 1] * LANES - LANES;
+
   FOR_SMALL (q, NAMED(QUADS)) sums[q] = (Quad){0, 0, 0, 0};
-  for (size_t k = (size_t)rows->start[slice] * LANES, end = (size_t)rows->start[slice + 1] * LANES; k < end; k += LANES) {
+  for (ptrdiff_t k = ahead > 0 ? first : last; ahead > 0 ? k <= last : k >= first; k += ahead > 0 ? LANES : -LANES) {
     __builtin_prefetch((const char *)((const Number *)rows->value + k) + ahead / 2);
     __builtin_prefetch((const char *)(rows->column + k) + ahead / 2);
     FOR_SMALL (q, NAMED(QUADS)) sums[q] += VALUES((const Number *)rows->value + k + 4 * (size_t)q) * GATHER(x, rows->column + k + 4 * (size_t)q);
   }
+}
+
+/* The rows of a sweep's slice lie on as many lines of a mesh, more than the processor follows by itself. So the lanes take turns to ask ahead. */
+UNROLLED void NAMED(FetchAhead)(const PackedRows *rows, size_t slice, ptrdiff_t step, const Real *x)
+{
+  FOR_SMALL (q, NAMED(QUADS)) __builtin_prefetch(x + rows->list[slice * LANES + 4 * (size_t)q + slice / (GROUP / LANES) % 4] + step * 48);
 }
 
 /* The first lane is written last, for the sake of those that repeat its row. */
@@ -206,6 +228,8 @@ UNROLLED void NAMED(MultAddSlices)(PackedRows rows, const Number *diagonal, cons
   for (size_t slice = 0; slice < (size_t)rows.count; slice++) {
     Quad sums[NAMED(QUADS)];
 
+    if (diagonal) NAMED(FetchAhead)(&rows, slice, 1, x);
+    if (diagonal && y) NAMED(FetchAhead)(&rows, slice, 1, y);
     NAMED(SliceProduct)(&rows, slice, x, PREFETCH_BYTES, sums);
     FOR_SMALL (q, NAMED(QUADS)) {
       const size_t lane = slice * LANES + 4 * (size_t)q;
@@ -236,6 +260,8 @@ UNROLLED void NAMED(SweepSlices)(PackedRows rows, ptrdiff_t step, const Number *
   for (size_t left = (size_t)rows.count, slice = step > 0 ? 0 : left - 1; left; left--, slice += (size_t)step) {
     Quad sums[NAMED(QUADS)], results[NAMED(QUADS)];
 
+    NAMED(FetchAhead)(&rows, slice, step, b);
+    NAMED(FetchAhead)(&rows, slice, step, x);
     NAMED(SliceProduct)(&rows, slice, x, step * PREFETCH_BYTES, sums);
     FOR_SMALL (q, NAMED(QUADS)) {
       const size_t lane = slice * LANES + 4 * (size_t)q;
@@ -276,7 +302,8 @@ DISPATCHED static void NAMED(HalfSweepInShape)(const PackedMatrix *matrix, Petsc
 {
   const PackedRows rows = backward ? matrix->upper : matrix->lower;
 
-  UNLESS_SLICED(rows, NAMED(SweepSlices)(rows, backward ? -1 : 1, matrix->inverse, (Real)factor, b, other, own, x))
+  UNLESS_SLICED(rows, backward ? NAMED(SweepSlices)(rows, -1, matrix->inverse, (Real)factor, b, other, own, x)
+                               : NAMED(SweepSlices)(rows, 1, matrix->inverse, (Real)factor, b, other, own, x))
   if (rows.shape == SHAPE_1X1) {
     if (backward) NAMED(SweepInOrder)(rows, -1, matrix->inverse, (Real)factor, b, other, own, x);
     else NAMED(SweepInOrder)(rows, 1, matrix->inverse, (Real)factor, b, other, own, x);

@@ -19,6 +19,12 @@ typedef float Floats __attribute__((vector_size(4 * sizeof(float)), aligned(size
   #define SHUFFLE(first, second, a, b, c, d) ((Quad){LANE(first, second, a), LANE(first, second, b), LANE(first, second, c), LANE(first, second, d)})
 #endif
 
+/* Blocks this small cost more in the loop over them than in arithmetic. */
+UNROLLED PetscBool GoesInPairs(Shape shape)
+{
+  return (PetscBool)(HeightOf(shape) <= 2 && WidthOf(shape) <= 2);
+}
+
 #define NAMED(name) name##Single
 #define Number      float
 #define Real        float

@@ -1,9 +1,6 @@
 #include "sparse/slices.h"
 #include "sys/bulk.h"
 
-/* The rows of a group are sorted by length, and then cut into slices. More of them would pad less, and spread further over the cache. */
-enum { GROUP = 4 * LANES };
-
 /* Slices pay up to this factor of padding, where a row also counts as so many entries. */
 static const PetscReal mostPadding = 1.6, rowOverhead = 3;
 

@@ -8,6 +8,9 @@
 
 enum { LANES = 8 };
 
+/* The rows of a group are sorted by length, and then cut into slices. More of them would pad less, and spread further over the cache. */
+enum { GROUP = 4 * LANES };
+
 typedef struct {
   int32_t  count;
   int32_t *row;      /* in each lane of each slice. A lane that is not needed repeats the first one's, and holds zeros */
