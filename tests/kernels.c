@@ -273,7 +273,7 @@ static PetscErrorCode TestIlu(Block block, PetscInt nodes)
 int main(int argc, char **argv)
 {
   const Block blocks[] = {{1, 1, 0}, {2, 2, 0}, {3, 3, 0}, {2, 2, 1}, {3, 3, 1}, {2, 1, 0}, {3, 1, 0}, {1, 2, 0}, {1, 3, 0}, {2, 3, 0}, {3, 2, 0}};
-  const int   sizes[]  = {41, 6203}; /* the larger is swept in interleaved stretches */
+  const int   sizes[]  = {41, 6203}; /* the larger has many groups */
 
   PetscCall(StartTests(&argc, &argv));
   for (int b = 0; b < 11; b++) {

@@ -104,17 +104,12 @@ UNROLLED Real NAMED(ScalarProduct)(const int32_t *restrict column, const Number 
 }
 #endif
 
-UNROLLED size_t NAMED(NodeOfRow)(const PackedRows *rows, size_t turn)
-{
-  return rows->list ? (size_t)rows->list[turn] : NodeAtTurn((size_t)rows->stretch, turn);
-}
-
 /* z = y + alpha (rows x + diagonal x + extra), where y may be NULL, and so may the last two together. */
 UNROLLED void NAMED(MultAdd)(Shape shape, PackedRows rows, const Number *diagonal, const Real *extra, Real alpha, const Real *x, const Real *y,
                              Real *z)
 {
   for (size_t turn = 0; turn < (size_t)rows.count && shape == SHAPE_1X1; turn++) {
-    const size_t i = NAMED(NodeOfRow)(&rows, turn);
+    const size_t i = NodeOfRow(&rows, turn);
     const Real   sum =
       NAMED(ScalarProduct)(rows.column, (const Number *)rows.value, (size_t)rows.start[turn], (size_t)rows.start[turn + 1], x, PREFETCH_BYTES);
 
@@ -122,15 +117,17 @@ UNROLLED void NAMED(MultAdd)(Shape shape, PackedRows rows, const Number *diagona
   }
 #if defined(Mask)
   for (size_t turn = 0; turn < (size_t)rows.count && shape != SHAPE_1X1; turn++) {
-    const int       height = HeightOf(shape);
-    const size_t    node = NAMED(NodeOfRow)(&rows, turn), i = node * height;
+    const int       height             = HeightOf(shape);
+    const size_t    i                  = NodeOfRow(&rows, turn) * height;
     const PetscBool whole              = (PetscBool)(height == WidthOf(shape) && diagonal);
     Quad            sums[LARGEST_NODE] = {{0}, {0}, {0}}, result;
 
-    if (whole) NAMED(AddBlock)(shape, diagonal + node * ValuesOf(shape), x + i, sums);
+    if (whole) __builtin_prefetch(x + i + VECTOR_AHEAD);
+    if (whole && y) __builtin_prefetch(y + i + VECTOR_AHEAD);
+    if (whole) NAMED(AddBlock)(shape, diagonal + turn * ValuesOf(shape), x + i, sums);
     NAMED(AddBlocks)(shape, &rows, turn, x, PREFETCH_BYTES, sums);
     NAMED(FoldSums)(shape, sums, &result);
-    if (whole) result += NODE(extra + i, height);
+    if (whole) result += NODE(extra + turn * height, height);
     result *= alpha;
     if (y) result += NODE(y + i, height);
     NAMED(StoreNode)(height, &result, z + i);
@@ -143,7 +140,7 @@ UNROLLED void NAMED(AddTransposed)(Shape shape, PackedRows rows, Real alpha, con
   for (size_t turn = 0; turn < (size_t)rows.count; turn++) {
     Real own[LARGEST_NODE] = {0};
 
-    FOR_SMALL (a, HeightOf(shape)) own[a] = alpha * x[NAMED(NodeOfRow)(&rows, turn) * HeightOf(shape) + a];
+    FOR_SMALL (a, HeightOf(shape)) own[a] = alpha * x[NodeOfRow(&rows, turn) * HeightOf(shape) + a];
     for (size_t k = (size_t)rows.start[turn], end = (size_t)rows.start[turn + 1]; k < end; k++) {
       const Number *block = (const Number *)rows.value + k * ValuesOf(shape);
 
@@ -179,18 +176,20 @@ UNROLLED void NAMED(HalfSweep)(Shape shape, PackedRows rows, ptrdiff_t step, con
 
   for (size_t left = size > 1 && size == WidthOf(shape) ? (size_t)rows.count : 0, turn = step > 0 ? 0 : left - 1; left;
        left--, turn += (size_t)step) {
-    const size_t node = NodeAtTurn((size_t)rows.stretch, turn), i = node * size;
+    const size_t i = (size_t)rows.list[turn] * size, place = turn * size;
     Quad         sums[LARGEST_NODE] = {{0}, {0}, {0}}, sum, rest, result = {0};
 
+    __builtin_prefetch(x + i + step * VECTOR_AHEAD);
+    __builtin_prefetch(b + i + step * VECTOR_AHEAD);
     NAMED(AddBlocks)(shape, &rows, turn, x, step * PREFETCH_BYTES, sums);
     NAMED(FoldSums)(shape, sums, &sum);
     rest = factor * NODE(b + i, size);
-    if (other) rest -= NODE(other + i, size);
+    if (other) rest -= NODE(other + place, size);
     rest -= sum;
-    NAMED(StoreNode)(size, &sum, own + i);
-    if (IsDiagonalShape(shape)) result = VALUES(inverse + i) * rest;
+    NAMED(StoreNode)(size, &sum, own + place);
+    if (IsDiagonalShape(shape)) result = VALUES(inverse + place) * rest;
     else
-      FOR_SMALL (c, size) result += VALUES(inverse + (i + c) * size) * rest[c];
+      FOR_SMALL (c, size) result += VALUES(inverse + (place + c) * size) * rest[c];
     NAMED(StoreNode)(size, &result, x + i);
   }
 }
@@ -210,10 +209,10 @@ UNROLLED void NAMED(SliceProduct)(const PackedRows *rows, size_t slice, const Re
   }
 }
 
-/* The rows of a sweep's slice lie on as many lines of a mesh, more than the processor follows by itself. So the lanes take turns to ask ahead. */
+/* One request serves many steps, so the lanes take turns. */
 UNROLLED void NAMED(FetchAhead)(const PackedRows *rows, size_t slice, ptrdiff_t step, const Real *x)
 {
-  FOR_SMALL (q, NAMED(QUADS)) __builtin_prefetch(x + rows->list[slice * LANES + 4 * (size_t)q + slice / (GROUP / LANES) % 4] + step * 48);
+  FOR_SMALL (q, NAMED(QUADS)) __builtin_prefetch(x + rows->list[slice * LANES + 4 * (size_t)q + slice / (GROUP / LANES) % 4] + step * VECTOR_AHEAD);
 }
 
 /* The first lane is written last, for the sake of those that repeat its row. */

@@ -8,6 +8,9 @@ typedef struct {
   void (*halfSweep)(const PackedMatrix *matrix, PetscBool backward, PetscReal factor, const void *b, const void *other, void *own, void *x);
 } Loops;
 
+/* The rows of a sweep's group lie on more lines of a mesh than the processor follows by itself, so each asks for its vectors this far ahead. */
+enum { VECTOR_AHEAD = 48 };
+
 typedef float Floats __attribute__((vector_size(4 * sizeof(float)), aligned(sizeof(float)), may_alias));
 
 /* Four lanes from two vectors. */
@@ -96,9 +99,8 @@ void PackedMendProduct(const PackedMatrix *matrix, PetscInt count, const PetscIn
   const int32_t     height = lower->sliced ? LANES : HeightOf(lower->shape);
 
   for (int32_t k = 0, last = -1; k < count; k++) {
-    const int32_t    unit = (lower->sliced ? matrix->lane[rows[k]] : (int32_t)rows[k]) / height;
-    const PackedRows one  = {lower->shape, 1, 0, NULL, lower->start + TurnOfNode((size_t)lower->stretch, (size_t)unit), lower->column, lower->value,
-                             lower->sliced};
+    const int32_t    unit = lower->sliced ? matrix->lane[rows[k]] / height : matrix->lane ? matrix->lane[rows[k] / height] : (int32_t)rows[k];
+    const PackedRows one  = {lower->shape, 1, NULL, lower->start + unit, lower->column, lower->value, lower->sliced};
 
     if (unit != last)
       LoopsFor(matrix, x)->multAdd(&one, NULL, NULL, 1, x.values, NULL, (char *)product + (size_t)unit * (size_t)height * EntrySize(x.single));

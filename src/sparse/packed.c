@@ -4,9 +4,6 @@
 #include "sys/bulk.h"
 #include "sys/dispatch.h"
 
-/* Below this, a sweep takes too little time to reorder. */
-static const PetscInt fewNodes = 2000;
-
 /* Values and pivots must lie within this factor of the unit. Other entries may underflow harmlessly. */
 static const float singleRange = 1e34F;
 
@@ -51,11 +48,11 @@ UNROLLED void CopyRows(Shape shape, PetscBool single, PetscBool split, CsrPart p
   float            most[LARGEST_BLOCK] = {0};
 
   for (size_t turn = 0; turn < (size_t)rows; turn++) {
-    const size_t node = NodeAtTurn((size_t)lower.stretch, turn);
+    const size_t node = split ? NodeOfRow(&lower, turn) : turn;
 
     for (PetscInt k = part.start[node], end = part.start[node + 1]; k < end; k++) {
       const size_t    other   = (size_t)part.column[k];
-      const PetscBool isUpper = (PetscBool)(split && TurnOfNode((size_t)lower.stretch, other) > turn), isOwn = (PetscBool)(split && other == node);
+      const PetscBool isUpper = (PetscBool)(split && other > node), isOwn = (PetscBool)(split && other == node);
       const size_t    place = isUpper ? upperCount : lowerCount;
 
       __builtin_prefetch(CsrPartBlock(&part, shape, k) + PREFETCH_BYTES / sizeof(PetscScalar));
@@ -64,12 +61,13 @@ UNROLLED void CopyRows(Shape shape, PetscBool single, PetscBool split, CsrPart p
                 isOwn     ? matrix->diagonal
                 : isUpper ? upper.value
                           : lower.value,
-                isOwn ? node : place, most);
+                isOwn ? turn : place, most);
       upperCount += isUpper;
       lowerCount += !isUpper && !isOwn;
     }
-    if (lower.list && part.start[node] == part.start[node + 1]) continue;
+    if (!split && lower.list && part.start[node] == part.start[node + 1]) continue;
     if (lower.list) lower.list[filled] = (int32_t)node;
+    if (matrix->lane) matrix->lane[node] = (int32_t)turn;
     lower.start[++filled] = (int32_t)lowerCount;
     if (split) upper.start[filled] = (int32_t)upperCount;
   }
@@ -164,9 +162,9 @@ UNROLLED void InvertSingleDiagonal(Shape shape, const PetscScalar damping[], Pac
   const size_t    values = (size_t)ValuesOf(shape);
   const PetscReal factor = 1 / matrix->unit;
 
-  for (size_t node = 0; node < (size_t)matrix->lower.count && *fits && HeightOf(shape) == WidthOf(shape); node++)
-    *fits = InvertBlock(shape, (float *)matrix->diagonal + node * values, factor, damping ? damping + node * HeightOf(shape) : NULL,
-                        (float *)matrix->inverse + node * values);
+  for (size_t turn = 0; turn < (size_t)matrix->lower.count && *fits && HeightOf(shape) == WidthOf(shape); turn++)
+    *fits = InvertBlock(shape, (float *)matrix->diagonal + turn * values, factor,
+                        damping ? damping + NodeOfRow(&matrix->lower, turn) * HeightOf(shape) : NULL, (float *)matrix->inverse + turn * values);
 }
 
 static void InvertDiagonal(const PetscScalar damping[], PackedMatrix *matrix, PetscBool *fits)
@@ -272,26 +270,27 @@ static PetscErrorCode PackSlices(Slices *slices, const CsrPart *part, PetscBool 
 PetscErrorCode PackedCreate(Shape shape, PetscInt rows, const CsrPart *part, Layout layout, PetscReal unit, const PetscScalar damping[],
                             PackedMatrix *matrix, PetscBool *fits)
 {
-  const PetscBool  single = (PetscBool)(unit > 0);
-  const size_t     blocks = (size_t)part->start[rows], bytes = ((size_t)rows * (size_t)ValuesOf(shape) + PADDING) * EntrySize(single);
-  const PackedRows empty  = {.shape   = shape,
-                             .count   = (int32_t)rows,
-                             .stretch = (int32_t)(single && shape != SHAPE_1X1 && layout == LAYOUT_SWEEPS && rows > fewNodes ? rows / STRETCHES : 0)};
-  Slices           slices = {.count = 0};
+  const PetscBool single = (PetscBool)(unit > 0);
+  const size_t    blocks = (size_t)part->start[rows], bytes = ((size_t)rows * (size_t)ValuesOf(shape) + PADDING) * EntrySize(single);
+  Slices          slices = {.count = 0};
 
   PetscFunctionBegin;
   *fits   = PETSC_TRUE;
-  *matrix = (PackedMatrix){.single = single, .unit = single ? unit : 1, .lower = empty, .nodes = (int32_t)rows};
+  *matrix = (PackedMatrix){.single = single, .unit = single ? unit : 1, .lower = {.shape = shape, .count = (int32_t)rows}, .nodes = (int32_t)rows};
   if (single && shape == SHAPE_1X1 && (layout == LAYOUT_PRODUCTS || layout == LAYOUT_SWEEPS))
     PetscCall(SlicesArrange(rows, part, (PetscBool)(layout == LAYOUT_SWEEPS), &slices));
   if (slices.count) {
     PetscCall(PackSlices(&slices, part, (PetscBool)(layout == LAYOUT_SWEEPS), damping, matrix, fits));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
+  if (shape != SHAPE_1X1 && layout == LAYOUT_SWEEPS) {
+    PetscCall(OrderForSweeps(rows, part, &matrix->lower.list));
+    PetscCall(BulkMalloc(rows, &matrix->lane));
+  }
   PetscCall(RowsCreate(single, blocks, &matrix->lower));
   if (layout == LAYOUT_LISTED) PetscCall(BulkMalloc(PetscMin((size_t)rows, blocks), &matrix->lower.list));
   if (layout >= LAYOUT_TRIANGLES) {
-    matrix->upper = empty;
+    matrix->upper = matrix->lower;
     PetscCall(RowsCreate(single, blocks, &matrix->upper));
     PetscCall(BulkAllocate(bytes, &matrix->diagonal));
     PetscCall(BulkAllocate(bytes, &matrix->inverse));
@@ -320,8 +319,8 @@ static PetscErrorCode FindPlaces(const PackedMatrix *matrix, int32_t **places)
 
   PetscFunctionBegin;
   PetscCall(BulkMalloc(matrix->nodes, places));
-  for (int32_t node = 0; node < matrix->nodes; node++) (*places)[node] = (int32_t)TurnOfNode((size_t)rows->stretch, (size_t)node);
-  for (int32_t lane = rows->count * LANES - 1; rows->sliced && lane >= 0; lane--) (*places)[rows->list[lane]] = lane;
+  for (int32_t node = 0; node < matrix->nodes; node++) (*places)[node] = node;
+  for (int32_t lane = rows->count * (rows->sliced ? LANES : 1) - 1; rows->list && lane >= 0; lane--) (*places)[rows->list[lane]] = lane;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -340,7 +339,7 @@ PetscErrorCode PackedUnpack(const PackedMatrix *matrix, CsrArrays *rows)
     const int32_t turn = places[node] / width, lane = places[node] % width;
 
     for (int p = 0; p < (matrix->diagonal ? 2 : 1); p++) {
-      if (p) UnpackBlock(matrix, node, matrix->diagonal, (size_t)(width > 1 ? places[node] : node), rows);
+      if (p) UnpackBlock(matrix, node, matrix->diagonal, (size_t)places[node], rows);
       for (int32_t k = parts[p]->start[turn] * width + lane; k < parts[p]->start[turn + 1] * width; k += width)
         if (width == 1 || ((const float *)parts[p]->value)[k] != 0)
           UnpackBlock(matrix, parts[p]->column[k] / WidthOf(shape), parts[p]->value, (size_t)k, rows);

@@ -58,32 +58,56 @@ static PetscErrorCode GroupForSweeps(int32_t rows, const CsrPart *part, int32_t 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The longest rows come first, by the part before the diagonal and then by the other. */
-static void AddSlices(const CsrPart *part, int32_t size, const int32_t rows[], Slices *self)
+/* The longest rows come first, by the part before the diagonal and then by the rest. */
+static void SortGroup(const CsrPart *part, const int32_t split[], int32_t size, int32_t rows[])
 {
   uint64_t keys[GROUP];
 
   for (int32_t k = 0; k < size; k++) {
-    PetscInt after[2];
-    int32_t  place = k;
+    const int32_t  row   = rows[k];
+    const uint64_t key   = (uint64_t)split[row] << 32 | (uint64_t)(part->start[row + 1] - part->start[row]);
+    int32_t        place = k;
 
-    SliceRowRange(self, part, rows[k], 1, after);
-    const uint64_t key = ((uint64_t)self->split[rows[k]] << 28 | (uint64_t)(after[1] - after[0])) << 8 | (uint64_t)(GROUP - 1 - k);
-
-    for (; place > 0 && keys[place - 1] < key; place--) keys[place] = keys[place - 1];
+    for (; place > 0 && keys[place - 1] < key; place--) {
+      keys[place] = keys[place - 1];
+      rows[place] = rows[place - 1];
+    }
     keys[place] = key;
+    rows[place] = row;
   }
+}
+
+/* Creates the list of the rows in the order of the groups. A sweep in it has the result of the natural order, and loops of like length in turn. */
+PetscErrorCode OrderForSweeps(PetscInt rows, const CsrPart *part, int32_t **order)
+{
+  int32_t *split, *ends, groups;
+
+  PetscFunctionBegin;
+  PetscCall(BulkMalloc(rows, order));
+  PetscCall(BulkMalloc(rows, &split));
+  PetscCall(BulkMalloc(rows + 1, &ends));
+  PetscCall(GroupForSweeps((int32_t)rows, part, split, *order, ends, &groups));
+  for (int32_t g = 0, first = 0; g < groups; first = ends[g++]) SortGroup(part, split, ends[g] - first, *order + first);
+  PetscCall(PetscFree(split));
+  PetscCall(PetscFree(ends));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void AddSlices(const CsrPart *part, int32_t size, int32_t rows[], Slices *self)
+{
+  SortGroup(part, self->split, size, rows);
   for (int32_t first = 0; first < size; first += LANES, self->count++) {
-    int32_t after = 0;
+    PetscInt longest = 0, after[2];
 
     for (int32_t lane = 0; lane < LANES; lane++) {
-      const uint64_t key = keys[first + lane < size ? first + lane : first];
+      const int32_t row = rows[first + lane < size ? first + lane : first];
 
-      self->row[self->count * LANES + lane] = rows[GROUP - 1 - (key & 255)];
-      after                                 = PetscMax(after, (int32_t)(key >> 8 & ((1U << 28) - 1)));
+      SliceRowRange(self, part, row, 1, after);
+      self->row[self->count * LANES + lane] = row;
+      longest                               = PetscMax(longest, after[1] - after[0]);
     }
-    self->steps[0][self->count + 1] = self->steps[0][self->count] + (int32_t)(keys[first] >> 36);
-    self->steps[1][self->count + 1] = self->steps[1][self->count] + after;
+    self->steps[0][self->count + 1] = self->steps[0][self->count] + self->split[rows[first]];
+    self->steps[1][self->count + 1] = self->steps[1][self->count] + (int32_t)longest;
   }
 }
 

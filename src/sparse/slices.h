@@ -18,6 +18,7 @@ typedef struct {
   int32_t *steps[2]; /* where each slice starts in the part before the diagonal and in that after it, in steps of LANES entries */
 } Slices;
 
+PetscErrorCode OrderForSweeps(PetscInt rows, const CsrPart *part, int32_t **order);
 PetscErrorCode SlicesArrange(PetscInt rows, const CsrPart *part, PetscBool forSweeps, Slices *slices);
 PetscErrorCode SlicesDestroy(Slices *slices);
 
