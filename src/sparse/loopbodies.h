@@ -176,7 +176,7 @@ UNROLLED void NAMED(HalfSweep)(Shape shape, PackedRows rows, ptrdiff_t step, con
 
   for (size_t left = size > 1 && size == WidthOf(shape) ? (size_t)rows.count : 0, turn = step > 0 ? 0 : left - 1; left;
        left--, turn += (size_t)step) {
-    const size_t i = (size_t)rows.list[turn] * size, place = turn * size;
+    const size_t i = NodeOfRow(&rows, turn) * size, place = turn * size;
     Quad         sums[LARGEST_NODE] = {{0}, {0}, {0}}, sum, rest, result = {0};
 
     __builtin_prefetch(x + i + step * VECTOR_AHEAD);
