@@ -4,6 +4,7 @@
 #include "support/body.h"
 #include "support/cavity.h"
 #include "support/observer.h"
+#include "support/spaces.h"
 
 /* The sanitizers map terabytes, and other scalars have no rounded storage. */
 #if defined(__linux__) && !defined(__SANITIZE_ADDRESS__) && !defined(PETSC_USE_COMPLEX)
@@ -24,9 +25,9 @@ static Model Quadratic(double contrast)
   return BodyRelease(BodyFlow(MeshCreate(2, 24, 1), (Physics){.viscosity = 1, .contrast = contrast, .strain = 1, .held = ALL_WALLS}));
 }
 
-/* In other units: the matrix times `factor`, the multipliers times `pressure`, and the load times `load`. */
+/* In other units: the matrix times `factor`, the multipliers times `pressure`, and the load times `load`. Tells whether the view has a phrase. */
 static PetscErrorCode SolveInUnits(Model model, double factor, double pressure, double load, const char options[], Attempt *attempt,
-                                   PetscBool *single)
+                                   const char phrase[], PetscBool *viewed)
 {
   Cavity cavity;
   KSP    ksp;
@@ -38,7 +39,7 @@ static PetscErrorCode SolveInUnits(Model model, double factor, double pressure, 
   PetscCall(VecScale(cavity.load, load));
   PetscCall(CreateSolver(cavity.K, cavity.K, &ksp, &pc, "-pc_type gmesor %s", options));
   PetscCall(AttemptSolve(ksp, cavity.load, PETSC_FALSE, attempt));
-  PetscCall(ViewContains(ksp, singleVectors, single));
+  PetscCall(ViewContains(ksp, phrase, viewed));
   PetscCall(CavityDestroy(&cavity, &ksp));
   return 0;
 }
@@ -51,17 +52,34 @@ static PetscErrorCode TestUnits(Model (*create)(double), const char name[])
   Attempt         full, attempt;
   PetscBool       single;
 
-  PetscCall(SolveInUnits(create(0), 1, 1, 1, "-ksp_rtol 1e-11 -pc_gmesor_kernels full", &full, &single));
+  PetscCall(SolveInUnits(create(0), 1, 1, 1, "-ksp_rtol 1e-11 -pc_gmesor_kernels full", &full, singleVectors, &single));
   PetscCall(Check(IsSolved(&full, 30, 1e-10) && !single, "%s flow under the full kernels: %s", name, full.text));
   for (size_t u = 0; u < PETSC_STATIC_ARRAY_LENGTH(units); u++) {
-    PetscCall(SolveInUnits(create(0), units[u][0], units[u][1], units[u][2], "-ksp_rtol 1e-11", &attempt, &single));
+    PetscCall(SolveInUnits(create(0), units[u][0], units[u][1], units[u][2], "-ksp_rtol 1e-11", &attempt, singleVectors, &single));
     PetscCall(Check(IsSolved(&attempt, full.outcome.steps + 1, 1e-10) && single == real, "%s flow in the units %g, %g, %g: %s, against %d steps",
                     name, units[u][0], units[u][1], units[u][2], attempt.text, full.outcome.steps));
   }
-  PetscCall(SolveInUnits(create(0), 1, 1, 1, "-ksp_rtol 1e-11 -ksp_type gmres -ksp_pc_side right", &attempt, &single));
+  PetscCall(SolveInUnits(create(0), 1, 1, 1, "-ksp_rtol 1e-11 -ksp_type gmres -ksp_pc_side right", &attempt, singleVectors, &single));
   PetscCall(Check(IsSolved(&attempt, full.outcome.steps + 1, 1e-10) && !single, "%s flow keeps full vectors under GMRES: %s", name, attempt.text));
-  PetscCall(SolveInUnits(create(1e6), 1, 1, 1, "-ksp_rtol 1e-6", &attempt, &single));
+  PetscCall(SolveInUnits(create(1e6), 1, 1, 1, "-ksp_rtol 1e-6", &attempt, singleVectors, &single));
   PetscCall(Check(IsSolved(&attempt, 60, 1e-5) && !single, "%s flow keeps full vectors at a large jump: %s", name, attempt.text));
+  return 0;
+}
+
+/* The factors of the lines are rounded too, though their condition grows with the square of the aspect. */
+static PetscErrorCode TestLines(double aspect)
+{
+  const Bricks bricks    = {2, 2, {24, 24}, {aspect, 1}, .held = ALL_WALLS & ~TOP};
+  const double factors[] = {1, 1e45, 1e-45};
+  Attempt      full, attempt;
+  PetscBool    lines;
+
+  PetscCall(SolveInUnits(ModelBricks(bricks, NULL), 1, 1, 1, "-pc_gmesor_kernels full -pc_gmesor_fallback blocks", &full, "by lines", &lines));
+  for (size_t u = 0; u < PETSC_STATIC_ARRAY_LENGTH(factors); u++) {
+    PetscCall(SolveInUnits(ModelBricks(bricks, NULL), factors[u], 1, 1, "-pc_gmesor_fallback blocks", &attempt, "by lines", &lines));
+    PetscCall(Check(IsSolved(&attempt, full.outcome.steps + 2, 1e-7) && lines, "cells of %g to 1 in the unit %g: %s, against %d steps", aspect,
+                    factors[u], attempt.text, full.outcome.steps));
+  }
   return 0;
 }
 
@@ -142,6 +160,8 @@ int main(int argc, char **argv)
   PetscCall(StartTests(&argc, &argv));
   PetscCall(TestUnits(Staggered, "staggered"));
   PetscCall(TestUnits(Quadratic, "Taylor-Hood"));
+  PetscCall(TestLines(30));
+  PetscCall(TestLines(1000));
   PetscCall(TestRestored());
   PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
   for (int limited = 0; limited < 2 && ranks == 1 && MAY_LIMIT_MEMORY; limited++) PetscCall(TestNoRoom((PetscBool)limited));

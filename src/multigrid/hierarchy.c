@@ -47,6 +47,7 @@ static PetscErrorCode CompleteOperator(Level *level, PetscInt depth, const Plan 
   op->kernels = plan->kernels;
   op->band    = (PetscBool)(plan->band && (depth || !plan->cycle.bandless));
   op->shift   = depth ? coarseIluShift : fineIluShift;
+  if (op->nodes.size && !op->nodes.slot) PetscCall(NodesInterleaved(system->A, op->nodes.size, &op->nodes));
   if (!system->hermitianA) PetscCall(MeasurePeclet(system->A, &facts->peclet));
   if (op->nodes.size && (depth || !plan->cycle.linear)) PetscCall(MeasureFlatness(system->A, &op->nodes, &facts->flatShare));
   PetscCall(PetscInfo(system->A, "Level %" PetscInt_FMT ": Peclet number %g, share of flat rows %g\n", depth, (double)facts->peclet,

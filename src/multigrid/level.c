@@ -131,6 +131,7 @@ PetscErrorCode LevelRelease(Level *level)
 {
   const System *system     = &level->op.system;
   const Mat     matrices[] = {system->A, system->B, system->D, system->C, level->op.selfp};
+  const Nodes   nodes      = level->op.nodes;
 
   PetscFunctionBegin;
   for (size_t m = 0; m < PETSC_STATIC_ARRAY_LENGTH(matrices); m++) PetscCall(KernelRelease(matrices[m]));
@@ -139,6 +140,10 @@ PetscErrorCode LevelRelease(Level *level)
   PetscCall(MatDestroy(&level->op.lumped));
   PetscCall(VecDestroy(&level->op.weights));
   if (!level->op.sweepQ) PetscCall(MatDestroy(&level->op.selfp));
+  if (nodes.aligned) { /* their size is enough to list them again */
+    PetscCall(NodesDestroy(&level->op.nodes));
+    level->op.nodes.size = nodes.size;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

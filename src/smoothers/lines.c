@@ -14,8 +14,8 @@
 enum { WIDEST = 24 };
 
 typedef struct {
-  PetscInt     first, end, width; /* its rows, and the half width of its band */
-  PetscScalar *band;              /* row by row: L, the inverse pivot, U */
+  PetscInt first, end, width; /* its rows, and the half width of its band */
+  size_t   band;              /* where that starts. Row by row it holds L, the inverse pivot, and U over the pivot */
 } Line;
 
 struct Lines {
@@ -27,9 +27,10 @@ struct Lines {
   IS             order;
   VecScatter     scatter;
   Vec            b, x;
-  PetscInt       rows, count, chainCount, *chainStart;
+  PetscInt       rows, count, longest, chainCount, *chainStart;
   Line          *line;
-  PetscScalar   *bands, *lowerSum, *upperSum, *ghosts, *scratch;
+  Entries        bands;
+  PetscScalar   *lowerSum, *upperSum, *ghosts, *scratch;
   PackedMatrix   lower, upper, border; /* the entries in earlier lines, in later ones, and on other ranks */
   PetscLogDouble flops;
   PetscSF        halo;
@@ -58,13 +59,14 @@ static size_t CutChains(Lines *self, const CsrPart *part)
     for (PetscInt i = self->chainStart[c]; i < self->chainStart[c + 1];) {
       Line *line = &self->line[self->count++];
 
-      for (*line = (Line){.first = i}; i < self->chainStart[c + 1]; i += self->nodeSize) {
+      for (*line = (Line){.first = i, .band = size}; i < self->chainStart[c + 1]; i += self->nodeSize) {
         const PetscInt reach = ReachBack(self, part, i, line->first);
 
         if (reach > WIDEST) break;
         line->width = PetscMax(line->width, reach);
       }
-      line->end = i;
+      line->end     = i;
+      self->longest = PetscMax(self->longest, i - line->first);
       size += (size_t)(line->end - line->first) * (size_t)(2 * line->width + 1);
     }
   }
@@ -72,17 +74,17 @@ static size_t CutChains(Lines *self, const CsrPart *part)
 }
 
 /* Indexed by the column. */
-static inline PetscScalar *BandRow(const Line *line, PetscInt i)
+static inline PetscScalar *BandRow(const Lines *self, const Line *line, PetscInt i)
 {
-  return line->band + (ptrdiff_t)(i - line->first) * (2 * line->width + 1) + line->width - i;
+  return (PetscScalar *)self->bands.values + line->band + (ptrdiff_t)(i - line->first) * (2 * line->width + 1) + line->width - i;
 }
 
 /* LU without pivoting, a row at a time. The other entries go to the two triangles. */
-static void FactorLine(const CsrPart *part, const Line *line, CsrBuilder *lower, CsrBuilder *upper)
+static void FactorLine(const Lines *self, const CsrPart *part, const Line *line, CsrBuilder *lower, CsrBuilder *upper)
 {
   for (PetscInt i = line->first; i < line->end; i++) {
     const PetscInt begin = CsrPartFind(part, i, line->first), end = CsrPartFind(part, i, PetscMin(line->end, i + line->width + 1));
-    PetscScalar   *row = BandRow(line, i);
+    PetscScalar   *row = BandRow(self, line, i);
 
     for (PetscInt k = part->start[i]; k < begin; k++) CsrArraysAdd(&lower->owned, part->column[k], part->value[k]);
     for (PetscInt k = end; k < part->start[i + 1]; k++) CsrArraysAdd(&upper->owned, part->column[k], part->value[k]);
@@ -90,50 +92,81 @@ static void FactorLine(const CsrPart *part, const Line *line, CsrBuilder *lower,
     CsrBuilderCloseRow(upper);
     for (PetscInt k = begin; k < end; k++) row[part->column[k]] = part->value[k];
     for (PetscInt j = PetscMax(line->first, i - line->width); j < i; j++) {
-      const PetscScalar *pivot = BandRow(line, j);
+      const PetscScalar *pivot = BandRow(self, line, j);
 
-      row[j] *= pivot[j];
       for (PetscInt m = j + 1; m < PetscMin(line->end, j + line->width + 1); m++) row[m] -= row[j] * pivot[m];
+      row[j] *= pivot[j];
     }
     row[i] = row[i] != 0 ? 1 / row[i] : 0;
+    for (PetscInt m = i + 1; m <= i + line->width; m++) row[m] *= row[i];
   }
 }
 
-/* Each row waits for the one before, whose result is therefore kept in a register. `y` has room for a band's width on both sides. */
-UNROLLED void SolveWithWidth(PetscInt width, const Line *line, const PetscScalar fixed[], const PetscScalar sums[], PetscScalar *restrict y,
-                             PetscScalar x[])
+/* Only the pivots have a unit. The bands stay in full precision unless all of them fit. */
+static PetscErrorCode RoundBands(Lines *self, size_t size, PetscReal unit)
 {
-  const PetscInt     length = line->end - line->first;
-  const PetscScalar *row    = line->band + width;
-  PetscScalar        last   = 0;
+  const PetscScalar *exact = (const PetscScalar *)self->bands.values;
+  PetscBool          fits  = PETSC_TRUE;
+  float             *rounded;
 
-  for (PetscInt i = 0; i < length; i++, row += 2 * width + 1) {
+  PetscFunctionBegin;
+  PetscCall(BulkMalloc(size, &rounded));
+  for (size_t k = 0; k < size; k++) rounded[k] = (float)PetscRealPart(exact[k]);
+  for (const Line *line = self->line; line < self->line + self->count; line++) {
+    for (PetscInt i = line->first; i < line->end; i++) {
+      const ptrdiff_t k = BandRow(self, line, i) + i - exact;
+
+      rounded[k] = (float)(PetscRealPart(exact[k]) / unit);
+      if (!isnormal(rounded[k])) fits = PETSC_FALSE;
+    }
+  }
+  PetscCall(fits ? PetscFree(self->bands.values) : PetscFree(rounded));
+  if (fits) self->bands = (Entries){rounded, PETSC_TRUE, unit};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+UNROLLED PetscScalar BandEntry(PetscBool single, Entries bands, ptrdiff_t k)
+{
+  return single ? ((const float *)bands.values)[k] : ((const PetscScalar *)bands.values)[k];
+}
+
+/* Each row waits for the one before, whose result is therefore kept in a register. `y` has room for a band's width on both sides. */
+UNROLLED void SolveWithWidth(PetscBool single, PetscInt width, Entries bands, const Line *line, const PetscScalar fixed[], const PetscScalar sums[],
+                             PetscScalar *restrict y, PetscScalar x[])
+{
+  const PetscInt length = line->end - line->first;
+  ptrdiff_t      pivot  = (ptrdiff_t)line->band + width;
+  PetscScalar    last   = 0;
+
+  for (PetscInt i = 0; i < length; i++, pivot += 2 * width + 1) {
     PetscScalar sum = fixed[line->first + i] - sums[line->first + i];
 
 #pragma GCC unroll 8
-    for (PetscInt d = width; d > 1; d--) sum -= row[-d] * y[i - d];
-    y[i] = last = width ? sum - row[-1] * last : sum;
+    for (PetscInt d = width; d > 1; d--) sum -= BandEntry(single, bands, pivot - d) * y[i - d];
+    y[i] = last = width ? sum - BandEntry(single, bands, pivot - 1) * last : sum;
   }
   for (PetscInt d = 0; d < width; d++) y[length + d] = 0;
   last = 0;
   for (PetscInt i = length - 1; i >= 0; i--) {
-    PetscScalar sum = y[i];
+    pivot -= 2 * width + 1;
+    PetscScalar sum = y[i] * bands.unit * BandEntry(single, bands, pivot);
 
-    row -= 2 * width + 1;
 #pragma GCC unroll 8
-    for (PetscInt d = width; d > 1; d--) sum -= row[d] * y[i + d];
-    x[line->first + i] = y[i] = last = width ? sum * row[0] - row[1] * row[0] * last : sum * row[0];
+    for (PetscInt d = width; d > 1; d--) sum -= BandEntry(single, bands, pivot + d) * y[i + d];
+    x[line->first + i] = y[i] = last = width ? sum - BandEntry(single, bands, pivot + 1) * last : sum;
   }
 }
 
 /* The widths of single nodes, and of linear and quadratic elements, in two and three dimensions, get loops of a fixed length. */
-DISPATCHED static void SolveLine(const Line *line, const PetscScalar fixed[], const PetscScalar sums[], PetscScalar y[], PetscScalar x[])
+DISPATCHED static void SolveLine(Entries bands, const Line *line, const PetscScalar fixed[], const PetscScalar sums[], PetscScalar y[],
+                                 PetscScalar x[])
 {
-  if (line->width == 1) SolveWithWidth(1, line, fixed, sums, y, x);
-  else if (line->width == 3) SolveWithWidth(3, line, fixed, sums, y, x);
-  else if (line->width == 5) SolveWithWidth(5, line, fixed, sums, y, x);
-  else if (line->width == 8) SolveWithWidth(8, line, fixed, sums, y, x);
-  else SolveWithWidth(line->width, line, fixed, sums, y, x);
+  if (!bands.single) SolveWithWidth(PETSC_FALSE, line->width, bands, line, fixed, sums, y, x);
+  else if (line->width == 1) SolveWithWidth(PETSC_TRUE, 1, bands, line, fixed, sums, y, x);
+  else if (line->width == 3) SolveWithWidth(PETSC_TRUE, 3, bands, line, fixed, sums, y, x);
+  else if (line->width == 5) SolveWithWidth(PETSC_TRUE, 5, bands, line, fixed, sums, y, x);
+  else if (line->width == 8) SolveWithWidth(PETSC_TRUE, 8, bands, line, fixed, sums, y, x);
+  else SolveWithWidth(PETSC_TRUE, line->width, bands, line, fixed, sums, y, x);
 }
 
 /* Uses up the builder. */
@@ -180,11 +213,12 @@ static PetscErrorCode Reorder(Mat A, IS order, Mat *ordered)
 /* The order and the chains are set. */
 static PetscErrorCode CopyMatrix(Lines *self, Mat A)
 {
-  CsrBuilder lower, upper;
-  PetscBool  fits;
-  CsrView    view;
-  Mat        ordered;
-  Vec        like;
+  CsrBuilder   lower, upper;
+  PetscScalar *bands;
+  PetscBool    fits;
+  CsrView      view;
+  Mat          ordered;
+  Vec          like;
 
   PetscFunctionBegin;
   PetscCall(Reorder(A, self->order, &ordered));
@@ -194,18 +228,14 @@ static PetscErrorCode CopyMatrix(Lines *self, Mat A)
 
   self->rows = view.rows;
   PetscCall(PetscRealloc(((size_t)self->count + 1) * sizeof(Line), &self->line));
-  PetscCall(BulkCalloc(size, &self->bands));
-  PetscCall(PetscCalloc4(view.rows + 2 * WIDEST, &self->scratch, view.rows + 1, &self->lowerSum, view.rows + 1, &self->upperSum, view.ghosts + 1,
+  PetscCall(BulkCalloc(size, &bands));
+  self->bands = EntriesAt(bands);
+  PetscCall(PetscCalloc4(self->longest + 2 * WIDEST, &self->scratch, view.rows + 1, &self->lowerSum, view.rows + 1, &self->upperSum, view.ghosts + 1,
                          &self->ghosts));
   PetscCall(CsrBuilderCreate(PETSC_COMM_SELF, view.rows, view.rows, view.owned.start[view.rows], 0, &lower));
   PetscCall(CsrBuilderCreate(PETSC_COMM_SELF, view.rows, view.rows, view.owned.start[view.rows], 0, &upper));
-  PetscScalar *band = self->bands;
-
-  for (Line *line = self->line; line < self->line + self->count; line++) {
-    line->band = band;
-    band += (size_t)(line->end - line->first) * (size_t)(2 * line->width + 1);
-    FactorLine(&view.owned, line, &lower, &upper);
-  }
+  for (const Line *line = self->line; line < self->line + self->count; line++) FactorLine(self, &view.owned, line, &lower, &upper);
+  if (self->single && HAVE_SINGLE) PetscCall(RoundBands(self, size, 1 / PackedUnit(&view)));
   self->flops = 2.0 * ((PetscLogDouble)lower.owned.count + (PetscLogDouble)upper.owned.count) + 4.0 * (PetscLogDouble)size;
   PetscCall(PackTriangle(self, &lower, &self->lower));
   PetscCall(PackTriangle(self, &upper, &self->upper));
@@ -243,7 +273,7 @@ static void HalfSweep(const Lines *self, PetscBool backward, const PetscScalar f
     const Line *line = &self->line[backward ? self->count - 1 - turn : turn];
 
     TriangleMultiply(backward ? &self->upper : &self->lower, line->first, line->end, x, sums);
-    SolveLine(line, fixed, sums, self->scratch + WIDEST, x);
+    SolveLine(self->bands, line, fixed, sums, self->scratch + WIDEST, x);
   }
 }
 
@@ -323,7 +353,7 @@ static PetscErrorCode FreeCopy(Lines *self)
   PetscCall(VecDestroy(&self->b));
   PetscCall(VecDestroy(&self->x));
   PetscCall(PetscFree(self->line));
-  PetscCall(PetscFree(self->bands));
+  PetscCall(PetscFree(self->bands.values));
   PetscCall(PetscFree4(self->scratch, self->lowerSum, self->upperSum, self->ghosts));
   PetscCall(PackedDestroy(&self->lower));
   PetscCall(PackedDestroy(&self->upper));
