@@ -21,15 +21,21 @@ def sweeps(launcher: Launcher, cases: list[Case], rank_counts: list[int]) -> str
 
 
 def growth(launcher: Launcher, pairs: list[tuple[Case, Case]], repeat: int) -> str:
-    def cells(pair: tuple[Case, Case], options: str) -> list[str]:
-        runs: list[dict[str, dict[str, float]]] = [{}, {}]
+    def fastest(commands: list[str]) -> list[dict[str, float]]:
+        runs: list[dict[str, dict[str, float]]] = [{} for _ in commands]
         for _ in range(repeat):
-            runs = [faster(run, launcher.run("solve", f"{case.options()} {options}")) for run, case in zip(runs, pair)]
-        if not all(runs):
-            return [MISSING] * 4
-        small, large = (run["first"] for run in runs)
-        return [*(f"×{large[key] / small[key]:.1f}" for key in ("size", "seconds", "megabytes")), f"{small['steps']}, {large['steps']}"]
+            runs = [faster(run, launcher.run("solve", command)) for run, command in zip(runs, commands)]
+        return [run["first"] for run in runs] if all(runs) else []
 
-    return table(["Problem", "Solver", "Unknowns", "Time", "Peak memory", "Iterations"],
+    def ratio(runs: list[dict[str, float]], key: str) -> str:
+        return f"×{runs[1][key] / runs[0][key]:.1f}" if runs else MISSING
+
+    def cells(pair: tuple[Case, Case], options: str) -> list[str]:
+        plain = fastest([f"{case.options()} {options}" for case in pair])
+        touched = fastest([f"{case.options()} {options} -touch_heap {run['megabytes']:.0f}" for case, run in zip(pair, plain)])
+        return [ratio(plain, "size"), ratio(plain, "seconds"), ratio(touched, "seconds"), ratio(plain, "megabytes"),
+                ", ".join(str(run["steps"]) for run in plain) or MISSING]
+
+    return table(["Problem", "Solver", "Unknowns", "Time", "Time on a touched heap", "Peak memory", "Iterations"],
                  ([f"{pair[0].name()} to {pair[1].name().split()[-1]}", f"`{name}`", *cells(pair, options)]
                   for pair in pairs for name, options in OURS.items()))

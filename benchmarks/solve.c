@@ -1,10 +1,15 @@
 static const char help[] = "Times a solver that the options give, and prints a line of JSON for each solve.\n\
   -again            also solves for a new right-hand side, and then for new values in the same pattern\n\
+  -touch_heap MB    touches so much of the heap before the clock starts, and keeps it; the peak memory then means nothing\n\
   -time_limit s     ends the program if the first solve takes longer\n\n";
 
 #include <sys/resource.h>
 #include <sys/time.h>
 #include "support/problem.h"
+
+#if defined(__GLIBC__)
+  #include <malloc.h>
+#endif
 
 /* SIGALRM ends the program, even in the middle of a factorisation. Zero cancels it. */
 static PetscErrorCode SetAlarm(PetscReal seconds)
@@ -24,6 +29,22 @@ static void ForgetPeakMemory(void)
   if (!file) return;
   (void)fputs("5", file);
   (void)fclose(file);
+}
+
+/* A small problem lives in the pages that its assembly freed. A large one asks for new pages, whose first touch is slow on a virtual machine. */
+static PetscErrorCode TouchHeap(PetscInt megabytes)
+{
+  const size_t bytes = (size_t)megabytes << 20;
+  char        *heap;
+
+  PetscFunctionBeginUser;
+#if defined(__GLIBC__)
+  PetscCheck(mallopt(M_MMAP_MAX, 0) && mallopt(M_TRIM_THRESHOLD, -1), PETSC_COMM_SELF, PETSC_ERR_SYS, "Cannot keep the heap");
+#endif
+  PetscCall(PetscMalloc(bytes, &heap));
+  PetscCall(PetscMemzero(heap, bytes));
+  PetscCall(PetscFree(heap));
+  PetscFunctionReturn(0);
 }
 
 /* All that comes before the first iteration is set-up, wherever a solver does it. */
@@ -112,6 +133,7 @@ int main(int argc, char **argv)
 {
   PetscBool again           = PETSC_FALSE;
   PetscReal limit           = 0;
+  PetscInt  touched         = 0;
   double    iterationsStart = 0;
   Setting   setting;
   Problem   problem;
@@ -121,10 +143,12 @@ int main(int argc, char **argv)
   PetscCall(GMESORInitializePackage());
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-again", &again, NULL));
   PetscCall(PetscOptionsGetReal(NULL, NULL, "-time_limit", &limit, NULL));
+  PetscCall(PetscOptionsGetInt(NULL, NULL, "-touch_heap", &touched, NULL));
   PetscCall(SettingFromOptions(NULL, &setting));
   PetscCall(ProblemCreate(setting, &problem));
   PetscCall(ProblemCreateSolver(&problem, NULL, &ksp));
   PetscCall(KSPMonitorSet(ksp, NoteStart, &iterationsStart, NULL));
+  if (touched > 0) PetscCall(TouchHeap(touched));
   ForgetPeakMemory();
   PetscCall(SetAlarm(limit));
   PetscCall(TimeSolve("first", &problem, ksp, &iterationsStart));
