@@ -15,6 +15,9 @@ typedef Mask NAMED(Masks) __attribute__((vector_size(4 * sizeof(Real)), aligned(
   #define NODE(p, size)      ((size) == 1 ? (Quad){(p)[0], 0, 0, 0} : SHUFFLE(*(const Pair *)(p), ((Pair){(size) > 2 ? (p)[2] : 0, 0}), 0, 1, 2, 3))
   #define IN_A_ROW(p)        (*(NAMED(Loose) *)(p))
   #define GATHER(x, columns) ((Quad){(x)[(columns)[0]], (x)[(columns)[1]], (x)[(columns)[2]], (x)[(columns)[3]]})
+  #define PAIRS(x, at, scale) \
+    SHUFFLE(*(const Pair *)((x) + (ptrdiff_t)(at)[0] * (scale)), *(const Pair *)((x) + (ptrdiff_t)(at)[1] * (scale)), 0, 1, 2, 3)
+  #define NODES(x, list, q, size) ((size) == 1 ? GATHER(x, (list) + (ptrdiff_t)4 * (q)) : PAIRS(x, (list) + (ptrdiff_t)2 * (q), 2))
 
 /* The last step reads on into the next row and masks that out, which spares a loop whose length cannot be predicted. */
 UNROLLED Real NAMED(ScalarProduct)(const int32_t *restrict column, const Number *restrict value, size_t k, size_t end, const Real *x, ptrdiff_t ahead)
@@ -44,7 +47,7 @@ UNROLLED void NAMED(AddBlock)(Shape shape, const Number *block, const Real *in, 
     FOR_SMALL (c, WidthOf(shape)) sums[c] += VALUES(block + (ptrdiff_t)c * HeightOf(shape)) * in[c];
 }
 
-/* The same for two blocks of a shape that GoesInPairs(). */
+/* The same for two blocks of a small shape, which cost more in the loop over them than in arithmetic. */
 UNROLLED void NAMED(AddPair)(Shape shape, const Number *blocks, const Real *first, const Real *second, Quad sums[LARGEST_NODE])
 {
   const Quad in = WidthOf(shape) == 1 ? (Quad){*first, *first, *second, *second} : SHUFFLE(*(const Pair *)first, *(const Pair *)second, 0, 1, 2, 3);
@@ -58,7 +61,7 @@ UNROLLED void NAMED(FoldSums)(Shape shape, const Quad sums[LARGEST_NODE], Quad *
   *node = sums[0];
   if (HeightOf(shape) > 1 && !IsDiagonalShape(shape))
     FOR_SMALL (c, WidthOf(shape) - 1) *node += sums[c + 1];
-  if (GoesInPairs(shape)) *node += SHUFFLE(*node, *node, 2, 3, 2, 3);
+  if (IsSmallShape(shape)) *node += SHUFFLE(*node, *node, 2, 3, 2, 3);
   if (HeightOf(shape) == 1) (*node)[0] += (*node)[1] + (WidthOf(shape) > 2 ? (*node)[2] : -(Real)0);
 }
 
@@ -66,16 +69,16 @@ UNROLLED void NAMED(AddBlocks)(Shape shape, const PackedRows *rows, size_t turn,
 {
   const int32_t *column = rows->column + rows->start[turn], *end = rows->column + rows->start[turn + 1];
   const Number  *block = (const Number *)rows->value + (size_t)rows->start[turn] * ValuesOf(shape);
-  const int      width = GoesInPairs(shape) ? 2 : 1;
+  const int      width = IsSmallShape(shape) ? 2 : 1;
 
   __builtin_prefetch((const char *)column + ahead / 4);
-  if (GoesInPairs(shape) && (end - column) % 2) {
+  if (IsSmallShape(shape) && (end - column) % 2) {
     NAMED(AddBlock)(shape, block, x + *column++, sums);
     block += ValuesOf(shape);
   }
   for (; column < end; column += width, block += (ptrdiff_t)width * ValuesOf(shape)) {
     __builtin_prefetch((const char *)block + ahead);
-    if (GoesInPairs(shape)) NAMED(AddPair)(shape, block, x + column[0], x + column[1], sums);
+    if (IsSmallShape(shape)) NAMED(AddPair)(shape, block, x + column[0], x + column[1], sums);
     else NAMED(AddBlock)(shape, block, x + *column, sums);
   }
 }
@@ -122,8 +125,6 @@ UNROLLED void NAMED(MultAdd)(Shape shape, PackedRows rows, const Number *diagona
     const PetscBool whole              = (PetscBool)(height == WidthOf(shape) && diagonal);
     Quad            sums[LARGEST_NODE] = {{0}, {0}, {0}}, result;
 
-    if (whole) __builtin_prefetch(x + i + VECTOR_AHEAD);
-    if (whole && y) __builtin_prefetch(y + i + VECTOR_AHEAD);
     if (whole) NAMED(AddBlock)(shape, diagonal + turn * ValuesOf(shape), x + i, sums);
     NAMED(AddBlocks)(shape, &rows, turn, x, PREFETCH_BYTES, sums);
     NAMED(FoldSums)(shape, sums, &result);
@@ -135,16 +136,20 @@ UNROLLED void NAMED(MultAdd)(Shape shape, PackedRows rows, const Number *diagona
 #endif
 }
 
-UNROLLED void NAMED(AddTransposed)(Shape shape, PackedRows rows, Real alpha, const Real *restrict x, Real *restrict z)
+UNROLLED void NAMED(AddTransposed)(Shape shape, int lanes, PackedRows rows, Real alpha, const Real *restrict x, Real *restrict z)
 {
-  for (size_t turn = 0; turn < (size_t)rows.count; turn++) {
-    Real own[LARGEST_NODE] = {0};
+  for (size_t slice = 0; slice < (size_t)rows.count && (lanes == 1 || IsSmallShape(shape)); slice++) {
+    Real own[LANES][LARGEST_NODE];
 
-    FOR_SMALL (a, HeightOf(shape)) own[a] = alpha * x[NodeOfRow(&rows, turn) * HeightOf(shape) + a];
-    for (size_t k = (size_t)rows.start[turn], end = (size_t)rows.start[turn + 1]; k < end; k++) {
-      const Number *block = (const Number *)rows.value + k * ValuesOf(shape);
+    FOR_SMALL (lane, lanes)
+      FOR_SMALL (a, HeightOf(shape)) own[lane][a] = alpha * x[NodeOfRow(&rows, slice * lanes + lane) * HeightOf(shape) + a];
+    for (size_t k = (size_t)rows.start[slice] * lanes, end = (size_t)rows.start[slice + 1] * lanes; k < end; k += lanes) {
+      FOR_SMALL (lane, lanes) {
+        const Number *block = (const Number *)rows.value + (k + lane) * ValuesOf(shape);
+        Real         *out   = z + rows.column[k + lane];
 
-      FOR_BLOCK (shape, a, c) z[rows.column[k] + c] += block[PlaceInBlock(shape, a, c)] * own[a];
+        FOR_BLOCK (shape, a, c) out[c] += block[PlaceInBlock(shape, a, c)] * own[lane][a];
+      }
     }
   }
 }
@@ -176,107 +181,143 @@ UNROLLED void NAMED(HalfSweep)(Shape shape, PackedRows rows, ptrdiff_t step, con
 
   for (size_t left = size > 1 && size == WidthOf(shape) ? (size_t)rows.count : 0, turn = step > 0 ? 0 : left - 1; left;
        left--, turn += (size_t)step) {
-    const size_t i = NodeOfRow(&rows, turn) * size, place = turn * size;
+    const size_t i                  = turn * size;
     Quad         sums[LARGEST_NODE] = {{0}, {0}, {0}}, sum, rest, result = {0};
 
-    __builtin_prefetch(x + i + step * VECTOR_AHEAD);
-    __builtin_prefetch(b + i + step * VECTOR_AHEAD);
     NAMED(AddBlocks)(shape, &rows, turn, x, step * PREFETCH_BYTES, sums);
     NAMED(FoldSums)(shape, sums, &sum);
     rest = factor * NODE(b + i, size);
-    if (other) rest -= NODE(other + place, size);
+    if (other) rest -= NODE(other + i, size);
     rest -= sum;
-    NAMED(StoreNode)(size, &sum, own + place);
-    if (IsDiagonalShape(shape)) result = VALUES(inverse + place) * rest;
+    NAMED(StoreNode)(size, &sum, own + i);
+    if (IsDiagonalShape(shape)) result = VALUES(inverse + i) * rest;
     else
-      FOR_SMALL (c, size) result += VALUES(inverse + (place + c) * size) * rest[c];
+      FOR_SMALL (c, size) result += VALUES(inverse + (i + c) * size) * rest[c];
     NAMED(StoreNode)(size, &result, x + i);
   }
 }
 
-enum { NAMED(QUADS) = LANES / 4 };
+/* Adds a block in each lane to sums that are laid out like the blocks. Its first scalar column is `scale` times its index. */
+UNROLLED void NAMED(AddStep)(Shape shape, const Number *blocks, const Real *x, const int32_t *index, int scale, Quad sums[])
+{
+  FOR_QUADS (q, ValuesOf(shape)) {
+    const int32_t *at = index + 4 * q / ValuesOf(shape);
+    const Real    *in = x + (ptrdiff_t)at[0] * scale;
+
+    sums[q] += VALUES(blocks + (ptrdiff_t)4 * q) * (shape == SHAPE_1X1   ? GATHER(x, at)
+                                                    : shape == SHAPE_2X1 ? (Quad){*in, *in, x[at[1]], x[at[1]]}
+                                                    : shape == SHAPE_2X2 ? SHUFFLE(*(const Pair *)in, *(const Pair *)in, 0, 0, 1, 1)
+                                                                         : PAIRS(x, at, scale));
+  }
+}
+
+/* From such sums to a node in each lane. */
+UNROLLED void NAMED(FoldSlice)(Shape shape, Quad sums[])
+{
+  FOR_QUADS (q, HeightOf(shape)) {
+    const Quad *two = sums + (ptrdiff_t)2 * q;
+
+    if (shape == SHAPE_1X2) sums[q] = SHUFFLE(two[0], two[1], 0, 2, 4, 6) + SHUFFLE(two[0], two[1], 1, 3, 5, 7);
+    if (shape == SHAPE_2X2) sums[q] = SHUFFLE(two[0], two[1], 0, 1, 4, 5) + SHUFFLE(two[0], two[1], 2, 3, 6, 7);
+  }
+}
 
 /* A sweep comes to the newest entries of x last, so that the rest of the sum does not wait for them. */
-UNROLLED void NAMED(SliceProduct)(const PackedRows *rows, size_t slice, const Real *x, ptrdiff_t ahead, Quad sums[])
+UNROLLED void NAMED(SliceProduct)(Shape shape, const PackedRows *rows, size_t slice, const Real *x, ptrdiff_t step, Quad sums[])
 {
   const ptrdiff_t first = (ptrdiff_t)rows->start[slice] * LANES, last = (ptrdiff_t)rows->start[slice + 1] * LANES - LANES;
 
-  FOR_SMALL (q, NAMED(QUADS)) sums[q] = (Quad){0, 0, 0, 0};
-  for (ptrdiff_t k = ahead > 0 ? first : last; ahead > 0 ? k <= last : k >= first; k += ahead > 0 ? LANES : -LANES) {
-    __builtin_prefetch((const char *)((const Number *)rows->value + k) + ahead / 2);
-    __builtin_prefetch((const char *)(rows->column + k) + ahead / 2);
-    FOR_SMALL (q, NAMED(QUADS)) sums[q] += VALUES((const Number *)rows->value + k + 4 * (size_t)q) * GATHER(x, rows->column + k + 4 * (size_t)q);
+  FOR_QUADS (q, ValuesOf(shape)) sums[q] = (Quad){0, 0, 0, 0};
+  for (ptrdiff_t k = step > 0 ? first : last; step > 0 ? k <= last : k >= first; k += step * LANES) {
+    const Number *blocks = (const Number *)rows->value + k * ValuesOf(shape);
+
+    FOR_SMALL (line, (ValuesOf(shape) + 1) / 2) __builtin_prefetch((const char *)blocks + step * PREFETCH_BYTES + (ptrdiff_t)64 * line);
+    __builtin_prefetch((const char *)(rows->column + k) + step * PREFETCH_BYTES / 2);
+    NAMED(AddStep)(shape, blocks, x, rows->column + k, 1, sums);
   }
 }
 
-/* One request serves many steps, so the lanes take turns. */
-UNROLLED void NAMED(FetchAhead)(const PackedRows *rows, size_t slice, ptrdiff_t step, const Real *x)
+/* One request serves several slices, so the lanes take turns. */
+UNROLLED void NAMED(FetchAhead)(int size, const int32_t list[], size_t slice, ptrdiff_t step, const Real *x)
 {
-  FOR_SMALL (q, NAMED(QUADS)) __builtin_prefetch(x + rows->list[slice * LANES + 4 * (size_t)q + slice / (GROUP / LANES) % 4] + step * VECTOR_AHEAD);
+  const size_t turns = 4 / size;
+
+  FOR_QUADS (q, size) __builtin_prefetch(x + (ptrdiff_t)list[turns * q + slice / (GROUP / LANES) % turns] * size + step * VECTOR_AHEAD);
 }
 
 /* The first lane is written last, for the sake of those that repeat its row. */
-UNROLLED void NAMED(Scatter)(const Quad values[], const int32_t row[], Real *z)
+UNROLLED void NAMED(Scatter)(int size, const Quad values[], const int32_t list[], Real *z)
 {
-  FOR_SMALL (back, LANES) z[row[LANES - 1 - back]] = values[(LANES - 1 - back) / 4][(LANES - 1 - back) % 4];
+  FOR_SMALL (back, LANES) {
+    const int   lane = LANES - 1 - back, first = lane * size % 4;
+    const Quad *from = values + lane * size / 4;
+
+    if (size == 1) z[list[lane]] = (*from)[first];
+    else *(Pair *)(z + (ptrdiff_t)list[lane] * size) = (Pair){(*from)[first], (*from)[first + 1]};
+  }
 }
 
 /* As MultAdd(). `extra` is in the order of the lanes, and so is z if the rows have no list. */
-UNROLLED void NAMED(MultAddSlices)(PackedRows rows, const Number *diagonal, const Real *extra, Real alpha, const Real *x, const Real *y, Real *z)
+UNROLLED void NAMED(MultAddSlices)(Shape shape, PackedRows rows, const Number *diagonal, const Real *extra, Real alpha, const Real *x, const Real *y,
+                                   Real *z)
 {
+  const int       height = HeightOf(shape);
+  const PetscBool whole  = (PetscBool)(height == WidthOf(shape) && diagonal);
+
+  if (!IsSmallShape(shape)) return;
   for (size_t slice = 0; slice < (size_t)rows.count; slice++) {
-    Quad sums[NAMED(QUADS)];
+    const int32_t *list  = rows.list ? rows.list + slice * LANES : NULL;
+    const size_t   place = slice * LANES * height;
+    Quad           sums[LANES];
 
-    if (diagonal) NAMED(FetchAhead)(&rows, slice, 1, x);
-    if (diagonal && y) NAMED(FetchAhead)(&rows, slice, 1, y);
-    NAMED(SliceProduct)(&rows, slice, x, PREFETCH_BYTES, sums);
-    FOR_SMALL (q, NAMED(QUADS)) {
-      const size_t lane = slice * LANES + 4 * (size_t)q;
-
-      if (diagonal) sums[q] += VALUES(diagonal + lane) * GATHER(x, rows.list + lane) + IN_A_ROW(extra + lane);
+    if (whole) NAMED(FetchAhead)(height, list, slice, 1, x);
+    if (whole && y) NAMED(FetchAhead)(height, list, slice, 1, y);
+    NAMED(SliceProduct)(shape, &rows, slice, x, 1, sums);
+    if (whole) NAMED(AddStep)(shape, diagonal + slice * LANES * ValuesOf(shape), x, list, height, sums);
+    NAMED(FoldSlice)(shape, sums);
+    FOR_QUADS (q, height) {
+      if (whole) sums[q] += IN_A_ROW(extra + place + 4 * (size_t)q);
       sums[q] *= alpha;
-      if (y) sums[q] += GATHER(y, rows.list + lane);
-      if (!rows.list) IN_A_ROW(z + lane) = sums[q];
+      if (y) sums[q] += NODES(y, list, q, height);
+      if (!list) IN_A_ROW(z + place + 4 * (size_t)q) = sums[q];
     }
-    if (rows.list) NAMED(Scatter)(sums, rows.list + slice * LANES, z);
+    if (list) NAMED(Scatter)(height, sums, list, z);
   }
 }
 
-UNROLLED void NAMED(AddTransposedSlices)(PackedRows rows, Real alpha, const Real *restrict x, Real *restrict z)
+UNROLLED void NAMED(SweepSlices)(Shape shape, PackedRows rows, ptrdiff_t step, const Number *inverse, Real factor, const Real *b, const Real *other,
+                                 Real *own, Real *x)
 {
-  for (size_t slice = 0; slice < (size_t)rows.count; slice++) {
-    Real own[LANES];
+  const int size = HeightOf(shape);
 
-    FOR_SMALL (lane, LANES) own[lane] = alpha * x[rows.list[slice * LANES + lane]];
-    for (size_t k = (size_t)rows.start[slice] * LANES, end = (size_t)rows.start[slice + 1] * LANES; k < end; k += LANES)
-      FOR_SMALL (lane, LANES) z[rows.column[k + lane]] += ((const Number *)rows.value)[k + lane] * own[lane];
-  }
-}
-
-UNROLLED void NAMED(SweepSlices)(PackedRows rows, ptrdiff_t step, const Number *inverse, Real factor, const Real *b, const Real *other, Real *own,
-                                 Real *x)
-{
+  if (!IsSmallShape(shape) || size != WidthOf(shape)) return;
   for (size_t left = (size_t)rows.count, slice = step > 0 ? 0 : left - 1; left; left--, slice += (size_t)step) {
-    Quad sums[NAMED(QUADS)], results[NAMED(QUADS)];
+    const int32_t *list   = rows.list + slice * LANES;
+    const Number  *blocks = inverse + slice * LANES * ValuesOf(shape);
+    Quad           sums[LANES], results[LANES];
 
-    NAMED(FetchAhead)(&rows, slice, step, b);
-    NAMED(FetchAhead)(&rows, slice, step, x);
-    NAMED(SliceProduct)(&rows, slice, x, step * PREFETCH_BYTES, sums);
-    FOR_SMALL (q, NAMED(QUADS)) {
-      const size_t lane = slice * LANES + 4 * (size_t)q;
+    NAMED(FetchAhead)(size, list, slice, step, b);
+    NAMED(FetchAhead)(size, list, slice, step, x);
+    NAMED(SliceProduct)(shape, &rows, slice, x, step, sums);
+    NAMED(FoldSlice)(shape, sums);
+    FOR_QUADS (q, size) {
+      const size_t place = slice * LANES * size + 4 * (size_t)q, n = (size_t)q * ValuesOf(shape) / size;
+      Quad         rest = factor * NODES(b, list, q, size);
 
-      results[q] = factor * GATHER(b, rows.list + lane);
-      if (other) results[q] -= IN_A_ROW(other + lane);
-      results[q]           = (results[q] - sums[q]) * VALUES(inverse + lane);
-      IN_A_ROW(own + lane) = sums[q];
+      if (other) rest -= IN_A_ROW(other + place);
+      rest -= sums[q];
+      IN_A_ROW(own + place) = sums[q];
+      results[n]            = VALUES(blocks + 4 * n) * (shape == SHAPE_2X2 ? SHUFFLE(rest, rest, 0, 0, 1, 1) : rest);
+      if (shape == SHAPE_2X2) results[n + 1] = VALUES(blocks + 4 * n + 4) * SHUFFLE(rest, rest, 2, 2, 3, 3);
     }
-    NAMED(Scatter)(results, rows.list + slice * LANES, x);
+    NAMED(FoldSlice)(shape, results);
+    NAMED(Scatter)(size, results, list, x);
   }
 }
 
   #define FOR_ANY_SHAPE FOR_SHAPE
   #define UNLESS_SLICED(rows, ...) \
-    if ((rows).sliced) __VA_ARGS__; \
+    if ((rows).lanes > 1) FOR_SHAPE((rows).shape, __VA_ARGS__); \
     else
 #else
   #define FOR_ANY_SHAPE(shape, loop, ...) loop(SHAPE_1X1, __VA_ARGS__)
@@ -286,31 +327,30 @@ UNROLLED void NAMED(SweepSlices)(PackedRows rows, ptrdiff_t step, const Number *
 DISPATCHED static void NAMED(MultAddInShape)(const PackedRows *rows, const void *diagonal, const void *extra, PetscReal alpha, const void *x,
                                              const void *y, void *z)
 {
-  UNLESS_SLICED(*rows, NAMED(MultAddSlices)(*rows, diagonal, extra, (Real)alpha, x, y, z))
+  UNLESS_SLICED(*rows, NAMED(MultAddSlices), *rows, diagonal, extra, (Real)alpha, x, y, z)
   FOR_ANY_SHAPE(rows->shape, NAMED(MultAdd), *rows, diagonal, extra, (Real)alpha, x, y, z);
 }
 
 DISPATCHED static void NAMED(AddTransposedInShape)(const PackedRows *rows, PetscReal alpha, const void *x, void *z)
 {
-  UNLESS_SLICED(*rows, NAMED(AddTransposedSlices)(*rows, (Real)alpha, x, z))
-  FOR_ANY_SHAPE(rows->shape, NAMED(AddTransposed), *rows, (Real)alpha, x, z);
+  UNLESS_SLICED(*rows, NAMED(AddTransposed), LANES, *rows, (Real)alpha, x, z)
+  FOR_ANY_SHAPE(rows->shape, NAMED(AddTransposed), 1, *rows, (Real)alpha, x, z);
+}
+
+UNROLLED void NAMED(Sweep)(PackedRows rows, int32_t step, const Number *inverse, Real factor, const Real *b, const Real *other, Real *own, Real *x)
+{
+  UNLESS_SLICED(rows, NAMED(SweepSlices), rows, step, inverse, factor, b, other, own, x)
+  if (rows.shape == SHAPE_1X1) NAMED(SweepInOrder)(rows, step, inverse, factor, b, other, own, x);
+#if defined(Mask)
+  else FOR_SHAPE(rows.shape, NAMED(HalfSweep), rows, step, inverse, factor, b, other, own, x);
+#endif
 }
 
 DISPATCHED static void NAMED(HalfSweepInShape)(const PackedMatrix *matrix, PetscBool backward, PetscReal factor, const void *b, const void *other,
                                                void *own, void *x)
 {
-  const PackedRows rows = backward ? matrix->upper : matrix->lower;
-
-  UNLESS_SLICED(rows, backward ? NAMED(SweepSlices)(rows, -1, matrix->inverse, (Real)factor, b, other, own, x)
-                               : NAMED(SweepSlices)(rows, 1, matrix->inverse, (Real)factor, b, other, own, x))
-  if (rows.shape == SHAPE_1X1) {
-    if (backward) NAMED(SweepInOrder)(rows, -1, matrix->inverse, (Real)factor, b, other, own, x);
-    else NAMED(SweepInOrder)(rows, 1, matrix->inverse, (Real)factor, b, other, own, x);
-  }
-#if defined(Mask)
-  else
-    FOR_SHAPE(rows.shape, NAMED(HalfSweep), rows, backward ? -1 : 1, matrix->inverse, (Real)factor, b, other, own, x);
-#endif
+  if (backward) NAMED(Sweep)(matrix->upper, -1, matrix->inverse, (Real)factor, b, other, own, x);
+  else NAMED(Sweep)(matrix->lower, 1, matrix->inverse, (Real)factor, b, other, own, x);
 }
 
 static const Loops NAMED(loops) = {NAMED(MultAddInShape), NAMED(AddTransposedInShape), NAMED(HalfSweepInShape)};

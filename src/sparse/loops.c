@@ -22,11 +22,8 @@ typedef float Floats __attribute__((vector_size(4 * sizeof(float)), aligned(size
   #define SHUFFLE(first, second, a, b, c, d) ((Quad){LANE(first, second, a), LANE(first, second, b), LANE(first, second, c), LANE(first, second, d)})
 #endif
 
-/* Blocks this small cost more in the loop over them than in arithmetic. */
-UNROLLED PetscBool GoesInPairs(Shape shape)
-{
-  return (PetscBool)(HeightOf(shape) <= 2 && WidthOf(shape) <= 2);
-}
+/* The vector registers that a slice needs for this many numbers in each lane. */
+#define FOR_QUADS(q, size) FOR_SMALL (q, (size)*LANES / 4)
 
 #define NAMED(name) name##Single
 #define Number      float
@@ -96,14 +93,14 @@ void PackedFormProduct(const PackedMatrix *matrix, PetscBool upper, Entries x, v
 void PackedMendProduct(const PackedMatrix *matrix, PetscInt count, const PetscInt rows[], Entries x, void *product)
 {
   const PackedRows *lower  = &matrix->lower;
-  const int32_t     height = lower->sliced ? LANES : HeightOf(lower->shape);
+  const int32_t     height = HeightOf(lower->shape);
+  const size_t      bytes  = (size_t)height * (size_t)lower->lanes * EntrySize(x.single);
 
   for (int32_t k = 0, last = -1; k < count; k++) {
-    const int32_t    unit = lower->sliced ? matrix->lane[rows[k]] / height : matrix->lane ? matrix->lane[rows[k] / height] : (int32_t)rows[k];
-    const PackedRows one  = {lower->shape, 1, NULL, lower->start + unit, lower->column, lower->value, lower->sliced};
+    const int32_t    slice = matrix->lane ? matrix->lane[rows[k] / height] / LANES : (int32_t)rows[k] / height;
+    const PackedRows one   = {lower->shape, lower->lanes, 1, NULL, lower->start + slice, lower->column, lower->value};
 
-    if (unit != last)
-      LoopsFor(matrix, x)->multAdd(&one, NULL, NULL, 1, x.values, NULL, (char *)product + (size_t)unit * (size_t)height * EntrySize(x.single));
-    last = unit;
+    if (slice != last) LoopsFor(matrix, x)->multAdd(&one, NULL, NULL, 1, x.values, NULL, (char *)product + (size_t)slice * bytes);
+    last = slice;
   }
 }

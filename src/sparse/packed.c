@@ -25,93 +25,6 @@ PetscReal PackedUnit(const CsrView *view)
   return (PetscReal)ldexp(1, sampled > 0 ? (int)(exponents / sampled) : 0);
 }
 
-/* `most` collects the sizes of single values, place by place. */
-UNROLLED void CopyBlock(Shape shape, PetscBool single, PetscReal factor, const PetscScalar *restrict block, void *restrict values, size_t place,
-                        float most[])
-{
-  if (!single) ((PetscScalar *)values)[place] = block[0];
-  else {
-    FOR_SMALL (v, ValuesOf(shape)) {
-      const float value = (float)(factor * PetscRealPart(block[v]));
-
-      ((float *)values)[place * ValuesOf(shape) + v] = value;
-      most[v]                                        = fabsf(value) > most[v] ? fabsf(value) : most[v];
-    }
-  }
-}
-
-UNROLLED void CopyRows(Shape shape, PetscBool single, PetscBool split, CsrPart part, PetscInt rows, PackedMatrix *matrix, PetscBool *fits)
-{
-  const PackedRows lower = matrix->lower, upper = matrix->upper;
-  const PetscReal  factor     = 1 / matrix->unit;
-  size_t           lowerCount = 0, upperCount = 0, filled = 0;
-  float            most[LARGEST_BLOCK] = {0};
-
-  for (size_t turn = 0; turn < (size_t)rows; turn++) {
-    const size_t node = split ? NodeOfRow(&lower, turn) : turn;
-
-    for (PetscInt k = part.start[node], end = part.start[node + 1]; k < end; k++) {
-      const size_t    other   = (size_t)part.column[k];
-      const PetscBool isUpper = (PetscBool)(split && other > node), isOwn = (PetscBool)(split && other == node);
-      const size_t    place = isUpper ? upperCount : lowerCount;
-
-      __builtin_prefetch(CsrPartBlock(&part, shape, k) + PREFETCH_BYTES / sizeof(PetscScalar));
-      (isUpper ? upper.column : lower.column)[place] = (int32_t)(other * WidthOf(shape));
-      CopyBlock(shape, single, factor, CsrPartBlock(&part, shape, k),
-                isOwn     ? matrix->diagonal
-                : isUpper ? upper.value
-                          : lower.value,
-                isOwn ? turn : place, most);
-      upperCount += isUpper;
-      lowerCount += !isUpper && !isOwn;
-    }
-    if (!split && lower.list && part.start[node] == part.start[node + 1]) continue;
-    if (lower.list) lower.list[filled] = (int32_t)node;
-    if (matrix->lane) matrix->lane[node] = (int32_t)turn;
-    lower.start[++filled] = (int32_t)lowerCount;
-    if (split) upper.start[filled] = (int32_t)upperCount;
-  }
-  matrix->lower.count = (int32_t)filled;
-  FOR_SMALL (v, ValuesOf(shape))
-    if (most[v] > singleRange) *fits = PETSC_FALSE;
-}
-
-UNROLLED void CopySingleRows(Shape shape, const CsrPart *part, PetscInt rows, PackedMatrix *matrix, PetscBool *fits)
-{
-  if (!matrix->diagonal) CopyRows(shape, PETSC_TRUE, PETSC_FALSE, *part, rows, matrix, fits);
-  else if (HeightOf(shape) == WidthOf(shape)) CopyRows(shape, PETSC_TRUE, PETSC_TRUE, *part, rows, matrix, fits);
-}
-
-DISPATCHED static void CopyAllRows(const CsrPart *part, PetscInt rows, PackedMatrix *matrix, PetscBool *fits)
-{
-  if (matrix->single) FOR_SHAPE(matrix->lower.shape, CopySingleRows, part, rows, matrix, fits);
-  else CopyRows(SHAPE_1X1, PETSC_FALSE, (PetscBool)(matrix->diagonal != NULL), *part, rows, matrix, fits);
-}
-
-/* Only the memory that is filled is ever touched. */
-static PetscErrorCode RowsCreate(PetscBool single, size_t blocks, PackedRows *rows)
-{
-  PetscFunctionBegin;
-  PetscCall(BulkMalloc(rows->count, &rows->start));
-  PetscCall(BulkMalloc(blocks + PADDING, &rows->column));
-  PetscCall(BulkAllocate((blocks * (size_t)ValuesOf(rows->shape) + PADDING) * EntrySize(single), &rows->value));
-  rows->start[0] = 0;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode RowsTrim(PetscBool single, PackedRows *rows)
-{
-  const size_t blocks = (size_t)rows->start[rows->count], bytes = blocks * (size_t)ValuesOf(rows->shape) * EntrySize(single);
-
-  PetscFunctionBegin;
-  PetscCall(PetscArrayzero(rows->column + blocks, PADDING));
-  PetscCall(PetscMemzero((char *)rows->value + bytes, PADDING * EntrySize(single)));
-  PetscCall(PetscRealloc(((size_t)rows->count + 1) * sizeof(int32_t), &rows->start));
-  PetscCall(PetscRealloc((blocks + PADDING) * sizeof(int32_t), &rows->column));
-  PetscCall(PetscRealloc(bytes + PADDING * EntrySize(single), &rows->value));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode PackedDestroy(PackedMatrix *matrix)
 {
   PackedRows *parts[] = {&matrix->lower, &matrix->upper};
@@ -157,109 +70,104 @@ UNROLLED PetscBool InvertBlock(Shape shape, const float block[], PetscReal facto
   return PETSC_TRUE;
 }
 
-UNROLLED void InvertSingleDiagonal(Shape shape, const PetscScalar damping[], PackedMatrix *matrix, PetscBool *fits)
-{
-  const size_t    values = (size_t)ValuesOf(shape);
-  const PetscReal factor = 1 / matrix->unit;
-
-  for (size_t turn = 0; turn < (size_t)matrix->lower.count && *fits && HeightOf(shape) == WidthOf(shape); turn++)
-    *fits = InvertBlock(shape, (float *)matrix->diagonal + turn * values, factor,
-                        damping ? damping + NodeOfRow(&matrix->lower, turn) * HeightOf(shape) : NULL, (float *)matrix->inverse + turn * values);
-}
-
-static void InvertDiagonal(const PetscScalar damping[], PackedMatrix *matrix, PetscBool *fits)
-{
-  const PetscScalar *diagonal = (const PetscScalar *)matrix->diagonal;
-
-  if (matrix->single) FOR_SHAPE(matrix->lower.shape, InvertSingleDiagonal, damping, matrix, fits);
-  for (int32_t i = 0; i < matrix->lower.count && !matrix->single; i++)
-    ((PetscScalar *)matrix->inverse)[i] = diagonal[i] != 0 ? 1 / (diagonal[i] + (damping ? damping[i] : 0)) : 0;
-}
-
 PetscBool InvertSingleBlock(Shape shape, const float block[], float inverse[])
 {
   return InvertBlock(shape, block, 0, NULL, inverse);
 }
 
-/* Pads with zeros, in columns of the longest row, which a sweep has been through. Gives the largest size. */
-static float CopySlice(const Slices *slices, const CsrPart *part, int32_t slice, int after, PetscReal factor, const PackedRows *rows)
+/* `block` is NULL for zeros. */
+UNROLLED void CopyBlock(Shape shape, PetscBool single, PetscReal factor, const PetscScalar *restrict block, void *restrict values, size_t place)
 {
-  const int32_t *row   = slices->row + (size_t)slice * LANES;
-  const PetscInt steps = rows->start[slice + 1] - rows->start[slice];
-  PetscInt       ranges[LANES][2], longest = 0;
-  float          most = 0;
-
-  for (int lane = 0; lane < LANES && steps; lane++) {
-    SliceRowRange(slices, part, row[lane], after, ranges[lane]);
-    if (lane && row[lane] == row[0]) ranges[lane][1] = ranges[lane][0];
-    if (ranges[lane][1] - ranges[lane][0] == steps) longest = ranges[lane][0];
-  }
-  for (int lane = 0; lane < LANES && steps; lane++) {
-    int32_t *column = rows->column + (size_t)rows->start[slice] * LANES + lane;
-    float   *value  = (float *)rows->value + (size_t)rows->start[slice] * LANES + lane;
-    PetscInt step   = 0;
-
-    for (PetscInt k = ranges[lane][0], end = ranges[lane][1]; k < end; k++, step++) {
-      const float entry = (float)(factor * PetscRealPart(part->value[k]));
-
-      column[step * LANES] = (int32_t)part->column[k];
-      value[step * LANES]  = entry;
-      most                 = fabsf(entry) > most ? fabsf(entry) : most;
-    }
-    for (; step < steps; step++) {
-      column[step * LANES] = (int32_t)part->column[longest + step];
-      value[step * LANES]  = 0;
-    }
-  }
-  return most;
+  if (!single) ((PetscScalar *)values)[place] = block ? block[0] : 0;
+  else
+    FOR_SMALL (v, ValuesOf(shape)) ((float *)values)[place * ValuesOf(shape) + v] = block ? (float)(factor * PetscRealPart(block[v])) : 0;
 }
 
-static PetscBool CopyDiagonalOfSlice(const Slices *slices, const CsrPart *part, int32_t slice, const PetscScalar damping[], PackedMatrix *matrix)
+/* One side of a slice. It is padded with zeros, in a column that one of its rows has, and that a sweep has therefore been through. */
+UNROLLED void CopySide(Shape shape, PetscBool single, int lanes, int side, size_t slice, CsrPart part, int32_t length[][SIDES], PetscReal factor,
+                       PackedRows rows)
 {
-  const PetscReal factor = 1 / matrix->unit;
-  PetscBool       fits   = PETSC_TRUE;
+  const size_t first = (size_t)rows.start[slice] * lanes, end = (size_t)rows.start[slice + 1] * lanes;
+  size_t       filled[LANES];
+  int32_t      column = 0;
 
-  for (int32_t lane = slice * LANES + LANES - 1; lane >= slice * LANES; lane--) {
-    const int32_t  row      = slices->row[lane];
-    const PetscInt k        = part->start[row] + slices->split[row];
-    float         *diagonal = (float *)matrix->diagonal + lane;
+  for (int lane = 0; lane < lanes; lane++) {
+    const size_t   node  = NodeOfRow(&rows, slice * lanes + lane);
+    const PetscInt count = lane && node == NodeOfRow(&rows, slice * lanes) ? 0 : length[node][side];
+    PetscInt       k     = side == BEFORE ? part.start[node] : part.start[node + 1] - count;
+    size_t         place = first + lane;
 
-    *diagonal         = k < part->start[row + 1] && part->column[k] == row ? (float)(factor * PetscRealPart(part->value[k])) : 0;
-    matrix->lane[row] = lane;
-    if (fabsf(*diagonal) > singleRange || !InvertBlock(SHAPE_1X1, diagonal, factor, damping ? damping + row : NULL, (float *)matrix->inverse + lane))
-      fits = PETSC_FALSE;
+    __builtin_prefetch(CsrPartBlock(&part, shape, k + 2 * count + 8));
+    __builtin_prefetch(part.column + k + 2 * count + 16);
+    for (const PetscInt last = k + count; k < last; k++, place += lanes) {
+      rows.column[place] = column = (int32_t)(part.column[k] * WidthOf(shape));
+      CopyBlock(shape, single, factor, CsrPartBlock(&part, shape, k), rows.value, place);
+    }
+    filled[lane] = place;
   }
-  return fits;
+  for (int lane = 0; lane < lanes && lanes > 1; lane++) {
+    for (size_t place = filled[lane]; place < end; place += lanes) {
+      rows.column[place] = column;
+      CopyBlock(shape, single, factor, NULL, rows.value, place);
+    }
+  }
 }
 
-/* Takes over the slices' lists. */
-static PetscErrorCode PackSlices(Slices *slices, const CsrPart *part, PetscBool sweeps, const PetscScalar damping[], PackedMatrix *matrix,
-                                 PetscBool *fits)
+/* False if an inverse is wanted, and single precision cannot hold it. */
+UNROLLED PetscBool CopyDiagonal(Shape shape, PetscBool single, size_t place, CsrPart part, int32_t length[][SIDES], PetscBool inverts,
+                                const PetscScalar damping[], PetscReal factor, const PackedMatrix *matrix)
 {
-  PackedRows *parts[] = {&matrix->lower, &matrix->upper};
+  const size_t       node  = NodeOfRow(&matrix->lower, place);
+  const PetscInt     k     = part.start[node] + length[node][BEFORE];
+  const PetscScalar *block = k + length[node][AFTER] < part.start[node + 1] ? CsrPartBlock(&part, shape, k) : NULL;
+
+  CopyBlock(shape, single, factor, block, matrix->diagonal, place);
+  if (matrix->lane) matrix->lane[node] = (int32_t)place;
+  if (!single) ((PetscScalar *)matrix->inverse)[place] = block && *block != 0 ? 1 / (*block + (damping ? damping[node] : 0)) : 0;
+  return (PetscBool)(!single || !inverts ||
+                     InvertBlock(shape, (float *)matrix->diagonal + place * ValuesOf(shape), factor,
+                                 damping ? damping + node * HeightOf(shape) : NULL, (float *)matrix->inverse + place * ValuesOf(shape)));
+}
+
+UNROLLED void CopySlices(Shape shape, PetscBool single, int lanes, CsrPart part, int32_t length[][SIDES], PetscBool inverts,
+                         const PetscScalar damping[], PackedMatrix matrix, PetscBool *fits)
+{
+  const PetscReal factor = 1 / matrix.unit;
+
+  for (size_t slice = 0; slice < (size_t)matrix.lower.count && (lanes == 1 || IsSmallShape(shape)); slice++) {
+    CopySide(shape, single, lanes, BEFORE, slice, part, length, factor, matrix.lower);
+    if (HeightOf(shape) != WidthOf(shape) || !matrix.diagonal) continue;
+    CopySide(shape, single, lanes, AFTER, slice, part, length, factor, matrix.upper);
+    for (int lane = lanes - 1; lane >= 0; lane--)
+      if (!CopyDiagonal(shape, single, slice * lanes + lane, part, length, inverts, damping, factor, &matrix)) *fits = PETSC_FALSE;
+  }
+}
+
+DISPATCHED static void CopyAllSlices(const CsrPart *part, int32_t length[][SIDES], PetscBool inverts, const PetscScalar damping[],
+                                     const PackedMatrix *matrix, PetscBool *fits)
+{
+  if (!matrix->single) CopySlices(SHAPE_1X1, PETSC_FALSE, 1, *part, length, inverts, damping, *matrix, fits);
+  else if (matrix->lower.lanes == 1) FOR_SHAPE(matrix->lower.shape, CopySlices, PETSC_TRUE, 1, *part, length, inverts, damping, *matrix, fits);
+  else FOR_SHAPE(matrix->lower.shape, CopySlices, PETSC_TRUE, LANES, *part, length, inverts, damping, *matrix, fits);
+}
+
+VECTORISED static PetscBool AreInRange(size_t count, const float values[])
+{
+  int beyond = 0;
+
+  for (size_t k = 0; k < count; k++) beyond |= fabsf(values[k]) > singleRange;
+  return (PetscBool)!beyond;
+}
+
+/* Zeros follow the entries. */
+static PetscErrorCode AllocatePadded(size_t count, size_t size, void *pointer)
+{
+  char *array;
 
   PetscFunctionBegin;
-  for (int after = 0; after < (sweeps ? 2 : 1); after++) {
-    const size_t entries = (size_t)slices->steps[after][slices->count] * LANES;
-
-    *parts[after]        = (PackedRows){.count = slices->count, .list = slices->row, .start = slices->steps[after], .sliced = PETSC_TRUE};
-    slices->steps[after] = NULL;
-    PetscCall(BulkMalloc(entries, &parts[after]->column));
-    PetscCall(BulkAllocate((entries + 1) * sizeof(float), &parts[after]->value));
-  }
-  if (sweeps) {
-    PetscCall(BulkAllocate(PackedProductLength(matrix) * sizeof(float), &matrix->diagonal));
-    PetscCall(BulkAllocate(PackedProductLength(matrix) * sizeof(float), &matrix->inverse));
-    PetscCall(BulkMalloc(matrix->nodes, &matrix->lane));
-  }
-  for (int32_t slice = 0; slice < slices->count; slice++) {
-    for (int after = 0; after < (sweeps ? 2 : 1); after++)
-      if (CopySlice(slices, part, slice, after, 1 / matrix->unit, parts[after]) > singleRange) *fits = PETSC_FALSE;
-    if (sweeps && !CopyDiagonalOfSlice(slices, part, slice, damping, matrix)) *fits = PETSC_FALSE;
-  }
-  slices->row = NULL;
-  PetscCall(SlicesDestroy(slices));
-  if (!*fits) PetscCall(PackedDestroy(matrix));
+  PetscCall(BulkAllocate((count + PADDING) * size, &array));
+  PetscCall(PetscMemzero(array + count * size, PADDING * size));
+  PetscCall(PetscMemcpy(pointer, &array, sizeof(array)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -270,79 +178,67 @@ static PetscErrorCode PackSlices(Slices *slices, const CsrPart *part, PetscBool 
 PetscErrorCode PackedCreate(Shape shape, PetscInt rows, const CsrPart *part, Layout layout, PetscReal unit, const PetscScalar damping[],
                             PackedMatrix *matrix, PetscBool *fits)
 {
-  const PetscBool single = (PetscBool)(unit > 0);
-  const size_t    blocks = (size_t)part->start[rows], bytes = ((size_t)rows * (size_t)ValuesOf(shape) + PADDING) * EntrySize(single);
-  Slices          slices = {.count = 0};
+  const PetscBool single = (PetscBool)(unit > 0), split = (PetscBool)(layout >= LAYOUT_TRIANGLES);
+  const size_t    size     = (size_t)ValuesOf(shape);
+  void          **values[] = {&matrix->lower.value, &matrix->upper.value, &matrix->diagonal, &matrix->inverse};
+  size_t          blocks[4];
+  Slices          slices;
 
   PetscFunctionBegin;
   *fits   = PETSC_TRUE;
-  *matrix = (PackedMatrix){.single = single, .unit = single ? unit : 1, .lower = {.shape = shape, .count = (int32_t)rows}, .nodes = (int32_t)rows};
-  if (single && shape == SHAPE_1X1 && (layout == LAYOUT_PRODUCTS || layout == LAYOUT_SWEEPS))
-    PetscCall(SlicesArrange(rows, part, (PetscBool)(layout == LAYOUT_SWEEPS), &slices));
-  if (slices.count) {
-    PetscCall(PackSlices(&slices, part, (PetscBool)(layout == LAYOUT_SWEEPS), damping, matrix, fits));
-    PetscFunctionReturn(PETSC_SUCCESS);
+  *matrix = (PackedMatrix){.single = single, .unit = single ? unit : 1, .nodes = (int32_t)rows};
+  PetscCall(SlicesArrange(rows, part, layout, (PetscBool)(single && IsSmallShape(shape)), &slices));
+  if (!split) PetscCall(PetscFree(slices.steps[AFTER]));
+  for (int side = 0; side < (split ? SIDES : 1); side++) {
+    PackedRows *packed = side == BEFORE ? &matrix->lower : &matrix->upper;
+
+    *packed              = (PackedRows){shape, slices.lanes, slices.count, slices.row, slices.steps[side], NULL, NULL};
+    blocks[side]         = (size_t)slices.steps[side][slices.count] * (size_t)slices.lanes;
+    blocks[SIDES + side] = (size_t)slices.count * (size_t)slices.lanes;
+    PetscCall(AllocatePadded(blocks[side], sizeof(int32_t), &packed->column));
   }
-  if (shape != SHAPE_1X1 && layout == LAYOUT_SWEEPS) {
-    PetscCall(OrderForSweeps(rows, part, &matrix->lower.list));
-    PetscCall(BulkMalloc(rows, &matrix->lane));
-  }
-  PetscCall(RowsCreate(single, blocks, &matrix->lower));
-  if (layout == LAYOUT_LISTED) PetscCall(BulkMalloc(PetscMin((size_t)rows, blocks), &matrix->lower.list));
-  if (layout >= LAYOUT_TRIANGLES) {
-    matrix->upper = matrix->lower;
-    PetscCall(RowsCreate(single, blocks, &matrix->upper));
-    PetscCall(BulkAllocate(bytes, &matrix->diagonal));
-    PetscCall(BulkAllocate(bytes, &matrix->inverse));
-    PetscCall(PetscMemzero(matrix->diagonal, bytes));
-    PetscCall(PetscMemzero(matrix->inverse, bytes));
-  }
-  CopyAllRows(part, rows, matrix, fits);
-  if (layout == LAYOUT_SWEEPS) InvertDiagonal(damping, matrix, fits);
-  PetscCall(*fits ? RowsTrim(single, &matrix->lower) : PackedDestroy(matrix));
-  if (matrix->upper.start) PetscCall(RowsTrim(single, &matrix->upper));
+  for (int v = 0; v < (split ? 4 : 1); v++) PetscCall(AllocatePadded(blocks[v] * size, EntrySize(single), values[v]));
+  if (layout == LAYOUT_TRIANGLES) PetscCall(PetscMemzero(matrix->inverse, blocks[SIDES] * size * EntrySize(single)));
+  if (split && slices.row) PetscCall(BulkMalloc(rows, &matrix->lane));
+  CopyAllSlices(part, slices.length, (PetscBool)(layout == LAYOUT_SWEEPS), damping, matrix, fits);
+  for (int v = 0; v < (split ? 3 : 1) && single && *fits; v++) *fits = AreInRange(blocks[v] * size, (const float *)*values[v]);
+  PetscCall(PetscFree(slices.length));
+  if (!*fits) PetscCall(PackedDestroy(matrix));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void UnpackBlock(const PackedMatrix *matrix, PetscInt column, const void *values, size_t place, CsrArrays *rows)
+/* Leaves out a block of zeros, which may be padding, unless it is `needed`. */
+static void UnpackBlock(const PackedMatrix *matrix, PetscInt column, const void *values, size_t place, PetscBool needed, CsrArrays *rows)
 {
   const size_t count = (size_t)ValuesOf(matrix->lower.shape);
   PetscScalar *block = CsrArraysNewBlock(rows, matrix->lower.shape, column);
 
-  for (size_t v = 0; v < count; v++) block[v] = matrix->unit * ((const float *)values)[place * count + v];
+  for (size_t v = 0; v < count; v++) {
+    block[v] = matrix->unit * ((const float *)values)[place * count + v];
+    if (block[v] != 0) needed = PETSC_TRUE;
+  }
+  rows->count -= !needed;
 }
 
-/* Creates the place of each node: its lane, or else its turn. */
-static PetscErrorCode FindPlaces(const PackedMatrix *matrix, int32_t **places)
-{
-  const PackedRows *rows = &matrix->lower;
-
-  PetscFunctionBegin;
-  PetscCall(BulkMalloc(matrix->nodes, places));
-  for (int32_t node = 0; node < matrix->nodes; node++) (*places)[node] = node;
-  for (int32_t lane = rows->count * (rows->sliced ? LANES : 1) - 1; rows->list && lane >= 0; lane--) (*places)[rows->list[lane]] = lane;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Creates the rows of a matrix in single precision that has them all. Those in slices lose their zeros. */
+/* Creates the rows of a matrix in single precision that has them all. */
 PetscErrorCode PackedUnpack(const PackedMatrix *matrix, CsrArrays *rows)
 {
   const PackedRows *parts[] = {&matrix->lower, &matrix->upper};
-  const int32_t     count = matrix->lower.count, width = matrix->lower.sliced ? LANES : 1;
+  const int32_t     count = matrix->lower.count, lanes = matrix->lower.lanes;
   const Shape       shape = matrix->lower.shape;
   int32_t          *places;
 
   PetscFunctionBegin;
-  PetscCall(FindPlaces(matrix, &places));
-  PetscCall(CsrArraysCreate(shape, matrix->nodes, width * (parts[0]->start[count] + (matrix->diagonal ? count + parts[1]->start[count] : 0)), rows));
+  PetscCall(BulkMalloc(matrix->nodes, &places));
+  for (int32_t place = count * lanes - 1; place >= 0; place--) places[NodeOfRow(parts[0], (size_t)place)] = place;
+  PetscCall(CsrArraysCreate(shape, matrix->nodes, lanes * (parts[0]->start[count] + (matrix->diagonal ? count + parts[1]->start[count] : 0)), rows));
   for (int32_t node = 0; node < matrix->nodes; node++) {
-    const int32_t turn = places[node] / width, lane = places[node] % width;
+    const int32_t slice = places[node] / lanes, lane = places[node] % lanes;
 
-    for (int p = 0; p < (matrix->diagonal ? 2 : 1); p++) {
-      if (p) UnpackBlock(matrix, node, matrix->diagonal, (size_t)places[node], rows);
-      for (int32_t k = parts[p]->start[turn] * width + lane; k < parts[p]->start[turn + 1] * width; k += width)
-        if (width == 1 || ((const float *)parts[p]->value)[k] != 0)
-          UnpackBlock(matrix, parts[p]->column[k] / WidthOf(shape), parts[p]->value, (size_t)k, rows);
+    for (int p = 0; p < (matrix->diagonal ? SIDES : 1); p++) {
+      if (p) UnpackBlock(matrix, node, matrix->diagonal, (size_t)places[node], PETSC_TRUE, rows);
+      for (int32_t k = parts[p]->start[slice] * lanes + lane; k < parts[p]->start[slice + 1] * lanes; k += lanes)
+        UnpackBlock(matrix, parts[p]->column[k] / WidthOf(shape), parts[p]->value, (size_t)k, (PetscBool)(lanes == 1), rows);
     }
     PetscCall(CsrArraysEndRow(rows, shape, node));
   }

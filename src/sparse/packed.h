@@ -6,13 +6,13 @@
 /* A vector instruction reads up to this many values or columns past the last. */
 enum { PADDING = 4 };
 
+/* In the slices of sparse/slices.h. */
 typedef struct {
-  Shape     shape;
-  int32_t   count;
-  int32_t  *list;           /* the node of each row, unless all are stored in the natural order */
-  int32_t  *start, *column; /* the first scalar column of each block */
-  void     *value;
-  PetscBool sliced; /* then `count` is of slices, `start` is in their steps, and `list` has the row in each lane */
+  Shape    shape;
+  int32_t  lanes, count;
+  int32_t *list;           /* the node in each lane, unless all are stored in the natural order */
+  int32_t *start, *column; /* the first scalar column of each block */
+  void    *value;
 } PackedRows;
 
 /* A product needs `lower` alone, which then holds everything. */
@@ -20,23 +20,15 @@ typedef struct {
   PetscBool  single; /* else the values are PetscScalars, in blocks of one entry */
   PetscReal  unit;   /* of the values */
   PackedRows lower, upper;
-  void      *diagonal, *inverse; /* one block for each row or lane */
+  void      *diagonal, *inverse; /* one block for each lane */
   int32_t    nodes;
   int32_t   *lane; /* for sweeps with a list: the place of each node in it */
 } PackedMatrix;
 
-typedef enum {
-  LAYOUT_ROWS,      /* whole, and in the natural order */
-  LAYOUT_LISTED,    /* those that are not empty */
-  LAYOUT_PRODUCTS,  /* whole, in any way */
-  LAYOUT_TRIANGLES, /* in the natural order, with no inverse yet */
-  LAYOUT_SWEEPS
-} Layout;
-
 /* The length of a triangle's product with a vector. That is in the order of the list, if there is one. */
 static inline size_t PackedProductLength(const PackedMatrix *matrix)
 {
-  return (size_t)matrix->lower.count * (size_t)(matrix->lower.sliced ? LANES : HeightOf(matrix->lower.shape));
+  return (size_t)matrix->lower.count * (size_t)matrix->lower.lanes * (size_t)HeightOf(matrix->lower.shape);
 }
 
 UNROLLED size_t NodeOfRow(const PackedRows *rows, size_t turn)

@@ -1,5 +1,6 @@
 #include "sparse/slices.h"
 #include "sys/bulk.h"
+#include "sys/dispatch.h"
 
 /* Slices pay up to this factor of padding, where a row also counts as so many entries. */
 static const PetscReal mostPadding = 1.6, rowOverhead = 3;
@@ -12,21 +13,22 @@ static inline int32_t FindRoom(int32_t onward[], int32_t group)
 }
 
 /* Puts each row into the first group with room that comes after those of all its earlier neighbours. Gives the number of groups. */
-static int32_t Schedule(int32_t rows, const CsrPart *part, int32_t split[], int32_t group[], int32_t size[], int32_t onward[])
+static int32_t Schedule(int32_t rows, CsrPart part, int32_t length[][SIDES], int32_t group[], int32_t size[], int32_t onward[])
 {
-  const PetscInt *column = part->column;
-  int32_t         count  = 0;
+  int32_t count = 0;
 
   onward[0] = size[0] = 0;
   for (int32_t i = 0; i < rows; i++) {
-    PetscInt k = part->start[i], end = part->start[i + 1];
-    int32_t  earliest = group[i];
+    const PetscInt *column = part.column + part.start[i], *end = part.column + part.start[i + 1];
+    int32_t         latest = group[i] - 1;
 
-    for (; k < end && column[k] < i; k++) earliest = PetscMax(earliest, group[column[k]] + 1);
-    const int32_t own = FindRoom(onward, earliest);
+    for (; column < end && *column < i; column++) latest = PetscMax(latest, group[*column]);
+    const int32_t own = FindRoom(onward, latest + 1);
 
-    split[i] = (int32_t)(k - part->start[i]);
-    for (; k < end; k++) group[column[k]] = PetscMax(group[column[k]], own + 1);
+    length[i][BEFORE] = (int32_t)(column - part.column - part.start[i]);
+    column += column < end && *column == i;
+    length[i][AFTER] = (int32_t)(end - column);
+    for (; column < end; column++) group[*column] = PetscMax(group[*column], own + 1);
     group[i] = own;
     if (own == count) {
       onward[++count] = own + 1;
@@ -38,14 +40,14 @@ static int32_t Schedule(int32_t rows, const CsrPart *part, int32_t split[], int3
 }
 
 /* Lists the rows group by group, and leaves the end of each group in `ends`. */
-static PetscErrorCode GroupForSweeps(int32_t rows, const CsrPart *part, int32_t split[], int32_t order[], int32_t ends[], int32_t *count)
+static PetscErrorCode GroupForSweeps(int32_t rows, const CsrPart *part, Slices *self, int32_t order[], int32_t ends[], int32_t *count)
 {
   int32_t *group, *onward;
 
   PetscFunctionBegin;
   PetscCall(BulkCalloc(rows, &group));
   PetscCall(BulkMalloc(rows + 1, &onward));
-  *count = Schedule(rows, part, split, group, ends, onward);
+  *count = Schedule(rows, *part, self->length, group, ends, onward);
   for (int32_t g = 0, first = 0; g < *count; g++) {
     const int32_t size = ends[g];
 
@@ -58,96 +60,89 @@ static PetscErrorCode GroupForSweeps(int32_t rows, const CsrPart *part, int32_t 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The longest rows come first, by the part before the diagonal and then by the rest. */
-static void SortGroup(const CsrPart *part, const int32_t split[], int32_t size, int32_t rows[])
+/* Cuts a group into slices. Its longest rows come first. Counting each row's rank needs no branch. */
+VECTORISED static void AddSlices(int32_t size, const int32_t rows[], Slices *self)
 {
-  uint64_t keys[GROUP];
+  enum { LONGEST = 4095 };
+  int32_t *sorted = self->row + (size_t)self->count * LANES, keys[GROUP] = {0}, rank[GROUP] = {0};
+  int      unsorted = 0;
 
   for (int32_t k = 0; k < size; k++) {
-    const int32_t  row   = rows[k];
-    const uint64_t key   = (uint64_t)split[row] << 32 | (uint64_t)(part->start[row + 1] - part->start[row]);
-    int32_t        place = k;
+    const int32_t *length = self->length[rows[k]];
 
-    for (; place > 0 && keys[place - 1] < key; place--) {
-      keys[place] = keys[place - 1];
-      rows[place] = rows[place - 1];
-    }
-    keys[place] = key;
-    rows[place] = row;
+    keys[k] = (PetscMin(length[BEFORE], LONGEST) * (LONGEST + 1) + PetscMin(length[AFTER], LONGEST)) * GROUP + GROUP - 1 - k;
   }
-}
-
-/* Creates the list of the rows in the order of the groups. A sweep in it has the result of the natural order, and loops of like length in turn. */
-PetscErrorCode OrderForSweeps(PetscInt rows, const CsrPart *part, int32_t **order)
-{
-  int32_t *split, *ends, groups;
-
-  PetscFunctionBegin;
-  PetscCall(BulkMalloc(rows, order));
-  PetscCall(BulkMalloc(rows, &split));
-  PetscCall(BulkMalloc(rows + 1, &ends));
-  PetscCall(GroupForSweeps((int32_t)rows, part, split, *order, ends, &groups));
-  for (int32_t g = 0, first = 0; g < groups; first = ends[g++]) SortGroup(part, split, ends[g] - first, *order + first);
-  PetscCall(PetscFree(split));
-  PetscCall(PetscFree(ends));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static void AddSlices(const CsrPart *part, int32_t size, int32_t rows[], Slices *self)
-{
-  SortGroup(part, self->split, size, rows);
+  for (int k = 1; k < GROUP; k++) unsorted |= keys[k] > keys[k - 1];
+  for (int j = 0; j < GROUP && unsorted; j++)
+    for (int k = 0; k < GROUP; k++) rank[k] += keys[j] > keys[k];
+  for (int32_t k = 0; k < size; k++) sorted[unsorted ? rank[k] : k] = rows[k];
+  for (int32_t k = size; k % LANES; k++) sorted[k] = sorted[k - k % LANES];
   for (int32_t first = 0; first < size; first += LANES, self->count++) {
-    PetscInt longest = 0, after[2];
+    FOR_SMALL (side, SIDES) {
+      int32_t longest = 0;
 
-    for (int32_t lane = 0; lane < LANES; lane++) {
-      const int32_t row = rows[first + lane < size ? first + lane : first];
-
-      SliceRowRange(self, part, row, 1, after);
-      self->row[self->count * LANES + lane] = row;
-      longest                               = PetscMax(longest, after[1] - after[0]);
+      FOR_SMALL (lane, LANES) longest = PetscMax(longest, self->length[sorted[first + lane]][side]);
+      self->steps[side][self->count + 1] = self->steps[side][self->count] + longest;
     }
-    self->steps[0][self->count + 1] = self->steps[0][self->count] + self->split[rows[first]];
-    self->steps[1][self->count + 1] = self->steps[1][self->count] + (int32_t)longest;
   }
 }
 
-PetscErrorCode SlicesDestroy(Slices *slices)
-{
-  PetscFunctionBegin;
-  PetscCall(PetscFree(slices->row));
-  PetscCall(PetscFree(slices->split));
-  for (int after = 0; after < 2; after++) PetscCall(PetscFree(slices->steps[after]));
-  slices->count = 0;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Gives no slices if they would not pay. */
-PetscErrorCode SlicesArrange(PetscInt rows, const CsrPart *part, PetscBool forSweeps, Slices *slices)
+/* Leaves one lane if more would not pay. */
+static PetscErrorCode TrySideBySide(int32_t rows, const CsrPart *part, PetscBool forSweeps, Slices *self)
 {
   const PetscReal affordable = mostPadding * ((PetscReal)part->start[rows] + rowOverhead * (PetscReal)rows) / LANES;
-  int32_t        *order, *ends, groups = (int32_t)((rows + GROUP - 1) / GROUP), count = 0;
+  int32_t        *order, *ends, groups = (rows + GROUP - 1) / GROUP, count = 0;
 
   PetscFunctionBegin;
-  *slices = (Slices){.count = 0};
-  if (affordable >= 1 << 28) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(BulkMalloc(rows, &slices->split));
   PetscCall(BulkMalloc(rows, &order));
   PetscCall(BulkMalloc(rows + 1, &ends));
-  if (forSweeps) PetscCall(GroupForSweeps((int32_t)rows, part, slices->split, order, ends, &groups));
-  for (int32_t i = 0; i < rows && !forSweeps; i++) {
-    order[i]         = i;
-    ends[i / GROUP]  = i + 1;
-    slices->split[i] = (int32_t)(part->start[i + 1] - part->start[i]);
-  }
+  if (forSweeps) PetscCall(GroupForSweeps(rows, part, self, order, ends, &groups));
+  for (int32_t i = 0; i < rows && !forSweeps; i++) order[i] = i;
+  for (int32_t g = 0; g < groups && !forSweeps; g++) ends[g] = PetscMin(rows, (g + 1) * GROUP);
   for (int32_t g = 0; g < groups; g++) count += (ends[g] - (g ? ends[g - 1] : 0) + LANES - 1) / LANES;
-  if ((PetscReal)count * LANES < 2 * mostPadding * (PetscReal)rows) {
-    PetscCall(BulkMalloc((size_t)count * LANES, &slices->row));
-    for (int after = 0; after < 2; after++) PetscCall(BulkCalloc(count, &slices->steps[after]));
-    for (int32_t g = 0, first = 0; g < groups; first = ends[g++]) AddSlices(part, ends[g] - first, order + first, slices);
+  if ((PetscReal)count * LANES < 2 * mostPadding * (PetscReal)rows && affordable < 1 << 28) {
+    PetscCall(BulkMalloc((size_t)count * LANES, &self->row));
+    for (int side = 0; side < SIDES; side++) PetscCall(BulkCalloc(count, &self->steps[side]));
+    for (int32_t g = 0, first = 0; g < groups; first = ends[g++]) AddSlices(ends[g] - first, order + first, self);
+    if ((PetscReal)self->steps[BEFORE][count] + (PetscReal)self->steps[AFTER][count] + (rowOverhead + 1) * count <= affordable) self->lanes = LANES;
   }
-  if (!slices->count || (PetscReal)slices->steps[0][count] + (PetscReal)slices->steps[1][count] + (rowOverhead + 1) * count > affordable)
-    PetscCall(SlicesDestroy(slices));
+  if (self->lanes == 1) PetscCall(PetscFree(self->row));
+  for (int side = 0; side < SIDES && self->lanes == 1; side++) PetscCall(PetscFree(self->steps[side]));
   PetscCall(PetscFree(order));
   PetscCall(PetscFree(ends));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void MeasureRows(int32_t rows, CsrPart part, PetscBool split, int32_t length[][SIDES])
+{
+  for (int32_t i = 0; i < rows; i++) {
+    const PetscInt end = part.start[i + 1], middle = split ? CsrPartFind(&part, i, i) : end;
+
+    length[i][BEFORE] = (int32_t)(middle - part.start[i]);
+    length[i][AFTER]  = (int32_t)(end - middle - (middle < end && part.column[middle] == i));
+  }
+}
+
+/* The caller frees the arrays. */
+PetscErrorCode SlicesArrange(PetscInt rows, const CsrPart *part, Layout layout, PetscBool sideBySide, Slices *self)
+{
+  const PetscInt most = layout == LAYOUT_LISTED ? PetscMin(rows, part->start[rows]) : rows;
+
+  PetscFunctionBegin;
+  *self = (Slices){.lanes = 1};
+  PetscCall(BulkMalloc(rows, &self->length));
+  if (!sideBySide || layout != LAYOUT_SWEEPS) MeasureRows((int32_t)rows, *part, (PetscBool)(layout >= LAYOUT_TRIANGLES), self->length);
+  if (sideBySide && (layout == LAYOUT_PRODUCTS || layout == LAYOUT_SWEEPS))
+    PetscCall(TrySideBySide((int32_t)rows, part, (PetscBool)(layout == LAYOUT_SWEEPS), self));
+  if (self->lanes > 1) PetscFunctionReturn(PETSC_SUCCESS);
+  self->count = 0;
+  if (layout == LAYOUT_LISTED) PetscCall(BulkMalloc(most, &self->row));
+  for (int side = 0; side < SIDES; side++) PetscCall(BulkCalloc(most, &self->steps[side]));
+  for (int32_t i = 0; i < rows; i++) {
+    if (self->row && !self->length[i][BEFORE]) continue;
+    if (self->row) self->row[self->count] = i;
+    FOR_SMALL (side, SIDES) self->steps[side][self->count + 1] = self->steps[side][self->count] + self->length[i][side];
+    self->count++;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

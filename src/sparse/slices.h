@@ -1,6 +1,7 @@
 /*
-  Short rows of single entries cost more in overhead than in arithmetic. So LANES of them are stored side by side as a slice, and are worked
-  on at once. The rows of a sweep's slice do not depend on each other, and the result is that of the natural order.
+  Short rows of small blocks cost more in overhead than in arithmetic. So LANES of them are stored side by side as a slice, and are worked
+  on at once. The rows of a sweep's slice do not depend on each other, and the result is that of the natural order. Other rows stay in that
+  order, as slices of one lane.
 */
 #pragma once
 
@@ -11,22 +12,27 @@ enum { LANES = 8 };
 /* The rows of a group are sorted by length, and then cut into slices. More of them would pad less, and spread further over the cache. */
 enum { GROUP = 4 * LANES };
 
+typedef enum {
+  LAYOUT_ROWS,      /* whole, and in the natural order */
+  LAYOUT_LISTED,    /* those that are not empty */
+  LAYOUT_PRODUCTS,  /* whole, in any way */
+  LAYOUT_TRIANGLES, /* in the natural order, with no inverse yet */
+  LAYOUT_SWEEPS
+} Layout;
+
+/* A row that is stored whole counts as lying before its diagonal. */
+enum { BEFORE, AFTER, SIDES };
+
 typedef struct {
-  int32_t  count;
-  int32_t *row;      /* in each lane of each slice. A lane that is not needed repeats the first one's, and holds zeros */
-  int32_t *split;    /* of each row, how many entries come before the diagonal; all for a product */
-  int32_t *steps[2]; /* where each slice starts in the part before the diagonal and in that after it, in steps of LANES entries */
+  int32_t  lanes, count;
+  int32_t *row;             /* in each lane; NULL for all in the natural order. A lane that is not needed repeats the first, and holds zeros */
+  int32_t (*length)[SIDES]; /* of each row */
+  int32_t *steps[SIDES];    /* where each slice starts, in steps of one block for each lane */
 } Slices;
 
-PetscErrorCode OrderForSweeps(PetscInt rows, const CsrPart *part, int32_t **order);
-PetscErrorCode SlicesArrange(PetscInt rows, const CsrPart *part, PetscBool forSweeps, Slices *slices);
-PetscErrorCode SlicesDestroy(Slices *slices);
-
-/* Where the entries of a row begin and end, before or after the diagonal. */
-static inline void SliceRowRange(const Slices *slices, const CsrPart *part, int32_t row, int after, PetscInt range[2])
+UNROLLED PetscBool IsSmallShape(Shape shape)
 {
-  const PetscInt middle = part->start[row] + slices->split[row], end = part->start[row + 1];
-
-  range[0] = after ? middle + (middle < end && part->column[middle] == row) : part->start[row];
-  range[1] = after ? end : middle;
+  return (PetscBool)(HeightOf(shape) <= 2 && WidthOf(shape) <= 2);
 }
+
+PetscErrorCode SlicesArrange(PetscInt rows, const CsrPart *part, Layout layout, PetscBool sideBySide, Slices *slices);
