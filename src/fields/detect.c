@@ -17,43 +17,33 @@ typedef struct {
   signed char *relation; /* of each owned entry, then of each ghost entry: 1 alike, -1 opposite, 0 too weak to tell */
 } Relations;
 
+UNROLLED int CompareSigns(PetscScalar value, PetscScalar mirror, const PetscScalar inverse[], PetscInt i, PetscInt j)
+{
+  const PetscReal weight = PetscRealPart(value * inverse[i] * (mirror * inverse[j]));
+
+  return (j != i) * ((weight > PETSC_SQRT_MACHINE_EPSILON) - (weight < -PETSC_SQRT_MACHINE_EPSILON));
+}
+
 static PetscErrorCode RelationsCreate(const Evidence *evidence, Relations *relations)
 {
-  CsrView       *view    = &relations->view;
-  const CsrPart *parts[] = {&view->owned, &view->ghost};
-  PetscScalar   *inverse, *mirror;
+  CsrView     *view = &relations->view;
+  PetscScalar *inverse;
 
   PetscFunctionBegin;
   PetscCall(CsrViewOpen(evidence->pieces->piece[0].csr.matrix, view));
-  PetscCall(MirrorEntries(view, &mirror));
-  PetscCall(PetscCalloc2(view->rows + view->ghosts + 1, &relations->label, view->owned.start[view->rows] + view->ghost.start[view->rows] + 1,
-                         &relations->relation));
+  PetscCall(BulkCalloc(view->rows + view->ghosts, &relations->label));
   PetscCall(BulkMalloc(view->rows + view->ghosts, &inverse));
   for (PetscInt i = 0; i < view->rows; i++) inverse[i] = evidence->diagonal[i] != 0 ? 1 / evidence->diagonal[i] : 0;
-  PetscCall(CsrViewFetchGhosts(view, MPIU_SCALAR, inverse, inverse + view->rows));
-  for (int p = 0; p < 2; p++) {
-    const CsrPart  part   = *parts[p];
-    const PetscInt offset = p * view->owned.start[view->rows], rows = view->rows;
-    signed char   *relation = relations->relation + offset;
-
-    for (PetscInt i = 0; i < rows; i++) {
-      for (PetscInt k = part.start[i], end = part.start[i + 1]; k < end; k++) {
-        const PetscInt  j      = p * rows + part.column[k];
-        const PetscReal weight = PetscRealPart(part.value[k] * inverse[i] * (mirror[offset + k] * inverse[j]));
-
-        relation[k] = (signed char)((j != i) * ((weight > PETSC_SQRT_MACHINE_EPSILON) - (weight < -PETSC_SQRT_MACHINE_EPSILON)));
-      }
-    }
-  }
+  PetscCall(RelateEntries(view, inverse, CompareSigns, &relations->relation));
   PetscCall(PetscFree(inverse));
-  PetscCall(PetscFree(mirror));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode RelationsDestroy(Relations *relations)
 {
   PetscFunctionBegin;
-  PetscCall(PetscFree2(relations->label, relations->relation));
+  PetscCall(PetscFree(relations->label));
+  PetscCall(PetscFree(relations->relation));
   PetscCall(CsrViewClose(&relations->view));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -254,7 +244,7 @@ static PetscErrorCode ColourNextPart(Relations *relations, const RowKind kind[],
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Accepts the colouring only if nearly all pairs of entries agree with it. */
+/* Accepts the colouring only if nearly all pairs of entries in a sample agree with it. */
 PetscErrorCode LabelFromSigns(const Evidence *evidence, Labelling *labelling)
 {
   const PetscInt size = evidence->pieces->size, maxParts = 256;
@@ -271,10 +261,12 @@ PetscErrorCode LabelFromSigns(const Evidence *evidence, Labelling *labelling)
   PetscCall(CsrViewFetchGhosts(&relations.view, MPIU_INT, relations.label, relations.label + size));
   for (PetscInt i = 0; i < size; i++) {
     labelling->label[i] = relations.label[i] == MULTIPLIER ? MULTIPLIER : PRIMAL;
-    CountVotes(&relations, i, votes);
     tally[0] += (PetscReal)labelling->label[i];
-    tally[1] += (PetscReal)votes[labelling->label[i]];
-    tally[2] += (PetscReal)votes[1 - labelling->label[i]];
+  }
+  for (PetscInt i = 0, stride = SampleStride(size); i < size; i += stride) {
+    CountVotes(&relations, i, votes);
+    tally[1] += (PetscReal)(stride * votes[labelling->label[i]]);
+    tally[2] += (PetscReal)(stride * votes[1 - labelling->label[i]]);
   }
   PetscCall(SumOverRanks(CommOf(evidence->pieces->matrix), 3, tally));
   if (!found && tally[0] > 0 && tally[2] <= 0.1 * tally[1]) {

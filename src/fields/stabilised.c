@@ -19,119 +19,116 @@ enum { MOST_ROUNDS = 8 };
 
 typedef enum { LINK_NONE, LINK_SYMMETRIC, LINK_SKEWED } Link;
 
-/* Three guesses at a row's own field: its symmetric links to other nodes, and every third or every fourth column. */
+UNROLLED int Classify(PetscScalar value, PetscScalar mirror, const PetscScalar diagonal[], PetscInt i, PetscInt j)
+{
+  const PetscReal negligible = PROBE_AGREEMENT * PetscMin(PetscAbsScalar(diagonal[i]), PetscAbsScalar(diagonal[j]));
+  const int       alike      = (PetscAbsScalar(value - mirror) <= negligible) & (PetscRealPart(diagonal[i]) * PetscRealPart(diagonal[j]) > 0);
+
+  return ((PetscAbsScalar(value) > negligible) & (mirror != 0)) * (alike ? LINK_SYMMETRIC : LINK_SKEWED);
+}
+
+/* The links of one row, in its owned part and then in its ghost part. */
 typedef struct {
-  PetscScalar sum[3];
-  PetscBool   skewed[3];
-} RowSums;
+  const CsrView     *view;
+  PetscInt           i;
+  const signed char *links[2];
+} Row;
 
-static inline Link Classify(PetscScalar value, PetscScalar mirror, PetscScalar diagonal, PetscScalar otherDiagonal)
+/* Whether every so many columns from the diagonal on have no skewed link, and sum to less than `negligible`. */
+UNROLLED PetscBool CancelsAtStride(Row row, PetscInt stride, PetscReal negligible)
 {
-  const PetscReal gap        = PetscAbsScalar(value - mirror),
-                  negligible = PROBE_AGREEMENT * PetscMin(PetscAbsScalar(diagonal), PetscAbsScalar(otherDiagonal));
+  const CsrView *view = row.view;
+  PetscScalar    sum  = 0;
 
-  if (PetscAbsScalar(value) <= negligible || mirror == 0) return LINK_NONE;
-  return gap <= negligible && PetscRealPart(diagonal) * PetscRealPart(otherDiagonal) > 0 ? LINK_SYMMETRIC : LINK_SKEWED;
-}
+  FOR_SMALL (p, 2) {
+    const CsrPart *part = p ? &view->ghost : &view->owned;
 
-/* The entries between a node's pressure and its velocities may be symmetric too. */
-static inline PetscBool AreOfOneNode(const CsrPart *part, PetscInt i, PetscInt j)
-{
-  return (PetscBool)(i != j && RowsReachEquallyFar(part, i, j, MOST_COMPONENTS));
-}
-
-/* `distance` is from the diagonal. */
-static inline void AddLink(RowSums *sums, Link link, PetscScalar value, PetscBool ofOneNode, PetscInt distance)
-{
-  const PetscBool counts[] = {(PetscBool)(link == LINK_SYMMETRIC && !ofOneNode), (PetscBool)(distance % 3 == 0), (PetscBool)(distance % 4 == 0)};
-
-  FOR_SMALL (g, 3) {
-    sums->sum[g] += counts[g] ? value : 0;
-    sums->skewed[g] = (PetscBool)(sums->skewed[g] | (counts[g] & (link == LINK_SKEWED)));
+    for (PetscInt first = part->start[row.i], k = first; k < part->start[row.i + 1]; k++) {
+      if (((p ? view->ghostColumns[part->column[k]] - view->firstColumn : part->column[k]) - row.i) % stride) continue;
+      if (row.links[p][k - first] == LINK_SKEWED) return PETSC_FALSE;
+      sum += part->value[k];
+    }
   }
+  return (PetscBool)(PetscAbsScalar(sum) < negligible);
 }
 
-static PetscBool IsLaplacian(const RowSums *sums, PetscScalar diagonal)
+/*
+  Three guesses at a row's own field: its symmetric links to other nodes, and every third or every fourth column. Those between a node's
+  pressure and its velocities may be symmetric too. `lowest` is each row's first column, which rules out most nodes from the cache.
+*/
+static PetscBool IsLaplacian(Row row, const PetscInt lowest[], PetscScalar diagonal)
 {
-  for (int g = 0; g < 3; g++)
-    if (!sums->skewed[g] && PetscAbsScalar(sums->sum[g]) < PETSC_SQRT_MACHINE_EPSILON * PetscAbsScalar(diagonal)) return PETSC_TRUE;
-  return PETSC_FALSE;
+  const PetscReal negligible = PETSC_SQRT_MACHINE_EPSILON * PetscAbsScalar(diagonal);
+  PetscScalar     sum        = 0;
+
+  FOR_SMALL (p, 2) {
+    const CsrPart part = p ? row.view->ghost : row.view->owned;
+
+    for (PetscInt first = part.start[row.i], k = first, end = part.start[row.i + 1]; k < end; k++) {
+      const PetscInt j       = part.column[k];
+      const int      counts  = row.links[p][k - first] == LINK_SYMMETRIC;
+      const int      doubted = p ? 0 : counts & (PetscAbsInt(lowest[row.i] - lowest[j]) < MOST_COMPONENTS);
+
+      if (!doubted || j == row.i || !RowsReachEquallyFar(&row.view->owned, row.i, j, MOST_COMPONENTS)) sum += (PetscReal)counts * part.value[k];
+    }
+  }
+  return (PetscBool)(PetscAbsScalar(sum) < negligible || CancelsAtStride(row, 3, negligible) || CancelsAtStride(row, 4, negligible));
 }
 
-/* On a sample of the rows without ghosts, so that other systems pay nothing. With no such row, it may be. */
-static PetscErrorCode MayBeStabilised(const Evidence *evidence, const CsrView *view, PetscBool *may)
+/* On a sample of the rows without ghosts, so that other systems pay little. With no such row, it may be. */
+static PetscErrorCode MayBeStabilised(const Evidence *evidence, const CsrView *view, const PetscInt lowest[], PetscBool *may)
 {
   enum { ROWS, LAPLACIAN, UNEQUAL, TALLIES };
   const CsrPart *part           = &view->owned;
   PetscReal      tally[TALLIES] = {0};
+  signed char   *links;
 
   PetscFunctionBegin;
+  PetscCall(BulkMalloc(view->columns, &links));
   for (PetscInt i = 0; i < view->rows; i += SampleStride(view->rows)) {
     const PetscScalar diagonal = evidence->diagonal[i];
-    RowSums           sums     = {{0}, {PETSC_FALSE}};
     PetscBool         unequal  = PETSC_FALSE;
 
     if (evidence->kind[i] != ROW_COUPLED || view->ghost.start[i] < view->ghost.start[i + 1]) continue;
     for (PetscInt k = part->start[i]; k < part->start[i + 1]; k++) {
-      const PetscInt    j      = part->column[k];
-      const PetscScalar mirror = CsrPartEntry(part, j, i);
-      const Link        link   = Classify(part->value[k], mirror, diagonal, evidence->diagonal[j]);
+      const PetscScalar mirror = CsrPartEntry(part, part->column[k], i);
+      const int         link   = Classify(part->value[k], mirror, evidence->diagonal, i, part->column[k]);
 
-      AddLink(&sums, link, part->value[k], (PetscBool)(link == LINK_SYMMETRIC && AreOfOneNode(part, i, j)), j - i);
+      links[k - part->start[i]] = (signed char)link;
       if (link == LINK_SKEWED &&
           PetscAbsReal(PetscAbsScalar(part->value[k]) - PetscAbsScalar(mirror)) > PETSC_SQRT_MACHINE_EPSILON * PetscAbsScalar(diagonal))
         unequal = PETSC_TRUE;
     }
     tally[ROWS]++;
-    tally[LAPLACIAN] += IsLaplacian(&sums, diagonal);
+    tally[LAPLACIAN] += IsLaplacian((Row){view, i, {links, links}}, lowest, diagonal);
     tally[UNEQUAL] += unequal;
   }
+  PetscCall(PetscFree(links));
   PetscCall(SumOverRanks(CommOf(view->matrix), TALLIES, tally));
   *may = (PetscBool)(2 * tally[UNEQUAL] >= tally[ROWS] && tally[LAPLACIAN] >= fewestPressures * tally[ROWS]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Classifies the owned entries and then the ghost entries, and labels the rows by their sums. */
-static PetscErrorCode LabelBySums(const Evidence *evidence, CsrView *view, unsigned char links[], PetscInt label[])
+/* Creates the link of each owned entry and then of each ghost entry, and labels the rows by their sums. */
+static PetscErrorCode LabelBySums(const Evidence *evidence, CsrView *view, const PetscInt lowest[], signed char **links, PetscInt label[])
 {
-  const CsrPart *parts[] = {&view->owned, &view->ghost};
-  PetscScalar   *mirror, *diagonal;
-  PetscInt       first, *lowest; /* each row's first column, which stays in the cache here */
+  PetscScalar *diagonal;
 
   PetscFunctionBegin;
-  PetscCall(MatGetOwnershipRange(view->matrix, &first, NULL));
-  PetscCall(MirrorEntries(view, &mirror));
   PetscCall(BulkMalloc(view->rows + view->ghosts, &diagonal));
   PetscCall(PetscArraycpy(diagonal, evidence->diagonal, view->rows));
-  PetscCall(CsrViewFetchGhosts(view, MPIU_SCALAR, diagonal, diagonal + view->rows));
-  PetscCall(BulkMalloc(view->rows, &lowest));
-  for (PetscInt i = 0; i < view->rows; i++)
-    lowest[i] = view->owned.start[i] < view->owned.start[i + 1] ? view->owned.column[view->owned.start[i]] : -1;
+  PetscCall(RelateEntries(view, diagonal, Classify, links));
   for (PetscInt i = 0; i < view->rows; i++) {
-    RowSums sums = {{0}, {PETSC_FALSE}};
+    const Row row = {view, i, {*links + view->owned.start[i], *links + view->owned.start[view->rows] + view->ghost.start[i]}};
 
-    for (int p = 0; p < 2; p++) {
-      for (PetscInt k = parts[p]->start[i], offset = p * view->owned.start[view->rows]; k < parts[p]->start[i + 1]; k++) {
-        const PetscInt j    = parts[p]->column[k];
-        const Link     link = Classify(parts[p]->value[k], mirror[offset + k], diagonal[i], diagonal[p * view->rows + j]);
-
-        links[offset + k] = (unsigned char)link;
-        if (link != LINK_SYMMETRIC && sums.skewed[1] && sums.skewed[2]) continue;
-        AddLink(&sums, link, parts[p]->value[k],
-                (PetscBool)(link == LINK_SYMMETRIC && !p && PetscAbsInt(lowest[i] - lowest[j]) < MOST_COMPONENTS && AreOfOneNode(&view->owned, i, j)),
-                (p ? view->ghostColumns[j] - first : j) - i);
-      }
-    }
-    label[i] = IsLaplacian(&sums, diagonal[i]) ? MULTIPLIER : PRIMAL;
+    label[i] = IsLaplacian(row, lowest, diagonal[i]) ? MULTIPLIER : PRIMAL;
   }
-  PetscCall(PetscFree(lowest));
-  PetscCall(PetscFree(mirror));
   PetscCall(PetscFree(diagonal));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A pressure's links to the others are all symmetric. That finds one whose sum is not zero, and rules out a velocity whose sum is. */
-static PetscErrorCode FollowNeighbours(CsrView *view, const unsigned char links[], PetscInt label[], PetscBool *changed)
+static PetscErrorCode FollowNeighbours(CsrView *view, const signed char links[], PetscInt label[], PetscBool *changed)
 {
   const CsrPart *parts[] = {&view->owned, &view->ghost};
 
@@ -144,7 +141,7 @@ static PetscErrorCode FollowNeighbours(CsrView *view, const unsigned char links[
     for (int p = 0; p < 2; p++)
       for (PetscInt k = parts[p]->start[i], offset = p * view->owned.start[view->rows];
            k < parts[p]->start[i + 1] && (label[i] != PRIMAL || !count[LINK_SKEWED]); k++)
-        if (label[p * view->rows + parts[p]->column[k]] == MULTIPLIER) count[links[offset + k]]++;
+        if (label[p * view->rows + parts[p]->column[k]] == MULTIPLIER) count[(Link)links[offset + k]]++;
     if (label[i] == PRIMAL ? count[LINK_SYMMETRIC] < 2 || count[LINK_SKEWED] : count[LINK_SKEWED] <= count[LINK_SYMMETRIC]) continue;
     label[i] = label[i] == PRIMAL ? MULTIPLIER : PRIMAL;
     *changed = PETSC_TRUE;
@@ -155,18 +152,21 @@ static PetscErrorCode FollowNeighbours(CsrView *view, const unsigned char links[
 
 PetscErrorCode LabelFromStabilisation(const Evidence *evidence, Labelling *labelling)
 {
-  CsrView       *view     = &evidence->pieces->piece[0].csr;
-  PetscReal      tally[2] = {0, 0}; /* coupled rows, and multipliers */
-  PetscBool      may = PETSC_FALSE, changed = PETSC_TRUE;
-  PetscInt      *label;
-  unsigned char *links;
+  CsrView     *view     = &evidence->pieces->piece[0].csr;
+  PetscReal    tally[2] = {0, 0}; /* coupled rows, and multipliers */
+  PetscBool    may = PETSC_FALSE, changed = PETSC_TRUE;
+  PetscInt    *label = NULL, *lowest;
+  signed char *links = NULL;
 
   PetscFunctionBegin;
-  PetscCall(MayBeStabilised(evidence, view, &may));
+  PetscCall(BulkMalloc(view->rows, &lowest));
+  for (PetscInt i = 0; i < view->rows; i++)
+    lowest[i] = view->owned.start[i] < view->owned.start[i + 1] ? view->owned.column[view->owned.start[i]] : -1;
+  PetscCall(MayBeStabilised(evidence, view, lowest, &may));
+  if (may) PetscCall(BulkMalloc(view->rows + view->ghosts, &label));
+  if (may) PetscCall(LabelBySums(evidence, view, lowest, &links, label));
+  PetscCall(PetscFree(lowest));
   if (!may) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(BulkMalloc(view->rows + view->ghosts, &label));
-  PetscCall(BulkMalloc((size_t)view->owned.start[view->rows] + (size_t)view->ghost.start[view->rows], &links));
-  PetscCall(LabelBySums(evidence, view, links, label));
   for (int round = 0; round < MOST_ROUNDS && changed; round++) PetscCall(FollowNeighbours(view, links, label, &changed));
   for (PetscInt i = 0; i < view->rows; i++) {
     tally[0] += evidence->kind[i] == ROW_COUPLED;

@@ -1,7 +1,6 @@
 #include "sparse/builder.h"
 #include "sparse/exchange.h"
 #include "sparse/mirror.h"
-#include "sys/bulk.h"
 #include "sys/object.h"
 
 /* `from` is NULL for zeros. */
@@ -10,7 +9,7 @@ UNROLLED void SetTransposed(Shape shape, const PetscScalar from[], PetscScalar m
   FOR_BLOCK (shape, a, c) mirror[(size_t)k * ValuesOf(shape) + PlaceInBlock(shape, a, c)] = from ? from[PlaceInBlock(shape, c, a)] : 0;
 }
 
-/* Pairs each block below the diagonal with one of an earlier row. The rows ask in rising order, so one cursor for each is enough. */
+/* Pairs each block below the diagonal with one of an earlier row. */
 UNROLLED void MirrorOwned(Shape shape, PetscInt rows, CsrPart part, PetscInt cursor[], PetscScalar mirror[])
 {
   const PetscInt *start = part.start, *column = part.column;
@@ -19,21 +18,16 @@ UNROLLED void MirrorOwned(Shape shape, PetscInt rows, CsrPart part, PetscInt cur
     PetscInt k = start[i];
 
     for (; k < start[i + 1] && column[k] < i; k++) {
-      const PetscInt j = column[k], end = start[j + 1];
-      PetscInt       m = cursor[j];
+      const PetscInt m = NextMirror(part, cursor, i, column[k]);
 
-      while (m < end && column[m] < i) m++;
-      const PetscBool found = (PetscBool)(m < end && column[m] == i);
-
-      SetTransposed(shape, found ? CsrPartBlock(&part, shape, m) : NULL, mirror, k);
-      if (found) SetTransposed(shape, CsrPartBlock(&part, shape, k), mirror, m);
-      cursor[j] = found ? m + 1 : m;
+      SetTransposed(shape, m >= 0 ? CsrPartBlock(&part, shape, m) : NULL, mirror, k);
+      if (m >= 0) SetTransposed(shape, CsrPartBlock(&part, shape, k), mirror, m);
     }
     for (cursor[i] = k; k < start[i + 1]; k++) SetTransposed(shape, column[k] == i ? CsrPartBlock(&part, shape, k) : NULL, mirror, k);
   }
 }
 
-static PetscErrorCode MirrorGhosts(const CsrView *view, PetscScalar mirror[])
+PetscErrorCode MirrorGhosts(const CsrView *view, PetscScalar mirror[])
 {
   const CsrPart *part   = &view->ghost;
   const size_t   values = (size_t)ValuesOf(view->shape);
@@ -42,6 +36,7 @@ static PetscErrorCode MirrorGhosts(const CsrView *view, PetscScalar mirror[])
   Mat            border, transpose;
 
   PetscFunctionBegin;
+  if (!view->distributed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CsrBuilderCreateInShape(CommOf(view->matrix), view->shape, view->rows, view->rows, 0, part->start[view->rows], &builder));
   for (PetscInt i = 0; i < view->rows; i++) {
     for (PetscInt k = part->start[i]; k < part->start[i + 1]; k++)
@@ -78,6 +73,6 @@ PetscErrorCode MirrorEntries(const CsrView *view, PetscScalar **mirror)
   PetscCall(BulkMalloc(view->rows, &cursor));
   FOR_SHAPE(view->shape, MirrorOwned, view->rows, view->owned, cursor, *mirror);
   PetscCall(PetscFree(cursor));
-  if (view->distributed) PetscCall(MirrorGhosts(view, *mirror + (size_t)view->owned.start[view->rows] * values));
+  PetscCall(MirrorGhosts(view, *mirror + (size_t)view->owned.start[view->rows] * values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,5 +1,6 @@
 #include "sparse/builder.h"
 #include "sparse/pieces.h"
+#include "sparse/reshape.h"
 #include "sys/bulk.h"
 #include "sys/object.h"
 #include "sys/reduce.h"
@@ -221,6 +222,10 @@ PetscErrorCode PiecesAssemble(Pieces *pieces, Mat *whole)
   CsrBuilder builder;
 
   PetscFunctionBegin;
+  if (pieces->count == 1 && !pieces->piece->rowAt) {
+    PetscCall(ScalarCopy(pieces->piece->csr.matrix, whole));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCall(CsrBuilderCreate(CommOf(pieces->matrix), pieces->size, pieces->size, 0, 0, &builder));
   PetscCall(PetscMalloc1(pieces->count, &columns));
   for (PetscInt p = 0; p < pieces->count; p++) {

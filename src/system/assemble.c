@@ -201,15 +201,16 @@ static PetscErrorCode DropIfEmpty(Mat *block)
 static PetscErrorCode FinishLift(System *system)
 {
   PetscScalar *values;
+  Vec          inverse;
 
   PetscFunctionBegin;
-  if (!system->lift) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!system->lifted) PetscCall(BulkVecsFor(system->lift, NULL, &system->lifted));
-  PetscCall(VecZeroEntries(system->lifted));
-  PetscCall(VecGetArray(system->lifted, &values));
+  if (!system->lift.matrix) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(BulkVecsFor(system->lift.matrix, &inverse, &system->lift.image));
+  PetscCall(VecGetArray(inverse, &values));
   for (PetscInt k = 0; k < system->decoupledCount; k++) values[system->decoupledRows[k]] = system->decoupledInverse[k];
-  PetscCall(VecRestoreArray(system->lifted, &values));
-  PetscCall(MatDiagonalScale(system->lift, NULL, system->lifted));
+  PetscCall(VecRestoreArray(inverse, &values));
+  PetscCall(MatDiagonalScale(system->lift.matrix, NULL, inverse));
+  PetscCall(VecDestroy(&inverse));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -223,6 +224,7 @@ static PetscErrorCode ExtractBlocks(System *system, Source *coupling, Source *pr
   Extraction fromPre      = {.block = {{&system->A, NULL}, {NULL, &system->P22}}};
 
   PetscFunctionBegin;
+  PetscCall(SystemResetLift(system));
   PetscCall(RecordRows(system, coupling));
   if (pre != coupling) (useAmat ? &fromPre : &fromCoupling)->block[PRIMAL][PRIMAL] = NULL;
   PetscCall(Extract(system, coupling, &fromCoupling, finite));
@@ -247,7 +249,7 @@ static PetscErrorCode CompleteFromOperator(System *system, Source *pre, Mat amat
     for (PetscInt i = 0; i < pre->pieces.size; i++) pre->kind[i] = ROW_COUPLED;
     PetscCall(RecordRows(system, pre));
     PetscCall(Extract(system, pre, &diagonalBlocks, finite));
-    PetscCall(MatDestroy(&system->lift));
+    PetscCall(SystemResetLift(system));
     PetscCall(SystemWrapOperator(system, amat, PRIMAL, MULTIPLIER, &system->B));
     PetscCall(SystemWrapOperator(system, amat, MULTIPLIER, PRIMAL, &system->D));
     system->assembled = PETSC_FALSE;

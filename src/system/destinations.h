@@ -11,6 +11,14 @@ typedef struct {
   PetscInt block, column;
 } Destination;
 
+/* The rows beside decoupled ones, with their entries in those columns of the whole. */
+typedef struct {
+  Mat          matrix; /* NULL if there are none */
+  PetscInt     count;
+  Destination *rows;
+  Vec          image;
+} Lift;
+
 /* Assembly leaves entries that should have cancelled; they would cost as much as real ones in every sweep. */
 static const PetscReal assemblyRounding = 2000 * PETSC_MACHINE_EPSILON;
 

@@ -496,20 +496,25 @@ static PetscErrorCode LiftRow(Extractor *self, PetscInt i, CsrBuilder *builder)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ExtractLift(Extractor *self, Mat *lift)
+static PetscErrorCode ExtractLift(Extractor *self, Lift *lift)
 {
-  const PetscInt size = self->pieces->size;
-  CsrBuilder     builder;
+  const Destination *destination = self->extraction->destination;
+  const PetscInt     size        = self->pieces->size;
+  PetscInt           count       = 0;
+  CsrBuilder         builder;
 
   PetscFunctionBegin;
-  PetscCall(CsrBuilderCreate(CommOf(self->pieces->matrix), size, size, 0, 0, &builder));
+  for (PetscInt i = 0; i < size; i++) count += self->lifted[i];
+  PetscCall(BulkMalloc(count, &lift->rows));
+  PetscCall(CsrBuilderCreate(CommOf(self->pieces->matrix), count, size, 0, 0, &builder));
   for (PetscInt i = 0; i < size; i++) {
-    if (self->lifted[i] && self->extraction->destination[i].block != DECOUPLED) {
-      PetscCall(LiftRow(self, i, &builder));
-      PetscCall(CsrBuilderEndRow(&builder));
-    } else CsrBuilderCloseRow(&builder);
+    if (!self->lifted[i]) continue;
+    lift->rows[builder.row] = destination[i];
+    if (destination[i].block != DECOUPLED) PetscCall(LiftRow(self, i, &builder));
+    PetscCall(CsrBuilderEndRow(&builder));
   }
-  PetscCall(Deliver(&builder, PETSC_TRUE, lift));
+  lift->count = count;
+  PetscCall(Deliver(&builder, PETSC_TRUE, &lift->matrix));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

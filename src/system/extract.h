@@ -10,8 +10,8 @@ typedef struct {
   const PetscScalar *scale;                           /* of each local row, for the two fields' blocks */
   PetscScalar        filler[FIELD_COUNT];             /* the diagonal entry that stands in for a decoupled row; none if zero */
   const PetscScalar *diagonal;                        /* of each local row, or NULL; a zero in the primal field gets the filler too */
-  Mat               *block[FIELD_COUNT][FIELD_COUNT]; /* created or updated where not NULL; an empty multiplier block, or lift, is NULL */
-  Mat               *lift;                            /* the decoupled columns, in the numbering of the whole */
+  Mat               *block[FIELD_COUNT][FIELD_COUNT]; /* created or updated where not NULL; an empty multiplier block is NULL */
+  Lift              *lift;                            /* NULL, or an empty one to fill */
   PetscBool          patternOfA;                      /* it keeps all stored nodes, and of each block the diagonal alone */
   PetscInt           nodeSize;                        /* of the primal field; 0 to have the cheapest chosen */
   PetscBool          finite, thinned;                 /* on return, on this rank; the second if A lacks a stored block */

@@ -40,6 +40,15 @@ PetscErrorCode SystemResetElements(System *system)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode SystemResetLift(System *system)
+{
+  PetscFunctionBegin;
+  PetscCall(MatDestroy(&system->lift.matrix));
+  PetscCall(PetscFree(system->lift.rows));
+  PetscCall(VecDestroy(&system->lift.image));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SystemResetNullSpaces(System *system)
 {
   PetscFunctionBegin;
@@ -55,13 +64,13 @@ PetscErrorCode SystemResetNullSpaces(System *system)
 
 PetscErrorCode SystemReset(System *system)
 {
-  Mat *matrices[] = {&system->A, &system->B, &system->D, &system->C, &system->P22, &system->lift};
+  Mat *matrices[] = {&system->A, &system->B, &system->D, &system->C, &system->P22};
 
   PetscFunctionBegin;
   for (size_t m = 0; m < PETSC_STATIC_ARRAY_LENGTH(matrices); m++) PetscCall(MatDestroy(matrices[m]));
   for (int f = 0; f < FIELD_COUNT; f++) PetscCall(PetscFree(system->scale[f]));
   PetscCall(PetscFree2(system->decoupledRows, system->decoupledInverse));
-  PetscCall(VecDestroy(&system->lifted));
+  PetscCall(SystemResetLift(system));
   PetscCall(VecDestroy(&system->diagonal));
   PetscCall(VecDestroy(&system->filled));
   PetscCall(SystemResetNullSpaces(system));

@@ -11,6 +11,7 @@
 #include "fields/fields.h"
 #include "fields/nodes.h"
 #include "fields/unknowns.h"
+#include "system/destinations.h"
 #include "sys/stamp.h"
 
 /* What has been found out about the discretisation. Each part is sought when it is first needed. */
@@ -38,12 +39,11 @@ typedef struct {
   PetscScalar *scale[FIELD_COUNT];  /* of each field's rows; 0 on decoupled ones */
   PetscInt     decoupledCount, *decoupledRows;
   PetscScalar *decoupledInverse; /* 0 for an empty row */
-  Mat          lift;             /* from the right-hand side to what the decoupled unknowns add to the other rows */
-  Vec          lifted;
-  Vec          diagonal;      /* of A */
-  Vec          filled;        /* what stands in for the zeros on the diagonal of A; NULL if it has none */
-  PetscBool    newFields;     /* since the previous set-up */
-  PetscBool    sameStructure; /* as at the previous set-up, so transfers stay valid */
+  Lift         lift;             /* from the right-hand side to what the decoupled unknowns add to the other rows */
+  Vec          diagonal;         /* of A */
+  Vec          filled;           /* what stands in for the zeros on the diagonal of A; NULL if it has none */
+  PetscBool    newFields;        /* since the previous set-up */
+  PetscBool    sameStructure;    /* as at the previous set-up, so transfers stay valid */
 
   PetscInt           nullCount; /* an orthonormal basis of the multipliers that K maps to zero */
   Vec               *nullVectors;
@@ -62,5 +62,6 @@ PetscErrorCode SystemGetComponents(System *system, const Components **components
 PetscErrorCode SystemGetNodes(System *system, const Nodes **nodes);
 PetscErrorCode SystemForgetNodes(System *system);
 PetscErrorCode SystemResetElements(System *system);
+PetscErrorCode SystemResetLift(System *system);
 PetscErrorCode SystemResetNullSpaces(System *system);
 PetscErrorCode SystemReset(System *system);

@@ -76,19 +76,22 @@ static PetscErrorCode SolveDecoupledRows(const System *system, PetscBool positiv
 
 PetscErrorCode SystemSplitRhs(System *system, Vec b, Vec rhs[FIELD_COUNT])
 {
-  PetscFunctionBegin;
-  if (system->lift) {
-    const PetscScalar *given;
-    PetscScalar       *lifted;
+  const Lift        *lift = &system->lift;
+  const PetscScalar *image;
+  PetscScalar       *values;
 
-    PetscCall(MatMult(system->lift, b, system->lifted));
-    PetscCall(VecGetArrayRead(b, &given));
-    PetscCall(VecGetArray(system->lifted, &lifted));
-    for (PetscInt i = 0; i < system->fields.unknowns.size; i++) lifted[i] = given[i] - lifted[i];
-    PetscCall(VecRestoreArray(system->lifted, &lifted));
-    PetscCall(VecRestoreArrayRead(b, &given));
+  PetscFunctionBegin;
+  PetscCall(Split(system, PETSC_TRUE, b, rhs));
+  if (!lift->matrix) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatMult(lift->matrix, b, lift->image));
+  PetscCall(VecGetArrayRead(lift->image, &image));
+  for (int f = 0; f < FIELD_COUNT; f++) {
+    PetscCall(VecGetArray(rhs[f], &values));
+    for (PetscInt k = 0; k < lift->count; k++)
+      if (lift->rows[k].block == f) values[lift->rows[k].column] -= system->scale[f][lift->rows[k].column] * image[k];
+    PetscCall(VecRestoreArray(rhs[f], &values));
   }
-  PetscCall(Split(system, PETSC_TRUE, system->lift ? system->lifted : b, rhs));
+  PetscCall(VecRestoreArrayRead(lift->image, &image));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -111,19 +114,26 @@ PetscErrorCode SystemJoinSolution(const System *system, Vec b, Vec const solutio
 /* The transpose of SystemSplitRhs(), so the last step of a transposed application. u may be of any type, such as a nest. */
 PetscErrorCode SystemJoinTransposed(System *system, Vec b, Vec const solution[FIELD_COUNT], Vec u)
 {
-  const PetscScalar *lifted;
-  PetscScalar       *values;
+  const Lift  *lift = &system->lift;
+  PetscScalar *values, *lifted;
+  Vec          whole;
 
   PetscFunctionBegin;
   PetscCall(Join(system, PETSC_TRUE, solution, u));
-  if (system->lift) PetscCall(MatMultTranspose(system->lift, u, system->lifted));
   PetscCall(SolveDecoupledRows(system, PETSC_FALSE, b, u));
-  if (!system->lift) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecGetArrayRead(system->lifted, &lifted));
+  if (!lift->matrix) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(BulkVecsFor(lift->matrix, &whole, NULL));
   PetscCall(VecGetArray(u, &values));
+  PetscCall(VecGetArrayWrite(lift->image, &lifted));
+  for (PetscInt k = 0; k < lift->count; k++)
+    lifted[k] = lift->rows[k].block == DECOUPLED ? 0 : values[system->fields.unknowns.rows[lift->rows[k].block][lift->rows[k].column]];
+  PetscCall(VecRestoreArrayWrite(lift->image, &lifted));
+  PetscCall(MatMultTranspose(lift->matrix, lift->image, whole));
+  PetscCall(VecGetArray(whole, &lifted));
   for (PetscInt k = 0; k < system->decoupledCount; k++) values[system->decoupledRows[k]] -= lifted[system->decoupledRows[k]];
+  PetscCall(VecRestoreArray(whole, &lifted));
   PetscCall(VecRestoreArray(u, &values));
-  PetscCall(VecRestoreArrayRead(system->lifted, &lifted));
+  PetscCall(VecDestroy(&whole));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

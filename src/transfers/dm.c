@@ -1,15 +1,79 @@
+#include "sparse/builder.h"
 #include "fields/declared.h"
 #include "sparse/view.h"
 #include "sys/bulk.h"
 #include "sys/object.h"
 #include "transfers/dm.h"
-#include "transfers/select.h"
 
 typedef struct {
   DM        dm;
   PetscInt  count[FIELD_COUNT];
   PetscInt *rows[FIELD_COUNT]; /* of the DM's vector; negative for those that need no correction */
 } Meshes;
+
+static PetscBool IsWeight(PetscScalar value)
+{
+  return (PetscBool)(PetscAbsScalar(value) > PETSC_SQRT_MACHINE_EPSILON);
+}
+
+static PetscErrorCode MarkUsedColumns(CsrView *view, PetscInt count, const PetscInt rows[], PetscInt used[])
+{
+  const CsrPart *parts[] = {&view->owned, &view->ghost};
+
+  PetscFunctionBegin;
+  for (int p = 0; p < 2; p++) {
+    for (PetscInt i = 0; i < count; i++) {
+      if (rows[i] < 0) continue;
+      for (PetscInt k = parts[p]->start[rows[i]]; k < parts[p]->start[rows[i] + 1]; k++)
+        if (IsWeight(parts[p]->value[k])) used[p * view->columns + parts[p]->column[k]] = 1;
+    }
+  }
+  PetscCall(CsrViewGetHalo(view));
+  if (view->halo) {
+    PetscCall(PetscSFReduceBegin(view->halo, MPIU_INT, used + view->columns, used, MPI_MAX));
+    PetscCall(PetscSFReduceEnd(view->halo, MPIU_INT, used + view->columns, used, MPI_MAX));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Takes the given local rows of an interpolation, of which a negative one is left empty, and the columns that they use. Lists those too. */
+static PetscErrorCode Select(Mat full, PetscInt count, const PetscInt rows[], Mat *transfer, PetscInt *keptCount, PetscInt **kept)
+{
+  CsrView        view;
+  CsrBuilder     builder;
+  const CsrPart *parts[] = {&view.owned, &view.ghost};
+  PetscInt      *number;
+
+  PetscFunctionBegin;
+  PetscCall(CsrViewOpen(full, &view));
+  PetscCall(BulkCalloc(view.columns + view.ghosts, &number));
+  PetscCall(MarkUsedColumns(&view, count, rows, number));
+  PetscCall(BulkMalloc(view.columns, kept));
+  *keptCount = 0;
+  for (PetscInt j = 0; j < view.columns; j++) {
+    if (number[j]) (*kept)[(*keptCount)++] = j;
+    number[j] = -1;
+  }
+  PetscCall(CsrBuilderCreate(CommOf(full), count, *keptCount, view.owned.start[view.rows], view.ghost.start[view.rows], &builder));
+  for (PetscInt j = 0; j < *keptCount; j++) number[(*kept)[j]] = builder.firstColumn + j;
+  PetscCall(CsrViewFetchGhosts(&view, MPIU_INT, number, number + view.columns));
+  for (PetscInt i = 0; i < count; i++) {
+    const PetscInt row = rows[i];
+
+    for (int p = 0; p < 2 && row >= 0; p++) {
+      for (PetscInt k = parts[p]->start[row]; k < parts[p]->start[row + 1]; k++) {
+        const PetscInt column = number[p * view.columns + parts[p]->column[k]];
+
+        if (column >= 0 && IsWeight(parts[p]->value[k])) CsrBuilderAdd(&builder, column, parts[p]->value[k]);
+      }
+    }
+    CsrBuilderCloseRow(&builder);
+  }
+  PetscCall(CsrBuilderFinish(&builder, transfer));
+  PetscCall(PetscFree(number));
+  PetscCall(CsrViewClose(&view));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 static PetscErrorCode Next(Coarsener *coarsener, PETSC_UNUSED Mat A, Mat transfer[])
 {
@@ -26,7 +90,7 @@ static PetscErrorCode Next(Coarsener *coarsener, PETSC_UNUSED Mat A, Mat transfe
   for (int f = 0; f < coarsener->fields; f++) {
     PetscInt *fineRows = self->rows[f];
 
-    PetscCall(TransferSelect(full, self->count[f], fineRows, NULL, &transfer[f], &self->count[f], &self->rows[f]));
+    PetscCall(Select(full, self->count[f], fineRows, &transfer[f], &self->count[f], &self->rows[f]));
     PetscCall(PetscFree(fineRows));
   }
   PetscCall(MatDestroy(&full));

@@ -18,18 +18,10 @@ static PetscErrorCode Next(Coarsener *coarsener, Mat A, Mat transfer[])
 
   PetscFunctionBegin;
   PetscCall(GetShape(A, &shape));
-  if (coarsener->narrow) {
-    PetscInt   count = self->count[PRIMAL];
-    GridPoint *points;
-
-    PetscCall(BulkMalloc(count, &points));
-    PetscCall(PetscArraycpy(points, self->points[PRIMAL], count));
-    PetscCall(GridInterpolate(self->fine, self->coarse, PETSC_FALSE, HeightOf(shape), &count, &points, &transfer[RESTRICTION]));
-    PetscCall(PetscFree(points));
-  }
-  for (int f = 0; f < coarsener->fields; f++)
-    PetscCall(GridInterpolate(self->fine, self->coarse, (PetscBool)(f == PRIMAL), f == PRIMAL ? HeightOf(shape) : 1, &self->count[f],
-                              &self->points[f], &transfer[f]));
+  PetscCall(GridInterpolate(self->fine, self->coarse, HeightOf(shape), &self->count[PRIMAL], &self->points[PRIMAL],
+                            coarsener->narrow ? &transfer[RESTRICTION] : NULL, &transfer[PRIMAL]));
+  if (coarsener->fields > 1)
+    PetscCall(GridInterpolate(self->fine, self->coarse, 1, &self->count[MULTIPLIER], &self->points[MULTIPLIER], &transfer[MULTIPLIER], NULL));
   PetscCall(GridDestroy(&self->fine));
   self->fine = self->coarse;
   PetscCall(GridCoarsen(self->fine, &self->coarse));

@@ -3,19 +3,32 @@
 #include "sys/object.h"
 #include "sys/reduce.h"
 #include "transfers/interpolate.h"
-#include "transfers/select.h"
 
-/* The coarse indices that one fine index draws on, in rising order unless they wrap around. */
+/* The places in the box that one fine index draws on, in rising order. */
 typedef struct {
-  PetscInt  count, owner[2], local[2], extent[2];
+  PetscInt  count, place[2];
   PetscReal weight[2];
-  PetscInt  parent; /* the one that it coincides with, or -1 */
 } Stencil;
 
-static PetscInt AxisExtent(const Axis *axis, PetscInt rank, PetscInt centred)
-{
-  return PetscMin(axis->first[rank + 1], centred ? axis->cells : PETSC_MAX_INT) - axis->first[rank];
-}
+/* It is kept if a node of the field coincides with it, which leaves out fixed boundary values. It then has the bits of that node. */
+typedef struct {
+  PetscInt number, bits;
+} CoarseNode;
+
+/* This rank's part of the coarse grid, with a margin along each axis that was halved. */
+typedef struct {
+  const Grid *fine, *coarse;
+  PetscInt    margin[3], stride[4]; /* the last is between variables */
+  CoarseNode *nodes;
+  Stencil    *stencils[2][3]; /* constant across cells, and linear; for each owned fine index, of its node and of its cell */
+} Box;
+
+/* The nodes of a field on the fine grid. */
+typedef struct {
+  PetscInt   size, count;
+  GridPoint *point;
+  PetscInt  *bits; /* one for each row of a node that gets a correction; NULL for single rows */
+} FineNodes;
 
 /* In widths of a cell. The index may be one beyond either end of a periodic axis. */
 static PetscReal Position(const Axis *axis, PetscInt i, PetscInt centred)
@@ -25,232 +38,249 @@ static PetscReal Position(const Axis *axis, PetscInt i, PetscInt centred)
   return (PetscReal)i + 0.5 * ((PetscReal)centred - (PetscReal)shortEnds * axis->shortfall);
 }
 
-static Stencil AxisStencil(const Axis *fine, const Axis *coarse, PetscInt i, PetscInt centred, PetscBool linear)
+/* Its places are coarse indices, which do not wrap around. */
+static Stencil AxisStencil(const Axis *fine, const Axis *coarse, PetscInt i, PetscInt centred, int linear)
 {
-  Stencil  stencil  = {.count = 1, .weight = {1, 0}};
-  PetscInt index[2] = {i / 2, 0};
+  const PetscInt parent = i / 2, other = i % 2 ? parent + 1 : parent - 1;
 
-  if (fine->cells == coarse->cells) index[0] = i;
-  else if (!centred && i == fine->cells) index[0] = coarse->cells;
-  else if (centred ? linear != PETSC_FALSE : i % 2 == 1) {
-    const PetscInt  parent = 1 - i % 2, other = i % 2 ? i / 2 + 1 : i / 2 - 1;
-    const PetscReal from  = Position(coarse, i / 2, centred),
+  if (fine->cells == coarse->cells) return (Stencil){1, {i}, {1}};
+  if (!centred && i == fine->cells) return (Stencil){1, {coarse->cells}, {1}};
+  if (centred ? linear && (coarse->periodic || (other >= 0 && other < coarse->cells)) : i % 2) {
+    const PetscReal from  = Position(coarse, parent, centred),
                     share = (Position(fine, i, centred) / 2 - from) / (Position(coarse, other, centred) - from);
 
-    if (share > PETSC_SQRT_MACHINE_EPSILON && (!centred || coarse->periodic || (other >= 0 && other < coarse->cells))) {
-      stencil                    = (Stencil){.count = 2, .parent = centred ? parent : -1};
-      index[parent]              = i / 2;
-      index[1 - parent]          = coarse->periodic ? (other + coarse->cells) % coarse->cells : other;
-      stencil.weight[parent]     = 1 - share;
-      stencil.weight[1 - parent] = share;
-    }
+    if (share > PETSC_SQRT_MACHINE_EPSILON)
+      return i % 2 ? (Stencil){2, {parent, other}, {1 - share, share}} : (Stencil){2, {other, parent}, {share, 1 - share}};
   }
-  for (PetscInt k = 0; k < stencil.count; k++) {
-    while (coarse->first[stencil.owner[k] + 1] <= index[k]) stencil.owner[k]++;
-    stencil.local[k]  = index[k] - coarse->first[stencil.owner[k]];
-    stencil.extent[k] = AxisExtent(coarse, stencil.owner[k], centred);
-  }
-  return stencil;
+  return (Stencil){1, {parent}, {1}};
 }
 
-/* Coarse points are numbered by rank, then variable, then position, so each rank can work out its neighbours' numbers. */
-static PetscErrorCode NumberCoarsePoints(const Grid *grid, PetscInt **offsets)
+static PetscInt BoxExtent(const Box *box, int d, PetscInt rank)
 {
-  const Axis *x = &grid->axis[0], *y = &grid->axis[1], *z = &grid->axis[2];
-  PetscInt   *next;
+  return box->coarse->axis[d].first[rank + 1] - box->coarse->axis[d].first[rank] + 2 * box->margin[d];
+}
 
+static PetscErrorCode BoxCreate(const Grid *fine, const Grid *coarse, Box *box)
+{
   PetscFunctionBegin;
-  PetscCall(PetscCalloc1(x->ranks * y->ranks * z->ranks * grid->variables + 1, offsets));
-  next = *offsets;
-  for (PetscInt rank = 0; rank < x->ranks * y->ranks * z->ranks; rank++) {
-    for (PetscInt v = 0; v < grid->variables; v++, next++) {
-      next[1] = next[0] + AxisExtent(x, rank % x->ranks, grid->centred[v] & 1) * AxisExtent(y, rank / x->ranks % y->ranks, grid->centred[v] & 2) *
-                            AxisExtent(z, rank / (x->ranks * y->ranks), grid->centred[v] & 4);
-    }
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The inverse of that numbering on this rank, for increasing local numbers. */
-static void LocateCoarsePoints(const Grid *grid, const PetscInt offsets[], PetscInt count, const PetscInt numbers[], GridPoint points[])
-{
-  for (PetscInt k = 0, v = 0; k < count; k++) {
-    PetscInt rest;
-
-    while (offsets[v + 1] - offsets[0] <= numbers[k]) v++;
-    rest               = numbers[k] - (offsets[v] - offsets[0]);
-    points[k].variable = v;
-    for (int d = 0; d < 3; d++) {
-      const Axis    *axis   = &grid->axis[d];
-      const PetscInt extent = AxisExtent(axis, axis->rank, grid->centred[v] & (1 << d));
-
-      points[k].index[d] = axis->first[axis->rank] + rest % extent;
-      rest /= extent;
-    }
-  }
-}
-
-/* A coarse point is kept when a point of the field coincides with it, which leaves out fixed boundary values. */
-static void AddRow(const Grid *coarse, const PetscInt offsets[], PetscInt variable, const Stencil *const s[3], PetscInt mark, CsrBuilder *builder,
-                   PetscInt keep[])
-{
-  for (PetscInt c = 0; c < s[2]->count; c++) {
-    for (PetscInt b = 0; b < s[1]->count; b++) {
-      const PetscInt *first =
-        offsets + coarse->axis[0].ranks * (s[1]->owner[b] + coarse->axis[1].ranks * s[2]->owner[c]) * coarse->variables + variable;
-      const PetscInt line   = s[1]->local[b] + s[1]->extent[b] * s[2]->local[c];
-      const PetscInt parent = b == s[1]->parent && c == s[2]->parent ? s[0]->parent : -1;
-
-      for (PetscInt a = 0; a < s[0]->count; a++) {
-        const PetscInt column = first[s[0]->owner[a] * coarse->variables] + s[0]->local[a] + s[0]->extent[a] * line,
-                       own    = column - builder->firstColumn;
-
-        CsrBuilderAdd(builder, column, s[0]->weight[a] * s[1]->weight[b] * s[2]->weight[c]);
-        if (a == parent && own >= 0 && own < builder->columns) keep[own] = mark;
-      }
-    }
-  }
-}
-
-/* Replaces the points, and their marks unless those are NULL. A coarse point takes the mark of the one that it coincides with. */
-static PetscErrorCode InterpolatePoints(const Grid *fine, const Grid *coarse, PetscBool linear, PetscInt *count, GridPoint **points, PetscInt marks[],
-                                        Mat *transfer)
-{
-  Stencil    *stencils[3];
-  PetscInt   *offsets, *mine, *keep, *kept, columns, rows = *count;
-  PetscMPIInt rank;
-  CsrBuilder  builder;
-  Mat         full;
-
-  PetscFunctionBegin;
+  *box = (Box){.fine = fine, .coarse = coarse, .stride = {1}};
   for (int d = 0; d < 3; d++) {
     const Axis    *axis  = &fine->axis[d];
-    const PetscInt first = axis->first[axis->rank], end = axis->first[axis->rank + 1];
+    const PetscInt first = axis->first[axis->rank], count = 2 * (axis->first[axis->rank + 1] - first);
 
-    PetscCall(PetscMalloc1(2 * (end - first), &stencils[d]));
-    for (PetscInt k = 0; k < 2 * (end - first); k++)
-      if (k % 2 == 0 || first + k / 2 < axis->cells) stencils[d][k] = AxisStencil(axis, &coarse->axis[d], first + k / 2, k % 2, linear);
-  }
-  PetscCallMPI(MPI_Comm_rank(fine->comm, &rank));
-  PetscCall(NumberCoarsePoints(coarse, &offsets));
-  mine    = offsets + (size_t)rank * coarse->variables;
-  columns = mine[coarse->variables] - mine[0];
-  PetscCall(BulkCalloc(columns, &keep));
-  PetscCall(CsrBuilderCreate(fine->comm, rows, columns, 8 * rows, 8 * rows, &builder));
-  for (PetscInt i = 0; i < rows; i++) {
-    const GridPoint *point = &(*points)[i];
-    const Stencil   *along[3];
+    box->margin[d]     = axis->cells != coarse->axis[d].cells;
+    box->stride[d + 1] = box->stride[d] * BoxExtent(box, d, axis->rank);
+    PetscCall(PetscCalloc2(count, &box->stencils[0][d], count, &box->stencils[1][d]));
+    for (PetscInt k = 0; k < 2 * count; k++) {
+      const PetscInt i = first + k % count / 2, centred = k % 2;
+      Stencil       *stencil = &box->stencils[k / count][d][k % count];
 
-    if (point->variable >= 0) {
-      for (int d = 0; d < 3; d++)
-        along[d] = &stencils[d][2 * (point->index[d] - fine->axis[d].first[fine->axis[d].rank]) + ((fine->centred[point->variable] >> d) & 1)];
-      AddRow(coarse, offsets, point->variable, along, marks ? marks[i] : 1, &builder, keep);
+      if (!centred || i < axis->cells) *stencil = AxisStencil(axis, &coarse->axis[d], i, centred, k >= count);
+      for (int e = 0; e < 2; e++) stencil->place[e] = (stencil->place[e] - coarse->axis[d].first[axis->rank] + box->margin[d]) * box->stride[d];
     }
-    PetscCall(CsrBuilderEndRow(&builder));
   }
-  PetscCall(CsrBuilderFinish(&builder, &full));
-  PetscCall(TransferSelect(full, rows, NULL, keep, transfer, count, &kept));
-  PetscCall(PetscFree(*points));
-  PetscCall(BulkMalloc(*count, points));
-  LocateCoarsePoints(coarse, mine, *count, kept, *points);
-  for (PetscInt k = 0; k < *count && marks; k++) marks[k] = keep[kept[k]];
-  PetscCall(MatDestroy(&full));
-  PetscCall(PetscFree(kept));
-  PetscCall(PetscFree(keep));
-  PetscCall(PetscFree(offsets));
-  for (int d = 0; d < 3; d++) PetscCall(PetscFree(stencils[d]));
+  PetscCall(BulkCalloc(box->stride[3] * coarse->variables, &box->nodes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Creates a point for each node of this size, and a bit for each of its rows that gets a correction. Clears `found` if those are not one point's. */
-static PetscErrorCode GroupPoints(const Grid *grid, PetscInt size, PetscInt count, const GridPoint rows[], GridPoint **nodes, PetscInt **bits,
-                                  PetscBool *found)
+UNROLLED void FindStencils(const Box *box, int linear, const GridPoint *point, const Stencil *along[3])
 {
-  PetscBool apart = PETSC_FALSE;
+  FOR_SMALL (d, 3) {
+    const Axis *axis = &box->fine->axis[d];
 
-  PetscFunctionBegin;
-  PetscCall(BulkMalloc(count / size, nodes));
-  PetscCall(BulkCalloc(count / size, bits));
-  for (PetscInt n = 0; n < count / size; n++) {
-    GridPoint *node = *nodes + n;
-
-    node->variable = -1;
-    for (PetscInt a = 0; a < size; a++) {
-      GridPoint first = rows[n * size + a];
-
-      if (first.variable < 0) continue;
-      first.variable -= a;
-      if (first.variable < 0 || grid->centred[first.variable] != grid->centred[first.variable + a]) apart = PETSC_TRUE;
-      if ((*bits)[n] && memcmp(node, &first, sizeof(first)) != 0) apart = PETSC_TRUE;
-      *node = first;
-      (*bits)[n] |= 1 << a;
-    }
+    along[d] = box->stencils[linear][d] + 2 * (point->index[d] - axis->first[axis->rank]) + (box->fine->centred[point->variable] >> d & 1);
   }
-  PetscCall(AnyRank(grid->comm, &apart));
-  *found = (PetscBool)!apart;
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Gives each weight to the components that both of its nodes have. */
-static PetscErrorCode ExpandWeights(PetscInt size, const PetscInt rowBits[], const PetscInt columnBits[], Mat *transfer)
+/* Creates a point for each row of the coarse nodes that are kept, and numbers those nodes on this rank. */
+static PetscErrorCode KeepNodes(Box *box, const FineNodes *fine, PetscInt *kept, GridPoint **points)
 {
-  CsrView        view;
-  const CsrPart *parts[] = {&view.owned, &view.ghost};
-  CsrBuilder     builder;
-  PetscInt      *ghostBits;
+  const Axis *axis = box->coarse->axis;
+  GridPoint   at;
 
   PetscFunctionBegin;
-  PetscCall(CsrViewOpen(*transfer, &view));
-  PetscCall(BulkMalloc(view.ghosts, &ghostBits));
-  PetscCall(CsrViewFetchGhosts(&view, MPIU_INT, columnBits, ghostBits));
-  PetscCall(CsrBuilderCreateInShape(CommOf(*transfer), DiagonalShape(size), view.rows, view.columns, view.owned.start[view.rows],
-                                    view.ghost.start[view.rows], &builder));
-  for (PetscInt i = 0; i < view.rows; i++) {
-    for (int p = 0; p < 2; p++) {
-      for (PetscInt k = parts[p]->start[i]; k < parts[p]->start[i + 1]; k++) {
-        const PetscInt j = parts[p]->column[k], bits = rowBits[i] & (p ? ghostBits : columnBits)[j];
-        PetscScalar   *block = CsrArraysNewBlock(p ? &builder.ghost : &builder.owned, builder.shape, p ? view.ghostColumns[j] : j);
+  for (PetscInt n = 0; n < fine->count; n++) {
+    const Stencil *s[3];
 
-        for (PetscInt a = 0; a < size; a++) block[a] = bits >> a & 1 ? parts[p]->value[k] : 0;
+    if (fine->point[n].variable < 0) continue;
+    FindStencils(box, 0, &fine->point[n], s);
+    if (s[0]->count + s[1]->count + s[2]->count == 3)
+      box->nodes[fine->point[n].variable * box->stride[3] + s[0]->place[0] + s[1]->place[0] + s[2]->place[0]].bits = fine->bits ? fine->bits[n] : 1;
+  }
+  *kept = 0;
+  PetscCall(BulkMalloc(fine->size * PetscMin(fine->count, box->stride[3] * box->coarse->variables), points));
+  for (at.variable = 0; at.variable < box->coarse->variables; at.variable++) {
+    for (PetscInt z = box->margin[2]; z < BoxExtent(box, 2, axis[2].rank) - box->margin[2]; z++) {
+      for (PetscInt y = box->margin[1]; y < BoxExtent(box, 1, axis[1].rank) - box->margin[1]; y++) {
+        CoarseNode *line = box->nodes + at.variable * box->stride[3] + z * box->stride[2] + y * box->stride[1];
+
+        for (PetscInt x = box->margin[0]; x < box->stride[1] - box->margin[0]; x++) {
+          if (!line[x].bits) continue;
+          FOR_SMALL (d, 3) at.index[d] = (d == 0 ? x : d == 1 ? y : z) - box->margin[d] + axis[d].first[axis[d].rank];
+          for (PetscInt a = 0; a < fine->size; a++) {
+            (*points)[*kept * fine->size + a]          = at;
+            (*points)[*kept * fine->size + a].variable = line[x].bits >> a & 1 ? at.variable + a : -1;
+          }
+          line[x].number = (*kept)++;
+        }
       }
     }
-    CsrBuilderCloseRow(&builder);
   }
-  PetscCall(PetscFree(ghostBits));
-  PetscCall(CsrViewClose(&view));
-  PetscCall(MatDestroy(transfer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Where a place of the box lies in that of its owner, whose size is also given. False if it is outside the grid. */
+static PetscBool FindOwner(const Box *box, const PetscInt place[3], PetscSFNode *owner, PetscInt *size)
+{
+  *owner = (PetscSFNode){0, 0};
+  *size  = 1;
+  for (int d = 2; d >= 0; d--) {
+    const Axis *axis = &box->coarse->axis[d];
+    PetscInt    i = place[d] - box->margin[d] + axis->first[axis->rank], rank = 0;
+
+    if (axis->periodic) i = (i + axis->cells) % axis->cells;
+    if (i < 0 || i >= axis->first[axis->ranks]) return PETSC_FALSE;
+    while (axis->first[rank + 1] <= i) rank++;
+    owner->rank  = owner->rank * axis->ranks + rank;
+    owner->index = owner->index * BoxExtent(box, d, rank) + i - axis->first[rank] + box->margin[d];
+    *size *= BoxExtent(box, d, rank);
+  }
+  return PETSC_TRUE;
+}
+
+/* Makes the numbers global, and fetches the nodes in the margin. */
+static PetscErrorCode FillMargin(Box *box, PetscInt kept)
+{
+  const Grid    *grid  = box->coarse;
+  const PetscInt total = box->stride[3] * grid->variables;
+  PetscInt       first, count = 0, size, *leaves;
+  PetscSFNode   *owners, owner;
+  PetscSF        sf;
+
+  PetscFunctionBegin;
+  PetscCall(OffsetOfRank(grid->comm, kept, &first));
+  for (PetscInt k = 0; k < total && first; k++) box->nodes[k].number += first;
+  PetscCall(BulkMalloc(total, &leaves));
+  PetscCall(BulkMalloc(total, &owners));
+  for (PetscInt line = 0; line < box->stride[3]; line += box->stride[1]) {
+    PetscInt  place[3] = {0, line % box->stride[2] / box->stride[1], line / box->stride[2]};
+    PetscBool inner    = PETSC_TRUE;
+
+    for (int d = 1; d < 3; d++)
+      if (place[d] < box->margin[d] || place[d] >= BoxExtent(box, d, grid->axis[d].rank) - box->margin[d]) inner = PETSC_FALSE;
+    for (; place[0] < box->stride[1] && (!inner || box->margin[0]); place[0] += inner ? box->stride[1] - 1 : 1) {
+      if (!FindOwner(box, place, &owner, &size)) continue;
+      for (PetscInt v = 0; v < grid->variables; v++, owner.index += size) {
+        leaves[count]   = v * box->stride[3] + line + place[0];
+        owners[count++] = owner;
+      }
+    }
+  }
+  PetscCall(PetscSFCreate(grid->comm, &sf));
+  PetscCall(PetscSFSetGraph(sf, total, count, leaves, PETSC_OWN_POINTER, owners, PETSC_OWN_POINTER));
+  PetscCall(PetscSFBcastBegin(sf, MPIU_2INT, box->nodes, box->nodes, MPI_REPLACE));
+  PetscCall(PetscSFBcastEnd(sf, MPIU_2INT, box->nodes, box->nodes, MPI_REPLACE));
+  PetscCall(PetscSFDestroy(&sf));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Gives each weight to the components that both of its nodes have. Tells whether the columns rise. */
+UNROLLED void AddRow(Shape shape, const CoarseNode nodes[], const Stencil *const s[3], PetscInt bits, CsrBuilder *builder, int *sorted)
+{
+  PetscInt last = -1;
+
+  for (PetscInt c = 0; c < s[2]->count && shape == DiagonalShape(HeightOf(shape)); c++) {
+    for (PetscInt b = 0; b < s[1]->count; b++) {
+      for (PetscInt a = 0; a < s[0]->count; a++) {
+        const CoarseNode node = nodes[s[2]->place[c] + s[1]->place[b] + s[0]->place[a]];
+        const PetscInt   own  = node.number - builder->firstColumn;
+
+        if (!node.bits) continue;
+        PetscScalar *block = own >= 0 && own < builder->columns ? CsrArraysNewBlock(&builder->owned, shape, own)
+                                                                : CsrArraysNewBlock(&builder->ghost, shape, node.number);
+
+        FOR_SMALL (e, HeightOf(shape))
+          block[e] = shape == SHAPE_1X1 || (bits & node.bits) >> e & 1 ? s[0]->weight[a] * s[1]->weight[b] * s[2]->weight[c] : 0;
+        *sorted &= node.number > last;
+        last = node.number;
+      }
+    }
+  }
+}
+
+static PetscErrorCode CreateTransfer(const Box *box, int linear, const FineNodes *fine, PetscInt kept, Mat *transfer)
+{
+  CsrBuilder builder;
+
+  PetscFunctionBegin;
+  PetscCall(CsrBuilderCreateInShape(box->fine->comm, DiagonalShape(fine->size), fine->count, kept, 8 * fine->count, 8 * fine->count, &builder));
+  for (PetscInt n = 0; n < fine->count; n++) {
+    const GridPoint *point = &fine->point[n];
+    const Stencil   *along[3];
+    int              sorted = 1;
+
+    if (point->variable >= 0) {
+      FindStencils(box, linear, point, along);
+      FOR_SHAPE(builder.shape, AddRow, box->nodes + point->variable * box->stride[3], along, fine->bits ? fine->bits[n] : 1, &builder, &sorted);
+    }
+    if (sorted) CsrBuilderCloseRow(&builder);
+    else PetscCall(CsrBuilderEndRow(&builder));
+  }
   PetscCall(CsrBuilderFinish(&builder, transfer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/*
-  Builds one field's interpolation, and replaces its points by the coarse ones. A point whose variable is negative gets no
-  correction. Values are linear between nodes; across cells they are `linear` too, or else constant.
-  Where each `size` rows are at one point, so are the coarse ones, and a fixed one has an empty column.
-*/
-PetscErrorCode GridInterpolate(const Grid *fine, const Grid *coarse, PetscBool linear, PetscInt size, PetscInt *count, GridPoint **points,
-                               Mat *transfer)
+/* Replaces single rows by nodes of this size, unless the rows of one of those are not at one point. */
+static PetscErrorCode GroupRows(const Grid *grid, PetscInt size, FineNodes *rows)
 {
-  PetscInt  *rowBits = NULL, *bits, nodeCount = *count / size;
-  GridPoint *nodes   = NULL;
-  PetscBool  byNodes = PETSC_FALSE;
+  FineNodes nodes = {size, rows->count / size, NULL, NULL};
+  PetscBool apart = PETSC_FALSE;
 
   PetscFunctionBegin;
-  if (size > 1) PetscCall(GroupPoints(fine, size, *count, *points, &nodes, &rowBits, &byNodes));
-  if (!byNodes) PetscCall(InterpolatePoints(fine, coarse, linear, count, points, NULL, transfer));
-  else {
-    PetscCall(BulkMalloc(nodeCount, &bits));
-    PetscCall(PetscArraycpy(bits, rowBits, nodeCount));
-    PetscCall(InterpolatePoints(fine, coarse, linear, &nodeCount, &nodes, bits, transfer));
-    PetscCall(ExpandWeights(size, rowBits, bits, transfer));
-    *count = size * nodeCount;
-    for (PetscInt i = 0; i < *count; i++) {
-      (*points)[i]          = nodes[i / size];
-      (*points)[i].variable = bits[i / size] >> i % size & 1 ? nodes[i / size].variable + i % size : -1;
+  PetscCall(BulkMalloc(nodes.count, &nodes.point));
+  PetscCall(BulkCalloc(nodes.count, &nodes.bits));
+  for (PetscInt n = 0; n < nodes.count; n++) {
+    nodes.point[n].variable = -1;
+    for (PetscInt a = 0; a < size; a++) {
+      GridPoint first = rows->point[n * size + a];
+
+      if (first.variable < 0) continue;
+      first.variable -= a;
+      if (first.variable < 0 || grid->centred[first.variable] != grid->centred[first.variable + a]) apart = PETSC_TRUE;
+      if (nodes.bits[n] && memcmp(&nodes.point[n], &first, sizeof(first)) != 0) apart = PETSC_TRUE;
+      nodes.point[n] = first;
+      nodes.bits[n] |= 1 << a;
     }
-    PetscCall(PetscFree(bits));
   }
-  PetscCall(PetscFree(nodes));
-  PetscCall(PetscFree(rowBits));
+  PetscCall(AnyRank(grid->comm, &apart));
+  if (apart) PetscCall(PetscFree(nodes.bits));
+  PetscCall(apart ? PetscFree(nodes.point) : PetscFree(rows->point));
+  if (!apart) *rows = nodes;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  Builds one field's interpolations, and replaces its points by the coarse ones. A point whose variable is negative gets no correction.
+  Values are linear between nodes; across cells they are `constant` or `linear`, either of which may be NULL.
+  Where each `size` rows are at one point, so are the coarse ones, and a fixed one has an empty column.
+*/
+PetscErrorCode GridInterpolate(const Grid *fine, const Grid *coarse, PetscInt size, PetscInt *count, GridPoint **points, Mat *constant, Mat *linear)
+{
+  FineNodes nodes = {1, *count, *points, NULL};
+  PetscInt  kept;
+  Box       box;
+
+  PetscFunctionBegin;
+  if (size > 1) PetscCall(GroupRows(fine, size, &nodes));
+  PetscCall(BoxCreate(fine, coarse, &box));
+  PetscCall(KeepNodes(&box, &nodes, &kept, points));
+  PetscCall(FillMargin(&box, kept));
+  if (constant) PetscCall(CreateTransfer(&box, 0, &nodes, kept, constant));
+  if (linear) PetscCall(CreateTransfer(&box, 1, &nodes, kept, linear));
+  *count = kept * nodes.size;
+  for (int d = 0; d < 3; d++) PetscCall(PetscFree2(box.stencils[0][d], box.stencils[1][d]));
+  PetscCall(PetscFree(box.nodes));
+  PetscCall(PetscFree(nodes.point));
+  PetscCall(PetscFree(nodes.bits));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -3,5 +3,4 @@
 
 #include "fields/grid.h"
 
-PetscErrorCode GridInterpolate(const Grid *fine, const Grid *coarse, PetscBool linear, PetscInt size, PetscInt *count, GridPoint **points,
-                               Mat *transfer);
+PetscErrorCode GridInterpolate(const Grid *fine, const Grid *coarse, PetscInt size, PetscInt *count, GridPoint **points, Mat *constant, Mat *linear);
