@@ -124,11 +124,12 @@ static PetscErrorCode Visit(Cycle *self, Level *level, PetscBool transpose, Pets
   PetscCall(LevelFormResidual(level, transpose));
   for (int f = 0; f < FieldsOf(self); f++)
     PetscCall(KernelMultTranspose(transpose ? level->transfer[f] : LevelRestriction(level, f), fine->residual[f], coarse->rhs[f]));
+  if (transpose && level->excess != 0) PetscCall(VecScale(coarse->rhs[MULTIPLIER], 1 + level->excess));
   PetscCall(Visit(self, level + 1, transpose, PETSC_TRUE));
   if (self->twice && level + 1 < coarsest) PetscCall(Visit(self, level + 1, transpose, PETSC_FALSE));
   for (int f = 0; f < FieldsOf(self); f++)
-    PetscCall(
-      KernelMultAdd(transpose ? LevelRestriction(level, f) : level->transfer[f], 1, coarse->solution[f], fine->solution[f], fine->solution[f]));
+    PetscCall(KernelMultAdd(transpose ? LevelRestriction(level, f) : level->transfer[f], f == MULTIPLIER && !transpose ? 1 + level->excess : 1,
+                            coarse->solution[f], fine->solution[f], fine->solution[f]));
   PetscCall(LevelSmooth(level, transpose, level->sweeps, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -46,7 +46,7 @@ static PetscErrorCode CompleteOperator(Level *level, PetscInt depth, const Plan 
   *facts      = (LevelFacts){0, 0};
   op->kernels = plan->kernels;
   op->band    = (PetscBool)(plan->band && (depth || !plan->cycle.bandless));
-  op->shift   = depth ? coarseIluShift : fineIluShift;
+  op->shift   = PlanIluShift(&plan->cycle, depth);
   if (op->nodes.size && !op->nodes.slot) PetscCall(NodesInterleaved(system->A, op->nodes.size, &op->nodes));
   if (!system->hermitianA) PetscCall(MeasurePeclet(system->A, &facts->peclet));
   if (op->nodes.size && (depth || !plan->cycle.linear)) PetscCall(MeasureFlatness(system->A, &op->nodes, &facts->flatShare));
@@ -160,6 +160,7 @@ static PetscErrorCode Finish(Hierarchy *hierarchy, const Plan *plan)
   for (Level *level = finest; level < coarsest; level++) {
     if (level > finest && finest->smoother == SMOOTHER_LINES && level->op.nodes.size) level->facts.flatShare = finest->facts.flatShare;
     level->smoother  = PlanSmoother(plan, level->facts);
+    level->excess    = plan->cycle.inertial ? inertialOvercorrection - 1 : 0;
     level->op.sweepQ = PlanSweepsQ(plan, finest->smoother);
     level->sweeps    = PlanSweeps(&plan->cycle, (PetscInt)(level - finest));
   }

@@ -11,6 +11,7 @@ typedef struct {
   LevelFacts          facts;
   Smoother            smoother;
   PetscInt            sweeps; /* before the coarse correction, and after it */
+  PetscReal           excess; /* the share by which that correction of the multipliers is lengthened */
   const SmootherType *type;   /* that `data` belongs to */
   void               *data;
   PetscBool           ready, failed; /* its set-up for the present values */

@@ -81,7 +81,14 @@ PetscBool PlanMayAggregate(const SystemFacts *facts, const Plan *plan)
 /* The share of first-order upwinding in the matrix that ILU factors, which divides its Peclet number P by 1 + P times the share. */
 PetscReal PlanUpwinding(const Plan *plan, PetscInt depth, LevelFacts facts)
 {
+  if (!depth && plan->cycle.inertial) return inertialUpwinding;
   return depth || !plan->cycle.linear ? linearUpwinding : PetscMax(quadraticUpwinding, 1 / stablePeclet - 1 / facts.peclet);
+}
+
+/* The share of the diagonal of selfp that ILU adds to that of C. */
+PetscReal PlanIluShift(const CyclePlan *cycle, PetscInt depth)
+{
+  return depth ? coarseIluShift : cycle->inertial ? inertialIluShift : fineIluShift;
 }
 
 /* The share of selfp that the C below this level gains. The more multipliers a vertex has, the less of them its linear elements see. */

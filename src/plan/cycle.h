@@ -10,6 +10,7 @@ PetscBool PlanMayAggregate(const SystemFacts *facts, const Plan *plan);
 PetscReal PlanUpwinding(const Plan *plan, PetscInt depth, LevelFacts facts);
 void      PlanNoteLevel(Plan *plan, LevelFacts facts);
 PetscBool PlanCanStrengthenCycle(const SystemFacts *facts, const Plan *plan);
+PetscReal PlanIluShift(const CyclePlan *cycle, PetscInt depth);
 PetscReal PlanLostShare(const CyclePlan *cycle, PetscInt depth, PetscReal multipliersPerNode);
 PetscBool PlanSweepsQ(const Plan *plan, Smoother finest);
 PetscInt  PlanSweeps(const CyclePlan *cycle, PetscInt depth);

@@ -105,6 +105,9 @@ static const PetscReal quadraticDominance = 1.2;
 /* The share of the diagonal of selfp that ILU adds to that of C. */
 static const PetscReal fineIluShift = 0.3, coarseIluShift = 0.5;
 
+/* Where mass outweighs diffusion, ILU is stable with less of both. Plain aggregates then correct the multipliers too little, by this factor. */
+static const PetscReal inertialUpwinding = 0.5, inertialIluShift = 0.05, inertialOvercorrection = 1.5;
+
 /* A level is relaxed by lines from this share of rows on flat cells. */
 static const PetscReal flatRows = 0.1;
 
