@@ -118,13 +118,13 @@ static PetscErrorCode GetUserMatrix(const System *system, Mat user, const char n
 */
 static PetscErrorCode FormSecondTerm(const System *system, Inner *solverA, PetscReal denseRow, Schur *schur, Mat *second)
 {
-  const Vec active = system->fields.unknowns.active[PRIMAL];
-  Vec       load, weights, diagonal;
-  Mat       rest = NULL;
+  Vec load, weights, diagonal;
+  Mat rest = NULL;
 
   PetscFunctionBegin;
   PetscCall(BulkVecsFor(system->A, &weights, &load));
-  PetscCall(active ? VecCopy(active, load) : VecSet(load, 1));
+  PetscCall(VecSet(load, 1));
+  PetscCall(UnknownsMask(&system->fields.unknowns, PRIMAL, load));
   PetscCall(InnerSolve(solverA, PETSC_FALSE, load, weights));
   PetscCall(VecAbs(weights));
   PetscCall(VecCopy(system->diagonal, load));
@@ -210,7 +210,6 @@ static PetscErrorCode IsNullVector(const Schur *schur, Vec y, PetscBool *null)
 /* A Laplacian-like Q shares the system's null space, and has the constant in its own where a dense constraint was left out. */
 static PetscErrorCode Examine(const System *system, Schur *schur)
 {
-  const Vec active = system->fields.unknowns.active[MULTIPLIER];
   PetscBool hasRows, null = PETSC_FALSE;
 
   PetscFunctionBegin;
@@ -224,7 +223,7 @@ static PetscErrorCode Examine(const System *system, Schur *schur)
   for (PetscInt v = 0; v < system->nullCount && schur->type != PC_GMESOR_SCHUR_PRE_SELFP_DIAG && !schur->singular; v++)
     PetscCall(IsNullVector(schur, system->nullVectors[v], &schur->singular));
   if (schur->constant && !schur->singular) {
-    if (active) PetscCall(VecPointwiseMult(schur->constant, schur->constant, active));
+    PetscCall(UnknownsMask(&system->fields.unknowns, MULTIPLIER, schur->constant));
     PetscCall(VecNormalize(schur->constant, NULL));
     PetscCall(IsNullVector(schur, schur->constant, &null));
     schur->singular = null;

@@ -87,15 +87,15 @@ static PetscErrorCode FactorWhole(Tridiagonal *self, const Schur *schur, Mat ban
 {
   PCFailedReason reason;
   const System  *system = self->system;
-  const Vec      active = system->fields.unknowns.active[MULTIPLIER];
   Mat            corner = NULL, fresh, joined = NULL;
   Vec            diagonal;
   PC             pc;
 
   PetscFunctionBegin;
   PetscCall(BulkVecLike(schur->inverseDiagonal, &diagonal));
-  PetscCall(VecSet(diagonal, active ? 1 : 0));
-  if (active) PetscCall(VecAXPY(diagonal, -1, active));
+  PetscCall(VecSet(diagonal, -1));
+  PetscCall(UnknownsMask(&system->fields.unknowns, MULTIPLIER, diagonal));
+  PetscCall(VecShift(diagonal, 1));
   if (schur->singular) PetscCall(VecShift(diagonal, REGULARISATION));
   PetscCall(VecPointwiseDivide(diagonal, diagonal, schur->inverseDiagonal));
   PetscCall(DiagonalMatrix(diagonal, &corner));

@@ -233,7 +233,9 @@ static PetscErrorCode ListRows(Mat members, const Nodes *nodes, IS *order, Petsc
     rows[next++]       = first + i;
     (*start)[++*count] = next;
   }
-  PetscCall(ISCreateGeneral(CommOf(members), next, rows, PETSC_OWN_POINTER, order));
+  PetscCall(ISCreateGeneral(CommOf(members), next, rows, PETSC_COPY_VALUES, order));
+  PetscCall(PetscRealloc(((size_t)*count + 1) * sizeof(PetscInt), start));
+  PetscCall(PetscFree(rows));
   PetscCall(PetscFree(keys));
   PetscCall(CsrViewClose(&view));
   PetscFunctionReturn(PETSC_SUCCESS);

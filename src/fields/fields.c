@@ -276,12 +276,25 @@ PetscErrorCode FieldsFind(const FieldRequest *request, DM dm, Mat amat, Mat pmat
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Zeroes one field's vector on the rows that are solved apart from the rest. A level has none. */
+PetscErrorCode UnknownsMask(const Unknowns *unknowns, int field, Vec v)
+{
+  PetscScalar *values;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArray(v, &values));
+  for (PetscInt k = 0; k < unknowns->count[field]; k++)
+    if (!unknowns->active[field][k]) values[k] = 0;
+  PetscCall(VecRestoreArray(v, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode FieldsReset(Fields *fields)
 {
   PetscFunctionBegin;
   for (int f = 0; f < FIELD_COUNT; f++) {
     PetscCall(PetscFree(fields->unknowns.rows[f]));
-    PetscCall(VecDestroy(&fields->unknowns.active[f]));
+    PetscCall(PetscFree(fields->unknowns.active[f]));
     PetscCall(ISDestroy(&fields->sets[f]));
     PetscCall(ISDestroy(&fields->origin[f]));
     PetscCall(ISDestroy(&fields->order[f]));

@@ -55,6 +55,7 @@ static PetscErrorCode CompleteOperator(Level *level, PetscInt depth, const Plan 
   level->smoother = PlanSmoother(plan, *facts);
   PetscCall(MatDestroy(&op->upwinded));
   PetscCall(MatDestroy(&op->lumped));
+  PetscCall(MatDestroy(&op->selfp));
   if (level->smoother == SMOOTHER_ILU)
     PetscCall(Upwind(system->A, PlanUpwinding(plan, depth, *facts), plan->cycle.linear ? quadraticDominance : 1, &op->upwinded));
   if (!op->weights) PetscCall(BulkVecLike(system->diagonal, &op->weights));
@@ -62,8 +63,14 @@ static PetscErrorCode CompleteOperator(Level *level, PetscInt depth, const Plan 
   PetscCall(VecReciprocal(op->weights));
   if ((op->upwinded || plan->cycle.coarseC == COARSE_C_WITH_SELFP) && !plan->cycle.graphOfC)
     PetscCall(SystemFormSelfp(system, op->weights, NULL, PETSC_FALSE, &op->lumped));
-  PetscCall(ShareMatrix(op->lumped, &op->selfp));
-  if (op->selfp && system->C) PetscCall(AddInto(system->C, &op->selfp));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateSelfp(const LevelOperator *op, Mat *selfp)
+{
+  PetscFunctionBegin;
+  PetscCall(op->lumped ? ShareMatrix(op->lumped, selfp) : SystemFormSelfp(&op->system, NULL, NULL, PETSC_FALSE, selfp));
+  if (op->system.C) PetscCall(AddInto(op->system.C, selfp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -159,10 +166,12 @@ static PetscErrorCode Finish(Hierarchy *hierarchy, const Plan *plan)
   if (plan->cycle.linear) finest->facts.flatShare = finest[1].facts.flatShare;
   for (Level *level = finest; level < coarsest; level++) {
     if (level > finest && finest->smoother == SMOOTHER_LINES && level->op.nodes.size) level->facts.flatShare = finest->facts.flatShare;
-    level->smoother  = PlanSmoother(plan, level->facts);
-    level->excess    = plan->cycle.inertial ? inertialOvercorrection - 1 : 0;
-    level->op.sweepQ = PlanSweepsQ(plan, finest->smoother);
-    level->sweeps    = PlanSweeps(&plan->cycle, (PetscInt)(level - finest));
+    level->smoother = PlanSmoother(plan, level->facts);
+    level->excess   = plan->cycle.inertial ? inertialOvercorrection - 1 : 0;
+    level->sweeps   = PlanSweeps(&plan->cycle, (PetscInt)(level - finest));
+    if (level->smoother != SMOOTHER_ILU && PlanSweepsQ(plan, finest->smoother, finest->op.nodes.size))
+      PetscCall(CreateSelfp(&level->op, &level->op.selfp));
+    if (level->op.selfp) PetscCall(FillEmptyRows(&level->op.selfp)); /* a fixed multiplier would rule out single precision */
   }
   hierarchy->cycle.twice = plan->cycle.inertial;
   hierarchy->cycle.plan  = plan;
@@ -178,8 +187,7 @@ static PetscErrorCode FindTransfers(Level *level, Coarsener *coarsener, PetscBoo
   Mat                  fine;
 
   PetscFunctionBegin;
-  if (!*graph && !coarsener->type->geometric && !graphOfC)
-    PetscCall(op->selfp ? ShareMatrix(op->selfp, graph) : SystemFormSelfp(&op->system, NULL, NULL, PETSC_TRUE, graph));
+  if (!*graph && !coarsener->type->geometric && !graphOfC) PetscCall(CreateSelfp(op, graph));
   PetscCall(CoarsenerNext(coarsener, op->upwinded ? op->upwinded : op->system.A, graphOfC ? op->system.C : *graph, level->transfer));
   if (!level->transfer[PRIMAL] || !*graph) PetscFunctionReturn(PETSC_SUCCESS);
   fine   = *graph;

@@ -139,7 +139,6 @@ PetscErrorCode LevelRelease(Level *level)
   PetscCall(MatDestroy(&level->op.upwinded));
   PetscCall(MatDestroy(&level->op.lumped));
   PetscCall(VecDestroy(&level->op.weights));
-  if (!level->op.sweepQ) PetscCall(MatDestroy(&level->op.selfp));
   if (nodes.aligned) { /* their size is enough to list them again */
     PetscCall(NodesDestroy(&level->op.nodes));
     level->op.nodes.size = nodes.size;

@@ -97,10 +97,13 @@ PetscReal PlanLostShare(const CyclePlan *cycle, PetscInt depth, PetscReal multip
   return depth || !cycle->linear ? lostWithAggregates : PetscClipInterval(lostWithOrder * multipliersPerNode, lostWithOrder, mostLostWithOrder);
 }
 
-/* A sweep on selfp serves stretched cells and a large C better than its diagonal, but with lines a few eigenvalues would shorten its step. */
-PetscBool PlanSweepsQ(const Plan *plan, Smoother finest)
+/*
+  In 3D a sweep on selfp serves stretched cells and a large C better than its diagonal, and costs little beside one on A. In 2D it does
+  neither. With lines a few eigenvalues would shorten its step.
+*/
+PetscBool PlanSweepsQ(const Plan *plan, Smoother finest, PetscInt components)
 {
-  return (PetscBool)(plan->cycle.linear && finest != SMOOTHER_LINES);
+  return (PetscBool)(plan->cycle.linear && finest != SMOOTHER_LINES && components != 2);
 }
 
 /* On a level of the whole system. A W-cycle already spends more on each coarser one. */

@@ -12,7 +12,7 @@ void      PlanNoteLevel(Plan *plan, LevelFacts facts);
 PetscBool PlanCanStrengthenCycle(const SystemFacts *facts, const Plan *plan);
 PetscReal PlanIluShift(const CyclePlan *cycle, PetscInt depth);
 PetscReal PlanLostShare(const CyclePlan *cycle, PetscInt depth, PetscReal multipliersPerNode);
-PetscBool PlanSweepsQ(const Plan *plan, Smoother finest);
+PetscBool PlanSweepsQ(const Plan *plan, Smoother finest, PetscInt components);
 PetscInt  PlanSweeps(const CyclePlan *cycle, PetscInt depth);
 PetscInt  PlanSweepsOnBlock(PetscInt depth);
 PetscBool PlanAllowsSingleVectors(const Plan *plan, PetscReal spread);

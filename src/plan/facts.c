@@ -143,7 +143,7 @@ static PetscErrorCode HasCheckerboards(const System *system, PetscBool *found)
   PetscCall(BulkVecLike(pair[PRIMAL], &image));
   PetscCall(VecGetLocalSize(image, &rows));
   PetscCall(FillWithNoise(pair[PRIMAL], 11));
-  PetscCall(VecPointwiseMult(pair[PRIMAL], pair[PRIMAL], system->fields.unknowns.active[PRIMAL]));
+  PetscCall(UnknownsMask(&system->fields.unknowns, PRIMAL, pair[PRIMAL]));
   PetscCall(VecGetArray(pair[PRIMAL], &seed));
   for (PetscInt i = 0; i < rows; i++)
     if (PetscRealPart(seed[i]) < 0.995) seed[i] = 0;

@@ -143,12 +143,11 @@ static PetscErrorCode SetAccuracy(Relaxation *relaxation, PCGMESORTuning rule, E
 /* The last eigenvector, with enough noise that a new extreme mode is found too. */
 static PetscErrorCode SetStart(Search *search, End end, Vec start)
 {
-  Relaxation *self   = search->relaxation;
-  const Vec   active = self->system->fields.unknowns.active[MULTIPLIER];
+  Relaxation *self = search->relaxation;
 
   PetscFunctionBegin;
   PetscCall(FillWithNoise(start, 10));
-  if (active) PetscCall(VecPointwiseMult(start, start, active));
+  PetscCall(UnknownsMask(&self->system->fields.unknowns, MULTIPLIER, start));
   PetscCall(VecNormalize(start, NULL));
   if (self->estimator.previous[end]) PetscCall(VecAYPX(start, self->rule == PC_GMESOR_TUNING_STATIONARY ? 1e-3 : 0.5, self->estimator.previous[end]));
   if (self->system->nullCount && self->project) {

@@ -95,7 +95,7 @@ static PetscErrorCode SetUpWith(const LevelOperator *level, PetscBool lines, voi
   if (lines) PetscCall(LinesCreate(self->system->A, &level->nodes, level->kernels, &self->lines));
   PetscCall(SystemAttachKernels(self->system, level->kernels, lines ? KERNEL_MULTIPLY : level->band ? KERNEL_RELAX_JUMPS : KERNEL_RELAX));
   PetscCall(SystemInvertSelfpDiagonal(self->system, self->inverseDiagonal));
-  self->selfp = level->sweepQ ? level->selfp : NULL;
+  self->selfp = level->selfp;
   if (self->selfp) PetscCall(KernelAttach(self->selfp, level->kernels, KERNEL_RELAX));
   PetscCall(KernelIsSingle(self->selfp, single));
   if (lines) *single = PETSC_FALSE;

@@ -10,11 +10,10 @@ typedef struct {
   Mat             upwinded; /* A with diffusion along its flow; NULL unless convection dominates */
   Mat             lumped;   /* B^T diag(A)^{-1} B; NULL on a grid that does without, and where C stands in */
   Vec             weights;  /* of that: the inverse diagonal of the upwinded A, or else of A */
-  Mat             selfp;    /* that plus C */
+  Mat             selfp;    /* that plus C; NULL if the multipliers are relaxed by its diagonal, and not by a sweep */
   Nodes           nodes;    /* of size 0 unless the rows of A are components of a field */
   PCGMESORKernels kernels;
-  PetscBool       band;   /* the sweeps on A solve along its jumps */
-  PetscBool       sweepQ; /* the multipliers are relaxed by a sweep on selfp, not by its diagonal */
+  PetscBool       band; /* the sweeps on A solve along its jumps */
 } LevelOperator;
 
 /* A level's vectors, which are those of sparse/work.h. Only ILU has a change of the primal field. */

@@ -2,6 +2,7 @@
 #include "sparse/exchange.h"
 #include "sparse/overlap.h"
 #include "sparse/product.h"
+#include "sparse/reshape.h"
 #include "sys/bulk.h"
 #include "sys/dispatch.h"
 #include "sys/log.h"
@@ -263,14 +264,36 @@ PetscErrorCode WeightedProduct(Mat first, Vec weights, Mat second, Mat *result)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode IsIdentity(Mat matrix, PetscBool *identity)
+{
+  CsrView view;
+
+  PetscFunctionBegin;
+  PetscCall(CsrViewOpenNodes(matrix, &view));
+  PetscBool differs = (PetscBool)(view.shape != SHAPE_1X1 || view.columns != view.rows || CsrViewBlocks(&view) != view.rows);
+
+  for (PetscInt i = 0; i < view.rows && !differs; i++) differs = (PetscBool)(CsrPartEntry(&view.owned, i, i) != 1);
+  PetscCall(CsrViewClose(&view));
+  PetscCall(AnyRank(CommOf(matrix), &differs));
+  *identity = (PetscBool)!differs;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Creates or updates left^T matrix right. */
 PetscErrorCode GalerkinProduct(Mat left, Mat matrix, Mat right, Mat *result)
 {
   Product   product;
   CsrView   view = {.ghosts = 0};
-  PetscBool shared;
+  PetscBool shared, unchanged = PETSC_FALSE;
+  Mat       copy;
 
   PetscFunctionBegin;
+  if (left == right) PetscCall(IsIdentity(left, &unchanged));
+  if (unchanged) { /* as are the multipliers, where the primal field drops to its vertices */
+    PetscCall(ScalarCopy(matrix, &copy));
+    PetscCall(AdoptValues(&copy, result));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCall(PetscLogEventBegin(logEvents.galerkin, matrix, 0, 0, 0));
   PetscCall(ProductCreate(left, matrix, right, &view, &product));
   PetscCall(TransposeLocally(&view, &product.left));

@@ -60,7 +60,7 @@ static PetscErrorCode GroupForSweeps(int32_t rows, const CsrPart *part, Slices *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Cuts a group into slices. Its longest rows come first. Counting each row's rank needs no branch. */
+/* Cuts a group into slices. Its rows are sorted roughly by length, and then by that before the diagonal. Counting each row's rank needs no branch. */
 VECTORISED static void AddSlices(int32_t size, const int32_t rows[], Slices *self)
 {
   enum { LONGEST = 4095 };
@@ -70,7 +70,7 @@ VECTORISED static void AddSlices(int32_t size, const int32_t rows[], Slices *sel
   for (int32_t k = 0; k < size; k++) {
     const int32_t *length = self->length[rows[k]];
 
-    keys[k] = (PetscMin(length[BEFORE], LONGEST) * (LONGEST + 1) + PetscMin(length[AFTER], LONGEST)) * GROUP + GROUP - 1 - k;
+    keys[k] = (PetscMin((length[BEFORE] + length[AFTER]) / 4, LONGEST) * (LONGEST + 1) + PetscMin(length[BEFORE], LONGEST)) * GROUP + GROUP - 1 - k;
   }
   for (int k = 1; k < GROUP; k++) unsorted |= keys[k] > keys[k - 1];
   for (int j = 0; j < GROUP && unsorted; j++)

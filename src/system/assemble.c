@@ -55,23 +55,19 @@ static PetscErrorCode RecordRows(System *system, const Source *source)
 
   PetscFunctionBegin;
   for (int f = 0; f < FIELD_COUNT; f++) {
-    PetscScalar *active;
-
     if (!unknowns->active[f]) {
       PetscCall(BulkCalloc(unknowns->count[f], &system->scale[f]));
-      PetscCall(BulkVec(system->comm, unknowns->count[f], &unknowns->active[f]));
+      PetscCall(BulkCalloc(unknowns->count[f], &unknowns->active[f]));
     }
-    PetscCall(VecGetArray(unknowns->active[f], &active));
     for (PetscInt k = 0; k < unknowns->count[f]; k++) {
-      const PetscInt  row     = unknowns->rows[f][k];
-      const PetscReal coupled = source->kind[row] == ROW_COUPLED;
+      const PetscInt      row     = unknowns->rows[f][k];
+      const unsigned char coupled = source->kind[row] == ROW_COUPLED;
 
-      if (active[k] != coupled) changed = PETSC_TRUE;
-      active[k]           = coupled;
-      system->scale[f][k] = coupled * RowSign(source, row, f);
+      if (unknowns->active[f][k] != coupled) changed = PETSC_TRUE;
+      unknowns->active[f][k] = coupled;
+      system->scale[f][k]    = coupled * RowSign(source, row, f);
       count += coupled == 0;
     }
-    PetscCall(VecRestoreArray(unknowns->active[f], &active));
   }
   PetscCall(PetscFree2(system->decoupledRows, system->decoupledInverse));
   PetscCall(PetscMalloc2(count, &system->decoupledRows, count, &system->decoupledInverse));

@@ -35,7 +35,7 @@ static PetscErrorCode Consider(System *system, Vec y)
   Vec      *grown;
 
   PetscFunctionBegin;
-  PetscCall(VecPointwiseMult(y, y, system->fields.unknowns.active[MULTIPLIER]));
+  PetscCall(UnknownsMask(&system->fields.unknowns, MULTIPLIER, y));
   PetscCall(VecNormalize(y, NULL));
   PetscCall(SystemProject(system, y));
   PetscCall(VecNormalize(y, &length));
@@ -179,7 +179,8 @@ static PetscErrorCode DetectUniformFlow(System *system, Vec x)
   PetscBool null;
 
   PetscFunctionBegin;
-  PetscCall(VecCopy(system->fields.unknowns.active[PRIMAL], x));
+  PetscCall(VecSet(x, 1));
+  PetscCall(UnknownsMask(&system->fields.unknowns, PRIMAL, x));
   PetscCall(VecNormalize(x, NULL));
   PetscCall(Annihilates(system->D, PETSC_FALSE, x, &null));
   if (null) PetscCall(Annihilates(system->A, PETSC_FALSE, x, &null));

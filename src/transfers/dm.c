@@ -128,13 +128,9 @@ PetscErrorCode UseDM(Coarsener *coarsener, Mat A, const Unknowns *unknowns)
   PetscCall(PetscObjectReference((PetscObject)unknowns->dm));
   self->dm = unknowns->dm;
   for (int f = 0; f < coarsener->fields; f++) {
-    const PetscScalar *active;
-
     self->count[f] = unknowns->count[f];
     PetscCall(BulkMalloc(unknowns->count[f], &self->rows[f]));
-    PetscCall(VecGetArrayRead(unknowns->active[f], &active));
-    for (PetscInt i = 0; i < unknowns->count[f]; i++) self->rows[f][i] = active[i] != 0 ? unknowns->rows[f][i] : -1;
-    PetscCall(VecRestoreArrayRead(unknowns->active[f], &active));
+    for (PetscInt i = 0; i < unknowns->count[f]; i++) self->rows[f][i] = unknowns->active[f][i] ? unknowns->rows[f][i] : -1;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -49,13 +49,10 @@ static PetscErrorCode ListPoints(Grids *self, int fields, const Unknowns *unknow
   PetscFunctionBegin;
   PetscCall(GridListPoints(self->fine, unknowns->size, &all));
   for (int f = 0; f < fields; f++) {
-    const PetscScalar *active;
-
     self->count[f] = unknowns->count[f];
     PetscCall(BulkMalloc(unknowns->count[f], &self->points[f]));
-    PetscCall(VecGetArrayRead(unknowns->active[f], &active));
-    for (PetscInt i = 0; i < unknowns->count[f]; i++) self->points[f][i] = active[i] != 0 ? all[unknowns->rows[f][i]] : (GridPoint){.variable = -1};
-    PetscCall(VecRestoreArrayRead(unknowns->active[f], &active));
+    for (PetscInt i = 0; i < unknowns->count[f]; i++)
+      self->points[f][i] = unknowns->active[f][i] ? all[unknowns->rows[f][i]] : (GridPoint){.variable = -1};
   }
   PetscCall(PetscFree(all));
   PetscFunctionReturn(PETSC_SUCCESS);
