@@ -33,7 +33,7 @@ static PetscErrorCode Coarsen(BlockMG *self, Coarsener *coarsener, const Plan *p
 
     level->op.kernels = plan->kernels;
     level->op.band    = (PetscBool)(self->band && (depth || !bandless));
-    level->sweeps     = PlanSweepsOnBlock(depth);
+    level->sweeps     = PlanSweepsOnBlock(self->ofQ, depth);
     PetscCall(MatGetSize(*OperatorOf(level), rows, NULL));
     if (requested ? depth + 1 == requested : (depth && *rows <= COARSEST_ROWS) || depth + 1 == MAX_LEVELS) break;
     if (rotations) PetscCall(ConsiderRotations(coarsener, *OperatorOf(level), plan, rotations));
@@ -176,6 +176,7 @@ PetscErrorCode BlockMGBuild(BlockMG *self, PC pc, Mat matrix, System *system, co
 
   PetscFunctionBegin;
   self->band = (PetscBool)(system && plan->band);
+  self->ofQ  = (PetscBool)(!system && plan->need == NEED_APPROXIMATION);
   PetscCall(CoarsenerCreate(matrix, system, 1, plan, &coarsener));
   PetscCall(Fill(self, pc, matrix, &coarsener, plan, PETSC_TRUE, usable));
   PetscCall(CoarsenerDestroy(&coarsener));

@@ -8,7 +8,7 @@ typedef struct {
   Cycle          cycle;
   PetscBool      algebraic;
   RotationSource rotations;
-  PetscBool      band, failed;
+  PetscBool      ofQ, band, failed;
   PetscReal      shift; /* of the coarsest diagonal, relative; set by the caller */
 } BlockMG;
 

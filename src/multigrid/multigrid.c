@@ -121,10 +121,11 @@ PetscErrorCode MultigridSetUp(Multigrid *self, PC owner, const char infix[], Sys
   PetscBool       usable = PETSC_TRUE, affordable = PETSC_TRUE, failed = PETSC_FALSE;
 
   PetscFunctionBegin;
-  if (plan->cycle.edges || plan->cycle.faces) {
+  if (plan->cycle.own) {
     PetscCall(MultigridReset(self));
     PetscCall(SystemCreateVecs(system, self->pair));
-    PetscCall(plan->cycle.edges ? GaugeSetUp(&self->gauge, system, plan, refusal) : HybridSetUp(&self->hybrid, system, plan, refusal));
+    PetscCall(plan->cycle.own == OWN_CYCLE_EDGES ? GaugeSetUp(&self->gauge, system, plan, refusal)
+                                                 : HybridSetUp(&self->hybrid, system, plan, refusal));
     if (*refusal) PetscCall(MultigridReset(self));
     PetscFunctionReturn(PETSC_SUCCESS);
   }

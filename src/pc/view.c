@@ -118,9 +118,10 @@ static PetscErrorCode ViewPlan(const Plan *plan, PCGMESORFallback fallback, Syst
   const Components *components = NULL;
 
   PetscFunctionBegin;
-  if (!plan->cycle.edges && !plan->cycle.faces) PetscCall(SystemGetComponents(system, &components));
+  if (!plan->cycle.own) PetscCall(SystemGetComponents(system, &components));
   if (!components)
-    PetscCall(PetscViewerASCIIPrintf(viewer, "  components of the primal field: none, as it lies on %s\n", plan->cycle.edges ? "edges" : "faces"));
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  components of the primal field: none, as it lies on %s\n",
+                                     plan->cycle.own == OWN_CYCLE_EDGES ? "edges" : "faces"));
   else if (!components->count) PetscCall(PetscViewerASCIIPrintf(viewer, "  components of the primal field: none that the entries bear out\n"));
   else
     PetscCall(

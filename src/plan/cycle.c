@@ -13,8 +13,7 @@ void PlanCycle(const SystemFacts *facts, const Context *context, Plan *plan)
   const PetscBool mayTurn   = (PetscBool)(facts->contrast > turningContrast || facts->heldShare < enclosedShare || plan->escalation.thorough);
   CyclePlan      *cycle     = &plan->cycle;
 
-  cycle->edges       = (PetscBool)(facts->gauged && plan->method == METHOD_MULTIGRID);
-  cycle->faces       = (PetscBool)(facts->hybrid && plan->method == METHOD_MULTIGRID);
+  cycle->own = plan->method != METHOD_MULTIGRID ? OWN_CYCLE_NONE : facts->gauged ? OWN_CYCLE_EDGES : facts->hybrid ? OWN_CYCLE_FACES : OWN_CYCLE_NONE;
   cycle->linear      = (PetscBool)(algebraic && facts->quadratic);
   cycle->bandless    = (PetscBool)(cycle->linear && !facts->cubic && !plan->escalation.thorough);
   cycle->rotations   = (PetscBool)(algebraic && facts->strainForm && mayTurn);
@@ -112,9 +111,10 @@ PetscInt PlanSweeps(const CyclePlan *cycle, PetscInt depth)
   return cycle->sweeps + (cycle->inertial ? 0 : depth);
 }
 
-PetscInt PlanSweepsOnBlock(PetscInt depth)
+/* Q is only an approximation itself, so its first coarse level does not repay a second sweep. */
+PetscInt PlanSweepsOnBlock(PetscBool ofQ, PetscInt depth)
 {
-  return depth ? 2 : 1;
+  return depth > (ofQ ? 1 : 0) ? 2 : 1;
 }
 
 /* For a cycle whose finest diagonal has this spread. One that has proved slow gets full precision. */

@@ -21,9 +21,10 @@ static const char *DescribeTransfers(const Plan *plan, const char **reason)
      "the elements are quadratic or higher, and a cycle on A was slow without the modes that it left"}};
   const PetscBool rotations = (PetscBool)(plan->outcome.rotations > ROTATIONS_NEEDLESS);
 
-  if (plan->cycle.edges || plan->cycle.faces) {
-    *reason = plan->cycle.edges ? "A annihilates the gradients that B suggests" : "A is a sum over cells that each have one multiplier";
-    return plan->cycle.edges ? "edges" : "faces";
+  if (plan->cycle.own) {
+    *reason =
+      plan->cycle.own == OWN_CYCLE_EDGES ? "A annihilates the gradients that B suggests" : "A is a sum over cells that each have one multiplier";
+    return plan->cycle.own == OWN_CYCLE_EDGES ? "edges" : "faces";
   }
   if (plan->transfers != TRANSFERS_ALGEBRAIC) *reason = plan->transfersReason;
   else *reason = rotations && plan->escalation.thorough ? plan->escalation.thorough : reasons[plan->cycle.linear][plan->outcome.rotations];
@@ -36,7 +37,7 @@ static const char *DescribeSmoother(const Plan *plan, const char **reason)
   static const char *const names[] = {"none", "gmpsd", "lines", "gmpsd+lines", "ilu", "gmpsd+ilu", "lines+ilu", "gmpsd+lines+ilu"};
   const unsigned           used    = plan->outcome.smoothers;
 
-  if (plan->method != METHOD_MULTIGRID || plan->cycle.edges || plan->cycle.faces) {
+  if (plan->method != METHOD_MULTIGRID || plan->cycle.own) {
     *reason = "the cycle is on one block";
     return "gauss_seidel";
   }

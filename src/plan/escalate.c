@@ -27,7 +27,7 @@ static PetscReal StepWork(const SystemFacts *facts, const Plan *plan)
   PetscReal work = IterationWork(facts, (PetscBool)(plan->method == METHOD_MULTIGRID));
 
   if (plan->method == METHOD_FACTORISATION) return FactorSolveWork(&facts->whole);
-  if (plan->cycle.faces) return expectedSteps * IterationWork(facts, PETSC_FALSE); /* each step is a whole solve */
+  if (plan->cycle.own == OWN_CYCLE_FACES) return expectedSteps * IterationWork(facts, PETSC_FALSE); /* each step is a whole solve */
   for (int f = 0; f < FIELD_COUNT && plan->method == METHOD_BLOCKS; f++)
     if (plan->solver[f].solver == SOLVER_FACTORISATION) work += FactorSolveWork(&plan->solver[f].facts) * (f == PRIMAL && plan->twoSolves ? 2 : 1);
   return work;

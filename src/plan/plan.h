@@ -77,9 +77,11 @@ typedef enum { COARSE_C_GALERKIN, COARSE_C_WITH_SELFP, COARSE_C_RESCALED } Coars
 typedef enum { SMOOTHER_GMPSD, SMOOTHER_LINES, SMOOTHER_ILU } Smoother;
 typedef enum { ROTATIONS_UNTRIED, ROTATIONS_NEEDLESS, ROTATIONS_GIVEN, ROTATIONS_FOUND } RotationSource;
 
+/* A system may be split by its gradient, or hybridised with a cycle on the pressures of its faces. */
+typedef enum { OWN_CYCLE_NONE, OWN_CYCLE_EDGES, OWN_CYCLE_FACES } OwnCycle;
+
 typedef struct {
-  PetscBool edges;       /* the system is split by its gradient, and none of the rest applies */
-  PetscBool faces;       /* or it is hybridised, with a cycle on the pressures of its faces */
+  OwnCycle  own;         /* with one, none of the rest applies */
   PetscBool linear;      /* the first coarse level holds the linear elements */
   PetscBool bandless;    /* the level above that one has no band along jumps */
   PetscBool rotations;   /* the aggregates get them if a trial asks for that */

@@ -5,6 +5,7 @@
 #include "relax/spectrum.h"
 #include "relax/sweep.h"
 #include "sparse/kernel.h"
+#include "sparse/radius.h"
 #include "sys/bulk.h"
 #include "sys/failure.h"
 #include "sys/log.h"
@@ -20,10 +21,9 @@ typedef enum { END_FARTHEST, END_NEAREST } End;
 
 typedef struct {
   Relaxation *relaxation;
-  Vec         balance;                /* diag(Q)^{-1/2}: in this similarity the operator is Hermitian when Q is diagonal */
+  Balanced    schur;                  /* after the inverse of Q */
   PetscReal   negligible;             /* eigenvalues below this belong to a null space */
   PetscReal   value, error, opposite; /* the leading Ritz value, its relative residual, and the smallest one */
-  PetscBool   broken;
 } Search;
 
 PetscErrorCode EstimatorGetEPS(Relaxation *relaxation, struct _p_EPS **eps)
@@ -53,30 +53,18 @@ PetscErrorCode EstimatorDestroy(Estimator *estimator)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* SLEPc stops with an error on a NaN, so a failed inner solve gives it the identity to finish on. */
-static PetscErrorCode MatMult_Schur(Mat shell, Vec v, Vec image)
+static PetscErrorCode ApplySchur(void *search, Vec v, Vec image)
 {
-  Search   *search;
-  PetscReal size;
-
-  PetscFunctionBegin;
-  PetscCall(MatShellGetContext(shell, &search));
-  Relaxation   *self   = search->relaxation;
+  Relaxation   *self   = ((Search *)search)->relaxation;
   const System *system = self->system;
 
-  if (!search->broken) {
-    PetscCall(VecPointwiseMult(self->out[MULTIPLIER], v, search->balance));
-    PetscCall(KernelMultAdd(system->B, 1, self->out[MULTIPLIER], NULL, self->in[PRIMAL]));
-    PetscCall(InnerSolve(&self->a, PETSC_FALSE, self->in[PRIMAL], self->out[PRIMAL]));
-    PetscCall(KernelMultAdd(system->D, -1, self->out[PRIMAL], NULL, self->in[MULTIPLIER]));
-    if (system->C) PetscCall(KernelMultAdd(system->C, 1, self->out[MULTIPLIER], self->in[MULTIPLIER], self->in[MULTIPLIER]));
-    PetscCall(RelaxationSolveQ(self, PETSC_FALSE, self->in[MULTIPLIER], image));
-    PetscCall(VecPointwiseDivide(image, image, search->balance));
-    PetscCall(VecNorm(image, NORM_1, &size));
-    search->broken = (PetscBool)PetscIsInfOrNanReal(size);
-    self->estimator.products++;
-  }
-  if (search->broken) PetscCall(VecCopy(v, image));
+  PetscFunctionBegin;
+  PetscCall(KernelMultAdd(system->B, 1, v, NULL, self->in[PRIMAL]));
+  PetscCall(InnerSolve(&self->a, PETSC_FALSE, self->in[PRIMAL], self->out[PRIMAL]));
+  PetscCall(KernelMultAdd(system->D, -1, self->out[PRIMAL], NULL, self->in[MULTIPLIER]));
+  if (system->C) PetscCall(KernelMultAdd(system->C, 1, v, self->in[MULTIPLIER], self->in[MULTIPLIER]));
+  PetscCall(RelaxationSolveQ(self, PETSC_FALSE, self->in[MULTIPLIER], image));
+  self->estimator.products++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -84,14 +72,16 @@ static PetscErrorCode MatMult_Schur(Mat shell, Vec v, Vec image)
 static PetscErrorCode RecordRitzValues(EPS eps, PETSC_UNUSED PetscInt step, PETSC_UNUSED PetscInt converged, PetscScalar real[],
                                        PETSC_UNUSED PetscScalar imaginary[], PetscReal errors[], PetscInt count, PETSC_UNUSED void *context)
 {
-  Search *search;
-  Mat     shell;
+  Balanced *schur;
+  Mat       shell;
 
   PetscFunctionBegin;
   PetscCall(EPSGetOperators(eps, &shell, NULL));
-  PetscCall(MatShellGetContext(shell, &search));
+  PetscCall(MatShellGetContext(shell, &schur));
   if (count < 1) PetscFunctionReturn(PETSC_SUCCESS);
-  search->value = PetscRealPart(real[0]) < 0 ? -SlepcAbsEigenvalue(real[0], imaginary[0]) : SlepcAbsEigenvalue(real[0], imaginary[0]);
+  Search *search = (Search *)schur->data;
+
+  search->value = SignedModulus(real[0], imaginary[0]);
   search->error = errors[0];
   for (PetscInt k = 0; k < count; k++)
     if (PetscRealPart(real[k]) > PETSC_SQRT_MACHINE_EPSILON * search->value) search->opposite = PetscMin(search->opposite, PetscRealPart(real[k]));
@@ -151,9 +141,9 @@ static PetscErrorCode SetStart(Search *search, End end, Vec start)
   PetscCall(VecNormalize(start, NULL));
   if (self->estimator.previous[end]) PetscCall(VecAYPX(start, self->rule == PC_GMESOR_TUNING_STATIONARY ? 1e-3 : 0.5, self->estimator.previous[end]));
   if (self->system->nullCount && self->project) {
-    PetscCall(VecPointwiseMult(start, start, search->balance));
+    PetscCall(VecPointwiseMult(start, start, search->schur.balance));
     PetscCall(SystemProject(self->system, start));
-    PetscCall(VecPointwiseDivide(start, start, search->balance));
+    PetscCall(VecPointwiseDivide(start, start, search->schur.balance));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -161,12 +151,12 @@ static PetscErrorCode SetStart(Search *search, End end, Vec start)
 static PetscErrorCode FindEnd(Search *search, EPS eps, End end, PetscReal *value)
 {
   Estimator *self = &search->relaxation->estimator;
-  PetscInt   converged;
+  PetscBool  converged;
   PetscReal  length;
   Vec        start;
 
   PetscFunctionBegin;
-  PetscCall(BulkVecLike(search->balance, &start));
+  PetscCall(BulkVecLike(search->schur.balance, &start));
   PetscCall(SetStart(search, end, start));
   PetscCall(VecNorm(start, NORM_2, &length));
   search->value = search->opposite = 1; /* when every multiplier is decoupled or free */
@@ -175,16 +165,8 @@ static PetscErrorCode FindEnd(Search *search, EPS eps, End end, PetscReal *value
     search->opposite = PETSC_MAX_REAL;
     if (end == END_NEAREST) PetscCall(EPSSetEigenvalueComparison(eps, PreferSmallNonzero, search));
     else PetscCall(EPSSetWhichEigenpairs(eps, EPS_LARGEST_MAGNITUDE));
-    PetscCall(EPSSetInitialSpace(eps, 1, &start));
-    PetscCall(EPSSolve(eps));
-    PetscCall(EPSGetConverged(eps, &converged));
-    if (converged) {
-      PetscScalar real, imaginary;
-
-      if (!self->previous[end]) PetscCall(BulkVecLike(start, &self->previous[end]));
-      PetscCall(EPSGetEigenpair(eps, 0, &real, &imaginary, self->previous[end], start));
-      search->value = PetscRealPart(real) < 0 ? -SlepcAbsEigenvalue(real, imaginary) : SlepcAbsEigenvalue(real, imaginary);
-    } else { /* move outwards by the residual, which bounds the error */
+    PetscCall(FindEigenpair(eps, start, &self->previous[end], &search->value, &converged));
+    if (!converged) { /* move outwards by the residual, which bounds the error */
       self->converged = PETSC_FALSE;
       self->error     = PetscMax(self->error, search->error);
       search->value *= end == END_FARTHEST ? 1 + search->error : 1 / (1 + search->error);
@@ -200,20 +182,13 @@ PetscErrorCode EstimateSpectrum(Relaxation *relaxation, PCGMESORTuning rule)
 {
   Spectrum *spectrum = &relaxation->spectrum;
   Search    search   = {.relaxation = relaxation};
-  PetscInt  rows;
   EPS       eps;
-  Mat       shell;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(logEvents.spectrum, relaxation->owner, 0, 0, 0));
-  PetscCall(BulkVecLike(relaxation->schur.inverseDiagonal, &search.balance));
-  PetscCall(VecCopy(relaxation->schur.inverseDiagonal, search.balance));
-  PetscCall(VecSqrtAbs(search.balance));
-  PetscCall(VecGetLocalSize(search.balance, &rows));
-  PetscCall(MatCreateShell(relaxation->system->comm, rows, rows, PETSC_DETERMINE, PETSC_DETERMINE, &search, &shell));
-  PetscCall(MatShellSetOperation(shell, MATOP_MULT, ShellOperation(MatMult_Schur)));
+  PetscCall(BalancedCreate(ApplySchur, &search, relaxation->schur.inverseDiagonal, &search.schur));
   PetscCall(EstimatorGetEPS(relaxation, &eps));
-  PetscCall(EPSSetOperators(eps, shell, NULL));
+  PetscCall(EPSSetOperators(eps, search.schur.shell, NULL));
   PetscCall(EPSSetProblemType(eps, EPS_NHEP)); /* inexact solves leave no inner product that makes it Hermitian */
   PetscCall(SetAccuracy(relaxation, rule, eps));
   if (!relaxation->estimator.optionsRead) PetscCall(EPSSetFromOptions(eps)); /* each reading adds the monitors again */
@@ -226,10 +201,10 @@ PetscErrorCode EstimateSpectrum(Relaxation *relaxation, PCGMESORTuning rule)
   if (rule == PC_GMESOR_TUNING_KRYLOV) spectrum->farthest = PetscAbsReal(spectrum->farthest); /* only a scale, whatever A is */
   spectrum->nearest = PetscMin(search.opposite, spectrum->farthest);
   search.negligible = PETSC_SQRT_MACHINE_EPSILON * spectrum->farthest;
-  if (rule == PC_GMESOR_TUNING_STATIONARY && spectrum->farthest > 0 && !search.broken)
+  if (rule == PC_GMESOR_TUNING_STATIONARY && spectrum->farthest > 0 && !search.schur.broken)
     PetscCall(FindEnd(&search, eps, END_NEAREST, &spectrum->nearest));
   spectrum->nearest = PetscClipInterval(spectrum->nearest, search.negligible, spectrum->farthest);
-  if (search.broken)
+  if (search.schur.broken)
     PetscCall(FailureSet(&relaxation->failure, PC_SUBPC_ERROR,
                          "An inner solve failed or gave a NaN; see -%s_a_ksp_converged_reason and -%s_q_ksp_converged_reason", relaxation->name,
                          relaxation->name));
@@ -239,8 +214,7 @@ PetscErrorCode EstimateSpectrum(Relaxation *relaxation, PCGMESORTuning rule)
                          "Check the fields and the signs of the blocks, or use -ksp_type fgmres",
                          (double)spectrum->farthest));
   PetscCall(EPSReset(eps));
-  PetscCall(MatDestroy(&shell));
-  PetscCall(VecDestroy(&search.balance));
+  PetscCall(BalancedDestroy(&search.schur));
   PetscCall(PetscLogEventEnd(logEvents.spectrum, relaxation->owner, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -19,8 +19,7 @@ typedef struct {
   Vec              inverseDiagonal; /* of selfp */
   Vec              eigenvector;
   PetscReal        step;
-  const Workspace *work;             /* this and the rest only during the estimate */
-  Vec              balance, inverse; /* the root of inverseDiagonal, and its inverse: in this similarity the step is nearly Hermitian */
+  const Workspace *work; /* only during the estimate */
 } Sweep;
 
 static PetscErrorCode RelaxPrimal(Sweep *self, PetscBool zeroGuess, Vec b, Vec x)
@@ -46,13 +45,13 @@ static PetscErrorCode ApplySchur(void *data, Vec v, Vec image)
   const Workspace *work   = self->work;
 
   PetscFunctionBegin;
-  PetscCall(WorkCopy(1, self->balance, v, work->solution[MULTIPLIER]));
+  PetscCall(WorkCopy(1, NULL, v, work->solution[MULTIPLIER]));
   PetscCall(KernelMultAdd(system->B, 1, work->solution[MULTIPLIER], NULL, work->residual[PRIMAL]));
   PetscCall(RelaxPrimal(self, PETSC_TRUE, work->residual[PRIMAL], work->solution[PRIMAL]));
   PetscCall(KernelMultAdd(system->D, -1, work->solution[PRIMAL], NULL, work->residual[MULTIPLIER]));
   if (system->C) PetscCall(KernelMultAdd(system->C, 1, work->solution[MULTIPLIER], work->residual[MULTIPLIER], work->residual[MULTIPLIER]));
   PetscCall(SolveQ(self, work->residual[MULTIPLIER], work->change[MULTIPLIER]));
-  PetscCall(WorkCopy(1, self->inverse, work->change[MULTIPLIER], image));
+  PetscCall(WorkCopy(1, NULL, work->change[MULTIPLIER], image));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -64,16 +63,8 @@ static PetscErrorCode Tune(void *data, const Workspace *work, const void *finer,
 
   PetscFunctionBegin;
   self->work = work;
-  PetscCall(BulkVecLike(self->inverseDiagonal, &self->balance));
-  PetscCall(BulkVecLike(self->inverseDiagonal, &self->inverse));
-  PetscCall(VecCopy(self->inverseDiagonal, self->balance));
-  PetscCall(VecSqrtAbs(self->balance));
-  PetscCall(VecCopy(self->balance, self->inverse));
-  PetscCall(VecReciprocal(self->inverse));
   if (finer && self->step == 0) PetscCall(KernelMultTranspose(transfer, ((const Sweep *)finer)->eigenvector, self->eigenvector));
-  PetscCall(EstimateRadius(ApplySchur, self, self->eigenvector, &radius));
-  PetscCall(VecDestroy(&self->balance));
-  PetscCall(VecDestroy(&self->inverse));
+  PetscCall(EstimateRadius(ApplySchur, self, self->inverseDiagonal, self->eigenvector, &radius));
   *failed    = (PetscBool) !(radius > 0);
   self->step = *failed ? 0 : smootherOvershoot / (margin * radius);
   PetscFunctionReturn(PETSC_SUCCESS);

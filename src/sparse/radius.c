@@ -10,22 +10,18 @@
 static const PetscReal tolerance = 0.4;
 enum { BASIS_SIZE = 6, MOST_RESTARTS = 100 };
 
-typedef struct {
-  Action    action;
-  void     *data;
-  PetscBool broken;
-} Operator;
-
 /* SLEPc stops with an error on a NaN, so a failed action gives it the identity to finish on. */
 static PetscErrorCode Multiply(Mat shell, Vec v, Vec image)
 {
-  Operator *self;
+  Balanced *self;
   PetscReal size;
 
   PetscFunctionBegin;
   PetscCall(MatShellGetContext(shell, &self));
   if (!self->broken) {
-    PetscCall(self->action(self->data, v, image));
+    PetscCall(VecPointwiseMult(self->work, v, self->balance));
+    PetscCall(self->action(self->data, self->work, image));
+    PetscCall(VecPointwiseDivide(image, image, self->balance));
     PetscCall(VecNorm(image, NORM_1, &size));
     self->broken = (PetscBool)PetscIsInfOrNanReal(size);
   }
@@ -33,58 +29,90 @@ static PetscErrorCode Multiply(Mat shell, Vec v, Vec image)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Solve(Mat shell, Vec start, Vec eigenvector, PetscReal *radius)
+PetscErrorCode BalancedCreate(Action action, void *data, Vec inverseDiagonal, Balanced *self)
 {
-  PetscScalar real, imaginary;
-  PetscInt    converged;
-  EPS         eps;
+  PetscInt rows, size;
 
   PetscFunctionBegin;
-  PetscCall(StartSlepc());
-  PetscCall(EPSCreate(CommOf(shell), &eps));
-  PetscCall(EPSSetOperators(eps, shell, NULL));
-  PetscCall(EPSSetProblemType(eps, EPS_NHEP));
-  PetscCall(EPSSetTolerances(eps, tolerance, MOST_RESTARTS));
-  PetscCall(EPSSetDimensions(eps, 1, BASIS_SIZE, PETSC_DECIDE));
+  *self = (Balanced){.action = action, .data = data};
+  PetscCall(BulkVecLike(inverseDiagonal, &self->work));
+  PetscCall(BulkVecLike(inverseDiagonal, &self->balance));
+  PetscCall(VecCopy(inverseDiagonal, self->balance));
+  PetscCall(VecSqrtAbs(self->balance));
+  PetscCall(VecGetLocalSize(inverseDiagonal, &rows));
+  PetscCall(VecGetSize(inverseDiagonal, &size));
+  PetscCall(MatCreateShell(CommOf(inverseDiagonal), rows, rows, size, size, self, &self->shell));
+  PetscCall(MatShellSetOperation(self->shell, MATOP_MULT, ShellOperation(Multiply)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode BalancedDestroy(Balanced *self)
+{
+  PetscFunctionBegin;
+  PetscCall(MatDestroy(&self->shell));
+  PetscCall(VecDestroy(&self->balance));
+  PetscCall(VecDestroy(&self->work));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The sign is that of the real part. */
+PetscReal SignedModulus(PetscScalar real, PetscScalar imaginary)
+{
+  return PetscRealPart(real) < 0 ? -SlepcAbsEigenvalue(real, imaginary) : SlepcAbsEigenvalue(real, imaginary);
+}
+
+/* Overwrites `start`. If the search converges, it sets the value and the vector, which it creates if that is NULL. */
+PetscErrorCode FindEigenpair(struct _p_EPS *eps, Vec start, Vec *eigenvector, PetscReal *value, PetscBool *converged)
+{
+  PetscScalar real, imaginary;
+  PetscInt    count;
+
+  PetscFunctionBegin;
   PetscCall(EPSSetInitialSpace(eps, 1, &start));
   PetscCall(EPSSolve(eps));
-  PetscCall(EPSGetConverged(eps, &converged));
-  if (converged) {
-    PetscCall(EPSGetEigenpair(eps, 0, &real, &imaginary, eigenvector, start));
-    *radius = PetscRealPart(real) < 0 ? -SlepcAbsEigenvalue(real, imaginary) : SlepcAbsEigenvalue(real, imaginary);
-  }
-  PetscCall(EPSDestroy(&eps));
+  PetscCall(EPSGetConverged(eps, &count));
+  *converged = (PetscBool)(count > 0);
+  if (!count) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!*eigenvector) PetscCall(BulkVecLike(start, eigenvector));
+  PetscCall(EPSGetEigenpair(eps, 0, &real, &imaginary, *eigenvector, start));
+  *value = SignedModulus(real, imaginary);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /*
-  The radius has the sign of the eigenvalue's real part, and is 0 if the search failed. `eigenvector` is zero or a guess, as from an earlier
-  search; it gets enough noise that a new extreme mode is found too.
+  The largest eigenvalue, to the one or two digits that a smoother needs, or 0 if the search failed. `eigenvector` is zero or a guess, as
+  from an earlier search; it gets enough noise that a new extreme mode is found too.
 */
-PetscErrorCode EstimateRadius(Action action, void *data, Vec eigenvector, PetscReal *radius)
+PetscErrorCode EstimateRadius(Action action, void *data, Vec inverseDiagonal, Vec eigenvector, PetscReal *radius)
 {
-  Operator self = {action, data, PETSC_FALSE};
-  PetscInt rows, size;
-  Mat      shell;
-  Vec      start;
+  Balanced  self;
+  PetscInt  size;
+  PetscBool converged;
+  Vec       start;
+  EPS       eps;
 
   PetscFunctionBegin;
   PetscCall(VecGetSize(eigenvector, &size));
   *radius = size ? 0 : 1;
   if (!size) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscLogEventBegin(logEvents.spectrum, eigenvector, 0, 0, 0));
-  PetscCall(VecGetLocalSize(eigenvector, &rows));
-  PetscCall(MatCreateShell(CommOf(eigenvector), rows, rows, size, size, &self, &shell));
-  PetscCall(MatShellSetOperation(shell, MATOP_MULT, ShellOperation(Multiply)));
+  PetscCall(BalancedCreate(action, data, inverseDiagonal, &self));
   PetscCall(BulkVecLike(eigenvector, &start));
   PetscCall(FillWithNoise(start, 10));
   PetscCall(VecNormalize(start, NULL));
   PetscCall(VecNormalize(eigenvector, NULL));
   PetscCall(VecAYPX(start, 0.5, eigenvector));
-  PetscCall(Solve(shell, start, eigenvector, radius));
+  PetscCall(StartSlepc());
+  PetscCall(EPSCreate(CommOf(start), &eps));
+  PetscCall(EPSSetOperators(eps, self.shell, NULL));
+  PetscCall(EPSSetProblemType(eps, EPS_NHEP));
+  PetscCall(EPSSetTolerances(eps, tolerance, MOST_RESTARTS));
+  PetscCall(EPSSetDimensions(eps, 1, BASIS_SIZE, PETSC_DECIDE));
+  PetscCall(FindEigenpair(eps, start, &eigenvector, radius, &converged));
   if (self.broken) *radius = 0;
+  PetscCall(EPSDestroy(&eps));
   PetscCall(VecDestroy(&start));
-  PetscCall(MatDestroy(&shell));
+  PetscCall(BalancedDestroy(&self));
   PetscCall(PetscLogEventEnd(logEvents.spectrum, eigenvector, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

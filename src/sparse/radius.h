@@ -1,8 +1,23 @@
-/* The largest eigenvalue of an operator, to the one or two digits that a smoother needs. */
+/* The extreme eigenvalues of an operator, by SLEPc. */
 #pragma once
 
-#include "sys/compat.h"
+#include <petscmat.h>
+
+struct _p_EPS;
 
 typedef PetscErrorCode (*Action)(void *data, Vec v, Vec image);
 
-PetscErrorCode EstimateRadius(Action action, void *data, Vec eigenvector, PetscReal *radius);
+/* An action that ends with the inverse of a matrix, in the similarity in which it is Hermitian if that matrix is diagonal. */
+typedef struct {
+  Action    action;
+  void     *data;
+  Mat       shell; /* whose context this is */
+  Vec       balance, work;
+  PetscBool broken; /* by a NaN */
+} Balanced;
+
+PetscErrorCode BalancedCreate(Action action, void *data, Vec inverseDiagonal, Balanced *self);
+PetscErrorCode BalancedDestroy(Balanced *self);
+PetscReal      SignedModulus(PetscScalar real, PetscScalar imaginary);
+PetscErrorCode FindEigenpair(struct _p_EPS *eps, Vec start, Vec *eigenvector, PetscReal *value, PetscBool *converged);
+PetscErrorCode EstimateRadius(Action action, void *data, Vec inverseDiagonal, Vec eigenvector, PetscReal *radius);
