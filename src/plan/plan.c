@@ -158,13 +158,21 @@ void PlanForSingularA(const char reason[], Plan *plan)
   if (plan->free.schur && plan->selfpIsSparse) SetSchur(plan, PC_GMESOR_SCHUR_PRE_SELFP, reason);
 }
 
-/* Under right preconditioning the upper form takes fewer iterations, so a plan that has left the paper's method takes it. */
+/*
+  Under right preconditioning the upper form takes fewer iterations, so a plan that has left the paper's method takes it. A filtered Q
+  repays a second solve with A.
+*/
 static void ChooseVariant(const SystemFacts *facts, const Settings *settings, const Context *context, Plan *plan)
 {
   plan->variant       = settings->variant;
+  plan->overshoot     = 1;
   plan->blockDiagonal = (PetscBool)(context->definite && plan->free.variant);
   if (plan->blockDiagonal) plan->variant = PC_GMESOR_VARIANT_GMESOR;
-  else if (plan->free.variant && plan->free.method && !context->inspected && facts->A.entries > fewEntries) plan->variant = PC_GMESOR_VARIANT_GMPSD;
+  else if (plan->free.variant && plan->free.method && !context->inspected && facts->A.entries > fewEntries) {
+    plan->variant   = PC_GMESOR_VARIANT_GMPSD;
+    plan->twoSolves = plan->filtered;
+    if (IsDragDominated(facts) && plan->schur == PC_GMESOR_SCHUR_PRE_SELFP) plan->overshoot = massOvershoot;
+  }
 }
 
 static void SetTransfers(Plan *plan, Transfers transfers, const char reason[])
@@ -229,8 +237,8 @@ void PlanChoose(const SystemFacts *facts, const Settings *settings, const Contex
   ChooseRule(settings, context->use, plan);
   FindFreedom(facts, settings, context, plan);
   ChooseStorage(facts, context, plan);
-  ChooseVariant(facts, settings, context, plan);
   ChooseSchur(facts, settings, plan);
+  ChooseVariant(facts, settings, context, plan);
   ChooseTransfers(facts, settings, plan);
   plan->sweepContraction = facts->A.contraction;
   plan->massLike         = IsDragDominated(facts);

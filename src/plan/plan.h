@@ -108,6 +108,7 @@ typedef struct {
   PCGMESORVariant      variant;
   PetscBool            blockDiagonal; /* omega2 = 0, for a KSP that needs a definite preconditioner */
   PetscBool            twoSolves;     /* with A, before and after Q */
+  PetscReal            overshoot;     /* of the Krylov rule's step along Q */
   PCGMESORTuning       rule;
   Need                 need; /* of the inner solvers */
   PCGMESORKernels      kernels;

@@ -90,6 +90,9 @@ static const PetscReal wipingContraction = 0.5;
 /* A smoother damps the middle of the spectrum better with a step this much too long for its end. */
 static const PetscReal smootherOvershoot = 1.1;
 
+/* With a mass-like A, the eigenvalues of inv(Q) S spread by about 3. A step this much longer centres them on those of A's solver, which are near 1. */
+static const PetscReal massOvershoot = 1.5;
+
 /* From the first Peclet number of a level, GMPSD no longer smooths it. Below the second, convection is not why a cycle is slow. */
 static const PetscReal convectivePeclet = 0.3, faintPeclet = 0.02;
 

@@ -9,7 +9,7 @@
 static PetscErrorCode ApplyScalingRule(Relaxation *self)
 {
   const PCGMESORVariant variant = self->plan->variant;
-  const PetscReal       g       = self->interval.farthest / (self->rule == PC_GMESOR_TUNING_SMOOTHER ? smootherOvershoot : 1);
+  const PetscReal       g       = self->interval.farthest / (self->rule == PC_GMESOR_TUNING_SMOOTHER ? smootherOvershoot : self->plan->overshoot);
   const PetscReal       shift   = self->parameters.value[SHIFT];
   const PetscReal       easy    = variant == PC_GMESOR_VARIANT_SORLIKE                                        ? 1 - shift
                                   : (variant == PC_GMESOR_VARIANT_GPSD || variant == PC_GMESOR_VARIANT_GSSOR) ? 0.25
