@@ -1,10 +1,11 @@
-"""What the plugin costs by itself: one sweep, and the growth with the size."""
+"""What the plugin costs by itself: one sweep, its memory, and the growth with the size."""
 from launch import Launcher
 from page import MISSING, table
 from race import faster
 from solvers import OURS, Case, sweep_options
 
 SWEEP_CASES = [Case("staggered", 2, 512), Case("staggered", 3, 56), Case("q1q1", 2, 384), Case("q1q1", 3, 32)]
+MEMORY_CASES = [Case(kind, dim, cells) for dim, cells in ((2, 112), (3, 12)) for kind in ("p2p1", "oseen", "solid")]
 GROWTH_PAIRS = [(Case("staggered", 2, 256), Case("staggered", 2, 810)), (Case("staggered", 3, 32), Case("staggered", 3, 69))]
 
 
@@ -20,12 +21,20 @@ def sweeps(launcher: Launcher, cases: list[Case], rank_counts: list[int]) -> str
                  ([case.name(), ranks, *cells(case, ranks)] for case in cases for ranks in rank_counts))
 
 
+def memory(launcher: Launcher, cases: list[Case]) -> str:
+    def cells(case: Case) -> list[str]:
+        r = launcher.run("solve", f"{case.options()} {OURS['gmesor']} -held").get("memory")
+        return [f"{r['matrix']:.0f}", f"{r['held']:.0f}", f"{r['held'] / r['matrix']:.2f}"] if r and r["held"] else [MISSING] * 3
+
+    return table(["Problem", "AIJ matrix (MB)", "`gmesor` (MB)", "Ratio"], ([case.name(), *cells(case)] for case in cases))
+
+
 def growth(launcher: Launcher, pairs: list[tuple[Case, Case]], repeat: int) -> str:
     def fastest(commands: list[str]) -> list[dict[str, float]]:
         runs: list[dict[str, dict[str, float]]] = [{} for _ in commands]
         for _ in range(repeat):
             runs = [faster(run, launcher.run("solve", command)) for run, command in zip(runs, commands)]
-        return [run["first"] for run in runs] if all(runs) else []
+        return [run["first"] | {"product": run["first"]["seconds"] / run["first"]["products"]} for run in runs] if all(runs) else []
 
     def ratio(runs: list[dict[str, float]], key: str) -> str:
         return f"×{runs[1][key] / runs[0][key]:.1f}" if runs else MISSING
@@ -33,9 +42,9 @@ def growth(launcher: Launcher, pairs: list[tuple[Case, Case]], repeat: int) -> s
     def cells(pair: tuple[Case, Case], options: str) -> list[str]:
         plain = fastest([f"{case.options()} {options}" for case in pair])
         touched = fastest([f"{case.options()} {options} -touch_heap {run['megabytes']:.0f}" for case, run in zip(pair, plain)])
-        return [ratio(plain, "size"), ratio(plain, "seconds"), ratio(touched, "seconds"), ratio(plain, "megabytes"),
+        return [ratio(plain, "size"), ratio(plain, "seconds"), ratio(touched, "seconds"), ratio(touched, "product"), ratio(plain, "megabytes"),
                 ", ".join(str(run["steps"]) for run in plain) or MISSING]
 
-    return table(["Problem", "Solver", "Unknowns", "Time", "Time on a touched heap", "Peak memory", "Iterations"],
+    return table(["Problem", "Solver", "Unknowns", "Time", "Time on a touched heap", "One `MatMult`", "Peak memory", "Iterations"],
                  ([f"{pair[0].name()} to {pair[1].name().split()[-1]}", f"`{name}`", *cells(pair, options)]
                   for pair in pairs for name, options in OURS.items()))

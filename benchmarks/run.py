@@ -39,6 +39,10 @@ def growth(launcher: Launcher, arguments: argparse.Namespace) -> Tables:
     yield "growth", costs.growth(launcher, pairs, arguments.repeat)
 
 
+def memory(launcher: Launcher, arguments: argparse.Namespace) -> Tables:
+    yield "memory", costs.memory(launcher, [sized(case, arguments) for case in costs.MEMORY_CASES])
+
+
 def sweep(launcher: Launcher, arguments: argparse.Namespace) -> Tables:
     yield "sweep", costs.sweeps(launcher, [sized(case, arguments) for case in costs.SWEEP_CASES], arguments.ranks)
 
@@ -53,7 +57,7 @@ def iterations(launcher: Launcher, arguments: argparse.Namespace) -> Tables:
     yield "iterations", cluster.iterations(launcher, cases, [1, 2] if arguments.tiny else cluster.ITERATION_RANKS)
 
 
-PARTS = {part.__name__: part for part in (speed, growth, sweep, traffic, iterations)}
+PARTS = {part.__name__: part for part in (speed, memory, growth, sweep, traffic, iterations)}
 
 
 def machine(blas: str) -> str:

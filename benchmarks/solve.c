@@ -1,5 +1,6 @@
 static const char help[] = "Times a solver that the options give, and prints a line of JSON for each solve.\n\
   -again            also solves for a new right-hand side, and then for new values in the same pattern\n\
+  -held             then gives the megabytes that the PC holds, and those of the matrix; needs glibc 2.33\n\
   -touch_heap MB    touches so much of the heap before the clock starts, and keeps it; the peak memory then means nothing\n\
   -time_limit s     ends the program if the first solve takes longer\n\n";
 
@@ -100,6 +101,38 @@ static PetscErrorCode TimeSolve(const char name[], const Problem *problem, KSP k
   PetscFunctionReturn(0);
 }
 
+static double HeapInUse(void)
+{
+#if defined(__GLIBC__) && (__GLIBC__ > 2 || __GLIBC_MINOR__ >= 33)
+  const struct mallinfo2 heap = mallinfo2();
+
+  return (double)heap.uordblks + (double)heap.hblkhd;
+#else
+  return 0;
+#endif
+}
+
+/* On this rank. The Krylov vectors belong to the KSP, and stay. */
+static PetscErrorCode ReportHeldMemory(const Problem *problem, KSP ksp)
+{
+  const double before = HeapInUse();
+  MatInfo      info;
+  PetscInt     rows;
+  PC           pc;
+
+  PetscFunctionBeginUser;
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PCReset(pc));
+  const double held = before - HeapInUse();
+
+  PetscCall(MatGetInfo(problem->K, MAT_LOCAL, &info));
+  PetscCall(MatGetLocalSize(problem->K, &rows, NULL));
+  const double matrix = info.nz_used * (double)(sizeof(PetscScalar) + sizeof(PetscInt)) + (double)rows * 3 * (double)sizeof(PetscInt);
+
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "{\"name\": \"memory\", \"held\": %.3f, \"matrix\": %.3f}\n", 1e-6 * held, 1e-6 * matrix));
+  PetscFunctionReturn(0);
+}
+
 /* The ball's weight becomes uneven. The zeros stay, so the system keeps a solution. */
 static PetscErrorCode ChangeLoad(Problem *problem)
 {
@@ -131,7 +164,7 @@ static PetscErrorCode ChangeValues(Setting setting, Problem *problem)
 
 int main(int argc, char **argv)
 {
-  PetscBool again           = PETSC_FALSE;
+  PetscBool again = PETSC_FALSE, held = PETSC_FALSE;
   PetscReal limit           = 0;
   PetscInt  touched         = 0;
   double    iterationsStart = 0;
@@ -142,6 +175,7 @@ int main(int argc, char **argv)
   PetscCall(PetscInitialize(&argc, &argv, NULL, help));
   PetscCall(GMESORInitializePackage());
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-again", &again, NULL));
+  PetscCall(PetscOptionsGetBool(NULL, NULL, "-held", &held, NULL));
   PetscCall(PetscOptionsGetReal(NULL, NULL, "-time_limit", &limit, NULL));
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-touch_heap", &touched, NULL));
   PetscCall(SettingFromOptions(NULL, &setting));
@@ -158,6 +192,7 @@ int main(int argc, char **argv)
     PetscCall(ChangeValues(setting, &problem));
     PetscCall(TimeSolve("values", &problem, ksp, &iterationsStart));
   }
+  if (held) PetscCall(ReportHeldMemory(&problem, ksp));
   PetscCall(KSPDestroy(&ksp));
   PetscCall(ProblemDestroy(&problem));
   PetscCall(PetscFinalize());

@@ -269,7 +269,7 @@ static const Hard systems[] = {
   {"a swirl", Swirl, "linear", "ilu", 25, 0},
   {"a swirl on hexahedra", SwirlOnHexahedra, "linear", "ilu", 40, 0},
   {"a swirl with grad-div", SwirlWithGradDiv, "linear", "ilu", 45, 0},
-  {"a stabilised time step", StabilisedStep, "aggregates", "ilu", 25, 1},
+  {"a stabilised time step", StabilisedStep, "aggregates", "ilu", 16, 1},
   {"a stabilised steady flow", StabilisedSteady, "aggregates", "ilu", 40, 0},
   {"an ice sheet", IceSheet, NULL, "lines", 35, 0},
   {"flat triangles", FlatTriangles, NULL, "lines", 30, 0},

@@ -88,36 +88,38 @@ static PetscErrorCode TestCheckerboards(int closed)
     PetscCall(AttemptSolve(ksp, cavity.load, PETSC_FALSE, &attempts[filtered]));
   }
   PetscCall(
-    Check(IsSolved(&attempts[1], PetscMin(attempts[0].outcome.steps / 2, 70), 1e-7) && !strcmp(PlanPart(pc, PC_GMESOR_PLAN_SCHUR), "weighted"),
+    Check(IsSolved(&attempts[1], PetscMin(attempts[0].outcome.steps / 2, 55), 1e-7) && !strcmp(PlanPart(pc, PC_GMESOR_PLAN_SCHUR), "weighted"),
           "collocated volumes, closed %d: %s, against %d steps with a diagonal Q", closed, attempts[1].text, attempts[0].outcome.steps));
   PetscCall(CavityDestroy(&cavity, &ksp));
   return 0;
 }
 
-/* Stokes flow in a closed box, with a viscous disc in the middle. */
-static PetscErrorCode CreateOnGrid(int n, double contrast, DM *dm, Mat *K)
+/* Stokes flow in a box that is closed, or else periodic in x, with a viscous disc in the middle. */
+static PetscErrorCode CreateOnGrid(int n, int periodic, double contrast, DM *dm, Mat *K)
 {
   PetscInt x, y, width, height, extra[2];
 
-  PetscCall(DMStagCreate2d(PETSC_COMM_WORLD, DM_BOUNDARY_NONE, DM_BOUNDARY_NONE, n, n, PETSC_DECIDE, PETSC_DECIDE, 0, 1, 1, DMSTAG_STENCIL_BOX, 1,
-                           NULL, NULL, dm));
+  PetscCall(DMStagCreate2d(PETSC_COMM_WORLD, periodic ? DM_BOUNDARY_PERIODIC : DM_BOUNDARY_NONE, DM_BOUNDARY_NONE, n, n, PETSC_DECIDE, PETSC_DECIDE,
+                           0, 1, 1, DMSTAG_STENCIL_BOX, 1, NULL, NULL, dm));
   PetscCall(DMSetUp(*dm));
   PetscCall(DMCreateMatrix(*dm, K));
   PetscCall(DMStagGetCorners(*dm, &x, &y, NULL, &width, &height, NULL, &extra[0], &extra[1], NULL));
   for (PetscInt k = 0; k < 2 * (width + extra[0]) * (height + extra[1]); k++) {
     const PetscInt      axis = k % 2, i = x + k / 2 % (width + extra[0]), j = y + k / 2 / (width + extra[0]), along = axis ? j : i;
-    const DMStagStencil face = {axis ? DMSTAG_DOWN : DMSTAG_LEFT, i, j, 0, 0};
+    const DMStagStencil face  = {axis ? DMSTAG_DOWN : DMSTAG_LEFT, i, j, 0, 0};
+    const int           wraps = periodic && !axis, fixed = !wraps && (along == 0 || along == n);
 
     if ((axis ? i : j) == n) continue;
-    if (along == 0 || along == n) PetscCall(DMStagMatSetValuesStencil(*dm, *K, 1, &face, 1, &face, (const PetscScalar[]){1}, ADD_VALUES));
-    for (int side = 0; side < 4 && along > 0 && along < n; side++) {
+    if (fixed) PetscCall(DMStagMatSetValuesStencil(*dm, *K, 1, &face, 1, &face, (const PetscScalar[]){1}, ADD_VALUES));
+    for (int side = 0; side < 4 && !fixed; side++) {
       const int           di = (side == 1) - (side == 0), dj = (side == 3) - (side == 2);
       const PetscInt      next = along + (axis ? dj : di), across = axis ? i + di : j + dj;
       const DMStagStencil pair[] = {face, {face.loc, i + di, j + dj, 0, 0}}, cell = {DMSTAG_ELEMENT, i - (side && !axis), j - (side && axis), 0, 0};
       const PetscScalar   viscosity = hypot((double)i + 0.5 * di - 0.5 * n, (double)j + 0.5 * dj - 0.5 * n) < 0.2 * n ? contrast : 1,
                         slope       = side ? 1 : -1;
 
-      PetscCall(DMStagMatSetValuesStencil(*dm, *K, 1, &face, 1 + (next > 0 && next < n && across >= 0 && across < n), pair,
+      PetscCall(DMStagMatSetValuesStencil(*dm, *K, 1, &face,
+                                          1 + ((wraps || (next > 0 && next < n)) && ((periodic && axis) || (across >= 0 && across < n))), pair,
                                           (const PetscScalar[]){viscosity, -viscosity}, ADD_VALUES));
       if (side < 2) PetscCall(DMStagMatSetValuesStencil(*dm, *K, 1, &face, 1, &cell, &slope, ADD_VALUES));
       if (side < 2) PetscCall(DMStagMatSetValuesStencil(*dm, *K, 1, &cell, 1, &face, &slope, ADD_VALUES));
@@ -129,7 +131,7 @@ static PetscErrorCode CreateOnGrid(int n, double contrast, DM *dm, Mat *K)
 }
 
 /* A cycle with the narrow restriction is not symmetric, so its transpose must swap the two transfers. */
-static PetscErrorCode TestRestriction(double contrast, PetscBool expected, int steps)
+static PetscErrorCode TestRestriction(int n, int periodic, double contrast, PetscBool expected, int steps)
 {
   PetscScalar products[2];
   PetscBool   narrow;
@@ -139,11 +141,11 @@ static PetscErrorCode TestRestriction(double contrast, PetscBool expected, int s
   KSP         ksp;
   PC          pc;
 
-  PetscCall(CreateOnGrid(45, contrast, &dm, &K));
+  PetscCall(CreateOnGrid(n, periodic, contrast, &dm, &K));
   PetscCall(CreateRhs(K, &b));
   PetscCall(CreateSolver(K, K, &ksp, &pc, "-pc_type gmesormg -ksp_type gmres -ksp_pc_side right -pc_gmesormg_kernels full"));
   PetscCall(PCSetDM(pc, dm));
-  PetscCall(CheckSolves(ksp, b, steps, "a DMStag with a jump of %g", contrast));
+  PetscCall(CheckSolves(ksp, b, steps, "a DMStag of %d cells, periodic %d, with a jump of %g", n, periodic, contrast));
   PetscCall(ViewContains(ksp, "narrow", &narrow));
   PetscCall(MatCreateVecs(K, &image, &mirrored));
   PetscCall(VecDuplicate(b, &other));
@@ -194,7 +196,7 @@ static PetscErrorCode TestPinned(int dimension)
   PetscInt    found;
   PetscMPIInt ranks;
   IS          multipliers;
-  PetscBool   scalar;
+  PetscBool   scalar, single;
   Cavity      cavity;
   KSP         ksp;
   PC          pc;
@@ -214,6 +216,8 @@ static PetscErrorCode TestPinned(int dimension)
   PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks)); /* a cut may fall inside a node */
   if (ranks == 1 && !PetscDefined(USE_COMPLEX))
     PetscCall(Check(!scalar && found == pressures, "they count as multipliers, which leaves the velocities in blocks"));
+  PetscCall(ViewContains(ksp, "vectors in single precision", &single));
+  if (ranks == 1 && !PetscDefined(USE_COMPLEX)) PetscCall(Check(single, "and the vectors in single precision"));
   PetscCall(CavityDestroy(&cavity, &ksp));
   return 0;
 }
@@ -312,13 +316,14 @@ int main(int argc, char **argv)
     PetscCall(TestFirstMethod(WithStoredZeros(ModelBiharmonic(32)), "a plate with stored zeros", "", "factorisation", 2));
   }
   PetscCall(TestFirstMethod(ModelBiharmonic(32), "a plate", "-pc_gmesor_fallback blocks", "blocks", 0));
-  PetscCall(TestFirstMethod(ModelDarcy(64, 1), "Darcy flow", "", "blocks", 40));
+  PetscCall(TestFirstMethod(ModelDarcy(64, 1), "Darcy flow", "", "blocks", 24));
   for (int closed = 0; closed < 2; closed++) PetscCall(TestCheckerboards(closed));
   for (int dimension = 2; dimension < 4; dimension++) PetscCall(TestPinned(dimension));
   if (ranks == 1) PetscCall(TestPadded());
-  PetscCall(TestRestriction(1, PETSC_TRUE, 10));
-  PetscCall(TestRestriction(100, PETSC_TRUE, 16));
-  PetscCall(TestRestriction(1e4, PETSC_FALSE, 20));
+  PetscCall(TestRestriction(45, 0, 1, PETSC_TRUE, 10));
+  for (int n = 45; n <= 48; n += 3) PetscCall(TestRestriction(n, 1, 1, PETSC_TRUE, 10));
+  PetscCall(TestRestriction(45, 0, 100, PETSC_TRUE, 16));
+  PetscCall(TestRestriction(45, 0, 1e4, PETSC_FALSE, 20));
   PetscCall(PetscFinalize());
   return 0;
 }
