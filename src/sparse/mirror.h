@@ -16,7 +16,7 @@ static inline PetscInt NextMirror(CsrPart part, PetscInt cursor[], PetscInt i, P
   while (m < end && part.column[m] < i) m++;
   const PetscBool found = (PetscBool)(m < end && part.column[m] == i);
 
-  cursor[j] = m + found;
+  cursor[j] = found ? m + 1 : m;
   return found ? m : -1;
 }
 

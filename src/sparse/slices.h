@@ -35,4 +35,4 @@ UNROLLED PetscBool IsSmallShape(Shape shape)
   return (PetscBool)(HeightOf(shape) <= 2 && WidthOf(shape) <= 2);
 }
 
-PetscErrorCode SlicesArrange(PetscInt rows, const CsrPart *part, Layout layout, PetscBool sideBySide, Slices *slices);
+PetscErrorCode SlicesArrange(PetscInt rows, const CsrPart *part, Layout layout, PetscBool sideBySide, Slices *self);
