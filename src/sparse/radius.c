@@ -55,8 +55,8 @@ PetscErrorCode BalancedDestroy(Balanced *self)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The sign is that of the real part. */
-PetscReal SignedModulus(PetscScalar real, PetscScalar imaginary)
+/* The sign is that of the real part. A complex build has it all in `real`. */
+PetscReal SignedModulus(PetscScalar real, PETSC_UNUSED PetscScalar imaginary)
 {
   return PetscRealPart(real) < 0 ? -SlepcAbsEigenvalue(real, imaginary) : SlepcAbsEigenvalue(real, imaginary);
 }
