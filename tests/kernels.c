@@ -155,6 +155,31 @@ static PetscErrorCode TestKernels(Block block, PetscInt nodes, Precision precisi
   return 0;
 }
 
+/* A matrix that reads its mirror image's copy still does so when that one has changed, or is gone. */
+static PetscErrorCode TestBorrowedCopy(Block block, PetscInt nodes)
+{
+  double error = 0;
+  Mat    aij, mirrored, matrix, mirror;
+
+  PetscCall(CreateMatrix(PETSC_COMM_WORLD, block, nodes, &aij));
+  PetscCall(MatTranspose(aij, MAT_INITIAL_MATRIX, &mirrored));
+  PetscCall(MatScale(mirrored, -1));
+  PetscCall(Store(aij, block, &matrix));
+  PetscCall(Store(mirrored, (Block){block.width, block.height, block.diagonal}, &mirror));
+  PetscCall(KernelAttachPair(mirror, matrix, PETSC_TRUE, PC_GMESOR_KERNELS_SINGLE));
+  PetscCall(KernelRelease(matrix));
+  PetscCall(MatScale(mirror, 2));
+  PetscCall(KernelAttach(mirror, PC_GMESOR_KERNELS_SINGLE, KERNEL_MULTIPLY));
+  PetscCall(MatDestroy(&mirror));
+  PetscCall(MeasureError(aij, matrix, PC_GMESOR_KERNELS_SINGLE, 0, 0, &error));
+  PetscCall(MatrixError(matrix, aij, &error));
+  PetscCall(Check(error < 2e-6, "a borrowed copy in %dx%d blocks on %" PetscInt_FMT " nodes: error %.0e", block.height, block.width, nodes, error));
+  PetscCall(MatDestroy(&matrix));
+  PetscCall(MatDestroy(&mirrored));
+  PetscCall(MatDestroy(&aij));
+  return 0;
+}
+
 /* The transfer's nodes need not be those of the matrix. */
 static PetscErrorCode TestProducts(Block inner, Block outer, PetscInt nodes)
 {
@@ -281,6 +306,7 @@ int main(int argc, char **argv)
     for (int a = 0; a < 5; a++)
       if (blocks[b].height == blocks[a].height || b == 0) PetscCall(TestProducts(blocks[a], blocks[b], sizes[0]));
   }
+  for (int k = 0; k < 6 && HAVE_SINGLE; k++) PetscCall(TestBorrowedCopy((Block){1 + k / 2, 1, 0}, sizes[k % 2]));
   for (int k = 0; k < 5 && HAVE_SINGLE; k++) PetscCall(TestIlu(blocks[k], sizes[0]));
   return PetscFinalize();
 }

@@ -126,15 +126,15 @@ UNROLLED void PlaceTransposed(Shape shape, PetscInt rows, const CsrPart *part, P
 PetscErrorCode TransposeLocally(const CsrView *view, CsrArrays *transpose)
 {
   const CsrPart *parts[] = {&view->owned, &view->ghost};
-  const PetscInt columns = view->columns + view->ghosts;
+  const PetscInt columns = view->columns + view->ghosts, blocks = view->ghosts ? CsrViewBlocks(view) : view->owned.start[view->rows];
   PetscInt      *next;
 
   PetscFunctionBegin;
-  PetscCall(CsrArraysCreate(view->shape, columns + 1, CsrViewBlocks(view), transpose));
+  PetscCall(CsrArraysCreate(view->shape, columns + 1, blocks, transpose));
   PetscCall(PetscArrayzero(transpose->start, columns + 2));
-  transpose->count = CsrViewBlocks(view);
+  transpose->count = blocks;
   next             = transpose->start + 1;
-  for (int p = 0; p < 2; p++)
+  for (int p = 0; p < (view->ghosts ? 2 : 1); p++)
     for (PetscInt k = 0, end = parts[p]->start[view->rows]; k < end; k++) next[p * view->columns + parts[p]->column[k] + 1]++;
   for (PetscInt j = 0; j < columns; j++) next[j + 1] += next[j];
   FOR_SHAPE(view->shape, PlaceTransposed, view->rows, &view->owned, next, transpose);

@@ -26,6 +26,7 @@ typedef struct {
   Direction        direction; /* of that half sweep, which names the triangle */
   Band            *band;
   Mat              transpose;
+  PetscObject      lender; /* NULL, or the holder of the kernel that `owned` belongs to, which is then read transposed */
 } Kernel;
 
 static const char kernelKey[] = "GMESOR_kernel";
@@ -33,7 +34,9 @@ static const char kernelKey[] = "GMESOR_kernel";
 static PetscErrorCode DropCopy(Kernel *kernel)
 {
   PetscFunctionBegin;
-  PetscCall(PackedDestroy(&kernel->owned));
+  if (!kernel->lender) PetscCall(PackedDestroy(&kernel->owned));
+  PetscCall(PetscObjectDestroy(&kernel->lender));
+  kernel->owned = (PackedMatrix){.single = PETSC_FALSE};
   PetscCall(PackedDestroy(&kernel->border));
   PetscCall(PackedDestroy(&kernel->damping));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -122,7 +125,7 @@ static PetscErrorCode TryCopy(CsrView *view, PetscBool single, Kernel *kernel, P
     PetscCall(PackedCreate(DiagonalShape(HeightOf(view->shape)), view->rows, &part, LAYOUT_LISTED, unit, NULL, &kernel->damping, &fits));
     PetscCall(CsrArraysDestroy(&blocks));
   }
-  if (fits)
+  if (fits && !kernel->lender)
     PetscCall(PackedCreate(view->shape, view->rows, &view->owned, sweeps ? LAYOUT_SWEEPS : LAYOUT_PRODUCTS, unit, damping, &kernel->owned, &fits));
   if (fits && view->ghosts) PetscCall(PackedCreate(view->shape, view->rows, &view->ghost, LAYOUT_LISTED, unit, NULL, &kernel->border, &fits));
   PetscCall(PetscFree(damping));
@@ -154,8 +157,35 @@ static PetscErrorCode CopyMatrix(Mat matrix, Kernel *kernel)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Attaches or refreshes the copy. Call it again after the values change. An AIJ copy of a stored matrix shares that one's. */
-PetscErrorCode KernelAttach(Mat matrix, PCGMESORKernels type, KernelUse use)
+/* NULL when the generic operations apply. */
+static PetscErrorCode KernelFind(Mat matrix, Kernel **kernel)
+{
+  PetscFunctionBegin;
+  PetscCall(GetOriginal(matrix, &matrix));
+  PetscCall(ObjectGetAttached(matrix, kernelKey, (void **)kernel));
+  if (*kernel && ((*kernel)->type == PC_GMESOR_KERNELS_GENERIC || (*kernel)->state != ((PetscObject)matrix)->state)) *kernel = NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The two matrices may differ by rounding errors, so only a rounded copy is shared. */
+static PetscErrorCode TryToBorrow(Mat matrix, Mat mirror, Kernel *kernel)
+{
+  Kernel *other;
+  Shape   shape;
+
+  PetscFunctionBegin;
+  PetscCall(GetOriginal(mirror, &mirror));
+  PetscCall(KernelFind(mirror, &other));
+  PetscCall(GetShape(matrix, &shape));
+  if (!other || other->lender || !other->owned.single || other->owned.lower.shape != TransposedShape(shape)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectQuery((PetscObject)mirror, kernelKey, &kernel->lender));
+  PetscCall(PetscObjectReference(kernel->lender));
+  kernel->owned      = other->owned;
+  kernel->owned.unit = -other->owned.unit;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Attach(Mat matrix, Mat mirror, PCGMESORKernels type, KernelUse use)
 {
   Kernel   *kernel;
   Stored   *stored;
@@ -172,17 +202,23 @@ PetscErrorCode KernelAttach(Mat matrix, PCGMESORKernels type, KernelUse use)
   PetscCall(PetscNew(&kernel));
   *kernel = (Kernel){.requested = type, .type = hasRows ? type : PC_GMESOR_KERNELS_GENERIC, .use = use, .state = state};
   PetscCall(ObjectAttach(matrix, kernelKey, kernel, KernelDestroy));
+  if (mirror && hasRows) PetscCall(TryToBorrow(matrix, mirror, kernel));
   if (kernel->type != PC_GMESOR_KERNELS_GENERIC) PetscCall(CopyMatrix(matrix, kernel));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* NULL when the generic operations apply. */
-static PetscErrorCode KernelFind(Mat matrix, Kernel **kernel)
+/* Attaches or refreshes the copy. Call it again after the values change. An AIJ copy of a stored matrix shares that one's. */
+PetscErrorCode KernelAttach(Mat matrix, PCGMESORKernels type, KernelUse use)
+{
+  return Attach(matrix, NULL, type, use);
+}
+
+/* The same for products with two matrices. If they are `mirrored`, the second is the first one's negated transpose, and may read its copy. */
+PetscErrorCode KernelAttachPair(Mat first, Mat second, PetscBool mirrored, PCGMESORKernels type)
 {
   PetscFunctionBegin;
-  PetscCall(GetOriginal(matrix, &matrix));
-  PetscCall(ObjectGetAttached(matrix, kernelKey, (void **)kernel));
-  if (*kernel && ((*kernel)->type == PC_GMESOR_KERNELS_GENERIC || (*kernel)->state != ((PetscObject)matrix)->state)) *kernel = NULL;
+  PetscCall(Attach(first, NULL, type, KERNEL_MULTIPLY));
+  PetscCall(Attach(second, mirrored ? first : NULL, type, KERNEL_MULTIPLY));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -199,11 +235,20 @@ PetscErrorCode KernelIsSingle(Mat matrix, PetscBool *single)
 
 static PetscErrorCode Restore(Mat matrix, CsrArrays *owned)
 {
-  Kernel *kernel;
+  Kernel   *kernel;
+  CsrArrays mirror;
+  PetscInt  rows;
 
   PetscFunctionBegin;
   PetscCall(ObjectGetAttached(matrix, kernelKey, (void **)&kernel));
-  PetscCall(PackedUnpack(&kernel->owned, owned));
+  PetscCall(PackedUnpack(&kernel->owned, kernel->lender ? &mirror : owned));
+  if (!kernel->lender) PetscFunctionReturn(PETSC_SUCCESS);
+  const Shape shape = kernel->owned.lower.shape;
+
+  PetscCall(MatGetLocalSize(matrix, &rows, NULL));
+  PetscCall(
+    TransposeLocally(&(CsrView){.shape = shape, .rows = kernel->owned.nodes, .columns = rows / WidthOf(shape), .owned = CsrPartOf(&mirror)}, owned));
+  PetscCall(CsrArraysDestroy(&mirror));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -217,6 +262,7 @@ PetscErrorCode KernelRelease(Mat matrix)
   if (!matrix) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(KernelFind(matrix, &kernel));
   PetscCall(GetShape(matrix, &shape));
+  if (kernel && kernel->lender) shape = TransposedShape(shape);
   PetscCall(StoredRelease(matrix, kernel && kernel->owned.single && kernel->owned.lower.shape == shape ? Restore : NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -293,6 +339,7 @@ PetscErrorCode KernelMultAdd(Mat matrix, PetscReal alpha, Vec x, Vec y, Vec z)
     PetscCall(GenericMultAdd(matrix, alpha, x, y, z));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
+  if (kernel->lender && y != z) PetscCall(y ? WorkCopy(1, NULL, y, z) : WorkZero(z));
   PetscCall(WorkRead(x, &in));
   PetscCall(WorkRead(y == z ? NULL : y, &addend));
   PetscCall(WorkWrite(z, &out));
@@ -302,7 +349,8 @@ PetscErrorCode KernelMultAdd(Mat matrix, PetscReal alpha, Vec x, Vec y, Vec z)
   if (kernel->use != KERNEL_MULTIPLY) {
     PetscCall(HoldProduct(kernel, BACKWARD, x, in));
     PackedMultAddWithUpper(&kernel->owned, kernel->held.values, alpha, in, first, out);
-  } else PackedMultAdd(&kernel->owned, &kernel->owned.lower, alpha, in, first, out);
+  } else if (kernel->lender) PackedAddTransposed(&kernel->owned, alpha, in, out);
+  else PackedMultAdd(&kernel->owned, &kernel->owned.lower, alpha, in, first, out);
   PetscCall(HaloEnd(kernel, alpha, in, out));
   PetscCall(WorkEndWrite(z, &out));
   PetscCall(WorkEndRead(y == z ? NULL : y, &addend));
@@ -355,7 +403,7 @@ static PetscErrorCode ReturnEnd(Kernel *kernel, Entries z)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* z = matrix^T x. The copy for sweeps does not serve this. */
+/* z = matrix^T x. The copy for sweeps does not serve this, nor does a borrowed one. */
 PetscErrorCode KernelMultTranspose(Mat matrix, Vec x, Vec z)
 {
   Entries in, out;
@@ -363,7 +411,7 @@ PetscErrorCode KernelMultTranspose(Mat matrix, Vec x, Vec z)
 
   PetscFunctionBegin;
   PetscCall(KernelFind(matrix, &kernel));
-  if (!kernel || kernel->use != KERNEL_MULTIPLY) {
+  if (!kernel || kernel->use != KERNEL_MULTIPLY || kernel->lender) {
     PetscCall(MatMultTranspose(matrix, x, z));
     PetscFunctionReturn(PETSC_SUCCESS);
   }

@@ -11,6 +11,7 @@ typedef enum { KERNEL_MULTIPLY, KERNEL_RELAX, KERNEL_RELAX_JUMPS } KernelUse;
 typedef enum { FORWARD, BACKWARD } Direction;
 
 PetscErrorCode KernelAttach(Mat matrix, PCGMESORKernels type, KernelUse use);
+PetscErrorCode KernelAttachPair(Mat first, Mat second, PetscBool mirrored, PCGMESORKernels type);
 PetscErrorCode KernelIsSingle(Mat matrix, PetscBool *single);
 PetscErrorCode KernelRelease(Mat matrix);
 PetscErrorCode KernelMultTranspose(Mat matrix, Vec x, Vec z);

@@ -140,11 +140,10 @@ PetscErrorCode SystemJoinTransposed(System *system, Vec b, Vec const solution[FI
 /* Attaches or refreshes the copies that products with the blocks read, and that of A for its use. */
 PetscErrorCode SystemAttachKernels(const System *system, PCGMESORKernels type, KernelUse useOfA)
 {
-  const Mat blocks[] = {system->A, system->B, system->D, system->C};
-
   PetscFunctionBegin;
-  for (int b = 0; b < 4; b++)
-    if (blocks[b]) PetscCall(KernelAttach(blocks[b], type, b ? KERNEL_MULTIPLY : useOfA));
+  PetscCall(KernelAttach(system->A, type, useOfA));
+  PetscCall(KernelAttachPair(system->D, system->B, system->adjoint, type));
+  if (system->C) PetscCall(KernelAttach(system->C, type, KERNEL_MULTIPLY));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
