@@ -77,7 +77,8 @@ PetscErrorCode CycleSetUp(Cycle *self, PetscBool *affordable, PetscBool *failed)
   *failed = PETSC_TRUE;
   PetscCall(FactorCoarsest(self, affordable, failed));
   if (*failed) PetscFunctionReturn(PETSC_SUCCESS);
-  for (Level *level = self->levels; level < coarsest; level++) {
+  for (PetscInt l = self->count - 2; l >= 0; l--) {
+    Level    *level = &self->levels[l];
     PetscBool single;
 
     PetscCall(LevelSetUp(level, &single));
@@ -86,6 +87,7 @@ PetscErrorCode CycleSetUp(Cycle *self, PetscBool *affordable, PetscBool *failed)
       if (single) PetscCall(KernelIsSingle(level->transfer[f], &single));
     }
     if (!single) full = PETSC_TRUE;
+    if (l && self->plan && self->plan->lean) PetscCall(LevelRelease(level)); /* which makes room for the finer levels' copies */
   }
   PetscCall(AnyRank(CommOf(self->coarsest), &full));
   if (!full) PetscCall(MeasureSpread(self->levels[0].op.system.A, &spread));
