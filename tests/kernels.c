@@ -155,7 +155,7 @@ static PetscErrorCode TestKernels(Block block, PetscInt nodes, Precision precisi
   return 0;
 }
 
-/* A matrix that reads its mirror image's copy still does so when that one has changed, or is gone. */
+/* A matrix that reads its mirror image's copy still does so when that one has changed, or is gone. A small flaw tells the two apart. */
 static PetscErrorCode TestBorrowedCopy(Block block, PetscInt nodes)
 {
   double error = 0;
@@ -163,7 +163,7 @@ static PetscErrorCode TestBorrowedCopy(Block block, PetscInt nodes)
 
   PetscCall(CreateMatrix(PETSC_COMM_WORLD, block, nodes, &aij));
   PetscCall(MatTranspose(aij, MAT_INITIAL_MATRIX, &mirrored));
-  PetscCall(MatScale(mirrored, -1));
+  PetscCall(MatScale(mirrored, -(1 + 4e-6)));
   PetscCall(Store(aij, block, &matrix));
   PetscCall(Store(mirrored, (Block){block.width, block.height, block.diagonal}, &mirror));
   PetscCall(KernelAttachPair(mirror, matrix, PETSC_TRUE, PC_GMESOR_KERNELS_SINGLE));
@@ -173,7 +173,8 @@ static PetscErrorCode TestBorrowedCopy(Block block, PetscInt nodes)
   PetscCall(MatDestroy(&mirror));
   PetscCall(MeasureError(aij, matrix, PC_GMESOR_KERNELS_SINGLE, 0, 0, &error));
   PetscCall(MatrixError(matrix, aij, &error));
-  PetscCall(Check(error < 2e-6, "a borrowed copy in %dx%d blocks on %" PetscInt_FMT " nodes: error %.0e", block.height, block.width, nodes, error));
+  PetscCall(Check(error > 1e-6 && error < 1e-5, "a borrowed copy in %dx%d blocks on %" PetscInt_FMT " nodes: error %.0e", block.height, block.width,
+                  nodes, error));
   PetscCall(MatDestroy(&matrix));
   PetscCall(MatDestroy(&mirrored));
   PetscCall(MatDestroy(&aij));
