@@ -98,17 +98,14 @@ static PetscInt FaceCount(const Cells *self)
 /* Copies the cell's entries of B, and its rows and columns of A. Gives the number of those off the diagonal, or -1 if any is complex. */
 static PetscInt ReadCell(const CsrView *D, const Overlap *A, PetscInt row, Cell *cell)
 {
-  const CsrPart *parts[] = {&D->owned, &D->ghost};
-  PetscInt       column[MOST_FACES], links = 0;
-  PetscReal      imaginary = 0;
+  PetscInt  column[MOST_FACES], links = 0;
+  PetscReal imaginary = 0;
 
-  for (int p = 0; p < 2; p++) {
-    for (PetscInt k = parts[p]->start[row]; k < parts[p]->start[row + 1]; k++) {
-      column[cell->count]           = p ? OverlapLocalColumn(A, D->ghostColumns[parts[p]->column[k]]) : parts[p]->column[k];
-      cell->face[cell->count]       = p * D->columns + parts[p]->column[k];
-      cell->coupling[cell->count++] = -PetscRealPart(parts[p]->value[k]);
-      imaginary += PetscAbsReal(PetscImaginaryPart(parts[p]->value[k]));
-    }
+  FOR_ENTRIES (entry, D, row) {
+    column[cell->count]           = entry.ghost ? OverlapLocalColumn(A, CsrViewGlobalColumn(D, entry.column)) : entry.column;
+    cell->face[cell->count]       = entry.column;
+    cell->coupling[cell->count++] = -PetscRealPart(entry.value);
+    imaginary += PetscAbsReal(PetscImaginaryPart(entry.value));
   }
   for (PetscInt a = 0; a < cell->count; a++) {
     for (PetscInt k = A->rows.start[cell->face[a]]; k < A->rows.start[cell->face[a] + 1]; k++) {

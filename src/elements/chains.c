@@ -79,8 +79,7 @@ PetscErrorCode MeasureFlatness(Mat A, const Nodes *nodes, PetscReal *share)
 /* Two nodes are linked if each is among the other's two strongest. Gives two local nodes for each owned one, or -1 in their place. */
 static PetscErrorCode FindLinks(CsrView *graph, PetscInt first, PetscInt links[])
 {
-  const CsrPart *parts[] = {&graph->owned, &graph->ghost};
-  const PetscInt count   = graph->rows;
+  const PetscInt count = graph->rows;
   PetscReal     *scale;
   PetscInt      *chosen; /* global nodes */
 
@@ -95,13 +94,8 @@ static PetscErrorCode FindLinks(CsrView *graph, PetscInt first, PetscInt links[]
   for (PetscInt i = 0; i < count; i++) {
     Strongest best = {{-1, -1}, {weakestLink, weakestLink}};
 
-    for (int p = 0; p < 2; p++) {
-      for (PetscInt k = parts[p]->start[i]; k < parts[p]->start[i + 1]; k++) {
-        const PetscInt j = p * count + parts[p]->column[k];
-
-        if (j != i) Offer(&best, j, -PetscRealPart(parts[p]->value[k]) * scale[i] * scale[j]);
-      }
-    }
+    FOR_ENTRIES (entry, graph, i)
+      if (entry.column != i) Offer(&best, entry.column, -PetscRealPart(entry.value) * scale[i] * scale[entry.column]);
     for (int e = 0; e < 2; e++) {
       const PetscInt j = links[2 * i + e] = best.node[e];
 
@@ -203,14 +197,12 @@ static PetscErrorCode ListMembers(Mat A, const Nodes *nodes, const Place places[
 /* A row that belongs to no node is a chain of its own. */
 static PetscErrorCode ListRows(Mat members, const Nodes *nodes, IS *order, PetscInt *count, PetscInt **start)
 {
-  CsrView        view;
-  const CsrPart *parts[] = {&view.owned, &view.ghost};
-  PetscInt      *rows, *keys, first, next = 0;
+  CsrView   view;
+  PetscInt *rows, *keys, next = 0;
 
   PetscFunctionBegin;
   PetscCall(CsrViewOpen(members, &view));
-  PetscCall(MatGetOwnershipRangeColumn(members, &first, NULL));
-  const PetscInt most = view.owned.start[view.rows] + view.ghost.start[view.rows] + view.columns;
+  const PetscInt most = CsrViewBlocks(&view) + view.columns;
 
   PetscCall(BulkMalloc(most, &rows));
   PetscCall(BulkMalloc(most, &keys));
@@ -219,18 +211,16 @@ static PetscErrorCode ListRows(Mat members, const Nodes *nodes, IS *order, Petsc
   for (PetscInt n = 0; n < view.rows; n++) {
     const PetscInt begin = next;
 
-    for (int p = 0; p < 2; p++) {
-      for (PetscInt k = parts[p]->start[n]; k < parts[p]->start[n + 1]; k++) {
-        keys[next]   = (PetscInt)PetscRealPart(parts[p]->value[k]);
-        rows[next++] = p ? view.ghostColumns[parts[p]->column[k]] : first + parts[p]->column[k];
-      }
+    FOR_ENTRIES (entry, &view, n) {
+      keys[next]   = (PetscInt)PetscRealPart(entry.value);
+      rows[next++] = CsrViewGlobalColumn(&view, entry.column);
     }
     PetscCall(PetscSortIntWithArray(next - begin, keys + begin, rows + begin));
     if (next > begin) (*start)[++*count] = next;
   }
   for (PetscInt i = 0; i < view.columns; i++) {
     if (NodeOfRow(nodes, i) >= 0) continue;
-    rows[next++]       = first + i;
+    rows[next++]       = view.firstColumn + i;
     (*start)[++*count] = next;
   }
   PetscCall(ISCreateGeneral(CommOf(members), next, rows, PETSC_COPY_VALUES, order));

@@ -38,18 +38,13 @@ typedef struct {
 /* Adds `step` to the votes of the multipliers that the voters around a node reach, and gives the number of those voters. */
 static PetscInt Vote(Search *self, PetscInt i, PetscInt step)
 {
-  const CsrPart *parts[] = {&self->graph.owned, &self->graph.ghost};
-  const CsrPart *reach   = &self->reach.rows;
-  PetscInt       voters  = 0;
+  const CsrPart *reach  = &self->reach.rows;
+  PetscInt       voters = 0;
 
-  for (int p = 0; p < 2; p++) {
-    for (PetscInt k = parts[p]->start[i]; k < parts[p]->start[i + 1]; k++) {
-      const PetscInt j = p * self->graph.rows + parts[p]->column[k];
-
-      if (!self->voter[j]) continue;
-      voters++;
-      for (PetscInt m = reach->start[j], end = reach->start[j + 1]; m < end; m++) self->votes[reach->column[m]] += step;
-    }
+  FOR_ENTRIES (entry, &self->graph, i) {
+    if (!self->voter[entry.column]) continue;
+    voters++;
+    for (PetscInt m = reach->start[entry.column], end = reach->start[entry.column + 1]; m < end; m++) self->votes[reach->column[m]] += step;
   }
   return voters;
 }
@@ -57,10 +52,9 @@ static PetscInt Vote(Search *self, PetscInt i, PetscInt step)
 /* The multipliers with the most votes; in a tie, just one that the node itself reaches, if there is one. Clears the votes. */
 static Corners TakeFavourites(Search *self, PetscInt i, PetscBool *reached)
 {
-  const CsrPart *parts[] = {&self->graph.owned, &self->graph.ghost};
-  const CsrPart *reach   = &self->reach.rows;
-  Corners        best    = {0, {0}};
-  PetscInt       most    = 0;
+  const CsrPart *reach = &self->reach.rows;
+  Corners        best  = {0, {0}};
+  PetscInt       most  = 0;
 
   for (PetscInt m = reach->start[i]; m < reach->start[i + 1]; m++) {
     if (self->votes[reach->column[m]] <= most) continue;
@@ -68,21 +62,17 @@ static Corners TakeFavourites(Search *self, PetscInt i, PetscBool *reached)
     most = self->votes[reach->column[m]];
   }
   *reached = (PetscBool)(most > 0);
-  for (int p = 0; p < 2; p++) {
-    for (PetscInt k = parts[p]->start[i]; k < parts[p]->start[i + 1]; k++) {
-      const PetscInt j = p * self->graph.rows + parts[p]->column[k];
+  FOR_ENTRIES (entry, &self->graph, i) {
+    for (PetscInt m = reach->start[entry.column], end = reach->start[entry.column + 1]; m < end; m++) {
+      const PetscInt votes = self->votes[reach->column[m]];
 
-      for (PetscInt m = reach->start[j], end = reach->start[j + 1]; m < end; m++) {
-        const PetscInt votes = self->votes[reach->column[m]];
-
-        self->votes[reach->column[m]] = 0;
-        if (votes > most) {
-          best.count = 0;
-          most       = votes;
-          *reached   = PETSC_FALSE;
-        }
-        if (votes && votes == most && !*reached && best.count < MOST_CORNERS) best.corner[best.count++] = reach->column[m];
+      self->votes[reach->column[m]] = 0;
+      if (votes > most) {
+        best.count = 0;
+        most       = votes;
+        *reached   = PETSC_FALSE;
       }
+      if (votes && votes == most && !*reached && best.count < MOST_CORNERS) best.corner[best.count++] = reach->column[m];
     }
   }
   return best;

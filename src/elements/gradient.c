@@ -114,21 +114,17 @@ static PetscErrorCode GuessAllEnds(Search *self, Mat B)
 /* Lists the edges with their guessed entries, the largest in D last. */
 static void EnterStar(Search *self, PetscInt vertex, PetscInt globalVertex)
 {
-  const CsrPart *parts[] = {&self->D.owned, &self->D.ghost};
-
   for (PetscInt a = 0; a < self->size; a++) self->place[self->column[a]] = 0;
   self->size = 0;
-  for (int p = 0; p < 2; p++) {
-    for (PetscInt k = parts[p]->start[vertex]; k < parts[p]->start[vertex + 1]; k++) {
-      PetscInt a = self->size++;
+  FOR_ENTRIES (entry, &self->D, vertex) {
+    PetscInt a = self->size++;
 
-      for (; a > 0 && PetscAbsReal(self->coupling[a - 1]) > PetscAbsScalar(parts[p]->value[k]); a--) {
-        self->coupling[a] = self->coupling[a - 1];
-        self->edge[a]     = self->edge[a - 1];
-      }
-      self->coupling[a] = -PetscRealPart(parts[p]->value[k]);
-      self->edge[a]     = p * self->D.columns + parts[p]->column[k];
+    for (; a > 0 && PetscAbsReal(self->coupling[a - 1]) > PetscAbsScalar(entry.value); a--) {
+      self->coupling[a] = self->coupling[a - 1];
+      self->edge[a]     = self->edge[a - 1];
     }
+    self->coupling[a] = -PetscRealPart(entry.value);
+    self->edge[a]     = entry.column;
   }
   for (PetscInt a = 0; a < self->size; a++) {
     const PetscInt *ends = self->ends + 2 * self->edge[a];

@@ -19,10 +19,9 @@ static PetscBool IsKept(const CsrView *weights, PetscInt node)
 /* A partition may cut a node in two, which the nodes around it then misread. They all stay on the coarse level. */
 static PetscErrorCode KeepAroundCutNodes(Mat graph, const Nodes *nodes, Mat *weights)
 {
-  CsrView        near, old;
-  const CsrPart *parts[] = {&near.owned, &near.ghost};
-  CsrBuilder     builder;
-  PetscInt      *cut;
+  CsrView    near, old;
+  CsrBuilder builder;
+  PetscInt  *cut;
 
   PetscFunctionBegin;
   if (nodes->uniform || nodes->scattered || !IsDistributed(graph)) PetscFunctionReturn(PETSC_SUCCESS);
@@ -35,13 +34,10 @@ static PetscErrorCode KeepAroundCutNodes(Mat graph, const Nodes *nodes, Mat *wei
   for (PetscInt n = 0; n < near.rows; n++) {
     PetscInt keep = 0;
 
-    for (int p = 0; p < 2; p++)
-      for (PetscInt k = parts[p]->start[n]; k < parts[p]->start[n + 1]; k++) keep |= cut[p * near.rows + parts[p]->column[k]];
+    FOR_ENTRIES (entry, &near, n) keep |= cut[entry.column];
     if (keep) CsrArraysAdd(&builder.owned, n, 1);
-    for (PetscInt k = old.owned.start[n]; k < old.owned.start[n + 1] && !keep; k++)
-      CsrArraysAdd(&builder.owned, old.owned.column[k], old.owned.value[k]);
-    for (PetscInt k = old.ghost.start[n]; k < old.ghost.start[n + 1] && !keep; k++)
-      CsrArraysAdd(&builder.ghost, old.ghostColumns[old.ghost.column[k]], old.ghost.value[k]);
+    else
+      FOR_ENTRIES (entry, &old, n) CsrBuilderAdd(&builder, CsrViewGlobalColumn(&old, entry.column), entry.value);
     CsrBuilderCloseRow(&builder);
   }
   PetscCall(PetscFree(cut));
@@ -81,12 +77,11 @@ static PetscErrorCode Expand(Mat weights, const Nodes *nodes, PetscInt rows, Pet
   PetscInt      *column, kept              = 0; /* of each slot of each node, ghosts included, or -1 */
   CsrBuilder     builder;
   CsrView        view;
-  const CsrPart *parts[] = {&view.owned, &view.ghost};
 
   PetscFunctionBegin;
   PetscCall(CsrViewOpen(weights, &view));
   for (PetscInt n = 0; n < view.rows; n++) kept += IsKept(&view, n) ? 1 : 0;
-  const PetscInt entries = size * (view.owned.start[view.rows] + view.ghost.start[view.rows]);
+  const PetscInt entries = size * CsrViewBlocks(&view);
 
   const PetscInt height = nodes->aligned && nodes->size == storedSize ? size : 1; /* of the blocks */
 
@@ -103,15 +98,15 @@ static PetscErrorCode Expand(Mat weights, const Nodes *nodes, PetscInt rows, Pet
   for (PetscInt i = 0; i < rows; i += height) {
     const PetscInt n = height > 1 ? builder.row : nodes->node[i];
 
-    for (int p = 0; p < 2 && n >= 0; p++) {
-      for (PetscInt k = parts[p]->start[n]; k < parts[p]->start[n + 1]; k++) {
-        const PetscInt *slots               = column + (ptrdiff_t)(p * view.rows + parts[p]->column[k]) * size;
+    if (n >= 0) {
+      FOR_ENTRIES (entry, &view, n) {
+        const PetscInt *slots               = column + (ptrdiff_t)entry.column * size;
         PetscScalar     block[LARGEST_NODE] = {0};
         PetscInt        j                   = -1;
 
         for (PetscInt a = 0; a < height; a++) {
           if (nodes->slot[i + a] < 0 || slots[nodes->slot[i + a]] < 0) continue;
-          block[a] = parts[p]->value[k];
+          block[a] = entry.value;
           j        = slots[nodes->slot[i + a]] - a;
         }
         if (j >= 0) CsrBuilderAddBlock(&builder, j / height, block);

@@ -42,12 +42,9 @@ static PetscInt StarSize(const Search *self, PetscInt j)
 
 static void Visit(Search *self, PetscInt i)
 {
-  const CsrPart *parts[] = {&self->graph.owned, &self->graph.ghost};
-
   self->nearCount = 0;
-  for (int p = 0; p < 2; p++)
-    for (PetscInt k = parts[p]->start[i]; k < parts[p]->start[i + 1]; k++)
-      if (p || parts[p]->column[k] != i) self->near[self->nearCount++] = p * self->graph.rows + parts[p]->column[k];
+  FOR_ENTRIES (entry, &self->graph, i)
+    if (entry.column != i) self->near[self->nearCount++] = entry.column;
   for (PetscInt k = self->star.rows.start[i]; k < self->star.rows.start[i + 1]; k++) self->mark[self->star.rows.column[k]] = i + 1;
 }
 
@@ -234,7 +231,6 @@ static PetscErrorCode FormWeights(Search *self, PetscBool cubic, Mat *weights)
 /* For each weight of a twin, the gradient of its parent's energy, less the mean over the parents so that the weights keep their sum. */
 static void FindPulls(const Search *self, const CsrPart *weights, PetscScalar byParent[], PetscScalar pull[])
 {
-  const CsrPart  *parts[] = {&self->graph.owned, &self->graph.ghost};
   const PetscInt *start = weights->start, *parent = weights->column;
 
   for (PetscInt i = 0; i < self->graph.rows; i++) {
@@ -243,13 +239,8 @@ static void FindPulls(const Search *self, const CsrPart *weights, PetscScalar by
 
     if (!self->family[i].twins || self->family[i].role == ROLE_KEPT) continue;
     for (PetscInt m = start[i]; m < start[i + 1]; m++) byParent[parent[m]] = 0;
-    for (int p = 0; p < 2; p++) {
-      for (PetscInt k = parts[p]->start[i]; k < parts[p]->start[i + 1]; k++) {
-        const PetscInt j = p * self->graph.rows + parts[p]->column[k];
-
-        for (PetscInt m = start[j]; m < start[j + 1]; m++) byParent[parent[m]] += PetscRealPart(parts[p]->value[k]) * weights->value[m];
-      }
-    }
+    FOR_ENTRIES (entry, &self->graph, i)
+      for (PetscInt m = start[entry.column]; m < start[entry.column + 1]; m++) byParent[parent[m]] += PetscRealPart(entry.value) * weights->value[m];
     for (PetscInt m = start[i]; m < start[i + 1] && parents > 1; m++) mean += byParent[parent[m]] / (PetscReal)parents;
     for (PetscInt m = start[i]; m < start[i + 1]; m++) pull[m] = byParent[parent[m]] - mean;
   }

@@ -40,9 +40,8 @@ static PetscErrorCode ConnectParents(Forest *self, PetscSF *parents)
 /* Hooks each root onto the lowest root that its tree touches. Every row is a root or the child of one. */
 static PetscErrorCode Hook(Forest *self, PetscBool *hooked)
 {
-  CsrView       *view    = self->view;
-  const CsrPart *parts[] = {&view->owned, &view->ghost};
-  PetscSF        parents;
+  CsrView *view = self->view;
+  PetscSF  parents;
 
   PetscFunctionBegin;
   *hooked = PETSC_FALSE;
@@ -50,9 +49,8 @@ static PetscErrorCode Hook(Forest *self, PetscBool *hooked)
   for (PetscInt i = 0; i < view->rows; i++) {
     Link lowest = noLink;
 
-    for (int p = 0; p < 2 && self->link[i] != noLink && self->link[i] >= 2; p++)
-      for (PetscInt k = parts[p]->start[i]; k < parts[p]->start[i + 1]; k++)
-        if (parts[p]->value[k] != 0) lowest = PetscMin(lowest, self->link[p * view->rows + parts[p]->column[k]]);
+    if (self->link[i] != noLink && self->link[i] >= 2)
+      FOR_ENTRIES (entry, view, i) lowest = entry.value != 0 ? PetscMin(lowest, self->link[entry.column]) : lowest;
     self->message[i] = lowest / 2 < self->link[i] / 2 ? lowest ^ 1 ^ (self->link[i] & 1) : noLink;
     if (self->message[i] != noLink) *hooked = PETSC_TRUE;
   }

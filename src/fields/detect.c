@@ -51,18 +51,14 @@ static PetscErrorCode RelationsDestroy(Relations *relations)
 /* How many labelled neighbours would put row i in each field. */
 static void CountVotes(const Relations *relations, PetscInt i, PetscInt votes[FIELD_COUNT])
 {
-  const CsrView *view    = &relations->view;
-  const CsrPart *parts[] = {&view->owned, &view->ghost};
-  PetscInt       cast = 0, lead = 0; /* of the multipliers */
+  PetscInt cast = 0, lead = 0; /* of the multipliers */
 
-  for (int p = 0; p < 2; p++) {
-    for (PetscInt k = parts[p]->start[i]; k < parts[p]->start[i + 1]; k++) {
-      const PetscInt label = relations->label[p * view->rows + parts[p]->column[k]];
-      const int      vote  = relations->relation[p * view->owned.start[view->rows] + k] * ((label == MULTIPLIER) - (label == PRIMAL));
+  FOR_ENTRIES (entry, &relations->view, i) {
+    const PetscInt label = relations->label[entry.column];
+    const int      vote  = relations->relation[EntryNumber(entry)] * ((label == MULTIPLIER) - (label == PRIMAL));
 
-      cast += vote & 1;
-      lead += vote;
-    }
+    cast += vote & 1;
+    lead += vote;
   }
   votes[MULTIPLIER] = (cast + lead) / 2;
   votes[PRIMAL]     = (cast - lead) / 2;
@@ -83,25 +79,26 @@ static PetscBool IsLikeAPrimalNeighbour(const Evidence *evidence, const PetscInt
   return PETSC_FALSE;
 }
 
+static PetscBool IsBeside(const CsrView *view, PetscInt i, const PetscInt marked[])
+{
+  FOR_ENTRIES (entry, view, i)
+    if (marked[entry.column] && entry.value != 0) return PETSC_TRUE;
+  return PETSC_FALSE;
+}
+
 /* Marks as primal the rows that a multiplier constrains, and as unlabelled the other coupled rows with a diagonal. */
 static PetscErrorCode MarkConstrainedRows(const Evidence *evidence, PetscInt label[], PetscBool *doubtful)
 {
-  CsrView       *view    = &evidence->pieces->piece[0].csr;
-  const CsrPart *parts[] = {&view->owned, &view->ghost};
-  PetscInt      *zero;
+  CsrView  *view = &evidence->pieces->piece[0].csr;
+  PetscInt *zero;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(view->rows + view->ghosts + 1, &zero));
   for (PetscInt i = 0; i < view->rows; i++) zero[i] = label[i] == MULTIPLIER;
   PetscCall(CsrViewFetchGhosts(view, MPIU_INT, zero, zero + view->rows));
   *doubtful = PETSC_FALSE;
-  for (PetscInt i = 0; i < view->rows; i++) {
-    if (zero[i] || evidence->kind[i] != ROW_COUPLED) continue;
-    label[i] = UNLABELLED;
-    for (int p = 0; p < 2; p++)
-      for (PetscInt k = parts[p]->start[i]; k < parts[p]->start[i + 1] && label[i] == UNLABELLED; k++)
-        if (zero[p * view->rows + parts[p]->column[k]] && parts[p]->value[k] != 0) label[i] = PRIMAL;
-  }
+  for (PetscInt i = 0; i < view->rows; i++)
+    if (!zero[i] && evidence->kind[i] == ROW_COUPLED) label[i] = IsBeside(view, i, zero) ? PRIMAL : UNLABELLED;
   for (PetscInt i = 0; i < view->rows; i++) {
     if (label[i] == UNLABELLED && IsLikeAPrimalNeighbour(evidence, label, i)) label[i] = PRIMAL;
     if (label[i] == UNLABELLED) *doubtful = PETSC_TRUE;
@@ -114,9 +111,8 @@ static PetscErrorCode MarkConstrainedRows(const Evidence *evidence, PetscInt lab
 /* Rows with a diagonal entry are even, and those beside them odd. Gives whether any others are left open. */
 static PetscErrorCode StartColouring(const Evidence *evidence, Colour colour[], PetscBool *open)
 {
-  CsrView       *view    = &evidence->pieces->piece[0].csr;
-  const CsrPart *parts[] = {&view->owned, &view->ghost};
-  PetscInt      *weighted;
+  CsrView  *view = &evidence->pieces->piece[0].csr;
+  PetscInt *weighted;
 
   PetscFunctionBegin;
   *open = PETSC_FALSE;
@@ -125,9 +121,7 @@ static PetscErrorCode StartColouring(const Evidence *evidence, Colour colour[], 
   PetscCall(CsrViewFetchGhosts(view, MPIU_INT, weighted, weighted + view->rows));
   for (PetscInt i = 0; i < view->rows; i++) {
     colour[i] = weighted[i] ? COLOUR_EVEN : evidence->kind[i] == ROW_COUPLED ? COLOUR_OPEN : COLOUR_NONE;
-    for (int p = 0; p < 2 && colour[i] == COLOUR_OPEN; p++)
-      for (PetscInt k = parts[p]->start[i]; k < parts[p]->start[i + 1] && colour[i] == COLOUR_OPEN; k++)
-        if (parts[p]->value[k] != 0 && weighted[p * view->rows + parts[p]->column[k]]) colour[i] = COLOUR_ODD;
+    if (colour[i] == COLOUR_OPEN && IsBeside(view, i, weighted)) colour[i] = COLOUR_ODD;
     if (colour[i] == COLOUR_OPEN) *open = PETSC_TRUE;
   }
   PetscCall(PetscFree(weighted));

@@ -299,9 +299,7 @@ static PetscErrorCode FindNoise(CsrView *view, PetscReal **noise)
       *own = PetscMax(*own, PROBE_AGREEMENT * LargestInBlock(view, parts[p], k));
     }
   }
-  PetscCall(CsrViewGetHalo(view));
-  if (view->halo) PetscCall(PetscSFReduceBegin(view->halo, MPIU_REAL, *noise + view->columns, *noise, MPIU_MAX));
-  if (view->halo) PetscCall(PetscSFReduceEnd(view->halo, MPIU_REAL, *noise + view->columns, *noise, MPIU_MAX));
+  PetscCall(CsrViewReturnGhosts(view, MPIU_REAL, *noise + view->columns, *noise, MPIU_MAX));
   PetscCall(CsrViewFetchGhosts(view, MPIU_REAL, *noise, *noise + view->columns));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -130,18 +130,16 @@ static PetscErrorCode LabelBySums(const Evidence *evidence, CsrView *view, const
 /* A pressure's links to the others are all symmetric. That finds one whose sum is not zero, and rules out a velocity whose sum is. */
 static PetscErrorCode FollowNeighbours(CsrView *view, const signed char links[], PetscInt label[], PetscBool *changed)
 {
-  const CsrPart *parts[] = {&view->owned, &view->ghost};
-
   PetscFunctionBegin;
   *changed = PETSC_FALSE;
   PetscCall(CsrViewFetchGhosts(view, MPIU_INT, label, label + view->rows));
   for (PetscInt i = 0; i < view->rows; i++) {
     PetscInt count[] = {[LINK_NONE] = 0, [LINK_SYMMETRIC] = -label[i], [LINK_SKEWED] = 0};
 
-    for (int p = 0; p < 2; p++)
-      for (PetscInt k = parts[p]->start[i], offset = p * view->owned.start[view->rows];
-           k < parts[p]->start[i + 1] && (label[i] != PRIMAL || !count[LINK_SKEWED]); k++)
-        if (label[p * view->rows + parts[p]->column[k]] == MULTIPLIER) count[(Link)links[offset + k]]++;
+    FOR_ENTRIES (entry, view, i) {
+      if (label[entry.column] == MULTIPLIER) count[(Link)links[EntryNumber(entry)]]++;
+      if (label[i] == PRIMAL && count[LINK_SKEWED]) break;
+    }
     if (label[i] == PRIMAL ? count[LINK_SYMMETRIC] < 2 || count[LINK_SKEWED] : count[LINK_SKEWED] <= count[LINK_SYMMETRIC]) continue;
     label[i] = label[i] == PRIMAL ? MULTIPLIER : PRIMAL;
     *changed = PETSC_TRUE;

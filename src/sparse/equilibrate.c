@@ -11,27 +11,19 @@ enum { MOST_PASSES = 16 };
 /* `ofColumn` has room for the ghosts. */
 static PetscErrorCode FindLargestEntries(Mat matrix, PetscReal **ofRow, PetscReal **ofColumn)
 {
-  CsrView        view;
-  const CsrPart *parts[] = {&view.owned, &view.ghost};
+  CsrView view;
 
   PetscFunctionBegin;
   PetscCall(CsrViewOpen(matrix, &view));
   PetscCall(BulkCalloc(view.rows, ofRow));
   PetscCall(BulkCalloc(view.columns + view.ghosts, ofColumn));
-  for (int p = 0; p < 2; p++) {
-    for (PetscInt i = 0; i < view.rows; i++) {
-      for (PetscInt k = parts[p]->start[i]; k < parts[p]->start[i + 1]; k++) {
-        const PetscReal size = PetscAbsScalar(parts[p]->value[k]);
-        const PetscInt  j    = p * view.columns + parts[p]->column[k];
-
-        (*ofRow)[i]    = PetscMax((*ofRow)[i], size);
-        (*ofColumn)[j] = PetscMax((*ofColumn)[j], size);
-      }
+  for (PetscInt i = 0; i < view.rows; i++) {
+    FOR_ENTRIES (entry, &view, i) {
+      (*ofRow)[i]               = PetscMax((*ofRow)[i], PetscAbsScalar(entry.value));
+      (*ofColumn)[entry.column] = PetscMax((*ofColumn)[entry.column], PetscAbsScalar(entry.value));
     }
   }
-  PetscCall(CsrViewGetHalo(&view));
-  if (view.halo) PetscCall(PetscSFReduceBegin(view.halo, MPIU_REAL, *ofColumn + view.columns, *ofColumn, MPIU_MAX));
-  if (view.halo) PetscCall(PetscSFReduceEnd(view.halo, MPIU_REAL, *ofColumn + view.columns, *ofColumn, MPIU_MAX));
+  PetscCall(CsrViewReturnGhosts(&view, MPIU_REAL, *ofColumn + view.columns, *ofColumn, MPIU_MAX));
   PetscCall(CsrViewClose(&view));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -165,17 +165,25 @@ PetscErrorCode CsrViewFetchGhostBlocks(CsrView *view, PetscInt size, MPI_Datatyp
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Combines the item of each ghost column with that of its owner. */
+PetscErrorCode CsrViewReturnGhosts(CsrView *view, MPI_Datatype type, const void *ghost, void *owned, MPI_Op op)
+{
+  PetscFunctionBegin;
+  PetscCall(CsrViewGetHalo(view));
+  if (!view->halo) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscSFReduceBegin(view->halo, type, ghost, owned, op));
+  PetscCall(PetscSFReduceEnd(view->halo, type, ghost, owned, op));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Adds the `size` values of each ghost column to those of its owner. */
 PetscErrorCode CsrViewReturnGhostBlocks(CsrView *view, PetscInt size, const PetscScalar ghost[], PetscScalar owned[])
 {
   MPI_Datatype block;
 
   PetscFunctionBegin;
-  PetscCall(CsrViewGetHalo(view));
-  if (!view->halo) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(GetBlockType(size, MPIU_SCALAR, &block));
-  PetscCall(PetscSFReduceBegin(view->halo, block, ghost, owned, MPIU_SUM));
-  PetscCall(PetscSFReduceEnd(view->halo, block, ghost, owned, MPIU_SUM));
+  PetscCall(CsrViewReturnGhosts(view, block, ghost, owned, MPIU_SUM));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -78,6 +78,41 @@ static inline PetscInt CsrViewGlobalColumn(const CsrView *view, PetscInt column)
   return column < view->columns ? view->firstColumn + column : view->ghostColumns[column - view->columns];
 }
 
+typedef struct {
+  PetscInt       column; /* the ghosts follow the owned ones */
+  PetscScalar    value;
+  PetscBool      ghost;
+  const CsrView *view;
+  PetscInt       node, k, end;
+  int            a, c; /* in block k */
+} Cursor;
+
+UNROLLED PetscBool CursorNextEntry(Cursor *entry)
+{
+  const CsrView *view = entry->view;
+
+  if (++entry->k == entry->end && !entry->ghost)
+    *entry = (Cursor){.ghost = PETSC_TRUE, .view = view, .k = view->ghost.start[entry->node], .end = view->ghost.start[entry->node + 1]};
+  if (entry->k == entry->end) return PETSC_FALSE;
+  entry->column = entry->ghost ? view->columns + view->ghost.column[entry->k] : view->owned.column[entry->k];
+  entry->value  = (entry->ghost ? view->ghost.value : view->owned.value)[entry->k];
+  return PETSC_TRUE;
+}
+
+UNROLLED Cursor CursorBeforeEntries(const CsrView *view, PetscInt row)
+{
+  return (Cursor){.view = view, .node = row, .k = view->owned.start[row] - 1, .end = view->owned.start[row + 1]};
+}
+
+/* Among all the owned entries, and then the ghost ones. */
+static inline PetscInt EntryNumber(Cursor entry)
+{
+  return entry.k + (entry.ghost ? entry.view->owned.start[entry.view->rows] : 0);
+}
+
+/* For blocks of one entry. NOLINTNEXTLINE(bugprone-macro-parentheses) */
+#define FOR_ENTRIES(entry, view, row) for (Cursor entry = CursorBeforeEntries(view, row); CursorNextEntry(&entry);)
+
 /* The rest reads a view of any shape in scalar rows and columns. That suits a sample, and is too slow for a whole pass. */
 
 static inline PetscInt ScalarRows(const CsrView *view)
@@ -102,15 +137,6 @@ static inline PetscScalar ScalarEntry(const CsrView *view, PetscInt row, PetscIn
 
   return block && ShapeHolds(view->shape, a, c) ? block[PlaceInBlock(view->shape, a, c)] : 0;
 }
-
-typedef struct {
-  PetscInt       column; /* the ghosts follow the owned ones */
-  PetscScalar    value;
-  PetscBool      ghost;
-  const CsrView *view;
-  PetscInt       node, k;
-  int            a, c; /* in block k */
-} Cursor;
 
 static inline Cursor CursorBeforeRow(const CsrView *view, PetscInt row)
 {
@@ -171,5 +197,6 @@ PetscErrorCode CsrViewClose(CsrView *view);
 PetscErrorCode CsrViewGetHalo(CsrView *view);
 PetscErrorCode CsrViewFetchGhosts(CsrView *view, MPI_Datatype type, const void *owned, void *ghost);
 PetscErrorCode CsrViewFetchGhostBlocks(CsrView *view, PetscInt size, MPI_Datatype type, const void *owned, void *ghost);
+PetscErrorCode CsrViewReturnGhosts(CsrView *view, MPI_Datatype type, const void *ghost, void *owned, MPI_Op op);
 PetscErrorCode CsrViewReturnGhostBlocks(CsrView *view, PetscInt size, const PetscScalar ghost[], PetscScalar owned[]);
 PetscErrorCode CsrViewCopyColumnValues(CsrView *view, Vec vector, PetscScalar **values);

@@ -476,19 +476,17 @@ static PetscErrorCode LiftRow(Extractor *self, PetscInt i, CsrBuilder *builder)
   PetscFunctionBeginHot;
   for (int pass = 0; pass < 2 && (!pass || size > 0); pass++) {
     for (PetscInt p = 0; p < self->pieces->count; p++) {
-      const Piece   *piece   = &self->pieces->piece[p];
-      const CsrPart *parts[] = {&piece->csr.owned, &piece->csr.ghost};
-      const PetscInt row     = PieceRow(piece, i);
+      const Piece   *piece = &self->pieces->piece[p];
+      const PetscInt row   = PieceRow(piece, i);
 
-      if (pass && row >= 0) PetscCall(CsrBuilderReserve(builder, CsrViewRowLength(&piece->csr, row)));
-      for (int part = 0; part < 2 && row >= 0; part++) {
-        for (PetscInt k = parts[part]->start[row]; k < parts[part]->start[row + 1]; k++) {
-          const Destination to    = self->destinations[p][part * piece->csr.columns + parts[part]->column[k]];
-          const PetscScalar value = to.block == DECOUPLED ? parts[part]->value[k] : 0;
+      if (row < 0) continue;
+      if (pass) PetscCall(CsrBuilderReserve(builder, CsrViewRowLength(&piece->csr, row)));
+      FOR_ENTRIES (entry, &piece->csr, row) {
+        const Destination to    = self->destinations[p][entry.column];
+        const PetscScalar value = to.block == DECOUPLED ? entry.value : 0;
 
-          if (!pass) size += PetscAbsScalar(value);
-          else if (PetscAbsScalar(value) > assemblyRounding * size) CsrBuilderAdd(builder, to.column, value);
-        }
+        if (!pass) size += PetscAbsScalar(value);
+        else if (PetscAbsScalar(value) > assemblyRounding * size) CsrBuilderAdd(builder, to.column, value);
       }
     }
   }

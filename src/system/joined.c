@@ -8,11 +8,9 @@
 
 static PetscReal LargestInRow(const CsrView *view, PetscInt row)
 {
-  const CsrPart *parts[] = {&view->owned, &view->ghost};
-  PetscReal      largest = 0;
+  PetscReal largest = 0;
 
-  for (int p = 0; p < 2; p++)
-    for (PetscInt k = parts[p]->start[row]; k < parts[p]->start[row + 1]; k++) largest = PetscMax(largest, PetscAbsScalar(parts[p]->value[k]));
+  FOR_ENTRIES (entry, view, row) largest = PetscMax(largest, PetscAbsScalar(entry.value));
   return largest;
 }
 

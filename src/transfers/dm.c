@@ -16,38 +16,20 @@ static PetscBool IsWeight(PetscScalar value)
   return (PetscBool)(PetscAbsScalar(value) > PETSC_SQRT_MACHINE_EPSILON);
 }
 
-static PetscErrorCode MarkUsedColumns(CsrView *view, PetscInt count, const PetscInt rows[], PetscInt used[])
-{
-  const CsrPart *parts[] = {&view->owned, &view->ghost};
-
-  PetscFunctionBegin;
-  for (int p = 0; p < 2; p++) {
-    for (PetscInt i = 0; i < count; i++) {
-      if (rows[i] < 0) continue;
-      for (PetscInt k = parts[p]->start[rows[i]]; k < parts[p]->start[rows[i] + 1]; k++)
-        if (IsWeight(parts[p]->value[k])) used[p * view->columns + parts[p]->column[k]] = 1;
-    }
-  }
-  PetscCall(CsrViewGetHalo(view));
-  if (view->halo) {
-    PetscCall(PetscSFReduceBegin(view->halo, MPIU_INT, used + view->columns, used, MPI_MAX));
-    PetscCall(PetscSFReduceEnd(view->halo, MPIU_INT, used + view->columns, used, MPI_MAX));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Takes the given local rows of an interpolation, of which a negative one is left empty, and the columns that they use. Lists those too. */
 static PetscErrorCode Select(Mat full, PetscInt count, const PetscInt rows[], Mat *transfer, PetscInt *keptCount, PetscInt **kept)
 {
-  CsrView        view;
-  CsrBuilder     builder;
-  const CsrPart *parts[] = {&view.owned, &view.ghost};
-  PetscInt      *number;
+  CsrView    view;
+  CsrBuilder builder;
+  PetscInt  *number;
 
   PetscFunctionBegin;
   PetscCall(CsrViewOpen(full, &view));
   PetscCall(BulkCalloc(view.columns + view.ghosts, &number));
-  PetscCall(MarkUsedColumns(&view, count, rows, number));
+  for (PetscInt i = 0; i < count; i++)
+    if (rows[i] >= 0)
+      FOR_ENTRIES (entry, &view, rows[i]) number[entry.column] |= IsWeight(entry.value);
+  PetscCall(CsrViewReturnGhosts(&view, MPIU_INT, number + view.columns, number, MPI_MAX));
   PetscCall(BulkMalloc(view.columns, kept));
   *keptCount = 0;
   for (PetscInt j = 0; j < view.columns; j++) {
@@ -58,15 +40,9 @@ static PetscErrorCode Select(Mat full, PetscInt count, const PetscInt rows[], Ma
   for (PetscInt j = 0; j < *keptCount; j++) number[(*kept)[j]] = builder.firstColumn + j;
   PetscCall(CsrViewFetchGhosts(&view, MPIU_INT, number, number + view.columns));
   for (PetscInt i = 0; i < count; i++) {
-    const PetscInt row = rows[i];
-
-    for (int p = 0; p < 2 && row >= 0; p++) {
-      for (PetscInt k = parts[p]->start[row]; k < parts[p]->start[row + 1]; k++) {
-        const PetscInt column = number[p * view.columns + parts[p]->column[k]];
-
-        if (column >= 0 && IsWeight(parts[p]->value[k])) CsrBuilderAdd(&builder, column, parts[p]->value[k]);
-      }
-    }
+    if (rows[i] >= 0)
+      FOR_ENTRIES (entry, &view, rows[i])
+        if (number[entry.column] >= 0 && IsWeight(entry.value)) CsrBuilderAdd(&builder, number[entry.column], entry.value);
     CsrBuilderCloseRow(&builder);
   }
   PetscCall(CsrBuilderFinish(&builder, transfer));

@@ -37,15 +37,12 @@ static PetscErrorCode AggregateVertices(Mat A, Mat gradient, Mat *between)
 /* Gives the number of aggregates that an edge joins: 0, 1 beside a fixed vertex, or 2. They are owned columns, then ghosts. */
 static int ReadEnds(const CsrView *view, PetscInt edge, PetscInt ends[2], PetscScalar *sign)
 {
-  const CsrPart *parts[] = {&view->owned, &view->ghost};
-  int            count   = 0;
+  int count = 0;
 
   ends[1] = -1;
-  for (int p = 0; p < 2; p++) {
-    for (PetscInt k = parts[p]->start[edge]; k < parts[p]->start[edge + 1] && count < 2; k++) {
-      if (!count) *sign = parts[p]->value[k];
-      ends[count++] = p * view->columns + parts[p]->column[k];
-    }
+  FOR_ENTRIES (entry, view, edge) {
+    if (!count) *sign = entry.value;
+    if (count < 2) ends[count++] = entry.column;
   }
   return count;
 }

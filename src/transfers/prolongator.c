@@ -34,21 +34,18 @@ static inline void RowAdd(Row *row, PetscInt column, PetscReal weight)
 */
 static void SmoothRow(const Graph *graph, PetscInt i, Row *row)
 {
-  const CsrPart *parts[] = {&graph->view.owned, &graph->view.ghost};
-  PetscReal      norm = 0, own = 0;
+  PetscReal norm = 0, own = 0;
 
   RowAdd(row, graph->aggregate[i], 0);
-  for (int p = 0; p < 2; p++) {
-    for (PetscInt k = parts[p]->start[i]; k < parts[p]->start[i + 1]; k++) {
-      const PetscInt  j     = p * graph->view.rows + parts[p]->column[k];
-      const PetscReal value = PetscRealPart(parts[p]->value[k]);
+  FOR_ENTRIES (entry, &graph->view, i) {
+    const PetscInt  j     = entry.column;
+    const PetscReal value = PetscRealPart(entry.value);
 
-      if (graph->component && graph->component[j] != graph->component[i]) own += value; /* keeps constants if a label is wrong */
-      else {
-        if (graph->aggregate[j] == row->column[0]) own += value;
-        else if (graph->aggregate[j] >= 0) RowAdd(row, graph->aggregate[j], value);
-        norm += PetscAbsReal(value);
-      }
+    if (graph->component && graph->component[j] != graph->component[i]) own += value; /* keeps constants if a label is wrong */
+    else {
+      if (graph->aggregate[j] == row->column[0]) own += value;
+      else if (graph->aggregate[j] >= 0) RowAdd(row, graph->aggregate[j], value);
+      norm += PetscAbsReal(value);
     }
   }
   row->weight[0] = own;
