@@ -72,7 +72,8 @@ PetscErrorCode GaugeSetUp(Gauge *self, const System *system, const Plan *plan, c
   if (*refusal) PetscFunctionReturn(PETSC_SUCCESS);
   self->edgeLevels.cycle.twice            = PETSC_TRUE;
   self->edgeLevels.cycle.levels[0].sweeps = EDGE_SWEEPS;
-  PetscCall(KernelAttachPair(system->D, system->B, system->adjoint, plan->kernels));
+  PetscCall(KernelAttach(system->B, plan->kernels, KERNEL_MULTIPLY));
+  PetscCall(KernelAttach(system->D, plan->kernels, KERNEL_MULTIPLY));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -46,6 +46,7 @@ static PetscErrorCode CompleteOperator(Level *level, PetscInt depth, const Plan 
   *facts      = (LevelFacts){0, 0};
   op->kernels = plan->kernels;
   op->band    = (PetscBool)(plan->band && (depth || !plan->cycle.bandless));
+  op->sharesB = (PetscBool)(plan->cycle.linear && !depth); /* where A takes most of a sweep's time */
   op->shift   = PlanIluShift(&plan->cycle, depth);
   if (op->nodes.size && !op->nodes.slot) PetscCall(NodesInterleaved(system->A, op->nodes.size, &op->nodes));
   if (!system->hermitianA) PetscCall(MeasurePeclet(system->A, &facts->peclet));

@@ -67,7 +67,8 @@ static PetscErrorCode SetUpInnerSolvers(Relaxation *self, PetscBool sameStructur
   PetscCall(InnerSetUp(&self->q, self->schur.Q, self->schur.entries, &forQ, &fault));
   if (fault.reason) PetscCall(FailureSet(&self->failure, fault.reason, "The solver of Q failed: %s", fault.cause));
   if (plan->need != NEED_SMOOTHING && !plan->lean) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(KernelAttachPair(system->D, system->B, system->adjoint, plan->kernels));
+  PetscCall(KernelAttach(system->B, plan->kernels, KERNEL_MULTIPLY));
+  PetscCall(KernelAttach(system->D, plan->kernels, KERNEL_MULTIPLY));
   if (system->C) PetscCall(KernelAttach(system->C, plan->kernels, KERNEL_MULTIPLY));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -72,7 +72,8 @@ static PetscErrorCode Tune(void *data, const Workspace *work, const void *finer,
 
 static PetscErrorCode SetUpWith(const LevelOperator *level, PetscBool lines, void **data, PetscBool *single)
 {
-  Sweep *self = (Sweep *)*data;
+  const KernelUse sweeps = level->band ? KERNEL_RELAX_JUMPS : KERNEL_RELAX;
+  Sweep          *self   = (Sweep *)*data;
 
   PetscFunctionBegin;
   if (!self) {
@@ -84,7 +85,7 @@ static PetscErrorCode SetUpWith(const LevelOperator *level, PetscBool lines, voi
   }
   PetscCall(LinesDestroy(&self->lines));
   if (lines) PetscCall(LinesCreate(self->system->A, &level->nodes, level->kernels, &self->lines));
-  PetscCall(SystemAttachKernels(self->system, level->kernels, lines ? KERNEL_MULTIPLY : level->band ? KERNEL_RELAX_JUMPS : KERNEL_RELAX));
+  PetscCall(SystemAttachKernels(self->system, level->kernels, lines ? KERNEL_MULTIPLY : sweeps, level->sharesB));
   PetscCall(SystemInvertSelfpDiagonal(self->system, self->inverseDiagonal));
   self->selfp = level->selfp;
   if (self->selfp) PetscCall(KernelAttach(self->selfp, level->kernels, KERNEL_RELAX));

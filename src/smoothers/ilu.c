@@ -99,7 +99,7 @@ static PetscErrorCode SetUp(LevelOperator *level, void **data, PetscBool *single
     self->system = system;
   }
   PetscCall(DropFactor(self));
-  PetscCall(SystemAttachKernels(system, level->kernels, KERNEL_MULTIPLY));
+  PetscCall(SystemAttachKernels(system, level->kernels, KERNEL_MULTIPLY, level->sharesB));
   PetscCall(FormCorner(level, &corner));
   PetscCall(SubdomainCreate((const Mat[]){level->upwinded, system->B, system->D, corner}, &self->subdomain, local));
   PetscCall(MatDestroy(&corner));

@@ -138,11 +138,11 @@ PetscErrorCode SystemJoinTransposed(System *system, Vec b, Vec const solution[FI
 }
 
 /* Attaches or refreshes the copies that products with the blocks read, and that of A for its use. */
-PetscErrorCode SystemAttachKernels(const System *system, PCGMESORKernels type, KernelUse useOfA)
+PetscErrorCode SystemAttachKernels(const System *system, PCGMESORKernels type, KernelUse useOfA, PetscBool sharesB)
 {
   PetscFunctionBegin;
   PetscCall(KernelAttach(system->A, type, useOfA));
-  PetscCall(KernelAttachPair(system->D, system->B, system->adjoint, type));
+  PetscCall(KernelAttachPair(system->D, system->B, (PetscBool)(sharesB && system->adjoint), type));
   if (system->C) PetscCall(KernelAttach(system->C, type, KERNEL_MULTIPLY));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
