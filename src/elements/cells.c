@@ -101,7 +101,7 @@ static PetscInt ReadCell(const CsrView *D, const Overlap *A, PetscInt row, Cell 
   PetscInt  column[MOST_FACES], links = 0;
   PetscReal imaginary = 0;
 
-  FOR_ENTRIES (entry, D, row) {
+  FOR_SCALAR_ROW (entry, D, row) {
     column[cell->count]           = entry.ghost ? OverlapLocalColumn(A, CsrViewGlobalColumn(D, entry.column)) : entry.column;
     cell->face[cell->count]       = entry.column;
     cell->coupling[cell->count++] = -PetscRealPart(entry.value);

@@ -94,7 +94,7 @@ static PetscErrorCode FindLinks(CsrView *graph, PetscInt first, PetscInt links[]
   for (PetscInt i = 0; i < count; i++) {
     Strongest best = {{-1, -1}, {weakestLink, weakestLink}};
 
-    FOR_ENTRIES (entry, graph, i)
+    FOR_SCALAR_ROW (entry, graph, i)
       if (entry.column != i) Offer(&best, entry.column, -PetscRealPart(entry.value) * scale[i] * scale[entry.column]);
     for (int e = 0; e < 2; e++) {
       const PetscInt j = links[2 * i + e] = best.node[e];
@@ -211,7 +211,7 @@ static PetscErrorCode ListRows(Mat members, const Nodes *nodes, IS *order, Petsc
   for (PetscInt n = 0; n < view.rows; n++) {
     const PetscInt begin = next;
 
-    FOR_ENTRIES (entry, &view, n) {
+    FOR_SCALAR_ROW (entry, &view, n) {
       keys[next]   = (PetscInt)PetscRealPart(entry.value);
       rows[next++] = CsrViewGlobalColumn(&view, entry.column);
     }

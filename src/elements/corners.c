@@ -41,7 +41,7 @@ static PetscInt Vote(Search *self, PetscInt i, PetscInt step)
   const CsrPart *reach  = &self->reach.rows;
   PetscInt       voters = 0;
 
-  FOR_ENTRIES (entry, &self->graph, i) {
+  FOR_SCALAR_ROW (entry, &self->graph, i) {
     if (!self->voter[entry.column]) continue;
     voters++;
     for (PetscInt m = reach->start[entry.column], end = reach->start[entry.column + 1]; m < end; m++) self->votes[reach->column[m]] += step;
@@ -62,7 +62,7 @@ static Corners TakeFavourites(Search *self, PetscInt i, PetscBool *reached)
     most = self->votes[reach->column[m]];
   }
   *reached = (PetscBool)(most > 0);
-  FOR_ENTRIES (entry, &self->graph, i) {
+  FOR_SCALAR_ROW (entry, &self->graph, i) {
     for (PetscInt m = reach->start[entry.column], end = reach->start[entry.column + 1]; m < end; m++) {
       const PetscInt votes = self->votes[reach->column[m]];
 

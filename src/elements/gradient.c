@@ -116,7 +116,7 @@ static void EnterStar(Search *self, PetscInt vertex, PetscInt globalVertex)
 {
   for (PetscInt a = 0; a < self->size; a++) self->place[self->column[a]] = 0;
   self->size = 0;
-  FOR_ENTRIES (entry, &self->D, vertex) {
+  FOR_SCALAR_ROW (entry, &self->D, vertex) {
     PetscInt a = self->size++;
 
     for (; a > 0 && PetscAbsReal(self->coupling[a - 1]) > PetscAbsScalar(entry.value); a--) {

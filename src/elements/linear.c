@@ -34,10 +34,10 @@ static PetscErrorCode KeepAroundCutNodes(Mat graph, const Nodes *nodes, Mat *wei
   for (PetscInt n = 0; n < near.rows; n++) {
     PetscInt keep = 0;
 
-    FOR_ENTRIES (entry, &near, n) keep |= cut[entry.column];
+    FOR_SCALAR_ROW (entry, &near, n) keep |= cut[entry.column];
     if (keep) CsrArraysAdd(&builder.owned, n, 1);
     else
-      FOR_ENTRIES (entry, &old, n) CsrBuilderAdd(&builder, CsrViewGlobalColumn(&old, entry.column), entry.value);
+      FOR_SCALAR_ROW (entry, &old, n) CsrBuilderAdd(&builder, CsrViewGlobalColumn(&old, entry.column), entry.value);
     CsrBuilderCloseRow(&builder);
   }
   PetscCall(PetscFree(cut));
@@ -99,7 +99,7 @@ static PetscErrorCode Expand(Mat weights, const Nodes *nodes, PetscInt rows, Pet
     const PetscInt n = height > 1 ? builder.row : nodes->node[i];
 
     if (n >= 0) {
-      FOR_ENTRIES (entry, &view, n) {
+      FOR_SCALAR_ROW (entry, &view, n) {
         const PetscInt *slots               = column + (ptrdiff_t)entry.column * size;
         PetscScalar     block[LARGEST_NODE] = {0};
         PetscInt        j                   = -1;

@@ -43,7 +43,7 @@ static PetscInt StarSize(const Search *self, PetscInt j)
 static void Visit(Search *self, PetscInt i)
 {
   self->nearCount = 0;
-  FOR_ENTRIES (entry, &self->graph, i)
+  FOR_SCALAR_ROW (entry, &self->graph, i)
     if (entry.column != i) self->near[self->nearCount++] = entry.column;
   for (PetscInt k = self->star.rows.start[i]; k < self->star.rows.start[i + 1]; k++) self->mark[self->star.rows.column[k]] = i + 1;
 }
@@ -239,7 +239,7 @@ static void FindPulls(const Search *self, const CsrPart *weights, PetscScalar by
 
     if (!self->family[i].twins || self->family[i].role == ROLE_KEPT) continue;
     for (PetscInt m = start[i]; m < start[i + 1]; m++) byParent[parent[m]] = 0;
-    FOR_ENTRIES (entry, &self->graph, i)
+    FOR_SCALAR_ROW (entry, &self->graph, i)
       for (PetscInt m = start[entry.column]; m < start[entry.column + 1]; m++) byParent[parent[m]] += PetscRealPart(entry.value) * weights->value[m];
     for (PetscInt m = start[i]; m < start[i + 1] && parents > 1; m++) mean += byParent[parent[m]] / (PetscReal)parents;
     for (PetscInt m = start[i]; m < start[i + 1]; m++) pull[m] = byParent[parent[m]] - mean;

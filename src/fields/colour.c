@@ -50,7 +50,7 @@ static PetscErrorCode Hook(Forest *self, PetscBool *hooked)
     Link lowest = noLink;
 
     if (self->link[i] != noLink && self->link[i] >= 2)
-      FOR_ENTRIES (entry, view, i) lowest = entry.value != 0 ? PetscMin(lowest, self->link[entry.column]) : lowest;
+      FOR_SCALAR_ROW (entry, view, i) lowest = entry.value != 0 ? PetscMin(lowest, self->link[entry.column]) : lowest;
     self->message[i] = lowest / 2 < self->link[i] / 2 ? lowest ^ 1 ^ (self->link[i] & 1) : noLink;
     if (self->message[i] != noLink) *hooked = PETSC_TRUE;
   }

@@ -53,7 +53,7 @@ static void CountVotes(const Relations *relations, PetscInt i, PetscInt votes[FI
 {
   PetscInt cast = 0, lead = 0; /* of the multipliers */
 
-  FOR_ENTRIES (entry, &relations->view, i) {
+  FOR_SCALAR_ROW (entry, &relations->view, i) {
     const PetscInt label = relations->label[entry.column];
     const int      vote  = relations->relation[EntryNumber(entry)] * ((label == MULTIPLIER) - (label == PRIMAL));
 
@@ -81,7 +81,7 @@ static PetscBool IsLikeAPrimalNeighbour(const Evidence *evidence, const PetscInt
 
 static PetscBool IsBeside(const CsrView *view, PetscInt i, const PetscInt marked[])
 {
-  FOR_ENTRIES (entry, view, i)
+  FOR_SCALAR_ROW (entry, view, i)
     if (marked[entry.column] && entry.value != 0) return PETSC_TRUE;
   return PETSC_FALSE;
 }

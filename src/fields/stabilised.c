@@ -136,7 +136,7 @@ static PetscErrorCode FollowNeighbours(CsrView *view, const signed char links[],
   for (PetscInt i = 0; i < view->rows; i++) {
     PetscInt count[] = {[LINK_NONE] = 0, [LINK_SYMMETRIC] = -label[i], [LINK_SKEWED] = 0};
 
-    FOR_ENTRIES (entry, view, i) {
+    FOR_SCALAR_ROW (entry, view, i) {
       if (label[entry.column] == MULTIPLIER) count[(Link)links[EntryNumber(entry)]]++;
       if (label[i] == PRIMAL && count[LINK_SKEWED]) break;
     }

@@ -18,7 +18,7 @@ static PetscErrorCode FindLargestEntries(Mat matrix, PetscReal **ofRow, PetscRea
   PetscCall(BulkCalloc(view.rows, ofRow));
   PetscCall(BulkCalloc(view.columns + view.ghosts, ofColumn));
   for (PetscInt i = 0; i < view.rows; i++) {
-    FOR_ENTRIES (entry, &view, i) {
+    FOR_SCALAR_ROW (entry, &view, i) {
       (*ofRow)[i]               = PetscMax((*ofRow)[i], PetscAbsScalar(entry.value));
       (*ofColumn)[entry.column] = PetscMax((*ofColumn)[entry.column], PetscAbsScalar(entry.value));
     }

@@ -111,7 +111,7 @@ static inline PetscInt EntryNumber(Cursor entry)
 }
 
 /* For blocks of one entry. NOLINTNEXTLINE(bugprone-macro-parentheses) */
-#define FOR_ENTRIES(entry, view, row) for (Cursor entry = CursorBeforeEntries(view, row); CursorNextEntry(&entry);)
+#define FOR_SCALAR_ROW(entry, view, row) for (Cursor entry = CursorBeforeEntries(view, row); CursorNextEntry(&entry);)
 
 /* The rest reads a view of any shape in scalar rows and columns. That suits a sample, and is too slow for a whole pass. */
 

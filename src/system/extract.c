@@ -481,7 +481,7 @@ static PetscErrorCode LiftRow(Extractor *self, PetscInt i, CsrBuilder *builder)
 
       if (row < 0) continue;
       if (pass) PetscCall(CsrBuilderReserve(builder, CsrViewRowLength(&piece->csr, row)));
-      FOR_ENTRIES (entry, &piece->csr, row) {
+      FOR_SCALAR_ROW (entry, &piece->csr, row) {
         const Destination to    = self->destinations[p][entry.column];
         const PetscScalar value = to.block == DECOUPLED ? entry.value : 0;
 

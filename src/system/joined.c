@@ -10,7 +10,7 @@ static PetscReal LargestInRow(const CsrView *view, PetscInt row)
 {
   PetscReal largest = 0;
 
-  FOR_ENTRIES (entry, view, row) largest = PetscMax(largest, PetscAbsScalar(entry.value));
+  FOR_SCALAR_ROW (entry, view, row) largest = PetscMax(largest, PetscAbsScalar(entry.value));
   return largest;
 }
 

@@ -28,7 +28,8 @@ static PetscErrorCode Select(Mat full, PetscInt count, const PetscInt rows[], Ma
   PetscCall(BulkCalloc(view.columns + view.ghosts, &number));
   for (PetscInt i = 0; i < count; i++)
     if (rows[i] >= 0)
-      FOR_ENTRIES (entry, &view, rows[i]) number[entry.column] |= IsWeight(entry.value);
+      FOR_SCALAR_ROW (entry, &view, rows[i])
+        if (IsWeight(entry.value)) number[entry.column] = 1;
   PetscCall(CsrViewReturnGhosts(&view, MPIU_INT, number + view.columns, number, MPI_MAX));
   PetscCall(BulkMalloc(view.columns, kept));
   *keptCount = 0;
@@ -41,7 +42,7 @@ static PetscErrorCode Select(Mat full, PetscInt count, const PetscInt rows[], Ma
   PetscCall(CsrViewFetchGhosts(&view, MPIU_INT, number, number + view.columns));
   for (PetscInt i = 0; i < count; i++) {
     if (rows[i] >= 0)
-      FOR_ENTRIES (entry, &view, rows[i])
+      FOR_SCALAR_ROW (entry, &view, rows[i])
         if (number[entry.column] >= 0 && IsWeight(entry.value)) CsrBuilderAdd(&builder, number[entry.column], entry.value);
     CsrBuilderCloseRow(&builder);
   }

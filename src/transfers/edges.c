@@ -40,7 +40,7 @@ static int ReadEnds(const CsrView *view, PetscInt edge, PetscInt ends[2], PetscS
   int count = 0;
 
   ends[1] = -1;
-  FOR_ENTRIES (entry, view, edge) {
+  FOR_SCALAR_ROW (entry, view, edge) {
     if (!count) *sign = entry.value;
     if (count < 2) ends[count++] = entry.column;
   }

@@ -37,7 +37,7 @@ static void SmoothRow(const Graph *graph, PetscInt i, Row *row)
   PetscReal norm = 0, own = 0;
 
   RowAdd(row, graph->aggregate[i], 0);
-  FOR_ENTRIES (entry, &graph->view, i) {
+  FOR_SCALAR_ROW (entry, &graph->view, i) {
     const PetscInt  j     = entry.column;
     const PetscReal value = PetscRealPart(entry.value);
 

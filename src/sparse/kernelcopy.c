@@ -1,0 +1,254 @@
+#include "sparse/aij.h"
+#include "sparse/builder.h"
+#include "sparse/exchange.h"
+#include "sparse/kernelcopy.h"
+#include "sys/bulk.h"
+#include "sys/object.h"
+#include "sys/reduce.h"
+
+static const char kernelKey[] = "GMESOR_kernel";
+
+static PetscErrorCode DropCopy(Kernel *kernel)
+{
+  PetscFunctionBegin;
+  if (!kernel->lender) PetscCall(PackedDestroy(&kernel->owned));
+  PetscCall(PetscObjectDestroy(&kernel->lender));
+  kernel->owned = (PackedMatrix){.single = PETSC_FALSE};
+  PetscCall(PackedDestroy(&kernel->border));
+  PetscCall(PackedDestroy(&kernel->damping));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode KernelDestroy(void *data)
+{
+  Kernel *kernel = (Kernel *)data;
+
+  PetscFunctionBegin;
+  PetscCall(DropCopy(kernel));
+  PetscCall(PetscSFDestroy(&kernel->halo));
+  PetscCall(PetscFree(kernel->ghosts));
+  PetscCall(PetscFree(kernel->borderLanes));
+  PetscCall(PetscFree2(kernel->returned, kernel->returnedTo));
+  PetscCall(PetscFree(kernel->held.values));
+  PetscCall(BandDestroy(&kernel->band));
+  PetscCall(MatDestroy(&kernel->transpose));
+  PetscCall(PetscFree(kernel));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Between ranks the sweep is Jacobi's, which converges once 2 (a_ii + damping) exceeds a_ii plus the ghost entries' magnitudes. */
+static PetscErrorCode FindDamping(const CsrView *view, PetscScalar damping[], CsrArrays *blocks)
+{
+  const Shape shape = view->shape;
+  const int   size  = HeightOf(shape);
+
+  PetscFunctionBegin;
+  PetscCall(CsrArraysCreate(DiagonalShape(size), view->rows, view->rows, blocks));
+  for (PetscInt i = 0; i < view->rows; i++) {
+    PetscReal outside[LARGEST_NODE] = {0};
+    PetscBool damped                = PETSC_FALSE;
+
+    for (PetscInt k = view->ghost.start[i]; k < view->ghost.start[i + 1]; k++)
+      for (int v = 0; v < ValuesOf(shape); v++) outside[v % size] += PetscAbsScalar(CsrPartBlock(&view->ghost, shape, k)[v]);
+    for (int a = 0; a < size; a++) {
+      const PetscScalar diagonal = outside[a] > 0 ? ScalarEntry(view, i * size + a, i * size + a) : 0;
+
+      damping[i * size + a] = diagonal != 0 ? diagonal * PetscMax(0, 0.75 * outside[a] / PetscAbsScalar(diagonal) - 0.5) : 0;
+      if (damping[i * size + a] != 0) damped = PETSC_TRUE;
+    }
+    if (damped) CsrArraysAddBlock(blocks, DiagonalShape(size), i, damping + i * size);
+    blocks->start[i + 1] = blocks->count;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateBuffers(CsrView *view, Kernel *kernel)
+{
+  PetscScalar *ghosts;
+
+  PetscFunctionBegin;
+  PetscCall(CsrViewGetHalo(view));
+  if (!view->halo) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectReference((PetscObject)(kernel->halo = view->halo)));
+  for (int single = 0; single < 2; single++) PetscCall(GetBlockType(WidthOf(view->shape), single ? MPI_FLOAT : MPIU_SCALAR, &kernel->node[single]));
+  PetscCall(BulkCalloc(ScalarGhosts(view), &ghosts));
+  kernel->ghosts = ghosts;
+  if (!kernel->owned.lane) PetscFunctionReturn(PETSC_SUCCESS);
+  const PackedRows *border = &kernel->border.lower, *damping = &kernel->damping.lower;
+
+  PetscCall(BulkMalloc(border->count, &kernel->borderLanes));
+  for (int32_t k = 0; k < border->count; k++) kernel->borderLanes[k] = kernel->owned.lane[border->list[k]];
+  for (int32_t k = 0; k < damping->count; k++) damping->list[k] = kernel->owned.lane[damping->list[k]];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Keeps nothing unless the copy suits all ranks. */
+static PetscErrorCode TryCopy(CsrView *view, PetscBool single, Kernel *kernel, PetscBool *done)
+{
+  const PetscBool sweeps  = (PetscBool)(kernel->use != KERNEL_MULTIPLY);
+  const PetscReal unit    = single ? PackedUnit(view) : 0;
+  PetscScalar    *damping = NULL; /* of each row */
+  PetscBool       fits =
+    (PetscBool)((unit > 0 || !single) && (PetscInt64)CsrViewBlocks(view) + ScalarColumns(view) + ScalarGhosts(view) + ScalarRows(view) < INT32_MAX);
+
+  PetscFunctionBegin;
+  if (fits && sweeps && view->ghosts) {
+    CsrArrays blocks;
+
+    PetscCall(BulkMalloc(ScalarRows(view), &damping));
+    PetscCall(FindDamping(view, damping, &blocks));
+    const CsrPart part = CsrPartOf(&blocks);
+
+    PetscCall(PackedCreate(DiagonalShape(HeightOf(view->shape)), view->rows, &part, LAYOUT_LISTED, unit, NULL, &kernel->damping, &fits));
+    PetscCall(CsrArraysDestroy(&blocks));
+  }
+  if (fits && !kernel->lender)
+    PetscCall(PackedCreate(view->shape, view->rows, &view->owned, sweeps ? LAYOUT_SWEEPS : LAYOUT_PRODUCTS, unit, damping, &kernel->owned, &fits));
+  if (fits && view->ghosts) PetscCall(PackedCreate(view->shape, view->rows, &view->ghost, LAYOUT_LISTED, unit, NULL, &kernel->border, &fits));
+  PetscCall(PetscFree(damping));
+  PetscBool misfit = (PetscBool)!fits;
+
+  PetscCall(AnyRank(CommOf(view->matrix), &misfit));
+  PetscCall(misfit ? DropCopy(kernel) : CreateBuffers(view, kernel));
+  kernel->flops = 2.0 * ValuesOf(view->shape) * CsrViewBlocks(view);
+  *done         = (PetscBool)!misfit;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Single precision by nodes, then entry by entry for nodes that it cannot invert, then full precision. */
+static PetscErrorCode CopyMatrix(Mat matrix, Kernel *kernel)
+{
+  enum { BY_NODES, BY_ENTRIES, IN_FULL, ATTEMPTS };
+  PetscBool done = PETSC_FALSE;
+  CsrView   view;
+
+  PetscFunctionBegin;
+  for (int attempt = kernel->type == PC_GMESOR_KERNELS_SINGLE ? BY_NODES : IN_FULL; attempt < ATTEMPTS && !done; attempt++) {
+    PetscCall((attempt == BY_NODES ? CsrViewOpenNodes : CsrViewOpen)(matrix, &view));
+    PetscCall(TryCopy(&view, (PetscBool)(attempt != IN_FULL), kernel, &done));
+    if (attempt == BY_NODES && view.shape == SHAPE_1X1) attempt++;
+    PetscCall(CsrViewClose(&view));
+  }
+  kernel->type = !done ? PC_GMESOR_KERNELS_GENERIC : kernel->owned.single ? PC_GMESOR_KERNELS_SINGLE : PC_GMESOR_KERNELS_FULL;
+  if (done && kernel->use == KERNEL_RELAX_JUMPS) PetscCall(BandCreate(matrix, &kernel->band));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whatever is attached to a matrix or to its original, even if it holds no copy, or a stale one. */
+PetscErrorCode KernelGetAttached(Mat matrix, Kernel **kernel)
+{
+  PetscFunctionBegin;
+  PetscCall(GetOriginal(matrix, &matrix));
+  PetscCall(ObjectGetAttached(matrix, kernelKey, (void **)kernel));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* NULL when the generic operations apply. */
+PetscErrorCode KernelFind(Mat matrix, Kernel **kernel)
+{
+  PetscFunctionBegin;
+  PetscCall(GetOriginal(matrix, &matrix));
+  PetscCall(ObjectGetAttached(matrix, kernelKey, (void **)kernel));
+  if (*kernel && ((*kernel)->type == PC_GMESOR_KERNELS_GENERIC || (*kernel)->state != ((PetscObject)matrix)->state)) *kernel = NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The two matrices may differ by rounding errors, so only a rounded copy is shared. */
+static PetscErrorCode TryToBorrow(Mat matrix, Mat mirror, Kernel *kernel)
+{
+  Kernel *other;
+  Shape   shape;
+
+  PetscFunctionBegin;
+  PetscCall(GetOriginal(mirror, &mirror));
+  PetscCall(KernelFind(mirror, &other));
+  PetscCall(GetShape(matrix, &shape));
+  if (!other || other->lender || !other->owned.single || other->owned.lower.shape != TransposedShape(shape)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectQuery((PetscObject)mirror, kernelKey, &kernel->lender));
+  PetscCall(PetscObjectReference(kernel->lender));
+  kernel->owned      = other->owned;
+  kernel->owned.unit = -other->owned.unit;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Attach(Mat matrix, Mat mirror, PCGMESORKernels type, KernelUse use)
+{
+  Kernel   *kernel;
+  Stored   *stored;
+  PetscBool hasRows;
+
+  PetscFunctionBegin;
+  PetscCall(GetOriginal(matrix, &matrix));
+  const PetscObjectState state = ((PetscObject)matrix)->state;
+
+  PetscCall(ObjectGetAttached(matrix, kernelKey, (void **)&kernel));
+  if (kernel && kernel->state == state && kernel->requested == type && kernel->use == use) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StoredGet(matrix, &stored)); /* while the old copy can still restore it */
+  PetscCall(HasRows(matrix, &hasRows));
+  PetscCall(PetscNew(&kernel));
+  *kernel = (Kernel){.requested = type, .type = hasRows ? type : PC_GMESOR_KERNELS_GENERIC, .use = use, .state = state};
+  PetscCall(ObjectAttach(matrix, kernelKey, kernel, KernelDestroy));
+  if (mirror && hasRows) PetscCall(TryToBorrow(matrix, mirror, kernel));
+  if (kernel->type != PC_GMESOR_KERNELS_GENERIC) PetscCall(CopyMatrix(matrix, kernel));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Attaches or refreshes the copy. Call it again after the values change. An AIJ copy of a stored matrix shares that one's. */
+PetscErrorCode KernelAttach(Mat matrix, PCGMESORKernels type, KernelUse use)
+{
+  return Attach(matrix, NULL, type, use);
+}
+
+/* The same for products with two matrices. If they are `mirrored`, the second is the first one's negated transpose, and may read its copy. */
+PetscErrorCode KernelAttachPair(Mat first, Mat second, PetscBool mirrored, PCGMESORKernels type)
+{
+  PetscFunctionBegin;
+  PetscCall(Attach(first, NULL, type, KERNEL_MULTIPLY));
+  PetscCall(Attach(second, mirrored ? first : NULL, type, KERNEL_MULTIPLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether its passes take vectors in single precision. The matrix may be NULL. */
+PetscErrorCode KernelIsSingle(Mat matrix, PetscBool *single)
+{
+  Kernel *kernel = NULL;
+
+  PetscFunctionBegin;
+  if (matrix) PetscCall(KernelFind(matrix, &kernel));
+  *single = (PetscBool)(!matrix || (kernel && kernel->owned.single));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Restore(Mat matrix, CsrArrays *owned)
+{
+  Kernel   *kernel;
+  CsrArrays mirror;
+  PetscInt  rows;
+
+  PetscFunctionBegin;
+  PetscCall(ObjectGetAttached(matrix, kernelKey, (void **)&kernel));
+  PetscCall(PackedUnpack(&kernel->owned, kernel->lender ? &mirror : owned));
+  if (!kernel->lender) PetscFunctionReturn(PETSC_SUCCESS);
+  const Shape shape = kernel->owned.lower.shape;
+
+  PetscCall(MatGetLocalSize(matrix, &rows, NULL));
+  PetscCall(
+    TransposeLocally(&(CsrView){.shape = shape, .rows = kernel->owned.nodes, .columns = rows / WidthOf(shape), .owned = CsrPartOf(&mirror)}, owned));
+  PetscCall(CsrArraysDestroy(&mirror));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Frees the entries in full precision, if a rounded copy can stand in for them. The matrix may be NULL. */
+PetscErrorCode KernelRelease(Mat matrix)
+{
+  Kernel *kernel;
+  Shape   shape;
+
+  PetscFunctionBegin;
+  if (!matrix) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(KernelFind(matrix, &kernel));
+  PetscCall(GetShape(matrix, &shape));
+  if (kernel && kernel->lender) shape = TransposedShape(shape);
+  PetscCall(StoredRelease(matrix, kernel && kernel->owned.single && kernel->owned.lower.shape == shape ? Restore : NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
