@@ -157,6 +157,18 @@ static PetscBool HasOtherEntry(const CsrPart *part, PetscInt row, PetscInt excep
   return PETSC_FALSE;
 }
 
+/* The scan skips most of each row, which defeats the processor's own prefetching. A row this far ahead likely has the same layout. */
+static PetscScalar ScanDiagonal(const CsrView *view, PetscInt row, PetscInt column)
+{
+  const CsrPart *part  = &view->owned;
+  const PetscInt ahead = PetscMin(row + 24, view->rows - 1), first = part->start[ahead], k = CsrPartFind(part, row, column);
+
+  for (PetscInt m = first; m < part->start[ahead + 1]; m += 64 / (PetscInt)sizeof(PetscInt)) __builtin_prefetch(part->column + m);
+  __builtin_prefetch(part->value + first);
+  __builtin_prefetch(part->value + first + (k - part->start[row]));
+  return k < part->start[row + 1] && part->column[k] == column ? part->value[k] : 0;
+}
+
 PetscErrorCode PiecesScanRows(const Pieces *pieces, PetscScalar diagonal[], RowKind kind[])
 {
   PetscFunctionBegin;
@@ -168,7 +180,7 @@ PetscErrorCode PiecesScanRows(const Pieces *pieces, PetscScalar diagonal[], RowK
       const PetscInt row = PieceRow(piece, i), column = PieceColumn(piece, i);
 
       if (row < 0) continue;
-      if (column >= 0) diagonal[i] += CsrPartEntry(&piece->csr.owned, row, column);
+      if (column >= 0) diagonal[i] += ScanDiagonal(&piece->csr, row, column);
       if (!coupled) coupled = (PetscBool)(HasOtherEntry(&piece->csr.owned, row, column) || HasOtherEntry(&piece->csr.ghost, row, -1));
     }
     kind[i] = coupled ? ROW_COUPLED : diagonal[i] != 0 ? ROW_DIAGONAL : ROW_EMPTY;
