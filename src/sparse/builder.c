@@ -135,8 +135,5 @@ PetscErrorCode CsrBuilderUpdate(CsrBuilder *builder, Mat *matrix)
 /* Adds the entries of a row of another matrix, whose owned columns and then ghosts become the given global columns. */
 void CsrBuilderAddRow(CsrBuilder *builder, const CsrView *view, PetscInt row, const PetscInt columns[])
 {
-  for (PetscInt k = view->owned.start[row]; k < view->owned.start[row + 1]; k++)
-    CsrBuilderAdd(builder, columns[view->owned.column[k]], view->owned.value[k]);
-  for (PetscInt k = view->ghost.start[row]; k < view->ghost.start[row + 1]; k++)
-    CsrBuilderAdd(builder, columns[view->columns + view->ghost.column[k]], view->ghost.value[k]);
+  FOR_SCALAR_ROW (entry, view, row) CsrBuilderAdd(builder, columns[entry.column], entry.value);
 }

@@ -134,13 +134,10 @@ static PetscErrorCode CopyMatrix(Mat matrix, Kernel *kernel)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whatever is attached to a matrix or to its original, even if it holds no copy, or a stale one. */
+/* Whatever is attached to the matrix itself, even if it holds no copy, or a stale one. */
 PetscErrorCode KernelGetAttached(Mat matrix, Kernel **kernel)
 {
-  PetscFunctionBegin;
-  PetscCall(GetOriginal(matrix, &matrix));
-  PetscCall(ObjectGetAttached(matrix, kernelKey, (void **)kernel));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return ObjectGetAttached(matrix, kernelKey, (void **)kernel);
 }
 
 /* NULL when the generic operations apply. */
@@ -148,7 +145,7 @@ PetscErrorCode KernelFind(Mat matrix, Kernel **kernel)
 {
   PetscFunctionBegin;
   PetscCall(GetOriginal(matrix, &matrix));
-  PetscCall(ObjectGetAttached(matrix, kernelKey, (void **)kernel));
+  PetscCall(KernelGetAttached(matrix, kernel));
   if (*kernel && ((*kernel)->type == PC_GMESOR_KERNELS_GENERIC || (*kernel)->state != ((PetscObject)matrix)->state)) *kernel = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -181,7 +178,7 @@ static PetscErrorCode Attach(Mat matrix, Mat mirror, PCGMESORKernels type, Kerne
   PetscCall(GetOriginal(matrix, &matrix));
   const PetscObjectState state = ((PetscObject)matrix)->state;
 
-  PetscCall(ObjectGetAttached(matrix, kernelKey, (void **)&kernel));
+  PetscCall(KernelGetAttached(matrix, &kernel));
   if (kernel && kernel->state == state && kernel->requested == type && kernel->use == use) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StoredGet(matrix, &stored)); /* while the old copy can still restore it */
   PetscCall(HasRows(matrix, &hasRows));
@@ -226,7 +223,7 @@ static PetscErrorCode Restore(Mat matrix, CsrArrays *owned)
   PetscInt  rows;
 
   PetscFunctionBegin;
-  PetscCall(ObjectGetAttached(matrix, kernelKey, (void **)&kernel));
+  PetscCall(KernelGetAttached(matrix, &kernel));
   PetscCall(PackedUnpack(&kernel->owned, kernel->lender ? &mirror : owned));
   if (!kernel->lender) PetscFunctionReturn(PETSC_SUCCESS);
   const Shape shape = kernel->owned.lower.shape;
