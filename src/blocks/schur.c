@@ -70,7 +70,7 @@ static PetscErrorCode Compact(const System *system, Mat given, const char name[]
   extraction.filler[MULTIPLIER] = tally[2] > 0 ? tally[2] / (tally[0] + tally[1]) : 1;
   extraction.destination        = destination;
   extraction.field              = field;
-  extraction.scale              = diagonal;
+  extraction.sign               = diagonal;
   if (pieces.complete) PetscCall(PiecesExtract(&pieces, count, &extraction));
   else PetscCall(WrapWithoutEntries(given, schur));
   PetscCall(PetscFree(destination));

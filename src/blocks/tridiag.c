@@ -41,11 +41,11 @@ static PetscErrorCode ExtractBand(Mat A, Mat *band)
   PetscCall(CsrBuilderCreate(CommOf(A), view.rows, view.rows, 3 * view.rows, 2, &builder));
   for (PetscInt i = 0; i < view.rows; i++) {
     for (PetscInt k = view.owned.start[i]; k < view.owned.start[i + 1]; k++)
-      if (PetscAbsInt(view.owned.column[k] - i) <= 1) CsrArraysAdd(&builder.owned, view.owned.column[k], view.owned.value[k]);
+      if (PetscAbsInt(view.owned.column[k] - i) <= 1) CsrArraysAdd(&builder.owned, view.owned.column[k], CsrPartValue(&view.owned, k));
     for (PetscInt k = view.ghost.start[i]; k < view.ghost.start[i + 1]; k++) {
       const PetscInt column = view.ghostColumns[view.ghost.column[k]];
 
-      if (PetscAbsInt(column - builder.firstColumn - i) == 1) CsrArraysAdd(&builder.ghost, column, view.ghost.value[k]);
+      if (PetscAbsInt(column - builder.firstColumn - i) == 1) CsrArraysAdd(&builder.ghost, column, CsrPartValue(&view.ghost, k));
     }
     PetscCall(CsrBuilderEndRow(&builder));
   }

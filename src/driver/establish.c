@@ -44,6 +44,10 @@ static PetscErrorCode CarryOut(Driver *self, const Escalation *escalation, Petsc
   if (PlanConsidersMultigrid(&self->facts, settings, &self->context, escalation)) PetscCall(MeasureForMultigrid(system, pc->pmat, &self->facts));
   if (escalation->whole) PetscCall(MeasureWhole(self));
   PlanChoose(&self->facts, settings, &self->context, escalation, plan);
+  if (system->precision == BLOCKS_ROUNDED && (system->singularA || !PlanAllowsRoundedBlocks(plan))) {
+    PetscCall(DriverRestoreBlocks(self));
+    PlanChoose(&self->facts, settings, &self->context, escalation, plan);
+  }
   if (PlanSkipsIteration(&self->facts, plan, &direct)) PetscCall(MeasureWhole(self));
   if (PlanSkipsIteration(&self->facts, plan, &direct)) PlanChoose(&self->facts, settings, &self->context, &direct, plan);
   if (PlanMayAggregate(&self->facts, plan)) {
@@ -110,7 +114,7 @@ static PetscErrorCode WeighEscalation(Driver *self, Progress progress, Escalatio
 {
   PetscFunctionBegin;
   *found = PlanEscalate(&self->facts, &self->plan, progress, next);
-  if (*found && self->system.released) PetscCall(HasRoomToRestore(self, found));
+  if (*found && self->system.precision != BLOCKS_EXACT) PetscCall(HasRoomToRestore(self, found));
   if (*found && self->facts.memory == 0) {
     PetscCall(MeasureWhole(self));
     PetscCall(PetscInfo(self->pc, "After %g steps, %g more are predicted; the separator has %g rows\n", (double)progress.spent,
@@ -195,11 +199,11 @@ PetscErrorCode DriverEstablish(Driver *self, Escalation escalation, PetscBool sa
 /* Whether a stronger plan will finish sooner. */
 PetscErrorCode DriverFindEscalation(Driver *self, Progress progress, Escalation *next, PetscBool *found)
 {
-  const PetscBool released = self->system.released;
+  const Precision before = self->system.precision;
 
   PetscFunctionBegin;
   CallUntrapped(WeighEscalation(self, progress, next, found));
-  if (!*found && released && !self->system.released) PetscCall(DriverReleaseBlocks(self));
+  if (!*found && before != self->system.precision) PetscCall(DriverReleaseBlocks(self));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -69,6 +69,7 @@ static PetscErrorCode ReadMatrices(Driver *self, PetscBool *sameStructure)
   if (request->byNodes && !settings->partsTaken && !settings->schurMatrix) request->mayMove = PETSC_TRUE; /* a later Q fits what was found */
   request->mayPad =
     (PetscBool)(request->byNodes && !settings->partsTaken && !self->context.cycleTaken && !settings->schurType && !request->coordinates.dimension);
+  request->roundedSpread = PlanRoundedSpread(settings, &self->context);
   PetscCall(SystemSetUp(&self->system, request, pc->dm, pc->mat, pc->pmat, pc->useAmat, DriverKnowsFields(self), &self->failure));
   if (self->system.newFields) PetscCall(DriverResetMethods(self));
   request->splitsRead = PETSC_TRUE;
@@ -100,6 +101,17 @@ static PetscBool NeedsOnlyParameters(const Driver *self)
   return (PetscBool)(self->stale == STALE_PARAMETERS && self->matrices == MATRICES_READ && fixedVariant);
 }
 
+static PetscErrorCode SeekGauge(Driver *self)
+{
+  PetscBool promising;
+
+  PetscFunctionBegin;
+  PetscCall(MayBeGauged(self->relaxation.system, &self->facts, &promising));
+  if (promising) PetscCall(DriverRestoreBlocks(self));
+  if (promising) PetscCall(MeasureGauge(self->relaxation.system, &self->facts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode RunStages(Driver *self)
 {
   Relaxation *relaxation    = &self->relaxation;
@@ -112,14 +124,14 @@ static PetscErrorCode RunStages(Driver *self)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   if (self->matrices != MATRICES_READ || !DriverKnowsFields(self)) PetscCall(ReadMatrices(self, &sameStructure));
-  PetscCall(DriverRestoreBlocks(self));
+  else PetscCall(DriverRestoreBlocks(self));
   PetscCall(FindUse(self));
   PetscCall(FindChoices(self));
   if (relaxation->settings.schurMatrix) PetscCall(StampMatrix(relaxation->settings.schurMatrix, &self->userQ));
   if (self->failure.reason) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(
     MeasureSystem(relaxation->system, relaxation->settings.kernels, (PetscBool)(self->context.use == PC_GMESOR_TUNING_SMOOTHER), &self->facts));
-  if (PlanConsidersGauge(&self->facts, &relaxation->settings, &self->context)) PetscCall(MeasureGauge(relaxation->system, &self->facts));
+  if (PlanConsidersGauge(&self->facts, &relaxation->settings, &self->context)) PetscCall(SeekGauge(self));
   if (PlanConsidersCells(&self->facts, &relaxation->settings, &self->context))
     PetscCall(MeasureCells(relaxation->system, relaxation->settings.kernels, &self->facts));
   if (self->facts.multipliers > 0) self->history.hadTwoFields = PETSC_TRUE;

@@ -10,12 +10,14 @@ PetscErrorCode DriverReleaseBlocks(Driver *self)
   const Mat blocks[] = {system->A, system->B, system->D, system->C};
   Cycle    *cycles[] = {&self->multigrid.hierarchy.cycle, &self->relaxation.a.hierarchy.cycle, &self->relaxation.q.hierarchy.cycle};
 
+  const PetscBool released = (PetscBool)(self->plan.lean && !self->failure.reason && self->plan.method != METHOD_FACTORISATION);
+
   PetscFunctionBegin;
-  system->released = (PetscBool)(self->plan.lean && !self->failure.reason && self->plan.method != METHOD_FACTORISATION);
+  if (released) system->precision = BLOCKS_RELEASED;
   for (int b = 0; b < 4; b++)
-    if (blocks[b]) PetscCall(system->released ? KernelRelease(blocks[b]) : StoredRelease(blocks[b], NULL));
-  if (system->released) PetscCall(SystemForgetNodes(system));
-  for (int c = 0; c < 3 && system->released; c++) PetscCall(CycleRelease(cycles[c]));
+    if (blocks[b]) PetscCall(released ? KernelRelease(blocks[b]) : StoredRelease(blocks[b], NULL));
+  if (released) PetscCall(SystemForgetNodes(system));
+  for (int c = 0; c < 3 && released; c++) PetscCall(CycleRelease(cycles[c]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -26,9 +28,11 @@ PetscErrorCode DriverRestoreBlocks(Driver *self)
   PetscBool same;
 
   PetscFunctionBegin;
-  if (!self->system.released) PetscFunctionReturn(PETSC_SUCCESS);
+  if (self->system.precision == BLOCKS_EXACT) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StampHolds(self->pmat, pc->pmat, &same));
   if (same) PetscCall(StampHolds(self->system.described, pc->mat, &same));
-  if (same) PetscCall(SystemRestoreBlocks(&self->system, pc->mat, pc->pmat));
+  if (!same) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SystemRestoreBlocks(&self->system, pc->mat, pc->pmat));
+  NoteSymmetry(&self->system, &self->facts);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -111,8 +111,8 @@ static PetscInt ReadCell(const CsrView *D, const Overlap *A, PetscInt row, Cell 
     for (PetscInt k = A->rows.start[cell->face[a]]; k < A->rows.start[cell->face[a] + 1]; k++) {
       for (PetscInt b = 0; b < cell->count; b++) {
         if (A->rows.column[k] != column[b]) continue;
-        cell->mass[a][b] = PetscRealPart(A->rows.value[k]);
-        imaginary += PetscAbsReal(PetscImaginaryPart(A->rows.value[k]));
+        cell->mass[a][b] = PetscRealPart(CsrPartValue(&A->rows, k));
+        imaginary += PetscAbsReal(PetscImaginaryPart(CsrPartValue(&A->rows, k)));
         links += a != b;
       }
     }

@@ -72,7 +72,7 @@ static PetscBool IsNearlyCurlFree(const CsrView *A, const CsrView *B, const CsrV
 }
 
 /* Other systems pay only for a few vertices on each rank. */
-static PetscErrorCode TrySample(const System *system, PetscBool *promising)
+PetscErrorCode SystemSampleGradient(const System *system, PetscBool *promising)
 {
   CsrView A, B, D;
 
@@ -147,7 +147,7 @@ static PetscBool IsNullVector(const Search *self)
 
     if (self->entry[a] == 0) continue;
     for (PetscInt k = A->start[self->edge[a]]; k < A->start[self->edge[a] + 1]; k++) {
-      const PetscScalar term = self->place[A->column[k]] ? A->value[k] * self->entry[self->place[A->column[k]] - 1] : 0;
+      const PetscScalar term = self->place[A->column[k]] ? CsrPartValue(A, k) * self->entry[self->place[A->column[k]] - 1] : 0;
 
       sum += term;
       size += PetscAbsScalar(term);
@@ -171,7 +171,7 @@ static void SolveOnStar(Search *self)
 
     for (PetscInt b = 0; b < n; b++) row[b] = 0;
     for (PetscInt k = A->start[self->edge[a]]; k < A->start[self->edge[a] + 1]; k++)
-      if (self->place[A->column[k]]) row[self->place[A->column[k]] - 1] = PetscRealPart(A->value[k]);
+      if (self->place[A->column[k]]) row[self->place[A->column[k]] - 1] = PetscRealPart(CsrPartValue(A, k));
     const PetscReal diagonal = row[a];
 
     for (PetscInt c = 0; c < a; c++) {
@@ -232,14 +232,11 @@ static PetscErrorCode FindGradients(Search *self, Mat *transpose)
 /* Leaves the result in system->elements. New values need a new proof, since they may give A a mass term. */
 PetscErrorCode SystemFindGradient(System *system)
 {
-  PetscBool promising = PETSC_FALSE;
-  Search    self      = {.size = 0};
-  Mat       transpose;
+  Search self = {.size = 0};
+  Mat    transpose;
 
   PetscFunctionBegin;
   PetscCall(MatDestroy(&system->elements.gradient));
-  PetscCall(TrySample(system, &promising));
-  if (!promising) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CsrViewOpen(system->D, &self.D));
   PetscCall(OverlapCreate(&self.D, system->A, &self.A));
   PetscCall(PetscCalloc3(2 * (self.D.columns + self.D.ghosts + 1), &self.ends, OverlapColumns(&self.A) + 1, &self.place, LARGEST_STAR * LARGEST_STAR,

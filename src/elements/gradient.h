@@ -3,4 +3,5 @@
 
 #include "system/system.h"
 
+PetscErrorCode SystemSampleGradient(const System *system, PetscBool *promising);
 PetscErrorCode SystemFindGradient(System *system);

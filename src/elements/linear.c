@@ -60,8 +60,8 @@ static PetscErrorCode Judge(const Nodes *nodes, Mat *weights)
     tally[0] += NodeRowCount(nodes, n) > 0;
     tally[1] += IsKept(&view, n);
   }
-  for (PetscInt k = 0; k < view.owned.start[view.rows]; k++) tally[2] += PetscRealPart(view.owned.value[k]);
-  for (PetscInt k = 0; k < view.ghost.start[view.rows]; k++) tally[2] += PetscRealPart(view.ghost.value[k]);
+  for (PetscInt k = 0; k < view.owned.start[view.rows]; k++) tally[2] += PetscRealPart(CsrPartValue(&view.owned, k));
+  for (PetscInt k = 0; k < view.ghost.start[view.rows]; k++) tally[2] += PetscRealPart(CsrPartValue(&view.ghost, k));
   PetscCall(CsrViewClose(&view));
   PetscCall(SumOverRanks(CommOf(*weights), 3, tally));
   PetscCall(PetscInfo(*weights, "Linear elements would keep %.0f of %.0f nodes, with weights of %.0f\n", (double)tally[1], (double)tally[0],

@@ -85,8 +85,8 @@ static PetscErrorCode LinkPatches(const CsrView *view, const CsrPart *part, cons
 
         if (columnPatch == patch && other == p) continue;
         if (slot[other] < first) links[slot[other] = (*count)++] = (Link){p, other, 0, 0};
-        links[slot[other]].attraction -= scale * PetscRealPart(part->value[k]);
-        links[slot[other]].magnitude += scale * PetscAbsScalar(part->value[k]);
+        links[slot[other]].attraction -= scale * PetscRealPart(CsrPartValue(part, k));
+        links[slot[other]].magnitude += scale * PetscAbsScalar(CsrPartValue(part, k));
       }
     }
   }
@@ -123,8 +123,8 @@ static PetscErrorCode GrowPatches(const CsrView *view, Link links[], PetscInt pa
     PetscInt  best   = i;
 
     for (PetscInt k = view->owned.start[i]; k < view->owned.start[i + 1]; k++) {
-      if (PetscRealPart(view->owned.value[k]) >= lowest) continue;
-      lowest = PetscRealPart(view->owned.value[k]);
+      if (PetscRealPart(CsrPartValue(&view->owned, k)) >= lowest) continue;
+      lowest = PetscRealPart(CsrPartValue(&view->owned, k));
       best   = view->owned.column[k];
     }
     links[count++] = (Link){i, best, 0, 0};

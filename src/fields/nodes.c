@@ -35,9 +35,9 @@ UNROLLED void FindCoupledRows(Shape shape, const CsrView *view, unsigned char co
     const PetscInt k     = view->owned.start[node];
     const int      other = shape != SHAPE_1X1 && k < view->owned.start[node + 1] && view->owned.column[k] != node;
 
-    if (node + 8 < view->rows) __builtin_prefetch(CsrPartBlock(&view->owned, shape, view->owned.start[node + 8]));
+    if (node + 8 < view->rows) CsrPartFetchAhead(&view->owned, shape, view->owned.start[node + 8], 0);
     FOR_SMALL (a, HeightOf(shape))
-      coupled[node * HeightOf(shape) + a] = (other && a < WidthOf(shape) && CsrPartBlock(&view->owned, shape, k)[PlaceInBlock(shape, a, a)] != 0) ||
+      coupled[node * HeightOf(shape) + a] = (other && a < WidthOf(shape) && CsrPartValueIn(&view->owned, shape, k, PlaceInBlock(shape, a, a)) != 0) ||
                                             CsrViewRowIsCoupled(view, node * HeightOf(shape) + a);
   }
 }
@@ -192,8 +192,8 @@ UNROLLED void TracePart(Shape shape, const CsrPart *part, const PetscInt names[]
   for (PetscInt k = part->start[node], end = part->start[node + 1]; k < end && rows > 0 && HeightOf(shape) == WidthOf(shape); k++) {
     PetscScalar trace = 0;
 
-    __builtin_prefetch(CsrPartBlock(part, shape, k) + PREFETCH_BYTES / sizeof(PetscScalar));
-    FOR_SMALL (a, HeightOf(shape)) trace += counts[a] * CsrPartBlock(part, shape, k)[PlaceInBlock(shape, a, a)];
+    CsrPartFetchAhead(part, shape, k, PREFETCH_BYTES);
+    FOR_SMALL (a, HeightOf(shape)) trace += counts[a] * CsrPartValueIn(part, shape, k, PlaceInBlock(shape, a, a));
     out->column[count]  = names ? names[part->column[k]] : part->column[k];
     out->value[count++] = trace;
   }
@@ -240,11 +240,11 @@ static PetscErrorCode TraceEntries(Mat matrix, const Nodes *nodes, Mat *nodal)
 
       if (i < 0) continue;
       for (PetscInt k = view.owned.start[i]; k < view.owned.start[i + 1]; k++)
-        if (slot[view.owned.column[k]] == a) Accumulate(&trace, node[view.owned.column[k]], view.owned.value[k]);
+        if (slot[view.owned.column[k]] == a) Accumulate(&trace, node[view.owned.column[k]], CsrPartValue(&view.owned, k));
       for (PetscInt k = view.ghost.start[i]; k < view.ghost.start[i + 1]; k++) {
         const PetscInt other = place[view.rows + view.ghost.column[k]];
 
-        if (other >= 0 && other % size == a) AddGhost(&builder, other / size, view.ghost.value[k]);
+        if (other >= 0 && other % size == a) AddGhost(&builder, other / size, CsrPartValue(&view.ghost, k));
       }
     }
     PetscCall(EndRow(&trace, &builder));
@@ -281,7 +281,7 @@ static inline PetscReal LargestInBlock(const CsrView *view, const CsrPart *part,
 {
   PetscReal largest = 0;
 
-  for (int v = 0; v < ValuesOf(view->shape); v++) largest = PetscMax(largest, PetscAbsScalar(CsrPartBlock(part, view->shape, k)[v]));
+  for (int v = 0; v < ValuesOf(view->shape); v++) largest = PetscMax(largest, PetscAbsScalar(CsrPartValueIn(part, view->shape, k, v)));
   return largest;
 }
 

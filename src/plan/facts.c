@@ -192,6 +192,13 @@ static PetscErrorCode HasLaplacianRows(Mat D, PetscBool *found)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Rounded entries can hide a slight lack of it. */
+void NoteSymmetry(const System *system, SystemFacts *facts)
+{
+  if (!system->hermitianA) facts->hermitian = facts->A.hermitian = PETSC_FALSE;
+  if (!system->hermitianA || !system->adjoint) facts->whole.hermitian = PETSC_FALSE;
+}
+
 PetscErrorCode MeasureSystem(const System *system, PCGMESORKernels kernels, PetscBool smoother, SystemFacts *facts)
 {
   const Unknowns *unknowns = &system->fields.unknowns;
@@ -222,11 +229,20 @@ PetscErrorCode MeasureSystem(const System *system, PCGMESORKernels kernels, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Whether MeasureGauge() is worth its cost, and the blocks in full precision that it needs. */
+PetscErrorCode MayBeGauged(const System *system, const SystemFacts *facts, PetscBool *promising)
+{
+  PetscFunctionBegin;
+  *promising = PETSC_FALSE;
+  if (system->assembled && !system->C && !system->filled && facts->whole.hermitian) PetscCall(SystemSampleGradient(system, promising));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Adds what tells curl-curl from a mass-like A. */
 PetscErrorCode MeasureGauge(System *system, SystemFacts *facts)
 {
   PetscFunctionBegin;
-  if (!system->assembled || system->C || system->filled || !facts->whole.hermitian) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!facts->whole.hermitian) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SystemFindGradient(system));
   facts->gauged = (PetscBool)(system->elements.gradient != NULL);
   PetscFunctionReturn(PETSC_SUCCESS);

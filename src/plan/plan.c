@@ -202,6 +202,23 @@ PetscBool PlanStoresByNodes(const Settings *settings, const Context *context)
   return (PetscBool)(HAVE_SINGLE && (settings->kernels ? settings->kernels == PC_GMESOR_KERNELS_SINGLE : !smooths));
 }
 
+/* The spread of the diagonal of A up to which the blocks are read in single precision; 0 where the plan is unlikely to be lean. */
+PetscReal PlanRoundedSpread(const Settings *settings, const Context *context)
+{
+  const PetscBool addressed = (PetscBool)(context->inspected || context->cycleChosen || context->cycleTaken || settings->partsTaken);
+  const PetscBool open      = (PetscBool)(context->use == PC_GMESOR_TUNING_KRYLOV && !addressed && !ChoosesOneLevel(settings, context));
+
+  return open && PlanStoresByNodes(settings, context) && !getenv("EXACT") ? singleSpread : 0;
+}
+
+/* Only a first choice is built from blocks that were read in single precision, and no cycle of the elements' own. */
+PetscBool PlanAllowsRoundedBlocks(const Plan *plan)
+{
+  const Escalation *escalation = &plan->escalation;
+
+  return (PetscBool)(plan->lean && !plan->cycle.own && !escalation->thorough && !escalation->shiftA && !escalation->noMultigrid);
+}
+
 /* Whether the plan depends on MeasureGauge(). The cycles of that method take no options. */
 PetscBool PlanConsidersGauge(const SystemFacts *facts, const Settings *settings, const Context *context)
 {

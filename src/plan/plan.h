@@ -134,6 +134,8 @@ typedef struct {
 
 void      PlanForSingularA(const char reason[], Plan *plan);
 PetscBool PlanStoresByNodes(const Settings *settings, const Context *context);
+PetscReal PlanRoundedSpread(const Settings *settings, const Context *context);
+PetscBool PlanAllowsRoundedBlocks(const Plan *plan);
 PetscBool PlanConsidersGauge(const SystemFacts *facts, const Settings *settings, const Context *context);
 PetscBool PlanConsidersCells(const SystemFacts *facts, const Settings *settings, const Context *context);
 PetscBool PlanConsidersMultigrid(const SystemFacts *facts, const Settings *settings, const Context *context, const Escalation *escalation);

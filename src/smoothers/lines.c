@@ -86,11 +86,11 @@ static void FactorLine(const Lines *self, const CsrPart *part, const Line *line,
     const PetscInt begin = CsrPartFind(part, i, line->first), end = CsrPartFind(part, i, PetscMin(line->end, i + line->width + 1));
     PetscScalar   *row = BandRow(self, line, i);
 
-    for (PetscInt k = part->start[i]; k < begin; k++) CsrArraysAdd(&lower->owned, part->column[k], part->value[k]);
-    for (PetscInt k = end; k < part->start[i + 1]; k++) CsrArraysAdd(&upper->owned, part->column[k], part->value[k]);
+    for (PetscInt k = part->start[i]; k < begin; k++) CsrArraysAdd(&lower->owned, part->column[k], CsrPartValue(part, k));
+    for (PetscInt k = end; k < part->start[i + 1]; k++) CsrArraysAdd(&upper->owned, part->column[k], CsrPartValue(part, k));
     CsrBuilderCloseRow(lower);
     CsrBuilderCloseRow(upper);
-    for (PetscInt k = begin; k < end; k++) row[part->column[k]] = part->value[k];
+    for (PetscInt k = begin; k < end; k++) row[part->column[k]] = CsrPartValue(part, k);
     for (PetscInt j = PetscMax(line->first, i - line->width); j < i; j++) {
       const PetscScalar *pivot = BandRow(self, line, j);
 

@@ -53,8 +53,8 @@ static PetscErrorCode CopyBlock(const CsrView *view, const Patch *rows, const Pa
 
     for (int p = 0; p < 2 && own; p++)
       for (PetscInt k = parts[p]->start[i]; k < parts[p]->start[i + 1]; k++)
-        AddIfInside(view, columns, ghosts, CsrViewGlobalColumn(view, p * view->columns + parts[p]->column[k]), CsrPartBlock(parts[p], view->shape, k),
-                    &builder.owned);
+        AddIfInside(view, columns, ghosts, CsrViewGlobalColumn(view, p * view->columns + parts[p]->column[k]),
+                    CsrPartBlock(parts[p], view->shape, k).value, &builder.owned);
     for (PetscInt k = own ? 0 : fetched.start[g]; !own && k < fetched.start[g + 1]; k++)
       AddIfInside(view, columns, ghosts, fetched.column[k], fetched.value + (size_t)k * (size_t)ValuesOf(view->shape), &builder.owned);
     PetscCall(CsrBuilderEndRow(&builder));

@@ -15,7 +15,7 @@ static PetscBool PartFit(PetscInt rows, const CsrPart *from, const PetscInt from
       const PetscBool match = (PetscBool)(next < from->start[row + 1] && (fromNames ? fromNames[from->column[next]] : from->column[next]) ==
                                                                            (toNames ? toNames[to->column[k]] : to->column[k]));
 
-      if (values) values[k] = match ? from->value[next] : 0;
+      if (values) values[k] = match ? CsrPartValue(from, next) : 0;
       if (match) next++;
     }
     if (next < from->start[row + 1]) return PETSC_FALSE;

@@ -15,7 +15,7 @@ UNROLLED void LeastInPart(Shape shape, const CsrPart *part, PetscInt node, const
     const PetscReal *beside = values + (ptrdiff_t)part->column[k] * WidthOf(shape);
 
     FOR_BLOCK (shape, a, c)
-      if (beside[c] < least[a] && CsrPartBlock(part, shape, k)[PlaceInBlock(shape, a, c)] != 0) least[a] = beside[c];
+      if (beside[c] < least[a] && CsrPartValueIn(part, shape, k, PlaceInBlock(shape, a, c)) != 0) least[a] = beside[c];
   }
 }
 

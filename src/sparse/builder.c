@@ -5,21 +5,32 @@
 
 static const PetscInt shortRow = 32;
 
+static char *ValuesIn(const CsrArrays *arrays)
+{
+  return arrays->rounded ? (char *)arrays->rounded : (char *)arrays->value;
+}
+
+static size_t BytesOf(const CsrArrays *arrays, Shape shape, PetscInt blocks)
+{
+  return (size_t)blocks * (size_t)ValuesOf(shape) * (arrays->rounded ? sizeof(float) : sizeof(PetscScalar));
+}
+
 /* Sorts the row that is being added. */
 PetscErrorCode CsrArraysEndRow(CsrArrays *arrays, Shape shape, PetscInt row)
 {
   const PetscInt first = arrays->start[row], count = arrays->count - first;
-  PetscInt      *column   = arrays->column + first;
-  PetscScalar   *value    = arrays->value + (size_t)first * (size_t)ValuesOf(shape), spare[LARGEST_BLOCK];
+  PetscInt      *column = arrays->column + first;
+  PetscScalar    spare[LARGEST_BLOCK];
   int            unsorted = 0;
 
   PetscFunctionBeginHot;
   arrays->start[row + 1] = arrays->count;
   for (PetscInt k = 1; k < count; k++) unsorted |= column[k - 1] > column[k];
   if (!unsorted) PetscFunctionReturn(PETSC_SUCCESS);
-  if (shape != SHAPE_1X1) PetscCall(PetscSortIntWithDataArray(count, column, value, (size_t)ValuesOf(shape) * sizeof(PetscScalar), spare));
-  else if (count > shortRow) PetscCall(PetscSortIntWithScalarArray(count, column, value));
-  else SortShortRow(count, column, value);
+  if (shape != SHAPE_1X1 || arrays->rounded)
+    PetscCall(PetscSortIntWithDataArray(count, column, ValuesIn(arrays) + BytesOf(arrays, shape, first), BytesOf(arrays, shape, 1), spare));
+  else if (count > shortRow) PetscCall(PetscSortIntWithScalarArray(count, column, arrays->value + first));
+  else SortShortRow(count, column, arrays->value + first);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -32,12 +43,12 @@ PetscErrorCode CsrArraysReserve(CsrArrays *arrays, Shape shape, PetscInt blocks)
 
   PetscCheck(old.count <= PETSC_MAX_INT - blocks, PETSC_COMM_SELF, PETSC_ERR_SUP, "Too many entries on one rank; use more ranks or 64-bit indices");
   arrays->capacity = (PetscInt)PetscMin(2 * ((PetscInt64)old.count + blocks), (PetscInt64)PETSC_MAX_INT);
-  PetscCall(BulkMalloc(arrays->capacity, &arrays->column));
-  PetscCall(BulkMalloc(((size_t)arrays->capacity + 1) * (size_t)ValuesOf(shape), &arrays->value));
+  PetscCall(CsrArraysAllocate(shape, (PetscBool)(old.rounded != NULL), arrays));
   PetscCall(PetscArraycpy(arrays->column, old.column, old.count));
-  PetscCall(PetscArraycpy(arrays->value, old.value, (size_t)old.count * (size_t)ValuesOf(shape)));
+  PetscCall(PetscMemcpy(ValuesIn(arrays), ValuesIn(&old), BytesOf(&old, shape, old.count)));
   PetscCall(PetscFree(old.column));
   PetscCall(PetscFree(old.value));
+  PetscCall(PetscFree(old.rounded));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -56,6 +67,21 @@ PetscErrorCode CsrBuilderCreateInShape(MPI_Comm comm, Shape shape, PetscInt rows
 PetscErrorCode CsrBuilderCreate(MPI_Comm comm, PetscInt rows, PetscInt columns, PetscInt ownedCapacity, PetscInt ghostCapacity, CsrBuilder *builder)
 {
   return CsrBuilderCreateInShape(comm, SHAPE_1X1, rows, columns, ownedCapacity, ghostCapacity, builder);
+}
+
+/* Has an empty one hold single precision, and if asked to, the remainders. Only its caller can fill it then. */
+PetscErrorCode CsrBuilderRound(CsrBuilder *builder, PetscBool withRemainders)
+{
+  CsrArrays *parts[] = {&builder->owned, &builder->ghost};
+
+  PetscFunctionBegin;
+  for (int p = 0; p < 2; p++) {
+    PetscCall(PetscFree(parts[p]->column));
+    PetscCall(PetscFree(parts[p]->value));
+    PetscCall(CsrArraysAllocate(builder->shape, PETSC_TRUE, parts[p]));
+  }
+  if (withRemainders) PetscCall(BulkMalloc((size_t)builder->rows * (size_t)ValuesOf(builder->shape), &builder->owned.remainder));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode CsrBuilderReserve(CsrBuilder *builder, PetscInt entries)
@@ -89,7 +115,7 @@ static PetscErrorCode Trim(CsrArrays *arrays, Shape shape)
   PetscFunctionBegin;
   arrays->capacity = arrays->count;
   PetscCall(PetscRealloc(((size_t)arrays->count + 1) * sizeof(PetscInt), &arrays->column));
-  PetscCall(PetscRealloc(((size_t)arrays->count + 1) * (size_t)ValuesOf(shape) * sizeof(PetscScalar), &arrays->value));
+  PetscCall(PetscRealloc(BytesOf(arrays, shape, arrays->count + 1), arrays->rounded ? (void *)&arrays->rounded : (void *)&arrays->value));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

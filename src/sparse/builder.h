@@ -76,6 +76,7 @@ PetscErrorCode CsrArraysEndRow(CsrArrays *arrays, Shape shape, PetscInt row);
 PetscErrorCode CsrBuilderCreateInShape(MPI_Comm comm, Shape shape, PetscInt rows, PetscInt columns, PetscInt ownedCapacity, PetscInt ghostCapacity,
                                        CsrBuilder *builder);
 PetscErrorCode CsrBuilderCreate(MPI_Comm comm, PetscInt rows, PetscInt columns, PetscInt ownedCapacity, PetscInt ghostCapacity, CsrBuilder *builder);
+PetscErrorCode CsrBuilderRound(CsrBuilder *builder, PetscBool withRemainders);
 PetscErrorCode CsrBuilderReserve(CsrBuilder *builder, PetscInt entries);
 PetscErrorCode CsrBuilderEndRow(CsrBuilder *builder);
 PetscErrorCode CsrBuilderDestroy(CsrBuilder *builder);

@@ -19,7 +19,7 @@ UNROLLED void MergeRow(Shape shape, const CsrPart *a, const PetscInt aNames[], c
     PetscScalar   *block  = CsrArraysNewBlock(out, shape, PetscMin(first, second));
 
     FOR_SMALL (v, ValuesOf(shape))
-      block[v] = (first <= second ? CsrPartBlock(a, shape, k)[v] : 0) + (second <= first ? CsrPartBlock(b, shape, m)[v] : 0);
+      block[v] = (first <= second ? CsrPartValueIn(a, shape, k, v) : 0) + (second <= first ? CsrPartValueIn(b, shape, m, v) : 0);
     k += first <= second;
     m += second <= first;
   }
@@ -105,23 +105,25 @@ PetscErrorCode DiagonalMatrix(Vec diagonal, Mat *matrix)
   return DiagonalInShape(SHAPE_1X1, diagonal, matrix);
 }
 
-/* Keeps *matrix, with all its diagonal entries stored. */
+/* For a stored matrix in full precision. Keeps it, with all its diagonal entries stored. */
 PetscErrorCode AddToDiagonal(Vec addend, Mat *matrix)
 {
   const PetscScalar *values;
   PetscBool          lacks = PETSC_FALSE;
   CsrView            view;
+  Stored            *stored;
   Mat                sum = NULL;
 
   PetscFunctionBegin;
+  PetscCall(StoredGet(*matrix, &stored));
   PetscCall(CsrViewOpenNodes(*matrix, &view));
   const Shape shape = view.shape;
 
-  for (PetscInt i = 0; i < view.rows && !lacks; i++) lacks = (PetscBool)!CsrViewFindBlock(&view, i, i);
+  for (PetscInt i = 0; i < view.rows && !lacks; i++) lacks = (PetscBool)(CsrViewFindBlock(&view, i, i) < 0);
   PetscCall(AnyRank(CommOf(*matrix), &lacks));
   PetscCall(VecGetArrayRead(addend, &values));
   for (PetscInt i = 0; i < view.rows && !lacks; i++) {
-    PetscScalar *block = (PetscScalar *)CsrViewFindBlock(&view, i, i);
+    PetscScalar *block = stored->owned.value + (size_t)CsrViewFindBlock(&view, i, i) * ValuesOf(shape);
 
     for (int a = 0; a < HeightOf(shape); a++) block[PlaceInBlock(shape, a, a)] += values[i * HeightOf(shape) + a];
   }
@@ -248,10 +250,10 @@ PetscErrorCode MaskedCopy(Mat matrix, Vec rows, Vec columns, Mat *masked)
   for (PetscInt i = 0; i < view.rows; i++) {
     if (!keepRow || keepRow[i] != 0) {
       for (PetscInt k = view.owned.start[i]; k < view.owned.start[i + 1]; k++)
-        if (!columns || keep[view.owned.column[k]] != 0) CsrArraysAdd(&builder.owned, view.owned.column[k], view.owned.value[k]);
+        if (!columns || keep[view.owned.column[k]] != 0) CsrArraysAdd(&builder.owned, view.owned.column[k], CsrPartValue(&view.owned, k));
       for (PetscInt k = view.ghost.start[i]; k < view.ghost.start[i + 1]; k++)
         if (!columns || keep[view.columns + view.ghost.column[k]] != 0)
-          CsrArraysAdd(&builder.ghost, view.ghostColumns[view.ghost.column[k]], view.ghost.value[k]);
+          CsrArraysAdd(&builder.ghost, view.ghostColumns[view.ghost.column[k]], CsrPartValue(&view.ghost, k));
     }
     CsrBuilderCloseRow(&builder);
   }

@@ -40,9 +40,9 @@ static PetscErrorCode Offer(const CsrView *view, PetscInt row, CsrArrays *offere
   PetscFunctionBeginHot;
   PetscCall(CsrArraysReserve(offered, view->shape, CsrViewRowLength(view, row)));
   for (PetscInt k = view->owned.start[row]; k < view->owned.start[row + 1]; k++)
-    CsrArraysAddBlock(offered, view->shape, view->firstColumn + view->owned.column[k], CsrPartBlock(&view->owned, view->shape, k));
+    CsrArraysAddBlock(offered, view->shape, view->firstColumn + view->owned.column[k], CsrPartBlock(&view->owned, view->shape, k).value);
   for (PetscInt k = view->ghost.start[row]; k < view->ghost.start[row + 1]; k++)
-    CsrArraysAddBlock(offered, view->shape, view->ghostColumns[view->ghost.column[k]], CsrPartBlock(&view->ghost, view->shape, k));
+    CsrArraysAddBlock(offered, view->shape, view->ghostColumns[view->ghost.column[k]], CsrPartBlock(&view->ghost, view->shape, k).value);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -117,7 +117,7 @@ UNROLLED void PlaceTransposed(Shape shape, PetscInt rows, const CsrPart *part, P
       PetscScalar   *block = transpose->value + (size_t)place * ValuesOf(shape);
 
       transpose->column[place] = i;
-      FOR_BLOCK (shape, a, c) block[PlaceInBlock(TransposedShape(shape), c, a)] = CsrPartBlock(part, shape, k)[PlaceInBlock(shape, a, c)];
+      FOR_BLOCK (shape, a, c) block[PlaceInBlock(TransposedShape(shape), c, a)] = CsrPartValueIn(part, shape, k, PlaceInBlock(shape, a, c));
     }
   }
 }

@@ -49,7 +49,7 @@ static PetscErrorCode FindDamping(const CsrView *view, PetscScalar damping[], Cs
     PetscBool damped                = PETSC_FALSE;
 
     for (PetscInt k = view->ghost.start[i]; k < view->ghost.start[i + 1]; k++)
-      for (int v = 0; v < ValuesOf(shape); v++) outside[v % size] += PetscAbsScalar(CsrPartBlock(&view->ghost, shape, k)[v]);
+      for (int v = 0; v < ValuesOf(shape); v++) outside[v % size] += PetscAbsScalar(CsrPartValueIn(&view->ghost, shape, k, v));
     for (int a = 0; a < size; a++) {
       const PetscScalar diagonal = outside[a] > 0 ? ScalarEntry(view, i * size + a, i * size + a) : 0;
 

@@ -3,10 +3,11 @@
 #include "sparse/mirror.h"
 #include "sys/object.h"
 
-/* `from` is NULL for zeros. */
-UNROLLED void SetTransposed(Shape shape, const PetscScalar from[], PetscScalar mirror[], PetscInt k)
+/* `from` is a position, or -1 for zeros. */
+UNROLLED void SetTransposed(Shape shape, const CsrPart *part, PetscInt from, PetscScalar mirror[], PetscInt k)
 {
-  FOR_BLOCK (shape, a, c) mirror[(size_t)k * ValuesOf(shape) + PlaceInBlock(shape, a, c)] = from ? from[PlaceInBlock(shape, c, a)] : 0;
+  FOR_BLOCK (shape, a, c)
+    mirror[(size_t)k * ValuesOf(shape) + PlaceInBlock(shape, a, c)] = from >= 0 ? CsrPartValueIn(part, shape, from, PlaceInBlock(shape, c, a)) : 0;
 }
 
 /* Pairs each block below the diagonal with one of an earlier row. */
@@ -20,10 +21,10 @@ UNROLLED void MirrorOwned(Shape shape, PetscInt rows, CsrPart part, PetscInt cur
     for (; k < start[i + 1] && column[k] < i; k++) {
       const PetscInt m = NextMirror(part, cursor, i, column[k]);
 
-      SetTransposed(shape, m >= 0 ? CsrPartBlock(&part, shape, m) : NULL, mirror, k);
-      if (m >= 0) SetTransposed(shape, CsrPartBlock(&part, shape, k), mirror, m);
+      SetTransposed(shape, &part, m, mirror, k);
+      if (m >= 0) SetTransposed(shape, &part, k, mirror, m);
     }
-    for (cursor[i] = k; k < start[i + 1]; k++) SetTransposed(shape, column[k] == i ? CsrPartBlock(&part, shape, k) : NULL, mirror, k);
+    for (cursor[i] = k; k < start[i + 1]; k++) SetTransposed(shape, &part, column[k] == i ? k : -1, mirror, k);
   }
 }
 
@@ -40,7 +41,7 @@ PetscErrorCode MirrorGhosts(const CsrView *view, PetscScalar mirror[])
   PetscCall(CsrBuilderCreateInShape(CommOf(view->matrix), view->shape, view->rows, view->rows, 0, part->start[view->rows], &builder));
   for (PetscInt i = 0; i < view->rows; i++) {
     for (PetscInt k = part->start[i]; k < part->start[i + 1]; k++)
-      CsrArraysAddBlock(&builder.ghost, view->shape, view->ghostColumns[part->column[k]], CsrPartBlock(part, view->shape, k));
+      CsrArraysAddBlock(&builder.ghost, view->shape, view->ghostColumns[part->column[k]], CsrPartBlock(part, view->shape, k).value);
     CsrBuilderCloseRow(&builder);
   }
   PetscCall(CsrBuilderFinish(&builder, &border));
@@ -53,7 +54,7 @@ PetscErrorCode MirrorGhosts(const CsrView *view, PetscScalar mirror[])
       while (m < end && other.ghostColumns[other.ghost.column[m]] < column) m++;
       for (size_t v = 0; v < values; v++)
         mirror[(size_t)k * values + v] =
-          m < end && other.ghostColumns[other.ghost.column[m]] == column ? CsrPartBlock(&other.ghost, view->shape, m)[v] : 0;
+          m < end && other.ghostColumns[other.ghost.column[m]] == column ? CsrPartValueIn(&other.ghost, view->shape, m, (int)v) : 0;
     }
   }
   PetscCall(CsrViewClose(&other));

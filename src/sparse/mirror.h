@@ -42,7 +42,7 @@ UNROLLED PetscErrorCode RelateEntries(CsrView *view, PetscScalar scale[], Relati
       const PetscInt j = part.column[k], m = j < i ? NextMirror(part, cursor, i, j) : k;
 
       if (m < 0) continue;
-      const PetscScalar value = part.value[k], other = part.value[m];
+      const PetscScalar value = CsrPartValue(&part, k), other = CsrPartValue(&part, m);
       const int         forth = relate(value, other, scale, i, j), back = relate(other, value, scale, j, i);
 
       found[k] = (signed char)forth;
@@ -55,7 +55,7 @@ UNROLLED PetscErrorCode RelateEntries(CsrView *view, PetscScalar scale[], Relati
   PetscCall(MirrorGhosts(view, mirror));
   for (PetscInt i = 0; i < view->rows && view->ghosts; i++)
     for (PetscInt k = ghost.start[i]; k < ghost.start[i + 1]; k++)
-      found[part.start[view->rows] + k] = (signed char)relate(ghost.value[k], mirror[k], scale, i, view->rows + ghost.column[k]);
+      found[part.start[view->rows] + k] = (signed char)relate(CsrPartValue(&ghost, k), mirror[k], scale, i, view->rows + ghost.column[k]);
   PetscCall(PetscFree(mirror));
   *relations = found;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,6 +1,7 @@
 #include "sparse/operations.h"
 #include "sparse/view.h"
 #include "sys/dispatch.h"
+#include "sys/object.h"
 
 /* Adds the part's product with x to z, or that of its transpose. */
 UNROLLED void AddProduct(Shape shape, PetscBool transpose, PetscInt rows, CsrPart part, const PetscScalar *restrict x, PetscScalar *restrict z)
@@ -12,18 +13,18 @@ UNROLLED void AddProduct(Shape shape, PetscBool transpose, PetscInt rows, CsrPar
 
     FOR_SMALL (a, height) own[a] = transpose ? x[i * height + a] : 0;
     for (PetscInt k = part.start[i], end = part.start[i + 1]; k < end; k++) {
-      const PetscScalar *block = CsrPartBlock(&part, shape, k);
-      const size_t       first = (size_t)part.column[k] * width;
+      const BlockValues block = CsrPartBlock(&part, shape, k);
+      const size_t      first = (size_t)part.column[k] * width;
 
-      __builtin_prefetch(block + PREFETCH_BYTES / sizeof(PetscScalar));
+      CsrPartFetchAhead(&part, shape, k, PREFETCH_BYTES);
       if (transpose) {
         PetscScalar image[LARGEST_NODE] = {0};
 
         FOR_SMALL (c, width) image[c] = z[first + c];
-        FOR_BLOCK (shape, a, c) image[c] += block[PlaceInBlock(shape, a, c)] * own[a];
+        FOR_BLOCK (shape, a, c) image[c] += block.value[PlaceInBlock(shape, a, c)] * own[a];
         FOR_SMALL (c, width) z[first + c] = image[c];
       } else
-        FOR_BLOCK (shape, a, c) sum[PlaceInBlock(shape, a, c)] += block[PlaceInBlock(shape, a, c)] * x[first + c];
+        FOR_BLOCK (shape, a, c) sum[PlaceInBlock(shape, a, c)] += block.value[PlaceInBlock(shape, a, c)] * x[first + c];
     }
     if (!transpose)
       FOR_BLOCK (shape, a, c) z[i * height + a] += sum[PlaceInBlock(shape, a, c)];
@@ -32,8 +33,10 @@ UNROLLED void AddProduct(Shape shape, PetscBool transpose, PetscInt rows, CsrPar
 
 DISPATCHED static void AddProductInShape(const CsrView *view, const CsrPart *part, PetscBool transpose, const PetscScalar x[], PetscScalar z[])
 {
-  if (transpose) FOR_SHAPE(view->shape, AddProduct, PETSC_TRUE, view->rows, *part, x, z);
-  else FOR_SHAPE(view->shape, AddProduct, PETSC_FALSE, view->rows, *part, x, z);
+  const CsrPart rows = *part;
+
+  if (transpose) FOR_PRECISION(rows, FOR_SHAPE(view->shape, AddProduct, PETSC_TRUE, view->rows, rows, x, z));
+  else FOR_PRECISION(rows, FOR_SHAPE(view->shape, AddProduct, PETSC_FALSE, view->rows, rows, x, z));
 }
 
 /* `y` may be NULL or z. */
@@ -93,9 +96,9 @@ static PetscErrorCode GetDiagonal(Mat matrix, Vec diagonal)
   PetscCall(CsrViewOpenNodes(matrix, &view));
   PetscCall(VecGetArrayWrite(diagonal, &values));
   for (PetscInt i = 0, size = HeightOf(view.shape); i < view.rows; i++) {
-    const PetscScalar *block = CsrViewFindBlock(&view, i, i);
+    const PetscInt k = CsrViewFindBlock(&view, i, i);
 
-    for (int a = 0; a < size; a++) values[i * size + a] = block ? block[PlaceInBlock(view.shape, a, a)] : 0;
+    for (int a = 0; a < size; a++) values[i * size + a] = k >= 0 ? CsrPartValueIn(&view.owned, view.shape, k, PlaceInBlock(view.shape, a, a)) : 0;
   }
   PetscCall(VecRestoreArrayWrite(diagonal, &values));
   PetscCall(CsrViewClose(&view));
@@ -110,11 +113,13 @@ UNROLLED void ScalePart(Shape shape, PetscInt rows, const CsrArrays *part, Petsc
 
     FOR_SMALL (a, HeightOf(shape)) own[a] = left ? factor * left[i * HeightOf(shape) + a] : factor;
     for (PetscInt k = part->start[i], end = part->start[i + 1]; k < end; k++) {
-      PetscScalar *block = part->value + (size_t)k * ValuesOf(shape);
+      FOR_BLOCK (shape, a, c) {
+        const size_t      place = (size_t)k * ValuesOf(shape) + PlaceInBlock(shape, a, c);
+        const PetscScalar both  = right ? own[a] * right[part->column[k] * WidthOf(shape) + c] : own[a];
 
-      FOR_BLOCK (shape, a, c) block[PlaceInBlock(shape, a, c)] *= own[a];
-      if (right)
-        FOR_BLOCK (shape, a, c) block[PlaceInBlock(shape, a, c)] *= right[part->column[k] * WidthOf(shape) + c];
+        if (part->rounded) part->rounded[place] *= (float)PetscRealPart(both);
+        else part->value[place] *= both;
+      }
     }
   }
 }
@@ -128,6 +133,7 @@ static PetscErrorCode ScaleAll(Mat matrix, PetscScalar factor, Vec left, Vec rig
 
   PetscFunctionBegin;
   PetscCall(StoredGet(matrix, &self));
+  PetscCheck(!self->owned.remainder, CommOf(matrix), PETSC_ERR_PLIB, "Scaling would spoil the remainders of a rounded matrix");
   PetscCall(CsrViewOpenNodes(matrix, &view));
   if (left) PetscCall(VecGetArrayRead(left, &ofRow));
   if (right) PetscCall(CsrViewCopyColumnValues(&view, right, &ofColumn));
@@ -159,7 +165,8 @@ static PetscErrorCode Conjugate(Mat matrix)
   const CsrArrays *parts[] = {&self->owned, &self->ghost};
 
   for (int p = 0; p < 2; p++)
-    for (size_t k = 0; k < (size_t)parts[p]->count * (size_t)ValuesOf(self->shape); k++) parts[p]->value[k] = PetscConj(parts[p]->value[k]);
+    for (size_t k = 0; parts[p]->value && k < (size_t)parts[p]->count * (size_t)ValuesOf(self->shape); k++)
+      parts[p]->value[k] = PetscConj(parts[p]->value[k]);
   PetscCall(StoredNoteChange(matrix));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -39,7 +39,7 @@ PetscErrorCode OverlapTakeColumns(Overlap *self, CsrArrays *rows)
 UNROLLED void AppendRow(Shape shape, const CsrPart *part, PetscInt row, const PetscInt names[], CsrArrays *out)
 {
   for (PetscInt k = part->start[row], end = part->start[row + 1]; k < end; k++)
-    CsrArraysAddBlock(out, shape, names ? names[part->column[k]] : part->column[k], CsrPartBlock(part, shape, k));
+    CsrArraysAddBlock(out, shape, names ? names[part->column[k]] : part->column[k], CsrPartBlock(part, shape, k).value);
 }
 
 UNROLLED void CopyRows(Shape shape, const CsrPart *fetched, const PetscInt ghostNames[], Overlap *self)

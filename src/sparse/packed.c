@@ -16,7 +16,7 @@ PetscReal PackedUnit(const CsrView *view)
 
   if (!HAVE_SINGLE) return 0;
   for (size_t k = 0; k<count; k += sampled> 0 ? count / 499 + 1 : 1) {
-    const double size = (double)PetscAbsScalar(part->value[k]);
+    const double size = (double)PetscAbsScalar(part->rounded ? part->rounded[k] : part->value[k]);
 
     if (!(size > 1e-290 && size < 1e290)) continue;
     exponents += ilogb(size);
@@ -75,12 +75,18 @@ PetscBool InvertSingleBlock(Shape shape, const float block[], float inverse[])
   return InvertBlock(shape, block, 0, NULL, inverse);
 }
 
-/* `block` is NULL for zeros. */
-UNROLLED void CopyBlock(Shape shape, PetscBool single, PetscReal factor, const PetscScalar *restrict block, void *restrict values, size_t place)
+/* `part` is NULL for zeros. */
+UNROLLED void CopyBlock(Shape shape, PetscBool single, PetscReal factor, const CsrPart *part, PetscInt k, void *values, size_t place)
 {
-  if (!single) ((PetscScalar *)values)[place] = block ? block[0] : 0;
-  else
-    FOR_SMALL (v, ValuesOf(shape)) ((float *)values)[place * ValuesOf(shape) + v] = block ? (float)(factor * PetscRealPart(block[v])) : 0;
+  float block[LARGEST_BLOCK] = {0};
+
+  if (!single) ((PetscScalar *)values)[place] = part ? CsrPartValue(part, k) : 0;
+  else if (part && part->rounded)
+    FOR_SMALL (v, ValuesOf(shape)) block[v] = (float)factor * part->rounded[(size_t)k * ValuesOf(shape) + v];
+  else if (part)
+    FOR_SMALL (v, ValuesOf(shape)) block[v] = (float)(factor * PetscRealPart(CsrPartValueIn(part, shape, k, v)));
+  if (single)
+    FOR_SMALL (v, ValuesOf(shape)) ((float *)values)[place * ValuesOf(shape) + v] = block[v];
 }
 
 /* One side of a slice. It is padded with zeros, in a column that one of its rows has, and that a sweep has therefore been through. */
@@ -97,18 +103,18 @@ UNROLLED void CopySide(Shape shape, PetscBool single, int lanes, int side, size_
     PetscInt       k     = side == BEFORE ? part.start[node] : part.start[node + 1] - count;
     size_t         place = first + lane;
 
-    __builtin_prefetch(CsrPartBlock(&part, shape, k + 2 * count + 8));
+    CsrPartFetchAhead(&part, shape, k + 2 * count + 8, 0);
     __builtin_prefetch(part.column + k + 2 * count + 16);
     for (const PetscInt last = k + count; k < last; k++, place += lanes) {
       rows.column[place] = column = (int32_t)(part.column[k] * WidthOf(shape));
-      CopyBlock(shape, single, factor, CsrPartBlock(&part, shape, k), rows.value, place);
+      CopyBlock(shape, single, factor, &part, k, rows.value, place);
     }
     filled[lane] = place;
   }
   for (int lane = 0; lane < lanes && lanes > 1; lane++) {
     for (size_t place = filled[lane]; place < end; place += lanes) {
       rows.column[place] = column;
-      CopyBlock(shape, single, factor, NULL, rows.value, place);
+      CopyBlock(shape, single, factor, NULL, 0, rows.value, place);
     }
   }
 }
@@ -117,13 +123,14 @@ UNROLLED void CopySide(Shape shape, PetscBool single, int lanes, int side, size_
 UNROLLED PetscBool CopyDiagonal(Shape shape, PetscBool single, size_t place, CsrPart part, int32_t length[][SIDES], PetscBool inverts,
                                 const PetscScalar damping[], PetscReal factor, const PackedMatrix *matrix)
 {
-  const size_t       node  = NodeOfRow(&matrix->lower, place);
-  const PetscInt     k     = part.start[node] + length[node][BEFORE];
-  const PetscScalar *block = k + length[node][AFTER] < part.start[node + 1] ? CsrPartBlock(&part, shape, k) : NULL;
+  const size_t      node   = NodeOfRow(&matrix->lower, place);
+  const PetscInt    k      = part.start[node] + length[node][BEFORE];
+  const PetscBool   stored = (PetscBool)(k + length[node][AFTER] < part.start[node + 1]);
+  const PetscScalar pivot  = stored && !single ? CsrPartValue(&part, k) : 0;
 
-  CopyBlock(shape, single, factor, block, matrix->diagonal, place);
+  CopyBlock(shape, single, factor, stored ? &part : NULL, k, matrix->diagonal, place);
   if (matrix->lane) matrix->lane[node] = (int32_t)place;
-  if (!single) ((PetscScalar *)matrix->inverse)[place] = block && *block != 0 ? 1 / (*block + (damping ? damping[node] : 0)) : 0;
+  if (!single) ((PetscScalar *)matrix->inverse)[place] = pivot != 0 ? 1 / (pivot + (damping ? damping[node] : 0)) : 0;
   return (PetscBool)(!single || !inverts ||
                      InvertBlock(shape, (float *)matrix->diagonal + place * ValuesOf(shape), factor,
                                  damping ? damping + node * HeightOf(shape) : NULL, (float *)matrix->inverse + place * ValuesOf(shape)));
@@ -146,9 +153,12 @@ UNROLLED void CopySlices(Shape shape, PetscBool single, int lanes, CsrPart part,
 DISPATCHED static void CopyAllSlices(const CsrPart *part, int32_t length[][SIDES], PetscBool inverts, const PetscScalar damping[],
                                      const PackedMatrix *matrix, PetscBool *fits)
 {
-  if (!matrix->single) CopySlices(SHAPE_1X1, PETSC_FALSE, 1, *part, length, inverts, damping, *matrix, fits);
-  else if (matrix->lower.lanes == 1) FOR_SHAPE(matrix->lower.shape, CopySlices, PETSC_TRUE, 1, *part, length, inverts, damping, *matrix, fits);
-  else FOR_SHAPE(matrix->lower.shape, CopySlices, PETSC_TRUE, LANES, *part, length, inverts, damping, *matrix, fits);
+  const CsrPart rows  = *part;
+  const Shape   shape = matrix->lower.shape;
+
+  if (!matrix->single) CopySlices(SHAPE_1X1, PETSC_FALSE, 1, rows, length, inverts, damping, *matrix, fits);
+  else if (matrix->lower.lanes == 1) FOR_PRECISION(rows, FOR_SHAPE(shape, CopySlices, PETSC_TRUE, 1, rows, length, inverts, damping, *matrix, fits));
+  else FOR_PRECISION(rows, FOR_SHAPE(shape, CopySlices, PETSC_TRUE, LANES, rows, length, inverts, damping, *matrix, fits));
 }
 
 VECTORISED static PetscBool AreInRange(size_t count, const float values[])

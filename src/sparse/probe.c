@@ -1,4 +1,5 @@
 /* Either matrix may be NULL, which stands for zero. */
+#include <float.h>
 #include "sparse/kernel.h"
 #include "sparse/probe.h"
 #include "sparse/view.h"
@@ -6,6 +7,17 @@
 #include "sys/noise.h"
 #include "sys/object.h"
 #include "sys/reduce.h"
+
+/* The relative difference that rounding can explain in a product with the matrix, given that for full precision. */
+PetscErrorCode GetAgreement(Mat matrix, PetscReal inFull, PetscReal *agreement)
+{
+  PetscBool rounded;
+
+  PetscFunctionBegin;
+  PetscCall(IsRounded(matrix, &rounded));
+  *agreement = rounded ? 16 * FLT_EPSILON : inFull;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 /*
   `second` may be NULL, which stands for zero. Finite differences blur an operator, so the two also agree if they differ by
@@ -52,8 +64,10 @@ PetscErrorCode IsHermitianOnProbe(Mat matrix, Vec knownDiagonal, PetscBool *herm
   Vec                probe, image, mirrored;
   PetscInt           rows;
   PetscBool          differs = PETSC_FALSE;
+  PetscReal          agreement;
 
   PetscFunctionBegin;
+  PetscCall(GetAgreement(matrix, PROBE_AGREEMENT, &agreement));
   PetscCall(BulkVecsFor(matrix, &probe, &image));
   PetscCall(BulkVecLike(image, &mirrored));
   PetscCall(FillWithNoise(probe, 2));
@@ -66,7 +80,7 @@ PetscErrorCode IsHermitianOnProbe(Mat matrix, Vec knownDiagonal, PetscBool *herm
   PetscCall(VecGetArrayRead(mirrored, &size));
   PetscCall(VecGetArrayRead(probe, &diagonal));
   for (PetscInt i = 0; i < rows; i++)
-    if (!(PetscAbsScalar(gap[i]) <= PROBE_AGREEMENT * (PetscAbsScalar(diagonal[i]) + PetscAbsScalar(size[i])))) differs = PETSC_TRUE;
+    if (!(PetscAbsScalar(gap[i]) <= agreement * (PetscAbsScalar(diagonal[i]) + PetscAbsScalar(size[i])))) differs = PETSC_TRUE;
   PetscCall(VecRestoreArrayRead(image, &gap));
   PetscCall(VecRestoreArrayRead(mirrored, &size));
   PetscCall(VecRestoreArrayRead(probe, &diagonal));

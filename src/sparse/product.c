@@ -57,8 +57,11 @@ UNROLLED void AddRowsOfShapes(Shape rowShape, Shape factorShape, Factors factors
         listed[j]        = round;
         columns[count++] = j;
       }
-      AddBlockProduct(factorShape, factor, rowShape, CsrPartBlock(&rows, rowShape, k), sum + (size_t)j * values);
+      AddBlockProduct(factorShape, factor, rowShape, CsrPartBlock(&rows, rowShape, k).value, sum + (size_t)j * values);
     }
+    if (rows.rounded && rows.remainder)
+      AddBlockProduct(factorShape, factor, rowShape, CsrPartBlock(&(CsrPart){.rounded = rows.remainder}, rowShape, factors.column[f]).value,
+                      sum + (size_t)factors.column[f] * values);
   }
   sums->count = count;
 }
@@ -71,12 +74,16 @@ UNROLLED void AddRowsOfFactorShape(Shape factorShape, Shape rowShape, Factors fa
 /* Adds the factors times their rows, whose columns are raised by `offset`. */
 DISPATCHED static void AddRows(const Factors *factors, Shape rowShape, const CsrPart *rows, PetscInt offset, Accumulator *sums)
 {
-  FOR_SHAPE(factors->shape, AddRowsOfFactorShape, rowShape, *factors, *rows, offset, sums);
+  const CsrPart part = *rows;
+
+  FOR_PRECISION(part, FOR_SHAPE(factors->shape, AddRowsOfFactorShape, rowShape, *factors, part, offset, sums));
 }
 
-static Factors RowAsFactors(Shape shape, CsrPart part, PetscInt row)
+static Factors RowAsFactors(Shape shape, const CsrArrays *rows, PetscInt row)
 {
-  return (Factors){shape, part.start[row + 1] - part.start[row], part.column + part.start[row], CsrPartBlock(&part, shape, part.start[row]), NULL};
+  const PetscInt first = rows->start[row];
+
+  return (Factors){shape, rows->start[row + 1] - first, rows->column + first, rows->value + (size_t)first * ValuesOf(shape), NULL};
 }
 
 /* Appends and clears some of the listed sums, leaving out those with no entry above `negligible`. `names` is NULL, or renames from `offset` on. */
@@ -114,7 +121,7 @@ UNROLLED void WeighPart(Shape shape, const CsrPart *part, PetscInt row, PetscInt
     PetscScalar   *block = CsrArraysNewBlock(out, shape, j);
 
     FOR_BLOCK (shape, a, c)
-      block[PlaceInBlock(shape, a, c)] = CsrPartBlock(part, shape, k)[PlaceInBlock(shape, a, c)] * (weights ? weights[j * WidthOf(shape) + c] : 1);
+      block[PlaceInBlock(shape, a, c)] = CsrPartValueIn(part, shape, k, PlaceInBlock(shape, a, c)) * (weights ? weights[j * WidthOf(shape) + c] : 1);
   }
 }
 
@@ -131,7 +138,7 @@ static void MultiplyRow(Product *self, PetscInt row)
     if (middle->ghosts) FOR_SHAPE(middle->shape, WeighPart, &middle->ghost, row, middle->columns, self->weights, between);
     factors = (Factors){middle->shape, between->count, between->column, between->value, NULL};
   } else {
-    factors = RowAsFactors(self->leftShape, CsrPartOf(&self->left), row);
+    factors = RowAsFactors(self->leftShape, &self->left, row);
     AccumulatorBegin(&self->inner);
     AddRows(&factors, middle->shape, &middle->owned, 0, &self->inner);
     if (middle->ghosts) AddRows(&factors, middle->shape, &middle->ghost, middle->columns, &self->inner);

@@ -15,8 +15,10 @@ UNROLLED void ExpandPart(Shape shape, PetscInt rows, const CsrPart *part, const 
 
         FOR_SMALL (c, WidthOf(shape)) {
           if (!ShapeHolds(shape, a, c)) continue;
-          const PetscScalar value = CsrPartBlock(part, shape, k)[PlaceInBlock(shape, a, c)];
+          const int   v     = PlaceInBlock(shape, a, c);
+          PetscScalar value = CsrPartValueIn(part, shape, k, v);
 
+          if (part->remainder && node == i && value != 0) value += part->remainder[(size_t)i * ValuesOf(shape) + v];
           out->column[count] = node * WidthOf(shape) + c;
           out->value[count]  = value;
           count += shape == SHAPE_1X1 || value != 0;
@@ -72,7 +74,7 @@ UNROLLED void MergeNode(Shape shape, const CsrPart *part, const PetscInt names[]
 
         if (c >= WidthOf(shape)) break;
         if (!ShapeHolds(shape, a, (int)c)) *fits = PETSC_FALSE;
-        block[PlaceInBlock(shape, a, (int)c)] = part->value[next[a]];
+        block[PlaceInBlock(shape, a, (int)c)] = CsrPartValue(part, next[a]);
       }
     }
   }

@@ -6,14 +6,24 @@
 
 static const char storedKey[] = "GMESOR_stored";
 
+/* The columns and the values, for the present capacity. */
+PetscErrorCode CsrArraysAllocate(Shape shape, PetscBool rounded, CsrArrays *arrays)
+{
+  const size_t values = ((size_t)arrays->capacity + 1) * (size_t)ValuesOf(shape);
+
+  PetscFunctionBegin;
+  PetscCall(BulkMalloc(arrays->capacity, &arrays->column));
+  PetscCall(rounded ? BulkMalloc(values, &arrays->rounded) : BulkMalloc(values, &arrays->value));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode CsrArraysCreate(Shape shape, PetscInt rows, PetscInt capacity, CsrArrays *arrays)
 {
   PetscFunctionBegin;
+  *arrays = (CsrArrays){.capacity = capacity};
   PetscCall(BulkMalloc(rows + 1, &arrays->start));
-  PetscCall(BulkMalloc(capacity, &arrays->column));
-  PetscCall(BulkMalloc(((size_t)capacity + 1) * (size_t)ValuesOf(shape), &arrays->value));
-  arrays->start[0] = arrays->count = 0;
-  arrays->capacity                 = capacity;
+  arrays->start[0] = 0;
+  PetscCall(CsrArraysAllocate(shape, PETSC_FALSE, arrays));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -23,6 +33,8 @@ PetscErrorCode CsrArraysDestroy(CsrArrays *arrays)
   PetscCall(PetscFree(arrays->start));
   PetscCall(PetscFree(arrays->column));
   PetscCall(PetscFree(arrays->value));
+  PetscCall(PetscFree(arrays->rounded));
+  PetscCall(PetscFree(arrays->remainder));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -137,7 +149,7 @@ PetscErrorCode StoredRelease(Mat matrix, PetscErrorCode (*restore)(Mat, CsrArray
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Takes the owned entries from a second copy of the same matrix. That is no change, so the rounded copy still serves. */
+/* Takes the entries from a second copy with the same pattern. That is no change, so the rounded copy still serves. */
 PetscErrorCode StoredRefill(Mat exact, Mat matrix)
 {
   Stored *from, *to;
@@ -145,10 +157,12 @@ PetscErrorCode StoredRefill(Mat exact, Mat matrix)
   PetscFunctionBegin;
   PetscCall(StoredGet(exact, &from));
   PetscCall(StoredFind(matrix, &to));
-  const CsrArrays old = to->owned;
+  const CsrArrays owned = to->owned, ghost = to->ghost;
 
   to->owned        = from->owned;
-  from->owned      = old;
+  from->owned      = owned;
+  to->ghost        = from->ghost;
+  from->ghost      = ghost;
   to->restore      = NULL;
   to->aijIsCurrent = PETSC_FALSE;
   PetscCall(MatDestroy(&to->scalar));

@@ -10,6 +10,8 @@
 typedef struct {
   PetscInt    *start, *column, count, capacity;
   PetscScalar *value;
+  float       *rounded;   /* in place of that */
+  float       *remainder; /* NULL, or a block for each row: the sum of what rounding took from it, which counts towards its diagonal */
 } CsrArrays;
 
 typedef struct {
@@ -29,6 +31,7 @@ typedef struct {
 #define ORIGINAL_KEY "GMESOR_original"
 
 PetscErrorCode CsrArraysCreate(Shape shape, PetscInt rows, PetscInt capacity, CsrArrays *arrays);
+PetscErrorCode CsrArraysAllocate(Shape shape, PetscBool rounded, CsrArrays *arrays);
 PetscErrorCode CsrArraysDestroy(CsrArrays *arrays);
 PetscErrorCode CreateHalo(PetscLayout layout, PetscInt width, PetscInt count, const PetscInt columns[], PetscSF *halo);
 PetscErrorCode StoredCreate(MPI_Comm comm, const Stored *contents, Mat *matrix);

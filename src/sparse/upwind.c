@@ -36,7 +36,7 @@ UNROLLED void DiffusePart(Shape shape, const CsrPart *part, const PetscInt names
     PetscScalar *block = CsrArraysNewBlock(out, shape, names ? names[part->column[k]] : part->column[k]);
 
     FOR_SMALL (v, ValuesOf(shape)) {
-      const PetscScalar value     = CsrPartBlock(part, shape, k)[v];
+      const PetscScalar value     = CsrPartValueIn(part, shape, k, v);
       const PetscReal   diffusion = value != 0 ? amount * PetscAbsScalar(value - mirror[(size_t)k * ValuesOf(shape) + v]) / 2 : 0;
 
       block[v] = value - diffusion;
@@ -63,14 +63,14 @@ PetscErrorCode Upwind(Mat A, PetscReal amount, PetscReal dominance, Mat *upwinde
 
   PetscCall(CsrBuilderCreateInShape(CommOf(A), shape, view.rows, view.rows, owned, view.ghost.start[view.rows], &builder));
   for (PetscInt i = 0; i < view.rows; i++) {
-    const PetscScalar *given               = CsrViewFindBlock(&view, i, i);
-    PetscReal          added[LARGEST_NODE] = {0};
+    const PetscInt given               = CsrViewFindBlock(&view, i, i);
+    PetscReal      added[LARGEST_NODE] = {0};
 
     FOR_SHAPE(shape, DiffusePart, &view.owned, NULL, i, mirror, amount, &builder.owned, added);
     if (view.ghosts)
       FOR_SHAPE(shape, DiffusePart, &view.ghost, view.ghostColumns, i, mirror + (size_t)owned * ValuesOf(shape), amount, &builder.ghost, added);
-    for (int a = 0; given && a < HeightOf(shape); a++) {
-      PetscScalar *diagonal = builder.owned.value + (given - view.owned.value) + PlaceInBlock(shape, a, a);
+    for (int a = 0; given >= 0 && a < HeightOf(shape); a++) {
+      PetscScalar *diagonal = builder.owned.value + (size_t)given * ValuesOf(shape) + PlaceInBlock(shape, a, a);
 
       *diagonal = dominance * (*diagonal + added[a]);
     }

@@ -26,6 +26,17 @@ PetscErrorCode GetShape(Mat matrix, Shape *shape)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Whether it was made in single precision, and still is. */
+PetscErrorCode IsRounded(Mat matrix, PetscBool *rounded)
+{
+  Stored *stored;
+
+  PetscFunctionBegin;
+  PetscCall(StoredFind(matrix, &stored));
+  *rounded = (PetscBool)(stored && stored->ghost.rounded);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* With the zeros that fill the blocks. */
 PetscErrorCode CountEntries(Mat matrix, PetscReal *count)
 {

@@ -6,6 +6,7 @@
 typedef struct {
   const PetscInt    *start, *column;
   const PetscScalar *value;
+  const float       *rounded, *remainder; /* see CsrArrays; AIJ matrices have neither */
 } CsrPart;
 
 /* This rank's rows, counted in nodes. Columns of `owned` count from the rank's first column; those of `ghost` index ghostColumns. */
@@ -23,12 +24,52 @@ typedef struct {
 
 static inline CsrPart CsrPartOf(const CsrArrays *arrays)
 {
-  return (CsrPart){arrays->start, arrays->column, arrays->value};
+  return (CsrPart){arrays->start, arrays->column, arrays->value, arrays->rounded, arrays->remainder};
 }
 
-UNROLLED const PetscScalar *CsrPartBlock(const CsrPart *part, Shape shape, PetscInt k)
+/* Value v of block k. */
+UNROLLED PetscScalar CsrPartValueIn(const CsrPart *part, Shape shape, PetscInt k, int v)
 {
-  return part->value + (size_t)k * (size_t)ValuesOf(shape);
+  const size_t place = (size_t)k * (size_t)ValuesOf(shape) + (size_t)v;
+
+  return part->rounded ? part->rounded[place] : part->value[place];
+}
+
+/* For blocks of one entry. */
+UNROLLED PetscScalar CsrPartValue(const CsrPart *part, PetscInt k)
+{
+  return CsrPartValueIn(part, SHAPE_1X1, k, 0);
+}
+
+typedef struct {
+  PetscScalar value[LARGEST_BLOCK];
+} BlockValues;
+
+UNROLLED BlockValues CsrPartBlock(const CsrPart *part, Shape shape, PetscInt k)
+{
+  const size_t first = (size_t)k * (size_t)ValuesOf(shape);
+  BlockValues  block = {{0}};
+
+  if (part->rounded)
+    FOR_SMALL (v, ValuesOf(shape)) block.value[v] = part->rounded[first + v];
+  else
+    FOR_SMALL (v, ValuesOf(shape)) block.value[v] = part->value[first + v];
+  return block;
+}
+
+/* Has a loop compiled for each precision of a part that is a local variable. NOLINTBEGIN(bugprone-branch-clone) */
+#define FOR_PRECISION(part, loop) \
+  do { \
+    if ((part).rounded) loop; \
+    else loop; \
+  } while (0)
+/* NOLINTEND(bugprone-branch-clone) */
+
+UNROLLED void CsrPartFetchAhead(const CsrPart *part, Shape shape, PetscInt k, size_t bytes)
+{
+  const size_t first = (size_t)k * (size_t)ValuesOf(shape);
+
+  __builtin_prefetch((part->rounded ? (const char *)(part->rounded + first) : (const char *)(part->value + first)) + bytes);
 }
 
 /* The position of the row's first entry in that column or after it. */
@@ -51,15 +92,15 @@ static inline PetscScalar CsrPartEntry(const CsrPart *part, PetscInt row, PetscI
 {
   const PetscInt k = CsrPartFind(part, row, column);
 
-  return k < part->start[row + 1] && part->column[k] == column ? part->value[k] : 0;
+  return k < part->start[row + 1] && part->column[k] == column ? CsrPartValue(part, k) : 0;
 }
 
-/* In an owned column; NULL if there is none. */
-static inline const PetscScalar *CsrViewFindBlock(const CsrView *view, PetscInt row, PetscInt column)
+/* Its position in an owned column; -1 if there is none. */
+static inline PetscInt CsrViewFindBlock(const CsrView *view, PetscInt row, PetscInt column)
 {
   const PetscInt k = CsrPartFind(&view->owned, row, column);
 
-  return k < view->owned.start[row + 1] && view->owned.column[k] == column ? CsrPartBlock(&view->owned, view->shape, k) : NULL;
+  return k < view->owned.start[row + 1] && view->owned.column[k] == column ? k : -1;
 }
 
 static inline PetscInt CsrViewRowLength(const CsrView *view, PetscInt row)
@@ -95,7 +136,7 @@ UNROLLED PetscBool CursorNextEntry(Cursor *entry)
     *entry = (Cursor){.ghost = PETSC_TRUE, .view = view, .k = view->ghost.start[entry->node], .end = view->ghost.start[entry->node + 1]};
   if (entry->k == entry->end) return PETSC_FALSE;
   entry->column = entry->ghost ? view->columns + view->ghost.column[entry->k] : view->owned.column[entry->k];
-  entry->value  = (entry->ghost ? view->ghost.value : view->owned.value)[entry->k];
+  entry->value  = CsrPartValue(entry->ghost ? &view->ghost : &view->owned, entry->k);
   return PETSC_TRUE;
 }
 
@@ -132,10 +173,10 @@ static inline PetscInt ScalarGhosts(const CsrView *view)
 
 static inline PetscScalar ScalarEntry(const CsrView *view, PetscInt row, PetscInt column)
 {
-  const int          height = HeightOf(view->shape), width = WidthOf(view->shape), a = (int)(row % height), c = (int)(column % width);
-  const PetscScalar *block = CsrViewFindBlock(view, row / height, column / width);
+  const int      height = HeightOf(view->shape), width = WidthOf(view->shape), a = (int)(row % height), c = (int)(column % width);
+  const PetscInt k = CsrViewFindBlock(view, row / height, column / width);
 
-  return block && ShapeHolds(view->shape, a, c) ? block[PlaceInBlock(view->shape, a, c)] : 0;
+  return k >= 0 && ShapeHolds(view->shape, a, c) ? CsrPartValueIn(&view->owned, view->shape, k, PlaceInBlock(view->shape, a, c)) : 0;
 }
 
 static inline Cursor CursorBeforeRow(const CsrView *view, PetscInt row)
@@ -164,7 +205,7 @@ static inline PetscBool CursorAdvance(Cursor *entry)
       entry->k     = view->ghost.start[entry->node];
       entry->c     = -1;
     } else if (ShapeHolds(shape, entry->a, entry->c)) {
-      entry->value  = CsrPartBlock(part, shape, entry->k)[PlaceInBlock(shape, entry->a, entry->c)];
+      entry->value  = CsrPartValueIn(part, shape, entry->k, PlaceInBlock(shape, entry->a, entry->c));
       entry->column = ((entry->ghost ? view->columns : 0) + part->column[entry->k]) * WidthOf(shape) + entry->c;
       if (shape == SHAPE_1X1 || entry->value != 0) return PETSC_TRUE;
     }
@@ -190,6 +231,7 @@ static inline PetscInt SampleStride(PetscInt rows)
 
 PetscErrorCode HasRows(Mat matrix, PetscBool *has);
 PetscErrorCode GetShape(Mat matrix, Shape *shape);
+PetscErrorCode IsRounded(Mat matrix, PetscBool *rounded);
 PetscErrorCode CountEntries(Mat matrix, PetscReal *count);
 PetscErrorCode CsrViewOpen(Mat matrix, CsrView *view);
 PetscErrorCode CsrViewOpenNodes(Mat matrix, CsrView *view);

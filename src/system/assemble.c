@@ -153,24 +153,24 @@ static PetscErrorCode Extract(System *system, Source *source, Extraction *extrac
 {
   const Unknowns *unknowns = &system->fields.unknowns;
   Destination    *destination;
-  PetscScalar    *scale;
+  PetscScalar    *sign;
   PetscReal       total = 0;
 
   PetscFunctionBegin;
   if (extraction->block[PRIMAL][PRIMAL] && !extraction->patternOfA) PetscCall(InspectDiagonal(system, source, &extraction->filler[PRIMAL]));
   PetscCall(BulkMalloc(unknowns->size, &destination));
-  PetscCall(BulkMalloc(unknowns->size, &scale));
+  PetscCall(BulkMalloc(unknowns->size, &sign));
   for (int f = 0; f < FIELD_COUNT; f++) {
     for (PetscInt k = 0; k < unknowns->count[f]; k++) {
       const PetscInt row = unknowns->rows[f][k];
 
       destination[row] = system->scale[f][k] != 0 ? (Destination){f, k} : (Destination){DECOUPLED, row};
-      scale[row]       = RowSign(source, row, f);
+      sign[row]        = RowSign(source, row, f);
       total += PetscAbsScalar(source->diagonal[row]);
     }
   }
   extraction->destination = destination;
-  extraction->scale       = scale;
+  extraction->sign        = sign;
   extraction->diagonal    = source->diagonal;
   extraction->field       = system->fields.field;
   extraction->primalRows  = unknowns->rows[PRIMAL];
@@ -179,7 +179,7 @@ static PetscErrorCode Extract(System *system, Source *source, Extraction *extrac
   if (!extraction->patternOfA) system->nodeSize = extraction->nodeSize;
   if (!extraction->patternOfA && extraction->block[PRIMAL][PRIMAL]) system->thinned = extraction->thinned;
   PetscCall(PetscFree(destination));
-  PetscCall(PetscFree(scale));
+  PetscCall(PetscFree(sign));
   if (!extraction->finite || PetscIsInfOrNanReal(total)) *finite = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -210,20 +210,39 @@ static PetscErrorCode FinishLift(System *system)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Whether the diagonal of A spreads by less than this factor, and single precision holds it. */
+static PetscErrorCode SuitsRounding(const System *system, const Source *source, PetscReal mostSpread, PetscBool *suits)
+{
+  const Unknowns *unknowns    = &system->fields.unknowns;
+  PetscReal       extremes[2] = {0, -PETSC_MAX_REAL};
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < unknowns->count[PRIMAL]; k++) {
+    if (system->scale[PRIMAL][k] == 0) continue;
+    extremes[0] = PetscMax(extremes[0], PetscAbsScalar(source->diagonal[unknowns->rows[PRIMAL][k]]));
+    extremes[1] = PetscMax(extremes[1], -PetscAbsScalar(source->diagonal[unknowns->rows[PRIMAL][k]]));
+  }
+  PetscCall(MaxOverRanks(system->comm, 2, extremes));
+  *suits = (PetscBool)(extremes[0] / mostSpread < -extremes[1] && extremes[0] < roundedRange && -extremes[1] > 1 / roundedRange);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /*
   The coupling blocks and C come from `coupling`, A and P22 from `pre`. Many programs leave the coupling out of their
   preconditioning matrix, or put a mass matrix in its multiplier block.
 */
-static PetscErrorCode ExtractBlocks(System *system, Source *coupling, Source *pre, PetscBool useAmat, PetscBool *finite)
+static PetscErrorCode ExtractBlocks(System *system, Source *coupling, Source *pre, PetscBool useAmat, PetscReal mostSpread, PetscBool *finite)
 {
   Extraction fromCoupling = {.block = {{&system->A, &system->B}, {&system->D, &system->C}}, .lift = &system->lift};
   Extraction fromPre      = {.block = {{&system->A, NULL}, {NULL, &system->P22}}};
 
   PetscFunctionBegin;
   PetscCall(SystemResetLift(system));
-  PetscCall(RecordRows(system, coupling));
+  if (mostSpread > 0) PetscCall(SuitsRounding(system, useAmat ? coupling : pre, mostSpread, &fromCoupling.rounded));
   if (pre != coupling) (useAmat ? &fromPre : &fromCoupling)->block[PRIMAL][PRIMAL] = NULL;
   PetscCall(Extract(system, coupling, &fromCoupling, finite));
+  fromPre.rounded   = fromCoupling.rounded;
+  system->precision = fromCoupling.rounded ? BLOCKS_ROUNDED : BLOCKS_EXACT;
   if (pre != coupling) PetscCall(Extract(system, pre, &fromPre, finite));
   else PetscCall(MatDestroy(&system->P22));
   PetscCall(FinishLift(system));
@@ -266,11 +285,29 @@ static PetscErrorCode CompleteFromOperator(System *system, Source *pre, Mat amat
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Brings them into normal form, unless they are not finite. `shell` is NULL, or an operator without entries. */
+static PetscErrorCode ReadBlocks(System *system, Source *coupling, Source *pre, Mat shell, PetscReal roundedSpread, PetscBool *finite)
+{
+  PetscFunctionBegin;
+  for (PetscBool again = PETSC_TRUE; again; system->needsExact |= again) {
+    *finite = PETSC_TRUE;
+    PetscCall(ExtractBlocks(system, coupling, pre, system->fromAmat, shell || system->needsExact ? 0 : roundedSpread, finite));
+    if (shell) PetscCall(CompleteFromOperator(system, pre, shell, finite));
+    PetscBool spoiled = (PetscBool) !*finite;
+
+    PetscCall(AnyRank(system->comm, &spoiled));
+    *finite = (PetscBool)!spoiled;
+    again   = PETSC_FALSE;
+    if (*finite) PetscCall(SystemNormalise(system, &again));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SystemSetUp(System *system, const FieldRequest *request, DM dm, Mat amat, Mat pmat, PetscBool useAmat, PetscBool samePattern,
                            Failure *failure)
 {
   Source    pre, fromAmat, *coupling = &pre;
-  PetscBool finite = PETSC_TRUE, operatorReadable, flag;
+  PetscBool finite, operatorReadable, flag;
   PetscInt  amatSize;
 
   PetscFunctionBegin;
@@ -301,52 +338,55 @@ PetscErrorCode SystemSetUp(System *system, const FieldRequest *request, DM dm, M
     PetscCall(FieldsFind(request, dm, amat, pmat, &evidence, &system->fields));
   }
   if (system->newFields || !request->byNodes) system->nodeSize = request->byNodes ? 0 : 1;
-  system->released    = PETSC_FALSE;
   system->fromAmat    = (PetscBool)(useAmat || amat == pmat);
   system->coordinates = &request->coordinates;
-  PetscCall(ExtractBlocks(system, coupling, &pre, useAmat, &finite));
-  if (!operatorReadable) PetscCall(CompleteFromOperator(system, &pre, amat, &finite));
+  PetscCall(RecordRows(system, coupling));
+  PetscCall(ReadBlocks(system, coupling, &pre, operatorReadable ? NULL : amat, request->roundedSpread, &finite));
   PetscCall(SourceClose(&pre));
   if (amat != pmat) PetscCall(SourceClose(&fromAmat));
-
-  flag = (PetscBool)!finite;
-  PetscCall(AnyRank(system->comm, &flag));
-  if (flag) PetscCall(FailureSet(failure, PC_SETUP_ERROR, "The matrix holds a NaN or an Inf; check its assembly, for instance with -fp_trap"));
-  else {
-    PetscCall(SystemNormalise(system));
-    PetscCall(SystemFindNullSpaces(system, amat, pmat));
-  }
+  if (finite) PetscCall(SystemFindNullSpaces(system, amat, pmat));
+  else PetscCall(FailureSet(failure, PC_SETUP_ERROR, "The matrix holds a NaN or an Inf; check its assembly, for instance with -fp_trap"));
   if (operatorReadable) PetscCall(StampMatrix(amat, &system->described));
   if ((amat == pmat || useAmat) && !system->filled) system->source = system->described;
   PetscCall(PetscLogEventEnd(logEvents.blocks, pmat, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Gives released blocks their entries in full precision again, from the matrices that they were read from. Nothing else changes. */
+/*
+  Gives the blocks their entries in full precision, from the matrices that they were read from. What was found out from rounded entries is
+  found again.
+*/
 PetscErrorCode SystemRestoreBlocks(System *system, Mat amat, Mat pmat)
 {
   const Mat  blocks[]     = {system->A, system->B, system->D, system->C};
-  Mat        fresh[4]     = {NULL, NULL, NULL, NULL};
-  Extraction fromCoupling = {.block = {{system->fromAmat ? &fresh[0] : NULL, &fresh[1]}, {&fresh[2], &fresh[3]}}},
-             fromPre      = {.block = {{&fresh[0], NULL}, {NULL, NULL}}};
-  PetscBool finite;
+  System     exact        = *system;
+  Mat *const fresh[]      = {&exact.A, &exact.B, &exact.D, &exact.C};
+  Extraction fromCoupling = {.block = {{system->fromAmat ? &exact.A : NULL, &exact.B}, {&exact.D, &exact.C}}},
+             fromPre      = {.block = {{&exact.A, NULL}, {NULL, NULL}}};
+  PetscBool finite, wasRounded, again;
   Source    source;
-  Vec       factors;
 
   PetscFunctionBegin;
+  PetscCall(PetscInfo(pmat, "Reading the blocks again, in full precision\n"));
+  PetscCall(IsRounded(system->D, &wasRounded));
+  exact.A = exact.B = exact.D = exact.C = exact.P22 = NULL;
   for (int pre = 0; pre < (system->fromAmat ? 1 : 2); pre++) {
     PetscCall(SourceOpen(pre ? pmat : amat, &source));
     PetscCall(Extract(system, &source, pre ? &fromPre : &fromCoupling, &finite));
     PetscCall(SourceClose(&source));
   }
-  PetscCall(VecCreateMPIWithArray(system->comm, 1, system->fields.unknowns.count[MULTIPLIER], PETSC_DETERMINE, system->scale[MULTIPLIER], &factors));
+  for (PetscInt k = 0; k < system->fields.unknowns.count[MULTIPLIER]; k++) system->scale[MULTIPLIER][k] = system->scale[MULTIPLIER][k] != 0;
+  exact.filled    = system->filled;
+  exact.precision = system->precision = BLOCKS_EXACT;
+  PetscCall(SystemNormalise(&exact, &again));
+  system->hermitianA = exact.hermitianA;
+  system->adjoint    = exact.adjoint;
+  system->needsExact = PETSC_TRUE;
   for (int b = 0; b < 4; b++) {
-    if (b >= 2 && fresh[b]) PetscCall(MatDiagonalScale(fresh[b], factors, NULL));
-    if (fresh[b] && blocks[b]) PetscCall(StoredRefill(fresh[b], blocks[b]));
-    PetscCall(MatDestroy(&fresh[b]));
+    if (*fresh[b] && blocks[b]) PetscCall(StoredRefill(*fresh[b], blocks[b]));
+    PetscCall(MatDestroy(fresh[b]));
   }
-  PetscCall(VecDestroy(&factors));
-  system->released = PETSC_FALSE;
+  if (wasRounded) PetscCall(SystemFindNullSpaces(system, amat, pmat));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -28,7 +28,7 @@ typedef struct {
 
 static void ReadPattern(const Pieces *pieces, Destination *const destinations[], PetscInt i, Pattern *pattern)
 {
-  PetscReal largest[DESTINATION_COUNT] = {0};
+  PetscReal sums[DESTINATION_COUNT] = {0};
 
   pattern->count[PRIMAL] = pattern->count[MULTIPLIER] = 0;
   for (int pass = 0; pass < 2 && i < pieces->size; pass++) {
@@ -41,8 +41,8 @@ static void ReadPattern(const Pieces *pieces, Destination *const destinations[],
         const Destination to   = destinations[p][entry.column];
         const PetscReal   size = PetscAbsScalar(entry.value);
 
-        if (!pass && entry.column != PieceColumn(piece, i)) largest[to.block] = PetscMax(largest[to.block], size);
-        if (pass && to.block != DECOUPLED && size > assemblyRounding * largest[to.block])
+        if (!pass && entry.column != PieceColumn(piece, i)) sums[to.block] += size;
+        if (pass && to.block != DECOUPLED && size > assemblyRounding * sums[to.block])
           pattern->column[to.block][pattern->count[to.block]++] = to.column;
       }
     }

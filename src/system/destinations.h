@@ -20,7 +20,10 @@ typedef struct {
 } Lift;
 
 /* Assembly leaves entries that should have cancelled; they would cost as much as real ones in every sweep. */
-static const PetscReal assemblyRounding = 2000 * PETSC_MACHINE_EPSILON;
+static const PetscReal assemblyRounding = 500 * PETSC_MACHINE_EPSILON;
+
+/* Single precision holds a row whose largest entry lies within this factor of 1. */
+static const PetscReal roundedRange = 1e24;
 
 PetscErrorCode PieceGetDestinations(Piece *piece, PetscInt size, const Destination whole[], const PetscInt first[], Destination **destinations);
 PetscErrorCode ChooseShapeOfA(const Pieces *pieces, Destination *const destinations[], const PetscInt primalRows[], PetscInt primal,

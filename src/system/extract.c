@@ -1,30 +1,23 @@
 /* The rows of one node are gathered into dense blocks, which stay in the cache while they are weighed and copied. */
-#include "sparse/builder.h"
 #include "sys/bulk.h"
 #include "sys/dispatch.h"
 #include "sys/object.h"
 #include "sys/reduce.h"
 #include "sys/sorted.h"
 #include "system/extract.h"
+#include "system/sift.h"
 
 /* Where a column goes. Nodes are numbered through all destinations, each with its owned ones and then its ghosts. */
 typedef struct {
   PetscInt      node;
   unsigned char block, component;
-  unsigned char leads; /* the columns that follow it make up its node */
+  unsigned char leads; /* if the columns from here on make up that node: a bit for each that is not decoupled */
 } Target;
 
 /* The block that a node has in the row that is being gathered, if `round` is the present one. */
 typedef struct {
   PetscInt round, place;
 } Sighting;
-
-/* One destination's nodes, and its part of the row that is being gathered. */
-typedef struct {
-  PetscInt     first, owned, ghosts, *ghostColumns;
-  PetscInt     count, *node;
-  PetscScalar *value;
-} Stream;
 
 typedef struct {
   const Pieces     *pieces;
@@ -34,34 +27,34 @@ typedef struct {
   Shape             shapeOfA;
   Stream            stream[DESTINATION_COUNT];
   Sighting         *sightings;
-  PetscScalar      *blocks; /* of all streams */
   PetscInt          round;
-  CsrBuilder        builders[FIELD_COUNT][FIELD_COUNT];
-  unsigned char    *lifted;  /* whether each row has decoupled columns */
-  PetscReal         total;   /* what it takes to notice a NaN or an Inf */
-  PetscBool         thinned; /* some stored block of A was left out */
-  PetscBool         misfit;  /* a diagonal shape has no place for some entry */
+  Sieve             sieves[FIELD_COUNT][FIELD_COUNT];
+  unsigned char    *lifted; /* whether each row has decoupled columns */
 } Extractor;
 
+/* Into row a of a node that is `height` rows high. */
 UNROLLED void Put(int size, int height, int a, Target to, PetscScalar value, Extractor *self)
 {
-  Stream *stream = &self->stream[to.block];
+  Stream   *stream = &self->stream[to.block];
+  const int values = to.block == PRIMAL ? height * size : height;
 
-  if (size == 1) {
-    stream->node[stream->count]    = to.node;
-    stream->value[stream->count++] = value;
+  if (to.block == DECOUPLED) {
+    stream->count = 1;
+    return;
+  }
+  if (values == 1) {
+    stream->node[stream->count]      = to.node;
+    stream->entries[stream->count++] = value;
     return;
   }
   Sighting *sighting = &self->sightings[to.node];
 
   if (sighting->round != self->round) {
-    PetscScalar *block = stream->value + (ptrdiff_t)stream->count * size * height;
-
-    *sighting                     = (Sighting){self->round, (PetscInt)(block - self->blocks)};
+    *sighting                     = (Sighting){self->round, stream->count * PaddedLength(values)};
     stream->node[stream->count++] = to.node;
-    FOR_SMALL (v, size * height) block[v] = 0;
+    for (int v = 0; v < PaddedLength(values); v += REGISTER) memset(stream->blocks + sighting->place + v, 0, REGISTER * sizeof(double));
   }
-  self->blocks[sighting->place + to.component * height + a] = value;
+  stream->blocks[sighting->place + to.component * height + a] = (double)PetscRealPart(value);
 }
 
 UNROLLED void GatherPart(int size, int height, int a, CsrPart part, PetscInt row, const Target to[], Extractor *self)
@@ -72,43 +65,71 @@ UNROLLED void GatherPart(int size, int height, int a, CsrPart part, PetscInt row
   }
 }
 
-UNROLLED void AppendBlock(int stride, int height, int width, const PetscScalar *const rows[], PetscInt k, PetscInt node, Stream *stream)
+UNROLLED void AppendBlock(int height, int width, const PetscScalar *const rows[], size_t k, PetscInt node, Stream *stream)
 {
-  PetscScalar block[LARGEST_BLOCK] = {0};
+  typedef double Lanes __attribute__((vector_size(REGISTER * sizeof(double)), aligned(sizeof(double)), may_alias));
+  const int      registers                       = PaddedLength(height * width) / REGISTER;
+  double         block[LARGEST_BLOCK + REGISTER] = {0};
 
-  FOR_SMALL (a, height) {
-    __builtin_prefetch(rows[a] + k + PREFETCH_BYTES / sizeof(PetscScalar));
-    FOR_SMALL (c, width) block[c * height + a] = rows[a][k + c];
-  }
-  FOR_SMALL (v, height * width) stream->value[(ptrdiff_t)stream->count * stride + v] = block[v];
+  FOR_BLOCK (DenseShape(height, width), a, c) block[c * height + a] = (double)PetscRealPart(rows[a][k + c]);
+  if (height * width == 1) stream->entries[stream->count] = rows[0][k];
+  else
+    FOR_SMALL (r, registers) {
+      const double *lane = block + (ptrdiff_t)REGISTER * r;
+
+      ((Lanes *)stream->blocks)[(ptrdiff_t)stream->count * registers + r] = (Lanes){lane[0], lane[1], lane[2], lane[3]};
+    }
   stream->node[stream->count++] = node;
 }
 
-/* For rows with the same columns, which start at `first` and are `length` long. A whole block then takes one look at its index. */
-UNROLLED void GatherAlike(int size, int height, CsrPart part, const PetscInt first[], PetscInt length, const Target to[], Mat *const wanted[],
-                          Extractor *self)
+/* From the last block, where it has no bit. False if another block has the rest of its node. */
+UNROLLED PetscBool ClearDecoupled(int size, int height, int bits, PetscInt count, const PetscInt nodes[], double blocks[])
 {
-  const PetscInt    *column = part.column + first[0];
+  int repeated = 0;
+
+  FOR_BLOCK (DenseShape(height, size), a, c)
+    if (!(bits >> c & 1)) blocks[(count - 1) * PaddedLength(height * size) + c * height + a] = 0;
+  for (PetscInt k = 0; k < count - 1; k++) repeated |= nodes[k] == nodes[count - 1];
+  return (PetscBool)!repeated;
+}
+
+/* For rows with the same columns, which start at `first`. A whole block then takes one look at its index. False at a part of one. */
+UNROLLED PetscBool GatherAlike(int size, int height, const CsrPart *part, const PetscInt first[], size_t length, const Target to[], Stream streams[])
+{
+  const PetscInt    *column = part->column + first[0];
   const PetscScalar *rows[LARGEST_NODE];
-  const int          wantsPrimal = wanted[PRIMAL] != NULL, wantsMultiplier = wanted[MULTIPLIER] != NULL;
-  Stream             primal = self->stream[PRIMAL], multiplier = self->stream[MULTIPLIER];
+  Stream             primal = streams[PRIMAL], multiplier = streams[MULTIPLIER];
 
-  FOR_SMALL (a, height) rows[a] = part.value + first[a];
-  for (PetscInt k = 0; k < length; k++) {
-    const Target target = to[column[k]];
+  FOR_SMALL (a, height) rows[a] = part->value + first[a];
+  for (size_t k = 0; k < length;) {
+    const Target *target = to + column[k];
 
-    __builtin_prefetch(column + k + PREFETCH_BYTES / sizeof(PetscInt) / 2);
-    if (target.leads && k + size <= length && column[k + size - 1] == column[k] + size - 1) {
-      if (wantsPrimal) AppendBlock(size * height, height, size, rows, k, target.node, &primal);
-      k += size - 1;
-    } else if (target.block != MULTIPLIER) {
-      self->stream[PRIMAL].count = primal.count;
-      FOR_SMALL (a, height) Put(size, height, a, target, rows[a][k], self);
-      primal.count = self->stream[PRIMAL].count;
-    } else if (wantsMultiplier) AppendBlock(size * height, height, 1, rows, k, target.node, &multiplier);
+    FOR_SMALL (a, height) __builtin_prefetch(rows[a] + k + PREFETCH_BYTES / 2);
+    __builtin_prefetch(column + height * k + PREFETCH_BYTES / 2);
+    if (target->leads && k + size <= length && column[k + size - 1] == column[k] + size - 1) {
+      AppendBlock(height, size, rows, k, target->node, &primal);
+      k += size;
+      if (target->leads == (1 << size) - 1) continue;
+      if (!ClearDecoupled(size, height, target->leads, primal.count, primal.node, primal.blocks)) return PETSC_FALSE;
+      streams[DECOUPLED].count = 1;
+    } else if (target->block == MULTIPLIER) AppendBlock(height, 1, rows, k++, target->node, &multiplier);
+    else if (target->block == PRIMAL) return PETSC_FALSE;
+    else {
+      streams[DECOUPLED].count = 1;
+      k++;
+    }
   }
-  self->stream[PRIMAL].count     = primal.count;
-  self->stream[MULTIPLIER].count = multiplier.count;
+  streams[PRIMAL].count     = primal.count;
+  streams[MULTIPLIER].count = multiplier.count;
+  return PETSC_TRUE;
+}
+
+DISPATCHED static PetscBool GatherAlikeInSize(int size, int height, const CsrPart *part, const PetscInt first[], size_t length, const Target to[],
+                                              Stream streams[])
+{
+  if (height == 3) return GatherAlike(3, 3, part, first, length, to, streams);
+  if (height == 2) return GatherAlike(2, 2, part, first, length, to, streams);
+  return size == 3 ? GatherAlike(3, 1, part, first, length, to, streams) : GatherAlike(2, 1, part, first, length, to, streams);
 }
 
 /* Whether a row needs no filler on its diagonal. */
@@ -117,12 +138,12 @@ UNROLLED PetscBool IsOrdinary(const Extraction *extraction, int field, PetscInt 
   return (PetscBool)(extraction->destination[i].block != DECOUPLED && (field != PRIMAL || extraction->diagonal[i] != 0));
 }
 
-/* False, with nothing done, unless the matrix is one piece and these rows of it are ordinary ones with the same columns. */
+/* False unless the matrix is one piece, and these rows of it are ordinary ones with the same columns, in whole blocks. */
 UNROLLED PetscBool TryGatherAlike(int size, int height, int field, const PetscInt rows[], Extractor *self)
 {
   const Extraction *extraction             = self->extraction;
   const Piece      *piece                  = self->pieces->piece;
-  const CsrPart     parts[]                = {piece->csr.owned, piece->csr.ghost};
+  const CsrPart    *parts[]                = {&piece->csr.owned, &piece->csr.ghost};
   const int         count                  = piece->csr.ghosts ? 2 : 1;
   PetscInt          first[2][LARGEST_NODE] = {{0}}, length[2] = {0, 0};
 
@@ -130,15 +151,17 @@ UNROLLED PetscBool TryGatherAlike(int size, int height, int field, const PetscIn
   FOR_SMALL (a, height) {
     if (!IsOrdinary(extraction, field, rows[a])) return PETSC_FALSE;
     for (int p = 0; p < count; p++) {
-      first[p][a] = parts[p].start[rows[a]];
-      if (!a) length[p] = parts[p].start[rows[a] + 1] - first[p][a];
-      else if (parts[p].start[rows[a] + 1] - first[p][a] != length[p] ||
-               (length[p] && memcmp(parts[p].column + first[p][a], parts[p].column + first[p][0], (size_t)length[p] * sizeof(PetscInt)) != 0))
+      first[p][a] = parts[p]->start[rows[a]];
+      if (!a) length[p] = parts[p]->start[rows[a] + 1] - first[p][a];
+      else if (parts[p]->start[rows[a] + 1] - first[p][a] != length[p] ||
+               (length[p] && memcmp(parts[p]->column + first[p][a], parts[p]->column + first[p][0], (size_t)length[p] * sizeof(PetscInt)) != 0))
         return PETSC_FALSE;
     }
   }
+  FOR_SMALL (g, DESTINATION_COUNT) self->stream[g].count = 0;
   for (int p = 0; p < count; p++)
-    GatherAlike(size, height, parts[p], first[p], length[p], self->targets[0] + p * piece->csr.columns, extraction->block[field], self);
+    if (!GatherAlikeInSize(size, height, parts[p], first[p], (size_t)length[p], self->targets[0] + p * piece->csr.columns, self->stream))
+      return PETSC_FALSE;
   return PETSC_TRUE;
 }
 
@@ -157,195 +180,96 @@ UNROLLED void GatherRow(int size, int height, int a, PetscInt i, Target own, Ext
     if (piece->csr.ghosts) GatherPart(size, height, a, piece->csr.ghost, row, self->targets[p] + piece->csr.columns, self);
   }
   if (extraction->filler[own.block] != 0 && !IsOrdinary(extraction, own.block, i))
-    Put(size, height, a, own, extraction->filler[own.block] / extraction->scale[i], self);
+    Put(size, height, a, own, extraction->filler[own.block] / extraction->sign[i], self);
 }
 
-/* Finds the rounding errors of each row. The diagonal block is left out of that, since a penalty may be on it. */
-UNROLLED void Weigh(Shape dense, int stride, const Stream *stream, PetscInt own, PetscReal negligible[LARGEST_NODE], PetscReal *total)
+UNROLLED void AppendEntry(Stream *stream, PetscInt node, PetscScalar value, int weighed, PetscReal *size)
 {
-  PetscReal largest[LARGEST_BLOCK] = {0}, sums[LARGEST_BLOCK] = {0};
-
-  for (PetscInt k = 0; k < stream->count; k++) {
-    const PetscReal counts = stream->node[k] != own;
-
-    FOR_SMALL (v, ValuesOf(dense)) {
-      const PetscReal size = counts * PetscAbsScalar(stream->value[k * stride + v]);
-
-      largest[v] = size > largest[v] ? size : largest[v];
-      sums[v] += size;
-    }
-  }
-  FOR_BLOCK (dense, a, c) {
-    negligible[a] = PetscMax(negligible[a], assemblyRounding * largest[PlaceInBlock(dense, a, c)]);
-    *total += 0 * sums[PlaceInBlock(dense, a, c)];
-  }
-}
-
-/* Appends the scaled entries that are not rounding errors, and tells whether the row is sorted. */
-UNROLLED PetscBool Emit(Shape shape, int stride, const Stream *stream, PetscInt own, const PetscScalar scale[], CsrBuilder *builder, Extractor *self)
-{
-  const Shape dense                    = DenseShape(HeightOf(shape), WidthOf(shape));
-  const int   keepsAll                 = self->extraction->patternOfA;
-  PetscReal   negligible[LARGEST_NODE] = {0};
-  PetscInt    last = -1, owned = builder->owned.count;
-  int         sorted = 1, misfit = 0;
-
-  Weigh(dense, stride, stream, own, negligible, &self->total);
-  for (PetscInt k = 0; k < stream->count; k++) {
-    const PetscInt  node                 = stream->node[k] - stream->first;
-    const PetscReal cut                  = stream->node[k] != own;
-    PetscScalar     block[LARGEST_BLOCK] = {0};
-    PetscReal       kept                 = 0;
-
-    FOR_BLOCK (dense, a, c) {
-      const PetscScalar value = stream->value[k * stride + PlaceInBlock(dense, a, c)];
-      const PetscReal   size  = PetscAbsScalar(value);
-
-      if (!ShapeHolds(shape, a, c)) misfit |= size > negligible[a];
-      else {
-        const PetscReal keeps = size > (a == c ? cut : 1) * negligible[a] ? 1 : 0;
-
-        block[PlaceInBlock(shape, a, c)] = keeps * scale[a] * value;
-        kept += keeps;
-      }
-    }
-    if (node < stream->owned) {
-      builder->owned.column[owned] = node;
-      FOR_SMALL (v, ValuesOf(shape)) builder->owned.value[(size_t)owned * ValuesOf(shape) + v] = block[v];
-      owned += (kept > 0) | keepsAll;
-    } else if (kept > 0 || keepsAll) CsrArraysAddBlock(&builder->ghost, shape, stream->ghostColumns[node - stream->owned], block);
-    sorted &= node > last;
-    last = node;
-  }
-  const PetscInt appended = owned - builder->owned.count + builder->ghost.count - builder->ghost.start[builder->row];
-
-  if (builder == &self->builders[PRIMAL][PRIMAL] && appended < stream->count) self->thinned = PETSC_TRUE;
-  builder->owned.count = owned;
-  if (misfit && !keepsAll) self->misfit = PETSC_TRUE;
-  return (PetscBool)sorted;
-}
-
-/* One field's part of a row that is written straight to its block. */
-typedef struct {
-  PetscInt    *column, count;
-  PetscScalar *value;
-  PetscReal    largest;
-} Run;
-
-UNROLLED void RunAdd(Run *run, PetscInt column, PetscScalar value, int weighed)
-{
-  run->column[run->count]  = column;
-  run->value[run->count++] = value;
-  if (weighed) run->largest = PetscMax(run->largest, PetscAbsScalar(value));
-}
-
-/* Gives the number of entries that are not rounding errors. `own` is the column of the diagonal, or -1. */
-UNROLLED PetscInt RunThin(Run run, PetscInt own, PetscReal *total)
-{
-  PetscInt  kept = 0;
-  PetscReal sum  = 0;
-
-  for (PetscInt k = 0; k < run.count; k++) {
-    const PetscReal size = PetscAbsScalar(run.value[kept] = run.value[k]);
-
-    run.column[kept] = run.column[k];
-    kept += size > (run.column[k] == own ? 0 : assemblyRounding * run.largest);
-    sum += size;
-  }
-  *total += 0 * sum;
-  return kept;
+  stream->node[stream->count]      = node;
+  stream->entries[stream->count++] = value;
+  if (weighed) *size += PetscAbsScalar(value);
 }
 
 /* The short way for single entries. False, with nothing done, unless the matrix is one piece and this is an ordinary row without ghosts. */
-UNROLLED PetscBool TryCopyRow(int field, PetscInt node, PetscInt i, Extractor *self)
+DISPATCHED static PetscBool TryCopyRow(int field, PetscInt own, PetscInt i, Extractor *self)
 {
-  const Piece      *piece    = self->pieces->piece;
-  const CsrPart     part     = piece->csr.owned;
-  const Target     *to       = self->targets[0];
-  const PetscInt    first    = self->stream[MULTIPLIER].first;
-  const PetscScalar scale    = self->extraction->scale[i];
-  CsrBuilder       *builders = self->builders[field];
-  Run               runs[FIELD_COUNT];
+  const Piece  *piece                = self->pieces->piece;
+  const CsrPart part                 = piece->csr.owned;
+  const Target *to                   = self->targets[0];
+  Stream        streams[FIELD_COUNT] = {self->stream[PRIMAL], self->stream[MULTIPLIER]};
+  PetscReal     size[FIELD_COUNT]    = {0, 0};
 
   if (self->pieces->count > 1 || piece->rowAt || self->extraction->patternOfA || !IsOrdinary(self->extraction, field, i)) return PETSC_FALSE;
   if (piece->csr.ghosts && piece->csr.ghost.start[i] < piece->csr.ghost.start[i + 1]) return PETSC_FALSE;
-  FOR_SMALL (g, FIELD_COUNT) {
-    const CsrArrays *out = &builders[g].owned;
-
-    runs[g] = out->start ? (Run){out->column + out->count, 0, out->value + out->count, 0} : (Run){self->stream[g].node, 0, self->stream[g].value, 0};
-  }
+  FOR_SMALL (g, FIELD_COUNT) streams[g].count = 0;
   for (PetscInt k = part.start[i], end = part.start[i + 1]; k < end; k++) {
     const PetscInt j = part.column[k];
 
     __builtin_prefetch(part.value + k + PREFETCH_BYTES / sizeof(PetscScalar));
-    if (to[j].block == PRIMAL) RunAdd(&runs[PRIMAL], to[j].node, scale * part.value[k], j != i);
-    else if (to[j].block == MULTIPLIER) RunAdd(&runs[MULTIPLIER], to[j].node - first, scale * part.value[k], j != i);
+    if (to[j].block == PRIMAL) AppendEntry(&streams[PRIMAL], to[j].node, part.value[k], j != i, &size[PRIMAL]);
+    else if (to[j].block == MULTIPLIER) AppendEntry(&streams[MULTIPLIER], to[j].node, part.value[k], j != i, &size[MULTIPLIER]);
     else self->lifted[i] = 1;
   }
   FOR_SMALL (g, FIELD_COUNT) {
-    if (!builders[g].owned.start) continue;
-    const PetscInt kept = RunThin(runs[g], g == field ? node : -1, &self->total);
+    const PetscReal sign  = PetscRealPart(self->extraction->sign[i]);
+    Sieve          *sieve = &self->sieves[field][g];
 
-    if (field == PRIMAL && g == PRIMAL && kept < runs[g].count) self->thinned = PETSC_TRUE;
-    builders[g].owned.count += kept;
-    CsrBuilderCloseRow(&builders[g]);
+    if (!sieve->builder.owned.start) continue;
+    if (sieve->builder.owned.rounded) (void)SiftEntries(PETSC_TRUE, PETSC_TRUE, streams[g], own, size[g], sign, sieve);
+    else (void)SiftEntries(PETSC_FALSE, PETSC_TRUE, streams[g], own, size[g], sign, sieve);
+    CsrBuilderCloseRow(&sieve->builder);
   }
   return PETSC_TRUE;
 }
 
 /* `rows` are those of the whole. */
-UNROLLED PetscErrorCode ExtractNode(Shape shapeOfA, int field, PetscInt node, const PetscInt rows[], Extractor *self)
+UNROLLED PetscErrorCode ExtractNode(int size, int field, PetscInt node, const PetscInt rows[], Extractor *self)
 {
-  const int      size = HeightOf(shapeOfA), height = field == PRIMAL ? size : 1;
-  const PetscInt own                 = self->stream[field].first + node;
-  PetscScalar    scale[LARGEST_NODE] = {0};
+  const int      height             = field == PRIMAL ? size : 1;
+  const PetscInt own                = self->stream[field].first + node;
+  PetscReal      sign[LARGEST_NODE] = {0};
+  PetscErrorCode code               = PETSC_SUCCESS;
 
-  if (size == 1 && TryCopyRow(field, node, rows[0], self)) return PETSC_SUCCESS;
-  self->round++;
-  FOR_SMALL (g, DESTINATION_COUNT) self->stream[g].count = 0;
-  if (!TryGatherAlike(size, height, field, rows, self))
+  if (!self->extraction->block[field][PRIMAL] && !self->extraction->block[field][MULTIPLIER]) return PETSC_SUCCESS;
+  if (size == 1 && TryCopyRow(field, own, rows[0], self)) return PETSC_SUCCESS;
+  if (!TryGatherAlike(size, height, field, rows, self)) {
+    self->round++;
+    FOR_SMALL (g, DESTINATION_COUNT) self->stream[g].count = 0;
     for (int a = 0; a < height; a++) GatherRow(size, height, a, rows[a], (Target){own, (unsigned char)field, (unsigned char)a, 0}, self);
-  FOR_SMALL (a, height) scale[a] = self->extraction->scale[rows[a]];
-  for (int a = 0; a < height && self->stream[DECOUPLED].count; a++) self->lifted[rows[a]] = 1;
-  FOR_SMALL (g, FIELD_COUNT) {
-    const Shape    shape   = g == PRIMAL ? (field == PRIMAL ? shapeOfA : DenseShape(1, size)) : DenseShape(height, 1);
-    CsrBuilder    *builder = &self->builders[field][g];
-    PetscErrorCode code    = PETSC_SUCCESS;
-
-    if (!builder->owned.start) continue;
-    if (builder->owned.capacity - builder->owned.count < self->stream[g].count)
-      code = CsrArraysReserve(&builder->owned, shape, self->stream[g].count);
-    if (code) return code;
-    if (Emit(shape, size * height, &self->stream[g], own, scale, builder, self)) CsrBuilderCloseRow(builder);
-    else code = CsrBuilderEndRow(builder);
-    if (code) return code;
   }
-  return PETSC_SUCCESS;
+  FOR_SMALL (a, height) {
+    sign[a] = PetscRealPart(self->extraction->sign[rows[a]]);
+    if (self->stream[DECOUPLED].count) self->lifted[rows[a]] = 1;
+  }
+  FOR_SMALL (g, FIELD_COUNT)
+    if (self->extraction->block[field][g] && !code) code = SiftRow(&self->stream[g], own, sign, &self->sieves[field][g]);
+  return code;
 }
 
-UNROLLED void ExtractNodes(Shape shapeOfA, Extractor *self, PetscErrorCode *code)
+UNROLLED PetscErrorCode ExtractNodes(int size, Extractor *self)
 {
   const PetscInt nodes = self->stream[PRIMAL].owned;
+  PetscErrorCode code  = PETSC_SUCCESS;
 
-  for (PetscInt node = 0, i = 0, multiplier = 0; node <= nodes && !*code && HeightOf(shapeOfA) == WidthOf(shapeOfA); node++) {
+  for (PetscInt node = 0, i = 0, multiplier = 0; node <= nodes && !code; node++) {
     PetscInt rows[LARGEST_NODE] = {0}, first = self->pieces->size;
 
-    for (int a = 0; a < HeightOf(shapeOfA) && node < nodes; a++) {
-      rows[a] = self->extraction->primalRows[node * HeightOf(shapeOfA) + a];
+    for (int a = 0; a < size && node < nodes; a++) {
+      rows[a] = self->extraction->primalRows[node * size + a];
       first   = PetscMin(first, rows[a]);
     }
-    for (; i < first && !*code; i++)
-      if (self->extraction->field[i] != PRIMAL) *code = ExtractNode(shapeOfA, MULTIPLIER, multiplier++, &i, self);
-    if (node < nodes && !*code) *code = ExtractNode(shapeOfA, PRIMAL, node, rows, self);
+    for (; i < first && !code; i++)
+      if (self->extraction->field[i] != PRIMAL) code = ExtractNode(size, MULTIPLIER, multiplier++, &i, self);
+    if (node < nodes && !code) code = ExtractNode(size, PRIMAL, node, rows, self);
   }
+  return code;
 }
 
-DISPATCHED static PetscErrorCode ExtractAllNodes(Extractor *self)
+static PetscErrorCode ExtractAllNodes(Extractor *self)
 {
-  PetscErrorCode code = PETSC_SUCCESS;
+  const int size = HeightOf(self->shapeOfA);
 
-  FOR_SHAPE(self->shapeOfA, ExtractNodes, self, &code);
-  return code;
+  return size == 1 ? ExtractNodes(1, self) : size == 2 ? ExtractNodes(2, self) : ExtractNodes(3, self);
 }
 
 /* Numbers one field's nodes from `firstNode` on, and lists its ghosts. */
@@ -384,13 +308,20 @@ UNROLLED void FindTargets(Shape shapeOfA, const Extractor *self, PetscInt p, con
 
     if (to.block == PRIMAL) self->targets[p][j] = TargetOf(HeightOf(shapeOfA), &self->stream[PRIMAL], first[PRIMAL], to, ghost);
     else if (to.block == MULTIPLIER) self->targets[p][j] = TargetOf(1, &self->stream[MULTIPLIER], first[MULTIPLIER], to, ghost);
-    else self->targets[p][j] = (Target){self->stream[DECOUPLED].first, DECOUPLED, 0, 0};
+    else self->targets[p][j] = (Target){0, DECOUPLED, 0, 0};
   }
   for (PetscInt j = 0, size = HeightOf(shapeOfA); j + size <= csr->columns + csr->ghosts && size > 1; j++) {
-    Target *run = self->targets[p] + j;
+    Target  *run  = self->targets[p] + j;
+    PetscInt node = -1;
+    int      bits = 0, fits = 1;
 
-    run->leads = run->block == PRIMAL;
-    FOR_SMALL (c, HeightOf(shapeOfA)) run->leads &= run[c].node == run->node && run[c].component == c;
+    FOR_SMALL (c, HeightOf(shapeOfA)) {
+      if (run[c].block == DECOUPLED) continue;
+      fits &= run[c].block == PRIMAL && run[c].component == c && (!bits || run[c].node == node);
+      node = run[c].node;
+      bits |= 1 << c;
+    }
+    if (fits && bits) *run = (Target){node, run->block, 0, (unsigned char)bits};
   }
 }
 
@@ -404,7 +335,6 @@ static PetscErrorCode CreateStreams(Extractor *self, const PetscInt count[], con
     PetscCall(ListNodes(self, f, f == PRIMAL ? size : 1, count[f], nodes, &self->stream[f]));
     nodes += self->stream[f].owned + self->stream[f].ghosts;
   }
-  self->stream[DECOUPLED].first = nodes;
   for (PetscInt p = 0; p < self->pieces->count; p++) {
     const CsrView *csr  = &self->pieces->piece[p].csr;
     PetscInt       most = 0;
@@ -416,12 +346,12 @@ static PetscErrorCode CreateStreams(Extractor *self, const PetscInt count[], con
   }
   const size_t room = (size_t)longest * (size_t)size;
 
-  PetscCall(BulkCalloc(size > 1 ? nodes + 1 : 0, &self->sightings));
+  PetscCall(BulkCalloc(size > 1 ? nodes : 0, &self->sightings));
   PetscCall(BulkCalloc(self->pieces->size, &self->lifted));
-  PetscCall(BulkMalloc(DESTINATION_COUNT * room * (size_t)(size * size), &self->blocks));
-  for (size_t g = 0; g < DESTINATION_COUNT; g++) {
+  for (int g = 0; g < FIELD_COUNT; g++) {
     PetscCall(BulkMalloc(room, &self->stream[g].node));
-    self->stream[g].value = self->blocks + g * room * (size_t)(size * size);
+    PetscCall(BulkMalloc(room, &self->stream[g].entries));
+    PetscCall(BulkMalloc(size > 1 ? room * (size_t)PaddedLength((int)(size * size)) : 0, &self->stream[g].blocks));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -445,14 +375,33 @@ static PetscErrorCode RunAll(Extractor *self)
     for (int g = 0; g < FIELD_COUNT; g++) {
       const Shape shape = f == PRIMAL && g == PRIMAL ? self->shapeOfA : DenseShape(f == PRIMAL ? size : 1, g == PRIMAL ? size : 1);
 
-      if (self->extraction->block[f][g])
-        PetscCall(CsrBuilderCreateInShape(CommOf(self->pieces->matrix), shape, self->stream[f].owned, self->stream[g].owned,
-                                          owned[f] / ValuesOf(shape), ghost, &self->builders[f][g]));
+      CsrBuilder *builder = &self->sieves[f][g].builder;
+
+      PetscCall(CsrBuilderDestroy(builder));
+      self->sieves[f][g] = (Sieve){.keepsAll = self->extraction->patternOfA};
+      if (!self->extraction->block[f][g]) continue;
+      PetscCall(CsrBuilderCreateInShape(CommOf(self->pieces->matrix), shape, self->stream[f].owned, self->stream[g].owned, owned[f] / ValuesOf(shape),
+                                        ghost, builder));
+      if (self->extraction->rounded && (f == PRIMAL || g == PRIMAL)) PetscCall(CsrBuilderRound(builder, (PetscBool)(f == g)));
     }
   }
-  self->misfit = PETSC_FALSE;
   PetscCall(ExtractAllNodes(self));
-  if (IsDiagonalShape(self->shapeOfA)) PetscCall(AnyRank(CommOf(self->pieces->matrix), &self->misfit));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The shape came from a sample, and the range was only known of the diagonal. If either was wrong, a second pass has both right. */
+static PetscErrorCode RunUntilItFits(Extractor *self, Extraction *extraction)
+{
+  PetscReal misfits[2] = {0, 0};
+
+  PetscFunctionBegin;
+  PetscCall(RunAll(self));
+  misfits[0] = self->sieves[PRIMAL][PRIMAL].crossed;
+  for (int b = 0; b < 3 && extraction->rounded; b++) misfits[1] += self->sieves[b / FIELD_COUNT][b % FIELD_COUNT].extreme;
+  if (extraction->rounded || IsDiagonalShape(self->shapeOfA)) PetscCall(MaxOverRanks(CommOf(self->pieces->matrix), 2, misfits));
+  if (misfits[0] > 0) self->shapeOfA = DenseShape(extraction->nodeSize, extraction->nodeSize);
+  if (misfits[1] > 0) extraction->rounded = PETSC_FALSE;
+  if (misfits[0] + misfits[1] > 0) PetscCall(RunAll(self));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -490,7 +439,7 @@ static PetscErrorCode LiftRow(Extractor *self, PetscInt i, CsrBuilder *builder)
       }
     }
   }
-  self->total += 0 * size;
+  self->sieves[PRIMAL][PRIMAL].total += 0 * size;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -526,11 +475,12 @@ static PetscErrorCode ExtractorDestroy(Extractor *self)
   for (int g = 0; g < DESTINATION_COUNT; g++) {
     PetscCall(PetscFree(self->stream[g].ghostColumns));
     PetscCall(PetscFree(self->stream[g].node));
+    PetscCall(PetscFree(self->stream[g].entries));
+    PetscCall(PetscFree(self->stream[g].blocks));
   }
   PetscCall(PetscFree2(self->destinations, self->targets));
   PetscCall(PetscFree(self->sightings));
   PetscCall(PetscFree(self->lifted));
-  PetscCall(PetscFree(self->blocks));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -549,18 +499,16 @@ PetscErrorCode PiecesExtract(Pieces *pieces, const PetscInt count[FIELD_COUNT], 
   else PetscCall(ChooseShapeOfA(pieces, self.destinations, extraction->primalRows, count[PRIMAL], extraction->nodeSize, &self.shapeOfA));
   extraction->nodeSize = HeightOf(self.shapeOfA);
   PetscCall(CreateStreams(&self, count, first));
-  PetscCall(RunAll(&self));
-  if (self.misfit) {
-    for (int b = 0; b < FIELD_COUNT * FIELD_COUNT; b++) PetscCall(CsrBuilderDestroy(&self.builders[b / FIELD_COUNT][b % FIELD_COUNT]));
-    self.shapeOfA = DenseShape(extraction->nodeSize, extraction->nodeSize);
-    PetscCall(RunAll(&self));
-  }
+  PetscCall(RunUntilItFits(&self, extraction));
   for (int f = 0; f < FIELD_COUNT; f++)
     for (int g = 0; g < FIELD_COUNT; g++)
-      if (extraction->block[f][g]) PetscCall(Deliver(&self.builders[f][g], (PetscBool)(f == MULTIPLIER && g == MULTIPLIER), extraction->block[f][g]));
+      if (extraction->block[f][g])
+        PetscCall(Deliver(&self.sieves[f][g].builder, (PetscBool)(f == MULTIPLIER && g == MULTIPLIER), extraction->block[f][g]));
   if (extraction->lift) PetscCall(ExtractLift(&self, extraction->lift));
-  extraction->thinned = self.thinned;
-  extraction->finite  = (PetscBool)!PetscIsInfOrNanReal(self.total);
+  extraction->thinned = self.sieves[PRIMAL][PRIMAL].thinned;
+  extraction->finite  = PETSC_TRUE;
+  for (int b = 0; b < FIELD_COUNT * FIELD_COUNT; b++)
+    if (PetscIsInfOrNanReal(self.sieves[b / FIELD_COUNT][b % FIELD_COUNT].total)) extraction->finite = PETSC_FALSE;
   PetscCall(ExtractorDestroy(&self));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -12,16 +12,17 @@
 static PetscErrorCode FindCommonFactor(const System *system, Vec x, Vec y, Vec work, PetscScalar *factor)
 {
   PetscScalar across;
-  PetscReal   length;
+  PetscReal   length, agreement;
 
   PetscFunctionBegin;
+  PetscCall(GetAgreement(system->D, PROBE_AGREEMENT, &agreement));
   PetscCall(FillWithNoise(y, 3));
   PetscCall(MatMult(system->B, y, x));
   PetscCall(VecNormalize(x, &length));
   PetscCall(MatMult(system->D, x, work));
   PetscCall(VecDot(work, y, &across));
   *factor = across != 0 && length > 0 ? -length / across : 1;
-  if (PetscAbsScalar(*factor * *factor - 1) <= PROBE_AGREEMENT) *factor = PetscRealPart(*factor) > 0 ? 1 : -1;
+  if (PetscAbsScalar(*factor * *factor - 1) <= agreement) *factor = PetscRealPart(*factor) > 0 ? 1 : -1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -64,8 +65,10 @@ static PetscErrorCode FindRowFactors(System *system, Vec x, PetscScalar common, 
   Vec                images[4];
   PetscInt           rows;
   PetscBool          differs = PETSC_FALSE;
+  PetscReal          agreement;
 
   PetscFunctionBegin;
+  PetscCall(GetAgreement(system->D, PETSC_SQRT_MACHINE_EPSILON, &agreement));
   for (int v = 0; v < 4; v++) PetscCall(BulkVecLike(factors, &images[v]));
   for (unsigned p = 0; p < 2; p++) {
     PetscCall(FillWithNoise(x, 4 + p));
@@ -79,7 +82,7 @@ static PetscErrorCode FindRowFactors(System *system, Vec x, PetscScalar common, 
   for (PetscInt k = 0; k < rows; k++) {
     const int         larger    = PetscAbsScalar(have[1][k]) > PetscAbsScalar(have[0][k]);
     const PetscScalar own       = have[larger][k] != 0 ? -want[larger][k] / have[larger][k] : 0;
-    const PetscReal   tolerance = PETSC_SQRT_MACHINE_EPSILON * (PetscAbsScalar(want[0][k]) + PetscAbsScalar(want[1][k]));
+    const PetscReal   tolerance = agreement * (PetscAbsScalar(want[0][k]) + PetscAbsScalar(want[1][k]));
 
     if (PetscAbsScalar(common * have[0][k] + want[0][k]) + PetscAbsScalar(common * have[1][k] + want[1][k]) <= tolerance) continue;
     if (own != 0 && PetscAbsScalar(own * have[!larger][k] + want[!larger][k]) <= tolerance) factor[k] = own;
@@ -125,13 +128,46 @@ static PetscErrorCode NegatePenalisedRows(System *system, Vec factors, Vec work)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SystemNormalise(System *system)
+/* A far factor could take D out of the range of single precision. */
+static PetscErrorCode SpoilsRounding(const System *system, Vec factors, PetscBool *spoils)
+{
+  const PetscReal    farthest = 1e6;
+  const PetscScalar *factor;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArrayRead(factors, &factor));
+  for (PetscInt k = 0; k < system->fields.unknowns.count[MULTIPLIER]; k++)
+    if (PetscAbsScalar(factor[k]) > farthest || PetscAbsScalar(factor[k]) * farthest < 1) *spoils = PETSC_TRUE;
+  PetscCall(VecRestoreArrayRead(factors, &factor));
+  PetscCall(AnyRank(system->comm, spoils));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ScaleMultiplierRows(System *system, Vec factors)
 {
   const PetscScalar *factor;
-  Mat                rows[] = {system->D, system->C, system->P22};
-  Vec                pair[FIELD_COUNT], factors;
-  PetscScalar        common = 1;
+  const Mat          rows[] = {system->D, system->C, system->P22};
   PetscBool          flag;
+
+  PetscFunctionBegin;
+  for (int m = 0; m < 3; m++) { /* a wrapped operator reads system->scale itself */
+    if (rows[m]) PetscCall(HasRows(rows[m], &flag));
+    if (rows[m] && flag) PetscCall(MatDiagonalScale(rows[m], factors, NULL));
+  }
+  PetscCall(VecGetArrayRead(factors, &factor));
+  for (PetscInt k = 0; k < system->fields.unknowns.count[MULTIPLIER]; k++) system->scale[MULTIPLIER][k] *= factor[k];
+  PetscCall(VecRestoreArrayRead(factors, &factor));
+  if (system->P22) PetscCall(OperatorsAgree(system->P22, system->C, &flag));
+  if (system->P22 && flag) PetscCall(MatDestroy(&system->P22));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Leaves rounded blocks as they are if it `needsExact` ones. */
+PetscErrorCode SystemNormalise(System *system, PetscBool *needsExact)
+{
+  Vec         pair[FIELD_COUNT], factors;
+  PetscScalar common = 1;
+  PetscBool   flag;
 
   PetscFunctionBegin;
   PetscCall(IsHermitianOnProbe(system->A, system->diagonal, &system->hermitianA));
@@ -144,16 +180,10 @@ PetscErrorCode SystemNormalise(System *system)
   PetscCall(HasRows(system->B, &flag));
   if (flag) PetscCall(FindRowFactors(system, pair[PRIMAL], common, factors));
   if (system->assembled && system->C) PetscCall(NegatePenalisedRows(system, factors, pair[MULTIPLIER]));
-  for (int m = 0; m < 3; m++) { /* a wrapped operator reads system->scale itself */
-    if (rows[m]) PetscCall(HasRows(rows[m], &flag));
-    if (rows[m] && flag) PetscCall(MatDiagonalScale(rows[m], factors, NULL));
-  }
-  PetscCall(VecGetArrayRead(factors, &factor));
-  for (PetscInt k = 0; k < system->fields.unknowns.count[MULTIPLIER]; k++) system->scale[MULTIPLIER][k] *= factor[k];
-  PetscCall(VecRestoreArrayRead(factors, &factor));
+  *needsExact = PETSC_FALSE;
+  if (system->precision == BLOCKS_ROUNDED) PetscCall(SpoilsRounding(system, factors, needsExact));
+  if (!*needsExact) PetscCall(ScaleMultiplierRows(system, factors));
   PetscCall(VecDestroy(&factors));
   PetscCall(PairDestroy(pair));
-  if (system->P22) PetscCall(OperatorsAgree(system->P22, system->C, &flag));
-  if (system->P22 && flag) PetscCall(MatDestroy(&system->P22));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -3,4 +3,4 @@
 
 #include "system/system.h"
 
-PetscErrorCode SystemNormalise(System *system);
+PetscErrorCode SystemNormalise(System *system, PetscBool *needsExact);

@@ -1,3 +1,4 @@
+#include "sparse/probe.h"
 #include "sys/bulk.h"
 #include "sys/noise.h"
 #include "sys/object.h"
@@ -11,9 +12,10 @@ static PetscErrorCode Annihilates(Mat matrix, PetscBool adjoint, Vec y, PetscBoo
 {
   PetscErrorCode (*multiply)(Mat, Vec, Vec) = adjoint ? MatMultHermitianTranspose : MatMult;
   Vec       noise, image;
-  PetscReal small, typical;
+  PetscReal small, typical, agreement;
 
   PetscFunctionBegin;
+  PetscCall(GetAgreement(matrix, PETSC_SQRT_MACHINE_EPSILON, &agreement));
   PetscCall(BulkVecsFor(matrix, adjoint ? &image : &noise, adjoint ? &noise : &image));
   PetscCall(FillWithNoise(noise, 7));
   PetscCall(VecNormalize(noise, NULL));
@@ -21,7 +23,7 @@ static PetscErrorCode Annihilates(Mat matrix, PetscBool adjoint, Vec y, PetscBoo
   PetscCall(VecNorm(image, NORM_2, &typical));
   PetscCall(multiply(matrix, y, image));
   PetscCall(VecNorm(image, NORM_2, &small));
-  *annihilates = (PetscBool)(small <= PETSC_SQRT_MACHINE_EPSILON * typical);
+  *annihilates = (PetscBool)(small <= agreement * typical);
   PetscCall(VecDestroy(&noise));
   PetscCall(VecDestroy(&image));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -39,7 +39,7 @@ UNROLLED void AddSquaresOfPart(Shape shape, const CsrPart *part, PetscInt row, c
 
   for (PetscInt k = part->start[row], end = part->start[row + 1]; k < end && HeightOf(shape) == 1; k++)
     FOR_SMALL (c, WidthOf(shape))
-      sums[c] += PetscSqr(PetscAbsScalar(CsrPartBlock(part, shape, k)[c])) * inverse[part->column[k] * WidthOf(shape) + c];
+      sums[c] += PetscSqr(PetscAbsScalar(CsrPartValueIn(part, shape, k, c))) * inverse[part->column[k] * WidthOf(shape) + c];
   FOR_SMALL (c, WidthOf(shape)) *total += sums[c];
 }
 

@@ -23,6 +23,12 @@ typedef struct {
   PetscBool nodesSought, linearSought;
 } Elements;
 
+typedef enum {
+  BLOCKS_EXACT,
+  BLOCKS_ROUNDED, /* read in single precision, but for C */
+  BLOCKS_RELEASED /* held only as the sweeps read them */
+} Precision;
+
 typedef struct {
   MPI_Comm     comm;
   Fields       fields;     /* empty on a multigrid level, whose vectors are the two fields end to end */
@@ -31,7 +37,8 @@ typedef struct {
   Mat          A, B, D, C;          /* C is NULL when zero */
   Mat          P22;                 /* the multiplier block of the preconditioning matrix, where that is not C */
   PetscInt     nodeSize;            /* of the blocks that those are stored in */
-  PetscBool    released;            /* some of them may be held in single precision alone */
+  Precision    precision;           /* of A, B, D and C */
+  PetscBool    needsExact;          /* so later values are not read in single precision first */
   PetscBool    thinned;             /* on this rank, A lacks some block that the program stored */
   PetscBool    fromAmat;            /* A is the operator's */
   PetscBool    assembled;           /* false when B, D and C only apply the operator */

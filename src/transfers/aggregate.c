@@ -27,7 +27,7 @@ static PetscErrorCode FindStrongest(Graph *graph, int partCount, PetscReal scale
     PetscReal       sum = 0;
 
     for (int p = 0; p < 2; p++)
-      for (PetscInt k = parts[p]->start[i]; k < parts[p]->start[i + 1] && sum <= limit; k++) sum += PetscAbsScalar(parts[p]->value[k]);
+      for (PetscInt k = parts[p]->start[i]; k < parts[p]->start[i + 1] && sum <= limit; k++) sum += PetscAbsScalar(CsrPartValue(parts[p], k));
     graph->aggregate[i] = sum > limit ? UNASSIGNED : ISOLATED;
     scale[i]            = sum > limit && diagonal > 0 ? 1 / PetscSqrtReal(diagonal) : 0;
   }
@@ -39,7 +39,7 @@ static PetscErrorCode FindStrongest(Graph *graph, int partCount, PetscReal scale
     for (int p = 0; p < partCount; p++) {
       for (PetscInt k = parts[p]->start[i]; k < parts[p]->start[i + 1]; k++) {
         const PetscInt  j        = p * view->rows + parts[p]->column[k];
-        const PetscReal strength = Strength(graph, scale, i, j, parts[p]->value[k]);
+        const PetscReal strength = Strength(graph, scale, i, j, CsrPartValue(parts[p], k));
 
         if (strength <= (1 + PETSC_SQRT_MACHINE_EPSILON) * best) continue; /* rounding must not break ties */
         best         = strength;
@@ -77,7 +77,7 @@ static PetscErrorCode FindStrongCouplings(Graph *graph, PetscReal share, PetscBo
     for (int p = 0; p < (withGhosts ? 2 : 1); p++) {
       for (PetscInt k = parts[p]->start[i]; k < parts[p]->start[i + 1]; k++) {
         const PetscInt  j        = p * rows + parts[p]->column[k];
-        const PetscReal strength = Strength(graph, scale, i, j, parts[p]->value[k]);
+        const PetscReal strength = Strength(graph, scale, i, j, CsrPartValue(parts[p], k));
 
         graph->neighbour[count] = j;
         count += (strength > 0) & (j != favourite[i]) & (strength * strength >= bar * strongest[j]);
