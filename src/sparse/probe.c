@@ -8,14 +8,14 @@
 #include "sys/object.h"
 #include "sys/reduce.h"
 
-/* The relative difference that rounding can explain in a product with the matrix, given that for full precision. */
-PetscErrorCode GetAgreement(Mat matrix, PetscReal inFull, PetscReal *agreement)
+/* The machine epsilon of the matrix's entries. */
+PetscErrorCode GetEpsilon(Mat matrix, PetscReal *epsilon)
 {
   PetscBool rounded;
 
   PetscFunctionBegin;
   PetscCall(IsRounded(matrix, &rounded));
-  *agreement = rounded ? 16 * FLT_EPSILON : inFull;
+  *epsilon = rounded ? FLT_EPSILON : PETSC_MACHINE_EPSILON;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -64,10 +64,10 @@ PetscErrorCode IsHermitianOnProbe(Mat matrix, Vec knownDiagonal, PetscBool *herm
   Vec                probe, image, mirrored;
   PetscInt           rows;
   PetscBool          differs = PETSC_FALSE;
-  PetscReal          agreement;
+  PetscReal          epsilon;
 
   PetscFunctionBegin;
-  PetscCall(GetAgreement(matrix, PROBE_AGREEMENT, &agreement));
+  PetscCall(GetEpsilon(matrix, &epsilon));
   PetscCall(BulkVecsFor(matrix, &probe, &image));
   PetscCall(BulkVecLike(image, &mirrored));
   PetscCall(FillWithNoise(probe, 2));
@@ -80,7 +80,7 @@ PetscErrorCode IsHermitianOnProbe(Mat matrix, Vec knownDiagonal, PetscBool *herm
   PetscCall(VecGetArrayRead(mirrored, &size));
   PetscCall(VecGetArrayRead(probe, &diagonal));
   for (PetscInt i = 0; i < rows; i++)
-    if (!(PetscAbsScalar(gap[i]) <= agreement * (PetscAbsScalar(diagonal[i]) + PetscAbsScalar(size[i])))) differs = PETSC_TRUE;
+    if (!(PetscAbsScalar(gap[i]) <= AgreementAt(epsilon) * (PetscAbsScalar(diagonal[i]) + PetscAbsScalar(size[i])))) differs = PETSC_TRUE;
   PetscCall(VecRestoreArrayRead(image, &gap));
   PetscCall(VecRestoreArrayRead(mirrored, &size));
   PetscCall(VecRestoreArrayRead(probe, &diagonal));

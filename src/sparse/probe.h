@@ -6,7 +6,13 @@
 /* The relative difference that rounding can explain. */
 #define PROBE_AGREEMENT (1e5 * PETSC_MACHINE_EPSILON)
 
-PetscErrorCode GetAgreement(Mat matrix, PetscReal inFull, PetscReal *agreement);
+/* The same for entries that were rounded to this machine epsilon after their assembly. */
+static inline PetscReal AgreementAt(PetscReal epsilon)
+{
+  return PetscMax(PROBE_AGREEMENT, 16 * epsilon);
+}
+
+PetscErrorCode GetEpsilon(Mat matrix, PetscReal *epsilon);
 PetscErrorCode OperatorsAgree(Mat first, Mat second, PetscBool *agree);
 PetscErrorCode IsHermitianOnProbe(Mat matrix, Vec knownDiagonal, PetscBool *hermitian);
 PetscErrorCode MeasureContraction(Mat matrix, PC pc, PetscInt steps, PetscReal *factor);

@@ -34,8 +34,8 @@ DEFINE_ADD_BLOCK_PRODUCT(PetscScalar)
 UNROLLED void AddRowsOfShapes(Shape rowShape, Shape factorShape, Factors factors, CsrPart rows, PetscInt offset, Accumulator *sums)
 {
   const size_t values       = (size_t)ValuesOf(ProductShape(factorShape, rowShape));
-  PetscScalar *restrict sum = sums->sum;
-  PetscInt *restrict listed = sums->listed, *restrict columns = sums->columns, count = sums->count;
+  PetscScalar *restrict sum = sums->sum + (size_t)offset * values;
+  PetscInt *restrict listed = sums->listed + offset, *restrict columns = sums->columns + sums->count;
   const PetscInt round = sums->round;
 
   if (WidthOf(factorShape) != HeightOf(rowShape)) return;
@@ -50,12 +50,12 @@ UNROLLED void AddRowsOfShapes(Shape rowShape, Shape factorShape, Factors factors
       FOR_SMALL (v, ValuesOf(factorShape)) factor[v] = taken[v];
       FOR_SMALL (v, ValuesOf(factorShape)) taken[v] = 0;
     }
-    for (PetscInt k = rows.start[factors.column[f]], end = rows.start[factors.column[f] + 1]; k < end; k++) {
-      const PetscInt j = rows.column[k] + offset;
+    for (ptrdiff_t k = rows.start[factors.column[f]], end = rows.start[factors.column[f] + 1]; k < end; k++) {
+      const ptrdiff_t j = rows.column[k];
 
-      if (listed[j] != round) {
-        listed[j]        = round;
-        columns[count++] = j;
+      if (__builtin_expect(listed[j] != round, 0)) {
+        listed[j]  = round;
+        *columns++ = (PetscInt)j + offset;
       }
       AddBlockProduct(factorShape, factor, rowShape, CsrPartBlock(&rows, rowShape, k).value, sum + (size_t)j * values);
     }
@@ -63,7 +63,7 @@ UNROLLED void AddRowsOfShapes(Shape rowShape, Shape factorShape, Factors factors
       AddBlockProduct(factorShape, factor, rowShape, CsrPartBlock(&(CsrPart){.rounded = rows.remainder}, rowShape, factors.column[f]).value,
                       sum + (size_t)factors.column[f] * values);
   }
-  sums->count = count;
+  sums->count = (PetscInt)(columns - sums->columns);
 }
 
 UNROLLED void AddRowsOfFactorShape(Shape factorShape, Shape rowShape, Factors factors, CsrPart rows, PetscInt offset, Accumulator *sums)

@@ -90,6 +90,7 @@ PetscErrorCode EstimateRadius(Action action, void *data, Vec inverseDiagonal, Ve
   PetscBool converged;
   Vec       start;
   EPS       eps;
+  BV        basis;
 
   PetscFunctionBegin;
   PetscCall(VecGetSize(eigenvector, &size));
@@ -108,6 +109,8 @@ PetscErrorCode EstimateRadius(Action action, void *data, Vec inverseDiagonal, Ve
   PetscCall(EPSSetProblemType(eps, EPS_NHEP));
   PetscCall(EPSSetTolerances(eps, tolerance, MOST_RESTARTS));
   PetscCall(EPSSetDimensions(eps, 1, BASIS_SIZE, PETSC_DECIDE));
+  PetscCall(EPSGetBV(eps, &basis));
+  PetscCall(BVSetOrthogonalization(basis, BV_ORTHOG_CGS, BV_ORTHOG_REFINE_NEVER, PETSC_DEFAULT, BV_ORTHOG_BLOCK_GS));
   PetscCall(FindEigenpair(eps, start, &eigenvector, radius, &converged));
   if (self.broken) *radius = 0;
   PetscCall(EPSDestroy(&eps));

@@ -45,7 +45,7 @@ typedef struct {
   PetscScalar value[LARGEST_BLOCK];
 } BlockValues;
 
-UNROLLED BlockValues CsrPartBlock(const CsrPart *part, Shape shape, PetscInt k)
+UNROLLED BlockValues CsrPartBlock(const CsrPart *part, Shape shape, ptrdiff_t k)
 {
   const size_t first = (size_t)k * (size_t)ValuesOf(shape);
   BlockValues  block = {{0}};

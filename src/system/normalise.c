@@ -8,21 +8,46 @@
 #include "system/selfp.h"
 #include "system/vectors.h"
 
+/* Nearly all programs have D = B^H or its negative, which one probe proves. Gives that sign's opposite, or else 0. */
+static PetscErrorCode TrySigns(const System *system, Vec pair[FIELD_COUNT], Vec work, PetscScalar *factor)
+{
+  const PetscScalar *have, *want;
+  PetscReal          misses[2] = {0, 0}; /* of the two signs */
+  PetscInt           rows;
+
+  PetscFunctionBegin;
+  PetscCall(FillWithNoise(pair[PRIMAL], 4));
+  PetscCall(MatMult(system->D, pair[PRIMAL], pair[MULTIPLIER]));
+  PetscCall(MatMultHermitianTranspose(system->B, pair[PRIMAL], work));
+  PetscCall(VecGetLocalSize(work, &rows));
+  PetscCall(VecGetArrayRead(pair[MULTIPLIER], &have));
+  PetscCall(VecGetArrayRead(work, &want));
+  for (PetscInt k = 0; k < rows; k++) {
+    misses[0] += !(PetscAbsScalar(have[k] + want[k]) <= PETSC_SQRT_MACHINE_EPSILON * PetscAbsScalar(want[k]));
+    misses[1] += !(PetscAbsScalar(have[k] - want[k]) <= PETSC_SQRT_MACHINE_EPSILON * PetscAbsScalar(want[k]));
+  }
+  PetscCall(VecRestoreArrayRead(work, &want));
+  PetscCall(VecRestoreArrayRead(pair[MULTIPLIER], &have));
+  PetscCall(MaxOverRanks(system->comm, 2, misses));
+  *factor = misses[0] == 0 ? 1 : misses[1] == 0 ? -1 : 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The one factor s that brings s D closest to -B^H along a probe. */
 static PetscErrorCode FindCommonFactor(const System *system, Vec x, Vec y, Vec work, PetscScalar *factor)
 {
   PetscScalar across;
-  PetscReal   length, agreement;
+  PetscReal   length, epsilon;
 
   PetscFunctionBegin;
-  PetscCall(GetAgreement(system->D, PROBE_AGREEMENT, &agreement));
+  PetscCall(GetEpsilon(system->D, &epsilon));
   PetscCall(FillWithNoise(y, 3));
   PetscCall(MatMult(system->B, y, x));
   PetscCall(VecNormalize(x, &length));
   PetscCall(MatMult(system->D, x, work));
   PetscCall(VecDot(work, y, &across));
   *factor = across != 0 && length > 0 ? -length / across : 1;
-  if (PetscAbsScalar(*factor * *factor - 1) <= agreement) *factor = PetscRealPart(*factor) > 0 ? 1 : -1;
+  if (PetscAbsScalar(*factor * *factor - 1) <= AgreementAt(epsilon)) *factor = PetscRealPart(*factor) > 0 ? 1 : -1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -65,10 +90,10 @@ static PetscErrorCode FindRowFactors(System *system, Vec x, PetscScalar common, 
   Vec                images[4];
   PetscInt           rows;
   PetscBool          differs = PETSC_FALSE;
-  PetscReal          agreement;
+  PetscReal          epsilon;
 
   PetscFunctionBegin;
-  PetscCall(GetAgreement(system->D, PETSC_SQRT_MACHINE_EPSILON, &agreement));
+  PetscCall(GetEpsilon(system->D, &epsilon));
   for (int v = 0; v < 4; v++) PetscCall(BulkVecLike(factors, &images[v]));
   for (unsigned p = 0; p < 2; p++) {
     PetscCall(FillWithNoise(x, 4 + p));
@@ -82,7 +107,7 @@ static PetscErrorCode FindRowFactors(System *system, Vec x, PetscScalar common, 
   for (PetscInt k = 0; k < rows; k++) {
     const int         larger    = PetscAbsScalar(have[1][k]) > PetscAbsScalar(have[0][k]);
     const PetscScalar own       = have[larger][k] != 0 ? -want[larger][k] / have[larger][k] : 0;
-    const PetscReal   tolerance = agreement * (PetscAbsScalar(want[0][k]) + PetscAbsScalar(want[1][k]));
+    const PetscReal   tolerance = PetscSqrtReal(epsilon) * (PetscAbsScalar(want[0][k]) + PetscAbsScalar(want[1][k]));
 
     if (PetscAbsScalar(common * have[0][k] + want[0][k]) + PetscAbsScalar(common * have[1][k] + want[1][k]) <= tolerance) continue;
     if (own != 0 && PetscAbsScalar(own * have[!larger][k] + want[!larger][k]) <= tolerance) factor[k] = own;
@@ -166,19 +191,20 @@ static PetscErrorCode ScaleMultiplierRows(System *system, Vec factors)
 PetscErrorCode SystemNormalise(System *system, PetscBool *needsExact)
 {
   Vec         pair[FIELD_COUNT], factors;
-  PetscScalar common = 1;
+  PetscScalar common = 0;
   PetscBool   flag;
 
   PetscFunctionBegin;
   PetscCall(IsHermitianOnProbe(system->A, system->diagonal, &system->hermitianA));
   PetscCall(SystemCreateVecs(system, pair));
   PetscCall(BulkVecLike(pair[MULTIPLIER], &factors));
-  PetscCall(FindCommonFactor(system, pair[PRIMAL], pair[MULTIPLIER], factors, &common));
-  if (system->assembled && system->C && !system->hermitianA) PetscCall(FollowStabilisation(system, pair, factors, &common));
-  PetscCall(VecSet(factors, common));
-  system->adjoint = PETSC_FALSE;
   PetscCall(HasRows(system->B, &flag));
-  if (flag) PetscCall(FindRowFactors(system, pair[PRIMAL], common, factors));
+  if (flag) PetscCall(TrySigns(system, pair, factors, &common));
+  system->adjoint = (PetscBool)(common != 0);
+  if (!system->adjoint) PetscCall(FindCommonFactor(system, pair[PRIMAL], pair[MULTIPLIER], factors, &common));
+  if (!system->adjoint && system->assembled && system->C && !system->hermitianA) PetscCall(FollowStabilisation(system, pair, factors, &common));
+  PetscCall(VecSet(factors, common));
+  if (!system->adjoint && flag) PetscCall(FindRowFactors(system, pair[PRIMAL], common, factors));
   if (system->assembled && system->C) PetscCall(NegatePenalisedRows(system, factors, pair[MULTIPLIER]));
   *needsExact = PETSC_FALSE;
   if (system->precision == BLOCKS_ROUNDED) PetscCall(SpoilsRounding(system, factors, needsExact));

@@ -12,10 +12,10 @@ static PetscErrorCode Annihilates(Mat matrix, PetscBool adjoint, Vec y, PetscBoo
 {
   PetscErrorCode (*multiply)(Mat, Vec, Vec) = adjoint ? MatMultHermitianTranspose : MatMult;
   Vec       noise, image;
-  PetscReal small, typical, agreement;
+  PetscReal small, typical, epsilon;
 
   PetscFunctionBegin;
-  PetscCall(GetAgreement(matrix, PETSC_SQRT_MACHINE_EPSILON, &agreement));
+  PetscCall(GetEpsilon(matrix, &epsilon));
   PetscCall(BulkVecsFor(matrix, adjoint ? &image : &noise, adjoint ? &noise : &image));
   PetscCall(FillWithNoise(noise, 7));
   PetscCall(VecNormalize(noise, NULL));
@@ -23,7 +23,7 @@ static PetscErrorCode Annihilates(Mat matrix, PetscBool adjoint, Vec y, PetscBoo
   PetscCall(VecNorm(image, NORM_2, &typical));
   PetscCall(multiply(matrix, y, image));
   PetscCall(VecNorm(image, NORM_2, &small));
-  *annihilates = (PetscBool)(small <= agreement * typical);
+  *annihilates = (PetscBool)(small <= PetscMax(PETSC_SQRT_MACHINE_EPSILON, 4 * epsilon) * typical);
   PetscCall(VecDestroy(&noise));
   PetscCall(VecDestroy(&image));
   PetscFunctionReturn(PETSC_SUCCESS);
