@@ -25,15 +25,17 @@ static Mat *OperatorOf(Level *level)
 static PetscErrorCode Coarsen(BlockMG *self, Coarsener *coarsener, const Plan *plan, PetscInt requested, RotationSource *rotations, PetscInt *rows)
 {
   const PetscBool bandless = (PetscBool)(UsesVertices(coarsener) && plan->cycle.bandless);
+  PetscReal       entries[MAX_LEVELS];
 
   PetscFunctionBegin;
   self->algebraic = (PetscBool)!coarsener->type->geometric;
   for (Level *level = self->cycle.levels;; level++) {
     const PetscInt depth = self->cycle.count++;
 
+    PetscCall(CountEntries(*OperatorOf(level), &entries[depth]));
     level->op.kernels = plan->kernels;
     level->op.band    = (PetscBool)(self->band && (depth || !bandless));
-    level->sweeps     = PlanSweepsOnBlock(self->ofQ, depth);
+    level->sweeps     = PlanSweepsOnBlock(self->ofQ, depth, entries[depth] / PetscMax(entries[0], 1));
     PetscCall(MatGetSize(*OperatorOf(level), rows, NULL));
     if (requested ? depth + 1 == requested : (depth && *rows <= COARSEST_ROWS) || depth + 1 == MAX_LEVELS) break;
     if (rotations) PetscCall(ConsiderRotations(coarsener, *OperatorOf(level), plan, rotations));

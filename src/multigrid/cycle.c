@@ -111,6 +111,12 @@ static PetscErrorCode SolveCoarsest(Cycle *self, PetscBool transpose, const Work
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The first step is long before the coarse correction, and short after it. A transposed visit takes all the steps in reverse. */
+static Sweeps SweepsOf(const Level *level, PetscBool after, PetscBool transpose)
+{
+  return (after + (transpose ? level->sweeps : 0)) % 2 ? (Sweeps){level->sweeps, {1, level->stretch}} : (Sweeps){level->sweeps, {level->stretch, 1}};
+}
+
 /* NOLINTNEXTLINE(misc-no-recursion) */
 static PetscErrorCode Visit(Cycle *self, Level *level, PetscBool transpose, PetscBool zeroGuess)
 {
@@ -122,7 +128,7 @@ static PetscErrorCode Visit(Cycle *self, Level *level, PetscBool transpose, Pets
     PetscCall(SolveCoarsest(self, transpose, fine));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(LevelSmooth(level, transpose, level->sweeps, zeroGuess));
+  PetscCall(LevelSmooth(level, transpose, SweepsOf(level, PETSC_FALSE, transpose), zeroGuess));
   PetscCall(LevelFormResidual(level, transpose));
   for (int f = 0; f < FieldsOf(self); f++)
     PetscCall(KernelMultTranspose(transpose ? level->transfer[f] : LevelRestriction(level, f), fine->residual[f], coarse->rhs[f]));
@@ -132,7 +138,7 @@ static PetscErrorCode Visit(Cycle *self, Level *level, PetscBool transpose, Pets
   for (int f = 0; f < FieldsOf(self); f++)
     PetscCall(KernelMultAdd(transpose ? LevelRestriction(level, f) : level->transfer[f], f == MULTIPLIER && !transpose ? 1 + level->excess : 1,
                             coarse->solution[f], fine->solution[f], fine->solution[f]));
-  PetscCall(LevelSmooth(level, transpose, level->sweeps, PETSC_FALSE));
+  PetscCall(LevelSmooth(level, transpose, SweepsOf(level, PETSC_TRUE, transpose), PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -57,7 +57,7 @@ static PetscErrorCode Smooth(PC pc, PetscBool transpose, PetscInt sweeps, PetscB
   PetscCall(PCShellGetContext(pc, &level));
   if (!zeroGuess) PetscCall(WorkSplit(x, FIELD_COUNT, level->work.solution));
   PetscCall(WorkSplit(b, FIELD_COUNT, level->work.rhs));
-  PetscCall(LevelSmooth(level, transpose, sweeps, zeroGuess));
+  PetscCall(LevelSmooth(level, transpose, (Sweeps){sweeps, {1, 1}}, zeroGuess));
   PetscCall(WorkJoin(FIELD_COUNT, level->work.solution, x));
   level->smoothed = StampOf(x);
   PetscFunctionReturn(PETSC_SUCCESS);

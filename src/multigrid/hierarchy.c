@@ -169,6 +169,7 @@ static PetscErrorCode Finish(Hierarchy *hierarchy, const Plan *plan)
     if (level > finest && finest->smoother == SMOOTHER_LINES && level->op.nodes.size) level->facts.flatShare = finest->facts.flatShare;
     level->smoother = PlanSmoother(plan, level->facts);
     level->excess   = plan->cycle.inertial ? inertialOvercorrection - 1 : 0;
+    level->stretch  = level == finest ? fineStretch : coarseStretch;
     level->sweeps   = PlanSweeps(&plan->cycle, (PetscInt)(level - finest));
     if (level->smoother != SMOOTHER_ILU && PlanSweepsQ(plan, finest->smoother, finest->op.nodes.size))
       PetscCall(CreateSelfp(&level->op, &level->op.selfp));

@@ -94,17 +94,17 @@ static PetscErrorCode FormTransposedResidual(const Level *level)
 }
 
 /* In full precision. */
-static PetscErrorCode SmoothTransposed(Level *level, PetscInt sweeps, PetscBool zeroGuess)
+static PetscErrorCode SmoothTransposed(Level *level, Sweeps sweeps, PetscBool zeroGuess)
 {
   Workspace *work                = &level->work;
   Vec        change[FIELD_COUNT] = {NULL, NULL};
 
   PetscFunctionBegin;
-  if (zeroGuess) PetscCall(level->type->transpose(level->data, work->rhs, work->solution));
-  for (PetscInt sweep = zeroGuess; sweep < sweeps; sweep++) {
+  if (zeroGuess) PetscCall(level->type->transpose(level->data, sweeps.stretch[0], work->rhs, work->solution));
+  for (PetscInt sweep = zeroGuess; sweep < sweeps.count; sweep++) {
     PetscCall(FormTransposedResidual(level));
     for (int f = 0; f < LevelFields(level) && !change[f]; f++) PetscCall(VecDuplicate(work->solution[f], &change[f]));
-    PetscCall(level->type->transpose(level->data, work->residual, change));
+    PetscCall(level->type->transpose(level->data, sweeps.stretch[sweep % 2], work->residual, change));
     for (int f = 0; f < LevelFields(level); f++) PetscCall(VecAXPY(work->solution[f], 1, change[f]));
   }
   PetscCall(PairDestroy(change));
@@ -112,7 +112,7 @@ static PetscErrorCode SmoothTransposed(Level *level, PetscInt sweeps, PetscBool 
 }
 
 /* At least one sweep, on the level's own vectors. */
-PetscErrorCode LevelSmooth(Level *level, PetscBool transpose, PetscInt sweeps, PetscBool zeroGuess)
+PetscErrorCode LevelSmooth(Level *level, PetscBool transpose, Sweeps sweeps, PetscBool zeroGuess)
 {
   PetscFunctionBegin;
   if (LevelFields(level) > 1) PetscCall(PetscLogEventBegin(logEvents.sweep, level->op.system.A, 0, 0, 0));

@@ -10,9 +10,10 @@ typedef struct {
   Mat                 transfer[TRANSFER_COUNT]; /* from the next level */
   LevelFacts          facts;
   Smoother            smoother;
-  PetscInt            sweeps; /* before the coarse correction, and after it */
-  PetscReal           excess; /* the share by which that correction of the multipliers is lengthened */
-  const SmootherType *type;   /* that `data` belongs to */
+  PetscInt            sweeps;  /* before the coarse correction, and after it */
+  PetscReal           stretch; /* of every other step on the multipliers */
+  PetscReal           excess;  /* the share by which that correction of the multipliers is lengthened */
+  const SmootherType *type;    /* that `data` belongs to */
   void               *data;
   PetscBool           ready, failed; /* its set-up for the present values */
   Workspace           work;
@@ -33,7 +34,7 @@ static inline Mat LevelRestriction(const Level *level, int field)
 PetscErrorCode LevelCreateWork(Level *level, const PetscReal unit[]);
 PetscErrorCode LevelSetUp(Level *level, PetscBool *single);
 PetscErrorCode LevelTune(Level *level, const Level *finer);
-PetscErrorCode LevelSmooth(Level *level, PetscBool transpose, PetscInt sweeps, PetscBool zeroGuess);
+PetscErrorCode LevelSmooth(Level *level, PetscBool transpose, Sweeps sweeps, PetscBool zeroGuess);
 PetscErrorCode LevelFormResidual(Level *level, PetscBool transpose);
 PetscErrorCode LevelRelease(Level *level);
 PetscErrorCode LevelDropSmoother(Level *level);

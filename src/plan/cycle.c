@@ -111,10 +111,10 @@ PetscInt PlanSweeps(const CyclePlan *cycle, PetscInt depth)
   return cycle->sweeps + (cycle->inertial ? 0 : depth);
 }
 
-/* Q is only an approximation itself, so its first coarse level does not repay a second sweep. */
-PetscInt PlanSweepsOnBlock(PetscBool ofQ, PetscInt depth)
+/* `share` is that of the finest level's entries. Q is only an approximation itself, so its first coarse level does not repay a second sweep. */
+PetscInt PlanSweepsOnBlock(PetscBool ofQ, PetscInt depth, PetscReal share)
 {
-  return depth > (ofQ ? 1 : 0) ? 2 : 1;
+  return depth > (ofQ ? 1 : 0) && share <= cheapLevelShare ? 2 : 1;
 }
 
 /* For a cycle whose finest diagonal has this spread. One that has proved slow gets full precision. */

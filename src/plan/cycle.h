@@ -14,5 +14,5 @@ PetscReal PlanIluShift(const CyclePlan *cycle, PetscInt depth);
 PetscReal PlanLostShare(const CyclePlan *cycle, PetscInt depth, PetscReal multipliersPerNode);
 PetscBool PlanSweepsQ(const Plan *plan, Smoother finest, PetscInt components);
 PetscInt  PlanSweeps(const CyclePlan *cycle, PetscInt depth);
-PetscInt  PlanSweepsOnBlock(PetscBool ofQ, PetscInt depth);
+PetscInt  PlanSweepsOnBlock(PetscBool ofQ, PetscInt depth, PetscReal share);
 PetscBool PlanAllowsSingleVectors(const Plan *plan, PetscReal spread);

@@ -208,7 +208,7 @@ PetscReal PlanRoundedSpread(const Settings *settings, const Context *context)
   const PetscBool addressed = (PetscBool)(context->inspected || context->cycleChosen || context->cycleTaken || settings->partsTaken);
   const PetscBool open      = (PetscBool)(context->use == PC_GMESOR_TUNING_KRYLOV && !addressed && !ChoosesOneLevel(settings, context));
 
-  return open && PlanStoresByNodes(settings, context) && !getenv("EXACT") ? singleSpread : 0;
+  return open && PlanStoresByNodes(settings, context) ? singleSpread : 0;
 }
 
 /* Only a first choice is built from blocks that were read in single precision, and no cycle of the elements' own. */

@@ -90,6 +90,12 @@ static const PetscReal wipingContraction = 0.5;
 /* A smoother damps the middle of the spectrum better with a step this much too long for its end. */
 static const PetscReal smootherOvershoot = 1.1;
 
+/* Two unequal steps damp more of it than two equal ones, as Chebyshev's do. The spectrum is narrowest on the finest level. */
+static const PetscReal fineStretch = 1.25, coarseStretch = 1.7;
+
+/* On one block, a level with more than this share of the finest one's entries does not repay a second sweep. */
+static const PetscReal cheapLevelShare = 0.5;
+
 /* With a mass-like A, the eigenvalues of inv(Q) S spread by about 3. A step this much longer centres them on those of A's solver, which are near 1. */
 static const PetscReal massOvershoot = 1.5;
 

@@ -8,9 +8,9 @@ static PetscErrorCode SetUp(LevelOperator *level, void **data, PETSC_UNUSED Pets
   return KernelAttach(level->system.A, level->kernels, level->band ? KERNEL_RELAX_JUMPS : KERNEL_RELAX);
 }
 
-static PetscErrorCode Run(void *data, PetscInt sweeps, PetscBool zeroGuess, const Workspace *work)
+static PetscErrorCode Run(void *data, Sweeps sweeps, PetscBool zeroGuess, const Workspace *work)
 {
-  return KernelRelax((Mat)data, sweeps, zeroGuess, work->rhs[PRIMAL], work->solution[PRIMAL]);
+  return KernelRelax((Mat)data, sweeps.count, zeroGuess, work->rhs[PRIMAL], work->solution[PRIMAL]);
 }
 
 static PetscErrorCode Residual(void *data, const Workspace *work)
@@ -18,7 +18,7 @@ static PetscErrorCode Residual(void *data, const Workspace *work)
   return KernelResidual((Mat)data, work->rhs[PRIMAL], work->solution[PRIMAL], work->residual[PRIMAL]);
 }
 
-static PetscErrorCode Transposed(void *data, Vec const rhs[FIELD_COUNT], Vec const solution[FIELD_COUNT])
+static PetscErrorCode Transposed(void *data, PETSC_UNUSED PetscReal stretch, Vec const rhs[FIELD_COUNT], Vec const solution[FIELD_COUNT])
 {
   return KernelRelaxTranspose((Mat)data, 1, PETSC_TRUE, rhs[PRIMAL], solution[PRIMAL]);
 }

@@ -113,7 +113,7 @@ static PetscErrorCode FormConstraintResidual(const System *system, PetscBool wit
 }
 
 /* The load f - B y is formed once for each new y, in the primal residual. It serves the relaxations on both sides, and the residual. */
-static PetscErrorCode Run(void *data, PetscInt sweeps, PetscBool zeroGuess, const Workspace *work)
+static PetscErrorCode Run(void *data, Sweeps sweeps, PetscBool zeroGuess, const Workspace *work)
 {
   Sweep        *self   = (Sweep *)data;
   const System *system = self->system;
@@ -121,14 +121,14 @@ static PetscErrorCode Run(void *data, PetscInt sweeps, PetscBool zeroGuess, cons
 
   PetscFunctionBegin;
   PetscCall(zeroGuess ? WorkZero(y) : KernelMultAdd(system->B, -1, y, work->rhs[PRIMAL], load));
-  for (PetscInt sweep = 0; sweep < sweeps; sweep++) {
+  for (PetscInt sweep = 0; sweep < sweeps.count; sweep++) {
     const PetscBool zero = (PetscBool)(zeroGuess && !sweep);
+    const PetscReal step = sweeps.stretch[sweep % 2] * self->step;
 
     PetscCall(RelaxPrimal(self, zero, zero ? work->rhs[PRIMAL] : load, x));
     PetscCall(FormConstraintResidual(system, (PetscBool)!zero, work));
     if (self->selfp) PetscCall(SolveQ(self, work->residual[MULTIPLIER], work->change[MULTIPLIER]));
-    PetscCall(self->selfp ? WorkAdd(self->step, NULL, work->change[MULTIPLIER], y)
-                          : WorkAdd(self->step, self->inverseDiagonal, work->residual[MULTIPLIER], y));
+    PetscCall(self->selfp ? WorkAdd(step, NULL, work->change[MULTIPLIER], y) : WorkAdd(step, self->inverseDiagonal, work->residual[MULTIPLIER], y));
     PetscCall(KernelMultAdd(system->B, -1, y, work->rhs[PRIMAL], load));
     PetscCall(RelaxPrimal(self, PETSC_FALSE, load, x));
   }
@@ -146,7 +146,7 @@ static PetscErrorCode Residual(void *data, const Workspace *work)
 }
 
 /* The sweep is a palindrome, so its transpose is the same on the transposed blocks. */
-static PetscErrorCode Transposed(void *data, Vec const rhs[FIELD_COUNT], Vec const solution[FIELD_COUNT])
+static PetscErrorCode Transposed(void *data, PetscReal stretch, Vec const rhs[FIELD_COUNT], Vec const solution[FIELD_COUNT])
 {
   Sweep        *self   = (Sweep *)data;
   const System *system = self->system;
@@ -157,7 +157,7 @@ static PetscErrorCode Transposed(void *data, Vec const rhs[FIELD_COUNT], Vec con
   PetscCall(BulkVecLike(load[PRIMAL], &change));
   PetscCall(RelaxPrimalTransposed(self, rhs[PRIMAL], solution[PRIMAL]));
   PetscCall(MatMultTranspose(system->B, solution[PRIMAL], load[MULTIPLIER]));
-  PetscCall(VecAXPBY(load[MULTIPLIER], self->step, -self->step, rhs[MULTIPLIER]));
+  PetscCall(VecAXPBY(load[MULTIPLIER], stretch * self->step, -stretch * self->step, rhs[MULTIPLIER]));
   PetscCall(self->selfp ? KernelRelaxTranspose(self->selfp, 1, PETSC_TRUE, load[MULTIPLIER], solution[MULTIPLIER])
                         : SolveQ(self, load[MULTIPLIER], solution[MULTIPLIER]));
   PetscCall(MatMultTranspose(system->A, solution[PRIMAL], load[PRIMAL]));

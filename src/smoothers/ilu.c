@@ -131,13 +131,13 @@ static PetscErrorCode Residual(void *data, const Workspace *work)
   return SystemResidual(((Incomplete *)data)->system, work->rhs, work->solution, work->residual);
 }
 
-static PetscErrorCode Run(void *data, PetscInt sweeps, PetscBool zeroGuess, const Workspace *work)
+static PetscErrorCode Run(void *data, Sweeps sweeps, PetscBool zeroGuess, const Workspace *work)
 {
   Incomplete *self = (Incomplete *)data;
 
   PetscFunctionBegin;
   if (zeroGuess) PetscCall(SubdomainSolve(&self->subdomain, SolveLocally, self, PETSC_FALSE, work->rhs, work->solution));
-  for (PetscInt sweep = zeroGuess; sweep < sweeps; sweep++) {
+  for (PetscInt sweep = zeroGuess; sweep < sweeps.count; sweep++) {
     PetscCall(Residual(self, work));
     PetscCall(SubdomainSolve(&self->subdomain, SolveLocally, self, PETSC_FALSE, work->residual, work->change));
     for (int f = 0; f < FIELD_COUNT; f++) PetscCall(WorkAdd(1, NULL, work->change[f], work->solution[f]));
@@ -145,7 +145,7 @@ static PetscErrorCode Run(void *data, PetscInt sweeps, PetscBool zeroGuess, cons
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Transposed(void *data, Vec const rhs[FIELD_COUNT], Vec const solution[FIELD_COUNT])
+static PetscErrorCode Transposed(void *data, PETSC_UNUSED PetscReal stretch, Vec const rhs[FIELD_COUNT], Vec const solution[FIELD_COUNT])
 {
   return SubdomainSolve(&((Incomplete *)data)->subdomain, SolveLocally, data, PETSC_TRUE, rhs, solution);
 }

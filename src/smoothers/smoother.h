@@ -23,6 +23,11 @@ typedef struct {
 } Workspace;
 
 typedef struct {
+  PetscInt  count;
+  PetscReal stretch[2]; /* of a step on the multipliers, in the first sweep and the second, and so on in turns */
+} Sweeps;
+
+typedef struct {
   const char *name;
 
   /* Creates *data if that is NULL, and else takes in new values. Clears `single` if it needs vectors in full precision. */
@@ -32,13 +37,13 @@ typedef struct {
   PetscErrorCode (*tune)(void *data, const Workspace *work, const void *finer, Mat transfer, PetscBool *failed);
 
   /* Uses the residual and the change as work space. */
-  PetscErrorCode (*sweep)(void *data, PetscInt sweeps, PetscBool zeroGuess, const Workspace *work);
+  PetscErrorCode (*sweep)(void *data, Sweeps sweeps, PetscBool zeroGuess, const Workspace *work);
 
   /* Straight after a sweep. */
   PetscErrorCode (*residual)(void *data, const Workspace *work);
 
   /* The transpose of one sweep from zero, in full precision. */
-  PetscErrorCode (*transpose)(void *data, Vec const rhs[FIELD_COUNT], Vec const solution[FIELD_COUNT]);
+  PetscErrorCode (*transpose)(void *data, PetscReal stretch, Vec const rhs[FIELD_COUNT], Vec const solution[FIELD_COUNT]);
   PetscErrorCode (*destroy)(void *data); /* may be NULL */
 } SmootherType;
 

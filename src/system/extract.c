@@ -420,26 +420,21 @@ static PetscErrorCode Deliver(CsrBuilder *builder, PetscBool optional, Mat *bloc
 /* The few rows beside decoupled ones are read again. */
 static PetscErrorCode LiftRow(Extractor *self, PetscInt i, CsrBuilder *builder)
 {
-  PetscReal size = 0;
-
   PetscFunctionBeginHot;
-  for (int pass = 0; pass < 2 && (!pass || size > 0); pass++) {
-    for (PetscInt p = 0; p < self->pieces->count; p++) {
-      const Piece   *piece = &self->pieces->piece[p];
-      const PetscInt row   = PieceRow(piece, i);
+  for (PetscInt p = 0; p < self->pieces->count; p++) {
+    const Piece   *piece = &self->pieces->piece[p];
+    const PetscInt row   = PieceRow(piece, i);
 
-      if (row < 0) continue;
-      if (pass) PetscCall(CsrBuilderReserve(builder, CsrViewRowLength(&piece->csr, row)));
-      FOR_SCALAR_ROW (entry, &piece->csr, row) {
-        const Destination to    = self->destinations[p][entry.column];
-        const PetscScalar value = to.block == DECOUPLED ? entry.value : 0;
+    if (row < 0) continue;
+    PetscCall(CsrBuilderReserve(builder, CsrViewRowLength(&piece->csr, row)));
+    FOR_SCALAR_ROW (entry, &piece->csr, row) {
+      const Destination to = self->destinations[p][entry.column];
 
-        if (!pass) size += PetscAbsScalar(value);
-        else if (PetscAbsScalar(value) > assemblyRounding * size) CsrBuilderAdd(builder, to.column, value);
-      }
+      if (to.block != DECOUPLED || entry.value == 0) continue;
+      CsrBuilderAdd(builder, to.column, entry.value);
+      self->sieves[PRIMAL][PRIMAL].total += 0 * PetscAbsScalar(entry.value);
     }
   }
-  self->sieves[PRIMAL][PRIMAL].total += 0 * size;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
