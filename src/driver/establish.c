@@ -199,7 +199,7 @@ PetscErrorCode DriverEstablish(Driver *self, Escalation escalation, PetscBool sa
 /* Whether a stronger plan will finish sooner. */
 PetscErrorCode DriverFindEscalation(Driver *self, Progress progress, Escalation *next, PetscBool *found)
 {
-  const Precision before = self->system.precision;
+  const BlockPrecision before = self->system.precision;
 
   PetscFunctionBegin;
   CallUntrapped(WeighEscalation(self, progress, next, found));

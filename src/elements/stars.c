@@ -240,7 +240,8 @@ static void FindPulls(const Search *self, const CsrPart *weights, PetscScalar by
     if (!self->family[i].twins || self->family[i].role == ROLE_KEPT) continue;
     for (PetscInt m = start[i]; m < start[i + 1]; m++) byParent[parent[m]] = 0;
     FOR_SCALAR_ROW (entry, &self->graph, i)
-      for (PetscInt m = start[entry.column]; m < start[entry.column + 1]; m++) byParent[parent[m]] += PetscRealPart(entry.value) * weights->value[m];
+      for (PetscInt m = start[entry.column]; m < start[entry.column + 1]; m++)
+        byParent[parent[m]] += PetscRealPart(entry.value) * CsrPartValue(weights, m);
     for (PetscInt m = start[i]; m < start[i + 1] && parents > 1; m++) mean += byParent[parent[m]] / (PetscReal)parents;
     for (PetscInt m = start[i]; m < start[i + 1]; m++) pull[m] = byParent[parent[m]] - mean;
   }
@@ -274,7 +275,7 @@ static void MoveWeights(const Search *self, const CsrPart *weights, const PetscS
   for (PetscInt a = 0; a < parents; a++) {
     const PetscScalar own = pull[start[i] + a];
 
-    moved[a] = weights->value[start[i] + a] - damping * (members > 1 ? (members * own - shared[a]) / stiffness : self->softness[i] * own);
+    moved[a] = CsrPartValue(weights, start[i] + a) - damping * (members > 1 ? (members * own - shared[a]) / stiffness : self->softness[i] * own);
   }
 }
 

@@ -73,7 +73,7 @@ static PetscBool IsLikeAPrimalNeighbour(const Evidence *evidence, const PetscInt
     const PetscInt j = part->column[k];
 
     if (label[j] == PRIMAL && evidence->diagonal[j] != 0 &&
-        PetscRealPart(part->value[k] / evidence->diagonal[i] * (CsrPartEntry(part, j, i) / evidence->diagonal[j])) > PETSC_SQRT_MACHINE_EPSILON)
+        PetscRealPart(part->exact[k] / evidence->diagonal[i] * (CsrPartEntry(part, j, i) / evidence->diagonal[j])) > PETSC_SQRT_MACHINE_EPSILON)
       return PETSC_TRUE;
   }
   return PETSC_FALSE;

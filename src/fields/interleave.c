@@ -60,7 +60,7 @@ static PetscInt FindAttractor(const CsrPart *part, PetscInt size, const PetscInt
   PetscInt  best                  = 0;
 
   for (PetscInt k = part->start[i]; k < part->start[i + 1]; k++)
-    if (label[part->column[k]] >= 0) pull[label[part->column[k]]] -= PetscRealPart(part->value[k]);
+    if (label[part->column[k]] >= 0) pull[label[part->column[k]]] -= PetscRealPart(CsrPartValue(part, k));
   for (PetscInt a = 1; a < size && a < MOST_COMPONENTS; a++)
     if (pull[a] > pull[best]) best = a;
   return best;

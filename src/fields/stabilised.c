@@ -46,7 +46,7 @@ UNROLLED PetscBool CancelsAtStride(Row row, PetscInt stride, PetscReal negligibl
     for (PetscInt first = part->start[row.i], k = first; k < part->start[row.i + 1]; k++) {
       if (((p ? view->ghostColumns[part->column[k]] - view->firstColumn : part->column[k]) - row.i) % stride) continue;
       if (row.links[p][k - first] == LINK_SKEWED) return PETSC_FALSE;
-      sum += part->value[k];
+      sum += part->exact[k];
     }
   }
   return (PetscBool)(PetscAbsScalar(sum) < negligible);
@@ -69,7 +69,7 @@ static PetscBool IsLaplacian(Row row, const PetscInt lowest[], PetscScalar diago
       const int      counts  = row.links[p][k - first] == LINK_SYMMETRIC;
       const int      doubted = p ? 0 : counts & (PetscAbsInt(lowest[row.i] - lowest[j]) < MOST_COMPONENTS);
 
-      if (!doubted || j == row.i || !RowsReachEquallyFar(&row.view->owned, row.i, j, MOST_COMPONENTS)) sum += (PetscReal)counts * part.value[k];
+      if (!doubted || j == row.i || !RowsReachEquallyFar(&row.view->owned, row.i, j, MOST_COMPONENTS)) sum += (PetscReal)counts * part.exact[k];
     }
   }
   return (PetscBool)(PetscAbsScalar(sum) < negligible || CancelsAtStride(row, 3, negligible) || CancelsAtStride(row, 4, negligible));
@@ -92,11 +92,11 @@ static PetscErrorCode MayBeStabilised(const Evidence *evidence, const CsrView *v
     if (evidence->kind[i] != ROW_COUPLED || view->ghost.start[i] < view->ghost.start[i + 1]) continue;
     for (PetscInt k = part->start[i]; k < part->start[i + 1]; k++) {
       const PetscScalar mirror = CsrPartEntry(part, part->column[k], i);
-      const int         link   = Classify(part->value[k], mirror, evidence->diagonal, i, part->column[k]);
+      const int         link   = Classify(part->exact[k], mirror, evidence->diagonal, i, part->column[k]);
 
       links[k - part->start[i]] = (signed char)link;
       if (link == LINK_SKEWED &&
-          PetscAbsReal(PetscAbsScalar(part->value[k]) - PetscAbsScalar(mirror)) > PETSC_SQRT_MACHINE_EPSILON * PetscAbsScalar(diagonal))
+          PetscAbsReal(PetscAbsScalar(part->exact[k]) - PetscAbsScalar(mirror)) > PETSC_SQRT_MACHINE_EPSILON * PetscAbsScalar(diagonal))
         unequal = PETSC_TRUE;
     }
     tally[ROWS]++;

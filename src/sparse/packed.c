@@ -12,13 +12,14 @@ PetscReal PackedUnit(const CsrView *view)
 {
   const CsrPart *part      = view->owned.start[view->rows] ? &view->owned : &view->ghost;
   const size_t   count     = (size_t)part->start[view->rows] * (size_t)ValuesOf(view->shape);
+  const double   range     = part->rounded ? singleRange : 1e290; /* in which a unit has an inverse */
   double         exponents = 0, sampled = 0;
 
   if (!HAVE_SINGLE) return 0;
   for (size_t k = 0; k<count; k += sampled> 0 ? count / 499 + 1 : 1) {
-    const double size = (double)PetscAbsScalar(part->rounded ? part->rounded[k] : part->value[k]);
+    const double size = (double)PetscAbsScalar(part->rounded ? part->rounded[k] : part->exact[k]);
 
-    if (!(size > 1e-290 && size < 1e290)) continue;
+    if (!(size > 1 / range && size < range)) continue;
     exponents += ilogb(size);
     sampled++;
   }

@@ -153,7 +153,7 @@ PetscErrorCode PiecesClose(Pieces *pieces)
 static PetscBool HasOtherEntry(const CsrPart *part, PetscInt row, PetscInt except)
 {
   for (PetscInt k = part->start[row]; k < part->start[row + 1]; k++)
-    if (part->value[k] != 0 && part->column[k] != except) return PETSC_TRUE;
+    if (part->exact[k] != 0 && part->column[k] != except) return PETSC_TRUE;
   return PETSC_FALSE;
 }
 
@@ -164,9 +164,9 @@ static PetscScalar ScanDiagonal(const CsrView *view, PetscInt row, PetscInt colu
   const PetscInt ahead = PetscMin(row + 24, view->rows - 1), first = part->start[ahead], k = CsrPartFind(part, row, column);
 
   for (PetscInt m = first; m < part->start[ahead + 1]; m += 64 / (PetscInt)sizeof(PetscInt)) __builtin_prefetch(part->column + m);
-  __builtin_prefetch(part->value + first);
-  __builtin_prefetch(part->value + first + (k - part->start[row]));
-  return k < part->start[row + 1] && part->column[k] == column ? part->value[k] : 0;
+  __builtin_prefetch(part->exact + first);
+  __builtin_prefetch(part->exact + first + (k - part->start[row]));
+  return k < part->start[row + 1] && part->column[k] == column ? part->exact[k] : 0;
 }
 
 PetscErrorCode PiecesScanRows(const Pieces *pieces, PetscScalar diagonal[], RowKind kind[])

@@ -59,7 +59,7 @@ static PetscErrorCode PartOpen(Mat block, CsrPart *part)
   PetscFunctionBegin;
   PetscCall(MatGetRowIJ(block, 0, PETSC_FALSE, PETSC_FALSE, &rows, &part->start, &part->column, &done));
   PetscCheck(done, PETSC_COMM_SELF, PETSC_ERR_PLIB, "An AIJ matrix did not give its rows");
-  PetscCall(MatSeqAIJGetArrayRead(block, &part->value));
+  PetscCall(MatSeqAIJGetArrayRead(block, &part->exact));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -69,7 +69,7 @@ static PetscErrorCode PartClose(Mat block, CsrPart *part)
   PetscBool done;
 
   PetscFunctionBegin;
-  PetscCall(MatSeqAIJRestoreArrayRead(block, &part->value));
+  PetscCall(MatSeqAIJRestoreArrayRead(block, &part->exact));
   PetscCall(MatRestoreRowIJ(block, 0, PETSC_FALSE, PETSC_FALSE, &rows, &part->start, &part->column, &done));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -5,8 +5,8 @@
 
 typedef struct {
   const PetscInt    *start, *column;
-  const PetscScalar *value;
-  const float       *rounded, *remainder; /* see CsrArrays; AIJ matrices have neither */
+  const PetscScalar *exact;               /* only a reader of AIJ matrices can count on these */
+  const float       *rounded, *remainder; /* see CsrArrays */
 } CsrPart;
 
 /* This rank's rows, counted in nodes. Columns of `owned` count from the rank's first column; those of `ghost` index ghostColumns. */
@@ -32,7 +32,7 @@ UNROLLED PetscScalar CsrPartValueIn(const CsrPart *part, Shape shape, PetscInt k
 {
   const size_t place = (size_t)k * (size_t)ValuesOf(shape) + (size_t)v;
 
-  return part->rounded ? part->rounded[place] : part->value[place];
+  return part->rounded ? part->rounded[place] : part->exact[place];
 }
 
 /* For blocks of one entry. */
@@ -53,7 +53,7 @@ UNROLLED BlockValues CsrPartBlock(const CsrPart *part, Shape shape, ptrdiff_t k)
   if (part->rounded)
     FOR_SMALL (v, ValuesOf(shape)) block.value[v] = part->rounded[first + v];
   else
-    FOR_SMALL (v, ValuesOf(shape)) block.value[v] = part->value[first + v];
+    FOR_SMALL (v, ValuesOf(shape)) block.value[v] = part->exact[first + v];
   return block;
 }
 
@@ -69,7 +69,7 @@ UNROLLED void CsrPartFetchAhead(const CsrPart *part, Shape shape, PetscInt k, si
 {
   const size_t first = (size_t)k * (size_t)ValuesOf(shape);
 
-  __builtin_prefetch((part->rounded ? (const char *)(part->rounded + first) : (const char *)(part->value + first)) + bytes);
+  __builtin_prefetch((part->rounded ? (const char *)(part->rounded + first) : (const char *)(part->exact + first)) + bytes);
 }
 
 /* The position of the row's first entry in that column or after it. */

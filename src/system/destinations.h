@@ -23,7 +23,7 @@ typedef struct {
 static const PetscReal assemblyRounding = 500 * PETSC_MACHINE_EPSILON;
 
 /* Single precision holds a row whose largest entry lies within this factor of 1. */
-static const PetscReal roundedRange = 1e24;
+static const PetscReal roundedRange = 1e28;
 
 PetscErrorCode PieceGetDestinations(Piece *piece, PetscInt size, const Destination whole[], const PetscInt first[], Destination **destinations);
 PetscErrorCode ChooseShapeOfA(const Pieces *pieces, Destination *const destinations[], const PetscInt primalRows[], PetscInt primal,

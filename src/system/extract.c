@@ -60,8 +60,8 @@ UNROLLED void Put(int size, int height, int a, Target to, PetscScalar value, Ext
 UNROLLED void GatherPart(int size, int height, int a, CsrPart part, PetscInt row, const Target to[], Extractor *self)
 {
   for (PetscInt k = part.start[row], end = part.start[row + 1]; k < end; k++) {
-    __builtin_prefetch(part.value + k + PREFETCH_BYTES / sizeof(PetscScalar));
-    Put(size, height, a, to[part.column[k]], part.value[k], self);
+    __builtin_prefetch(part.exact + k + PREFETCH_BYTES / sizeof(PetscScalar));
+    Put(size, height, a, to[part.column[k]], part.exact[k], self);
   }
 }
 
@@ -100,7 +100,7 @@ UNROLLED PetscBool GatherAlike(int size, int height, const CsrPart *part, const 
   const PetscScalar *rows[LARGEST_NODE];
   Stream             primal = streams[PRIMAL], multiplier = streams[MULTIPLIER];
 
-  FOR_SMALL (a, height) rows[a] = part->value + first[a];
+  FOR_SMALL (a, height) rows[a] = part->exact + first[a];
   for (size_t k = 0; k < length;) {
     const Target *target = to + column[k];
 
@@ -205,9 +205,9 @@ DISPATCHED static PetscBool TryCopyRow(int field, PetscInt own, PetscInt i, Extr
   for (PetscInt k = part.start[i], end = part.start[i + 1]; k < end; k++) {
     const PetscInt j = part.column[k];
 
-    __builtin_prefetch(part.value + k + PREFETCH_BYTES / sizeof(PetscScalar));
-    if (to[j].block == PRIMAL) AppendEntry(&streams[PRIMAL], to[j].node, part.value[k], j != i, &size[PRIMAL]);
-    else if (to[j].block == MULTIPLIER) AppendEntry(&streams[MULTIPLIER], to[j].node, part.value[k], j != i, &size[MULTIPLIER]);
+    __builtin_prefetch(part.exact + k + PREFETCH_BYTES / sizeof(PetscScalar));
+    if (to[j].block == PRIMAL) AppendEntry(&streams[PRIMAL], to[j].node, part.exact[k], j != i, &size[PRIMAL]);
+    else if (to[j].block == MULTIPLIER) AppendEntry(&streams[MULTIPLIER], to[j].node, part.exact[k], j != i, &size[MULTIPLIER]);
     else self->lifted[i] = 1;
   }
   FOR_SMALL (g, FIELD_COUNT) {

@@ -27,30 +27,30 @@ typedef enum {
   BLOCKS_EXACT,
   BLOCKS_ROUNDED, /* read in single precision, but for C */
   BLOCKS_RELEASED /* held only as the sweeps read them */
-} Precision;
+} BlockPrecision;
 
 typedef struct {
-  MPI_Comm     comm;
-  Fields       fields;     /* empty on a multigrid level, whose vectors are the two fields end to end */
-  Components   components; /* see SystemGetComponents() */
-  Elements     elements;
-  Mat          A, B, D, C;          /* C is NULL when zero */
-  Mat          P22;                 /* the multiplier block of the preconditioning matrix, where that is not C */
-  PetscInt     nodeSize;            /* of the blocks that those are stored in */
-  Precision    precision;           /* of A, B, D and C */
-  PetscBool    needsExact;          /* so later values are not read in single precision first */
-  PetscBool    thinned;             /* on this rank, A lacks some block that the program stored */
-  PetscBool    fromAmat;            /* A is the operator's */
-  PetscBool    assembled;           /* false when B, D and C only apply the operator */
-  PetscBool    hermitianA, adjoint; /* adjoint: D = -B^H */
-  PetscScalar *scale[FIELD_COUNT];  /* of each field's rows; 0 on decoupled ones */
-  PetscInt     decoupledCount, *decoupledRows;
-  PetscScalar *decoupledInverse; /* 0 for an empty row */
-  Lift         lift;             /* from the right-hand side to what the decoupled unknowns add to the other rows */
-  Vec          diagonal;         /* of A */
-  Vec          filled;           /* what stands in for the zeros on the diagonal of A; NULL if it has none */
-  PetscBool    newFields;        /* since the previous set-up */
-  PetscBool    sameStructure;    /* as at the previous set-up, so transfers stay valid */
+  MPI_Comm       comm;
+  Fields         fields;     /* empty on a multigrid level, whose vectors are the two fields end to end */
+  Components     components; /* see SystemGetComponents() */
+  Elements       elements;
+  Mat            A, B, D, C;          /* C is NULL when zero */
+  Mat            P22;                 /* the multiplier block of the preconditioning matrix, where that is not C */
+  PetscInt       nodeSize;            /* of the blocks that those are stored in */
+  BlockPrecision precision;           /* of A, B, D and C */
+  PetscBool      needsExact;          /* so later values are not read in single precision first */
+  PetscBool      thinned;             /* on this rank, A lacks some block that the program stored */
+  PetscBool      fromAmat;            /* A is the operator's */
+  PetscBool      assembled;           /* false when B, D and C only apply the operator */
+  PetscBool      hermitianA, adjoint; /* adjoint: D = -B^H */
+  PetscScalar   *scale[FIELD_COUNT];  /* of each field's rows; 0 on decoupled ones */
+  PetscInt       decoupledCount, *decoupledRows;
+  PetscScalar   *decoupledInverse; /* 0 for an empty row */
+  Lift           lift;             /* from the right-hand side to what the decoupled unknowns add to the other rows */
+  Vec            diagonal;         /* of A */
+  Vec            filled;           /* what stands in for the zeros on the diagonal of A; NULL if it has none */
+  PetscBool      newFields;        /* since the previous set-up */
+  PetscBool      sameStructure;    /* as at the previous set-up, so transfers stay valid */
 
   PetscInt           nullCount; /* an orthonormal basis of the multipliers that K maps to zero */
   Vec               *nullVectors;

@@ -7,7 +7,7 @@ static PetscInt CopiedColumn(const CsrView *transfer, PetscInt row)
 {
   const PetscInt k = transfer->owned.start[row];
 
-  return transfer->owned.start[row + 1] == k + 1 && transfer->owned.value[k] == 1 ? transfer->owned.column[k] : -1;
+  return transfer->owned.start[row + 1] == k + 1 && CsrPartValue(&transfer->owned, k) == 1 ? transfer->owned.column[k] : -1;
 }
 
 static PetscErrorCode LabelColumns(const Elements *elements, PetscInt **component)

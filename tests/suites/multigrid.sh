@@ -37,5 +37,6 @@ grep -q "use -mg_levels_ksp_type gmesor" <<<"$output"
 verdict $? "Chebyshev smoothing, when asked for by name, is refused"
 for ranks in 1 2 3; do checks $ranks hierarchies; done
 for ranks in 1 2 3; do checks $ranks cycles -fp_trap; done
+for ranks in 1 2 3; do checks $ranks rounding; done
 for ranks in 1 2 3; do checks $ranks precision -fp_trap; done
 for ranks in 1 2 3; do checks $ranks economy -fp_trap; done
