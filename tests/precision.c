@@ -122,6 +122,35 @@ static PetscErrorCode TestRestored(void)
   return 0;
 }
 
+/* Whether a right-hand side has a solution must not be judged by rounded entries. These hide that the constraints are not B's transpose. */
+static PetscErrorCode TestBalance(PetscBool skewed)
+{
+  Model    model = Quadratic(0);
+  unsigned seed  = 3;
+  Attempt  attempt;
+  Cavity   cavity;
+  Vec      b;
+  KSP      ksp;
+  PC       pc;
+
+  for (int row = 0; row < model.size && skewed; row++)
+    if (model.field[row] == P) ModelScaleRow(&model, row, 1 + 1e-4 * Uniform(&seed));
+  PetscCall(CavityCreate(model, PETSC_FALSE, &cavity));
+  PetscCall(CreateRhs(cavity.K, &b));
+  if (!skewed) PetscCall(VecShift(b, 1e-3));
+  PetscCall(CreateSolver(cavity.K, cavity.K, &ksp, &pc, "-pc_type gmesor -ksp_rtol 1e-11"));
+  StartCountingStderr();
+  PetscCall(AttemptSolve(ksp, b, PETSC_FALSE, &attempt));
+  StopCountingStderr();
+  if (skewed) PetscCall(Check(IsSolved(&attempt, 25, 1e-10), "constraints in slightly other units: %s", attempt.text));
+  else
+    PetscCall(
+      Check(attempt.outcome.reason == KSP_DIVERGED_PC_FAILED && !attempt.outcome.steps, "an inconsistent load is refused at once: %s", attempt.text));
+  PetscCall(VecDestroy(&b));
+  PetscCall(CavityDestroy(&cavity, &ksp));
+  return 0;
+}
+
 /* An indefinite A would escalate, but with a few megabytes to spare the blocks cannot even be read again. */
 static PetscErrorCode TestNoRoom(PetscBool limited)
 {
@@ -163,6 +192,8 @@ int main(int argc, char **argv)
   PetscCall(TestLines(30));
   PetscCall(TestLines(1000));
   PetscCall(TestRestored());
+  PetscCall(TestBalance(PETSC_FALSE));
+  PetscCall(TestBalance(PETSC_TRUE));
   PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
   for (int limited = 0; limited < 2 && ranks == 1 && MAY_LIMIT_MEMORY; limited++) PetscCall(TestNoRoom((PetscBool)limited));
   PetscCall(PetscFinalize());

@@ -214,7 +214,7 @@ PetscErrorCode DriverEscalate(Driver *self, const Escalation *next)
 
   PetscFunctionBegin;
   self->history.setUpsSinceEscalation = 0;
-  CallUntrapped(DriverRestoreBlocks(self));
+  PetscCall(DriverRestoreBlocks(self));
   CallUntrapped(Climb(self, *next, PETSC_TRUE, (PetscBool)(self->plan.method != METHOD_FACTORISATION)));
   if (self->failure.reason) {
     if (!self->obstacle.reason || previous.whole) self->obstacle = self->failure;

@@ -1,6 +1,7 @@
 #include "driver/storage.h"
 #include "sparse/kernel.h"
 #include "sparse/pieces.h"
+#include "sys/trap.h"
 #include "system/assemble.h"
 
 /* After a set-up. The scalar copies go under any plan. */
@@ -32,7 +33,7 @@ PetscErrorCode DriverRestoreBlocks(Driver *self)
   PetscCall(StampHolds(self->pmat, pc->pmat, &same));
   if (same) PetscCall(StampHolds(self->system.described, pc->mat, &same));
   if (!same) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SystemRestoreBlocks(&self->system, pc->mat, pc->pmat));
+  CallUntrapped(SystemRestoreBlocks(&self->system, pc->mat, pc->pmat));
   NoteSymmetry(&self->system, &self->facts);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

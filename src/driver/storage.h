@@ -1,4 +1,4 @@
-/* Under a lean plan the blocks are held in single precision alone. Whatever needs more has them read again. */
+/* Under a lean plan the blocks are read and held in single precision alone. Whatever needs more has them read again. */
 #pragma once
 
 #include "driver/driver.h"

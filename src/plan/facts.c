@@ -192,7 +192,7 @@ static PetscErrorCode HasLaplacianRows(Mat D, PetscBool *found)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Rounded entries can hide a slight lack of it. */
+/* After the blocks were read again. Rounded entries can hide a slight lack of symmetry. */
 void NoteSymmetry(const System *system, SystemFacts *facts)
 {
   if (!system->hermitianA) facts->hermitian = facts->A.hermitian = PETSC_FALSE;

@@ -26,7 +26,8 @@ typedef struct {
   PetscReal  memory;             /* free bytes; 0 until it is needed */
   PetscBool  zeroDiagonal;       /* somewhere in A */
   PetscBool  operatorHasEntries; /* its own, or once measured for a factorisation, those of a second matrix that acts alike */
-  PetscBool  nullSpaceProven;    /* only measured for a factorisation */
+  PetscBool  nullSpaceProven;    /* only measured for a factorisation, or for a right-hand side that seems inconsistent */
+  PetscBool  nullSpaceTried;     /* for the second */
   PetscBool  structured, staggered, plex, dmCoarsens;
   PetscBool  checkerboards, jump, stabilised; /* only measured for multigrid on the whole system */
   PetscBool  laplacianC;                      /* so is this: the stabilisation links nearly all multipliers */

@@ -1,5 +1,6 @@
 /* Tells an inconsistent right-hand side from one that rounding has put off balance. */
 #include <petsc/private/kspimpl.h>
+#include "driver/storage.h"
 #include "driver/traits.h"
 #include "plan/thresholds.h"
 #include "sparse/pieces.h"
@@ -48,6 +49,23 @@ static PetscErrorCode IsOursToBalance(const Driver *driver, KSP ksp, const Terms
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Once for each set-up, and on exact blocks. Those may show another null space than rounded ones did, so `found` is measured again. */
+static PetscErrorCode ProveNullSpace(Driver *driver, Vec b, Imbalance *found)
+{
+  System              *system = driver->relaxation.system;
+  const BlockPrecision before = system->precision;
+
+  PetscFunctionBegin;
+  if (driver->facts.nullSpaceTried) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DriverRestoreBlocks(driver));
+  PetscCall(SystemProveNullSpace(system, &driver->facts.nullSpaceProven));
+  driver->facts.nullSpaceTried = PETSC_TRUE;
+  if (before == system->precision) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DriverReleaseBlocks(driver));
+  PetscCall(SystemMeasureImbalance(system, b, DriverWorkPair(driver), found));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /*
   A refusal spares the iterations of a solve that cannot converge. It needs proof, which the null space is not for an operator
   that has changed since or has no entries. An inner solver gets the outer method's vectors, in which rounding grows without bound.
@@ -57,7 +75,7 @@ PetscErrorCode FindBalance(Driver *driver, KSP ksp, const Terms *terms, Balance 
   System   *system = driver->relaxation.system;
   Imbalance found;
   PetscReal size, rounding;
-  PetscBool ours = PETSC_FALSE, current, nullHolds = PETSC_TRUE;
+  PetscBool ours = PETSC_FALSE, current;
 
   PetscFunctionBegin;
   *balance = (Balance){.kind = BALANCE_SOUND};
@@ -68,8 +86,8 @@ PetscErrorCode FindBalance(Driver *driver, KSP ksp, const Terms *terms, Balance 
   PetscCall(StampHolds(system->described, driver->pc->mat, &current));
   const PetscReal tolerance = PetscMax(ksp->rtol * size, ksp->abstol);
 
-  if (found.alongNullSpace > tolerance / slack) PetscCall(SystemProveNullSpace(system, &nullHolds));
-  if (!nullHolds) PetscFunctionReturn(PETSC_SUCCESS);
+  if (found.alongNullSpace > tolerance / slack) PetscCall(ProveNullSpace(driver, ksp->vec_rhs, &found));
+  if (found.alongNullSpace > tolerance / slack && !driver->facts.nullSpaceProven) PetscFunctionReturn(PETSC_SUCCESS);
   const PetscReal suspected = PetscMax(found.onEmptyRows, found.alongNullSpace);
   const PetscReal proven    = !current ? 0 : system->nullOnBothSides ? suspected : found.onEmptyRows;
 
