@@ -55,7 +55,7 @@ PetscErrorCode MoveStrangers(const Evidence *evidence, PetscInt field[])
       ends[start[k + 1]++] = part->column[first];
       ends[start[k + 1]++] = part->column[end - 1];
     }
-    (void)LabelInterleaved(&(CsrView){.rows = count, .owned = {start, ends, NULL}, .ghost = {.start = none}}, size, NODES_ALIKE, label);
+    (void)LabelInterleaved(&(CsrView){.rows = count, .owned = {.start = start, .column = ends}, .ghost = {.start = none}}, size, NODES_ALIKE, label);
     for (PetscInt k = 0; k < count; k++) /* a short node at either end holds strangers too */
       if ((label[k] < 0 || label[k] > k || k - label[k] + size > count) && evidence->kind[rows[k]] != ROW_COUPLED) field[rows[k]] = MULTIPLIER;
     PetscCall(PetscFree4(start, ends, none, label));

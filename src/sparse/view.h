@@ -57,13 +57,14 @@ UNROLLED BlockValues CsrPartBlock(const CsrPart *part, Shape shape, ptrdiff_t k)
   return block;
 }
 
-/* Has a loop compiled for each precision of a part that is a local variable. NOLINTBEGIN(bugprone-branch-clone) */
+/* Has a loop compiled for each precision of a part that is a local variable. */
+/* NOLINTBEGIN(bugprone-branch-clone,bugprone-macro-parentheses) */
 #define FOR_PRECISION(part, loop) \
   do { \
     if ((part).rounded) loop; \
     else loop; \
   } while (0)
-/* NOLINTEND(bugprone-branch-clone) */
+/* NOLINTEND(bugprone-branch-clone,bugprone-macro-parentheses) */
 
 UNROLLED void CsrPartFetchAhead(const CsrPart *part, Shape shape, PetscInt k, size_t bytes)
 {

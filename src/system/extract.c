@@ -67,9 +67,8 @@ UNROLLED void GatherPart(int size, int height, int a, CsrPart part, PetscInt row
 
 UNROLLED void AppendBlock(int height, int width, const PetscScalar *const rows[], size_t k, PetscInt node, Stream *stream)
 {
-  typedef double Lanes __attribute__((vector_size(REGISTER * sizeof(double)), aligned(sizeof(double)), may_alias));
-  const int      registers                       = PaddedLength(height * width) / REGISTER;
-  double         block[LARGEST_BLOCK + REGISTER] = {0};
+  const int registers                       = PaddedLength(height * width) / REGISTER;
+  double    block[LARGEST_BLOCK + REGISTER] = {0};
 
   FOR_BLOCK (DenseShape(height, width), a, c) block[c * height + a] = (double)PetscRealPart(rows[a][k + c]);
   if (height * width == 1) stream->entries[stream->count] = rows[0][k];
@@ -96,11 +95,11 @@ UNROLLED PetscBool ClearDecoupled(int size, int height, int bits, PetscInt count
 /* For rows with the same columns, which start at `first`. A whole block then takes one look at its index. False at a part of one. */
 UNROLLED PetscBool GatherAlike(int size, int height, const CsrPart *part, const PetscInt first[], size_t length, const Target to[], Stream streams[])
 {
-  const PetscInt    *column = part->column + first[0];
-  const PetscScalar *rows[LARGEST_NODE];
+  const PetscInt    *column             = part->column + first[0];
+  const PetscScalar *rows[LARGEST_NODE] = {part->exact, part->exact, part->exact};
   Stream             primal = streams[PRIMAL], multiplier = streams[MULTIPLIER];
 
-  FOR_SMALL (a, height) rows[a] = part->exact + first[a];
+  FOR_SMALL (a, height) rows[a] += first[a];
   for (size_t k = 0; k < length;) {
     const Target *target = to + column[k];
 
@@ -392,12 +391,13 @@ static PetscErrorCode RunAll(Extractor *self)
 /* The shape came from a sample, and the range was only known of the diagonal. If either was wrong, a second pass has both right. */
 static PetscErrorCode RunUntilItFits(Extractor *self, Extraction *extraction)
 {
-  PetscReal misfits[2] = {0, 0};
+  PetscReal misfits[2];
 
   PetscFunctionBegin;
   PetscCall(RunAll(self));
   misfits[0] = self->sieves[PRIMAL][PRIMAL].crossed;
-  for (int b = 0; b < 3 && extraction->rounded; b++) misfits[1] += self->sieves[b / FIELD_COUNT][b % FIELD_COUNT].extreme;
+  misfits[1] = extraction->rounded &&
+               (self->sieves[PRIMAL][PRIMAL].extreme || self->sieves[PRIMAL][MULTIPLIER].extreme || self->sieves[MULTIPLIER][PRIMAL].extreme);
   if (extraction->rounded || IsDiagonalShape(self->shapeOfA)) PetscCall(MaxOverRanks(CommOf(self->pieces->matrix), 2, misfits));
   if (misfits[0] > 0) self->shapeOfA = DenseShape(extraction->nodeSize, extraction->nodeSize);
   if (misfits[1] > 0) extraction->rounded = PETSC_FALSE;

@@ -1,7 +1,6 @@
 #include "sys/dispatch.h"
 #include "system/sift.h"
 
-typedef double  Lanes __attribute__((vector_size(REGISTER * sizeof(double)), aligned(sizeof(double)), may_alias));
 typedef int64_t Masks __attribute__((vector_size(REGISTER * sizeof(double))));
 typedef float   RoundedLanes __attribute__((vector_size(REGISTER * sizeof(float))));
 

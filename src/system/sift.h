@@ -6,6 +6,7 @@
 
 /* A gathered block is dense, and is padded with zeros to fill whole vector registers. */
 enum { REGISTER = 4 };
+typedef double Lanes __attribute__((vector_size(REGISTER * sizeof(double)), aligned(sizeof(double)), may_alias));
 
 UNROLLED int PaddedLength(int values)
 {
