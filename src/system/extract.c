@@ -65,6 +65,7 @@ UNROLLED void GatherPart(int size, int height, int a, CsrPart part, PetscInt row
   }
 }
 
+/* The analyser does not see that the height bounds the rows. NOLINTBEGIN(clang-analyzer-core.NullDereference) */
 UNROLLED void AppendBlock(int height, int width, const PetscScalar *const rows[], size_t k, PetscInt node, Stream *stream)
 {
   const int registers                       = PaddedLength(height * width) / REGISTER;
@@ -80,6 +81,7 @@ UNROLLED void AppendBlock(int height, int width, const PetscScalar *const rows[]
     }
   stream->node[stream->count++] = node;
 }
+/* NOLINTEND(clang-analyzer-core.NullDereference) */
 
 /* From the last block, where it has no bit. False if another block has the rest of its node. */
 UNROLLED PetscBool ClearDecoupled(int size, int height, int bits, PetscInt count, const PetscInt nodes[], double blocks[])
@@ -95,11 +97,11 @@ UNROLLED PetscBool ClearDecoupled(int size, int height, int bits, PetscInt count
 /* For rows with the same columns, which start at `first`. A whole block then takes one look at its index. False at a part of one. */
 UNROLLED PetscBool GatherAlike(int size, int height, const CsrPart *part, const PetscInt first[], size_t length, const Target to[], Stream streams[])
 {
-  const PetscInt    *column             = part->column + first[0];
-  const PetscScalar *rows[LARGEST_NODE] = {part->exact, part->exact, part->exact};
+  const PetscInt    *column = part->column + first[0];
+  const PetscScalar *rows[LARGEST_NODE];
   Stream             primal = streams[PRIMAL], multiplier = streams[MULTIPLIER];
 
-  FOR_SMALL (a, height) rows[a] += first[a];
+  FOR_SMALL (a, height) rows[a] = part->exact + first[a];
   for (size_t k = 0; k < length;) {
     const Target *target = to + column[k];
 
