@@ -75,7 +75,7 @@ def parse() -> argparse.Namespace:
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; default: all")
     parser.add_argument("--repeat", type=int, default=2, help="each time is the best of this many runs")
     parser.add_argument("--ranks", type=int, nargs="+", default=[1, 2], help="for speed and sweep")
-    parser.add_argument("--budget", type=float, default=1000, help="seconds after which nothing more is run")
+    parser.add_argument("--budget", type=float, default=2400, help="seconds after which nothing more is run")
     parser.add_argument("--tiny", action="store_true", help="tiny problems, to try the machinery; writes a copy of the page to build/bench")
     arguments = parser.parse_args()
     if set(arguments.parts) - set(PARTS):
