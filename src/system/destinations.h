@@ -22,7 +22,7 @@ typedef struct {
 /* Assembly leaves entries that should have cancelled; they would cost as much as real ones in every sweep. */
 static const PetscReal assemblyRounding = 500 * PETSC_MACHINE_EPSILON;
 
-/* Single precision holds a row whose largest entry lies within this factor of 1. */
+/* Single precision holds a row whose magnitudes add up to within this factor of 1. */
 static const PetscReal roundedRange = 1e28;
 
 PetscErrorCode PieceGetDestinations(Piece *piece, PetscInt size, const Destination whole[], const PetscInt first[], Destination **destinations);
