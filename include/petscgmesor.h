@@ -154,6 +154,19 @@ E*/
 typedef enum { PC_GMESOR_FALLBACK_NONE, PC_GMESOR_FALLBACK_BLOCKS, PC_GMESOR_FALLBACK_WHOLE } PCGMESORFallback;
 
 /*E
+  PCGMESORReuse - Whether one solve may draw on those before it
+
+  Values:
++ `PC_GMESOR_REUSE_AUTO`  - it may keep their set-up, start from their solutions, and move to a factorisation that they would have repaid
+- `PC_GMESOR_REUSE_NEVER` - new values are always set up, and each solve stands alone
+
+  Level: intermediate
+
+.seealso: `PCGMESOR`, `PCGMESORSetReuse()`
+E*/
+typedef enum { PC_GMESOR_REUSE_AUTO, PC_GMESOR_REUSE_NEVER } PCGMESORReuse;
+
+/*E
   PCGMESORPlanPart - One of the choices that make up the plan
 
   Values:
@@ -182,6 +195,7 @@ typedef enum {
 } PCGMESORPlanPart;
 
 PETSC_EXTERN const char *const PCGMESORFallbacks[];
+PETSC_EXTERN const char *const PCGMESORReuses[];
 PETSC_EXTERN const char *const PCGMESORPlanParts[];
 PETSC_EXTERN const char *const PCGMESORVariants[];
 PETSC_EXTERN const char *const PCGMESORTunings[];
@@ -209,6 +223,8 @@ PETSC_EXTERN PetscErrorCode PCGMESORGetKernels(PC, PCGMESORKernels *);
 
 PETSC_EXTERN PetscErrorCode PCGMESORSetFallback(PC, PCGMESORFallback);
 PETSC_EXTERN PetscErrorCode PCGMESORGetFallback(PC, PCGMESORFallback *);
+PETSC_EXTERN PetscErrorCode PCGMESORSetReuse(PC, PCGMESORReuse);
+PETSC_EXTERN PetscErrorCode PCGMESORGetReuse(PC, PCGMESORReuse *);
 PETSC_EXTERN PetscErrorCode PCGMESORSetRankThreshold(PC, PetscInt);
 PETSC_EXTERN PetscErrorCode PCGMESORGetRankThreshold(PC, PetscInt *);
 PETSC_EXTERN PetscErrorCode PCGMESORGetPlan(PC, PCGMESORPlanPart, const char *[], const char *[]);

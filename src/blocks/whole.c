@@ -93,7 +93,8 @@ PetscErrorCode WholeSetUp(Whole *self, PC owner, const char name[], const System
   Failure fault;
 
   PetscFunctionBegin;
-  if (system->newFields || plan->rung != self->plan.rung || plan->ofOperator != self->plan.ofOperator) PetscCall(WholeReset(self));
+  if (system->newFields || plan->rung != self->plan.rung || plan->how.package != self->plan.how.package || plan->ofOperator != self->plan.ofOperator)
+    PetscCall(WholeReset(self));
   const PetscObjectId previous    = self->matrix ? ((PetscObject)self->matrix)->id : 0;
   const PetscBool     wasCholesky = self->plan.how.cholesky;
 
@@ -106,35 +107,6 @@ PetscErrorCode WholeSetUp(Whole *self, PC owner, const char name[], const System
   if (!fault.reason) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(FailureSet(failure, fault.reason, "The factorisation of the whole system failed: %s", fault.cause));
   PetscCall(WholeReset(self));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* From self->in to self->out. */
-static PetscErrorCode Solve(Whole *self, PetscBool transpose)
-{
-  const Vec before = transpose ? self->columnScale : self->rowScale, after = transpose ? self->rowScale : self->columnScale;
-
-  PetscFunctionBegin;
-  if (before) PetscCall(VecPointwiseMult(self->in, self->in, before));
-  PetscCall((transpose && !self->plan.how.cholesky ? PCApplyTranspose : PCApply)(self->pc, self->in, self->out));
-  if (after) PetscCall(VecPointwiseMult(self->out, self->out, after));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Cholesky's matrix has the multipliers' rows negated, and is its own transpose. */
-static PetscErrorCode ApplyInNormalForm(Whole *self, System *system, PetscBool transpose, Vec b, Vec u)
-{
-  const PetscBool symmetric = self->plan.how.cholesky;
-  Vec            *pair      = self->pair;
-
-  PetscFunctionBegin;
-  PetscCall(SystemEnter(system, transpose, b, pair));
-  if (symmetric && !transpose) PetscCall(VecScale(pair[MULTIPLIER], -1));
-  PetscCall(WorkJoin(FIELD_COUNT, pair, self->in));
-  PetscCall(Solve(self, transpose));
-  PetscCall(WorkSplit(self->out, FIELD_COUNT, pair));
-  if (symmetric && transpose) PetscCall(VecScale(pair[MULTIPLIER], -1));
-  PetscCall(SystemLeave(system, transpose, b, pair, u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -155,15 +127,80 @@ static PetscErrorCode CopyValues(Vec from, Vec to)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* To self->in. Cholesky's normal form has the multipliers' rows negated, and is its own transpose. */
+static PetscErrorCode Enter(Whole *self, System *system, PetscBool transpose, Vec b)
+{
+  const Vec scale = transpose ? self->columnScale : self->rowScale;
+
+  PetscFunctionBegin;
+  if (self->plan.ofOperator) PetscCall(CopyValues(b, self->in));
+  else {
+    PetscCall(SystemEnter(system, transpose, b, self->pair));
+    if (self->plan.how.cholesky && !transpose) PetscCall(VecScale(self->pair[MULTIPLIER], -1));
+    PetscCall(WorkJoin(FIELD_COUNT, self->pair, self->in));
+  }
+  if (scale) PetscCall(VecPointwiseMult(self->in, self->in, scale));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* From self->out. */
+static PetscErrorCode Leave(Whole *self, System *system, PetscBool transpose, Vec b, Vec u)
+{
+  const Vec scale = transpose ? self->rowScale : self->columnScale;
+
+  PetscFunctionBegin;
+  if (scale) PetscCall(VecPointwiseMult(self->out, self->out, scale));
+  if (self->plan.ofOperator) {
+    if (!transpose && self->plan.projected) PetscCall(SystemProjectSolution(system, self->pair, self->out));
+    PetscCall(CopyValues(self->out, u));
+  } else {
+    PetscCall(WorkSplit(self->out, FIELD_COUNT, self->pair));
+    if (self->plan.how.cholesky && transpose) PetscCall(VecScale(self->pair[MULTIPLIER], -1));
+    PetscCall(SystemLeave(system, transpose, b, self->pair, u));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode WholeApply(Whole *self, System *system, PetscBool transpose, Vec b, Vec u)
 {
   PetscFunctionBegin;
-  if (!self->plan.ofOperator) PetscCall(ApplyInNormalForm(self, system, transpose, b, u));
-  else {
-    PetscCall(CopyValues(b, self->in));
-    PetscCall(Solve(self, transpose));
-    if (!transpose && self->plan.projected) PetscCall(SystemProjectSolution(system, self->pair, self->out));
-    PetscCall(CopyValues(self->out, u));
+  PetscCall(Enter(self, system, transpose, b));
+  PetscCall((transpose && !self->plan.how.cholesky ? PCApplyTranspose : PCApply)(self->pc, self->in, self->out));
+  PetscCall(Leave(self, system, transpose, b, u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The same for each column of a dense matrix, in one pass over the factor. */
+PetscErrorCode WholeApplyToColumns(Whole *self, System *system, Mat B, Mat X)
+{
+  PetscInt count;
+  Mat      in, out;
+  Vec      b, x, column;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetSize(B, NULL, &count));
+  PetscCall(CreateColumns(self->matrix, count, &in));
+  PetscCall(CreateColumns(self->matrix, count, &out));
+  for (PetscInt j = 0; j < count; j++) {
+    PetscCall(MatDenseGetColumnVecRead(B, j, &b));
+    PetscCall(Enter(self, system, PETSC_FALSE, b));
+    PetscCall(MatDenseRestoreColumnVecRead(B, j, &b));
+    PetscCall(MatDenseGetColumnVecWrite(in, j, &column));
+    PetscCall(VecCopy(self->in, column));
+    PetscCall(MatDenseRestoreColumnVecWrite(in, j, &column));
   }
+  if (count) PetscCall(PCMatApply(self->pc, in, out));
+  for (PetscInt j = 0; j < count; j++) {
+    PetscCall(MatDenseGetColumnVecRead(out, j, &column));
+    PetscCall(VecCopy(column, self->out));
+    PetscCall(MatDenseRestoreColumnVecRead(out, j, &column));
+    PetscCall(MatDenseGetColumnVecRead(B, j, &b));
+    PetscCall(MatDenseGetColumnVecWrite(X, j, &x));
+    PetscCall(Leave(self, system, PETSC_FALSE, b, x));
+    PetscCall(MatDenseRestoreColumnVecWrite(X, j, &x));
+    PetscCall(MatDenseRestoreColumnVecRead(B, j, &b));
+  }
+  PetscCall(MatDestroy(&in));
+  PetscCall(MatDestroy(&out));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

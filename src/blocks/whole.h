@@ -17,3 +17,4 @@ typedef struct {
 PetscErrorCode WholeReset(Whole *self);
 PetscErrorCode WholeSetUp(Whole *self, PC owner, const char name[], const System *system, const WholePlan *plan, Failure *failure);
 PetscErrorCode WholeApply(Whole *self, System *system, PetscBool transpose, Vec b, Vec u);
+PetscErrorCode WholeApplyToColumns(Whole *self, System *system, Mat B, Mat X);

@@ -30,6 +30,7 @@ PetscErrorCode DriverReset(Driver *self)
   PetscFunctionBegin;
   PetscCall(DriverResetMethods(self));
   PetscCall(SystemReset(&self->system));
+  PetscCall(SequenceForget(&self->sequence));
   self->relaxation.system       = NULL;
   self->plan                    = (Plan){.methodReason = NULL};
   self->failure.reason          = PC_NOERROR;
@@ -55,6 +56,15 @@ PetscBool DriverIsCurrent(const Driver *self)
   return (PetscBool)(self->stale == STALE_NOTHING && self->matrices == MATRICES_READ);
 }
 
+/* Whether a solve may draw on those before it. */
+PetscBool DriverReuses(const Driver *self)
+{
+  const Settings *settings = &self->relaxation.settings;
+
+  return (PetscBool)(settings->reuse == PC_GMESOR_REUSE_AUTO && self->plan.free.method && !self->context.inspected && !settings->partsTaken &&
+                     !self->context.cycleTaken && !self->failure.reason);
+}
+
 PetscBool DriverKnowsFields(const Driver *self)
 {
   return (PetscBool)(self->stale != STALE_FIELDS && self->matrices != MATRICES_NEW_PATTERN);
@@ -66,10 +76,22 @@ Vec *DriverWorkPair(Driver *self)
   return self->plan.method == METHOD_BLOCKS ? self->relaxation.in : self->plan.method == METHOD_MULTIGRID ? self->multigrid.pair : self->whole.pair;
 }
 
+/* Whether the operator may have lost the null space that the set-up leaves out. A solve with a kept set-up mends that if it must. */
+PetscErrorCode DriverDoubtsNullSpace(const Driver *self, PetscBool *doubts)
+{
+  const PetscBool mended  = (PetscBool)(self->sequence.watched && WearIsBehind(&self->sequence.wear));
+  PetscBool       current = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  if (self->system.nullCount && self->plan.need != NEED_SMOOTHING && !mended) PetscCall(StampHolds(self->system.described, self->pc->mat, &current));
+  *doubts = (PetscBool)!current;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode DriverApply(Driver *self, PetscBool transpose, Vec b, Vec u)
 {
   System   *system = self->relaxation.system;
-  PetscBool current;
+  PetscBool doubts;
 
   PetscFunctionBegin;
   if (self->failure.reason) {
@@ -83,8 +105,7 @@ PetscErrorCode DriverApply(Driver *self, PetscBool transpose, Vec b, Vec u)
     PetscCall(MultigridApply(&self->multigrid, system, transpose, b, u));
     if (self->multigrid.mg && self->multigrid.mg->failedreason) self->pc->failedreason = PC_SUBPC_ERROR;
   }
-  if (!system->nullCount || self->plan.need == NEED_SMOOTHING) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(StampHolds(system->described, self->pc->mat, &current));
-  if (!current) PetscCall(SystemCorrectAlongNullSpace(system, transpose, self->plan.blockDiagonal, b, DriverWorkPair(self), u));
+  PetscCall(DriverDoubtsNullSpace(self, &doubts));
+  if (doubts) PetscCall(SystemCorrectAlongNullSpace(system, transpose, self->plan.blockDiagonal, b, DriverWorkPair(self), u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -3,6 +3,7 @@
 
 #include <petsc/private/pcimpl.h>
 #include "blocks/whole.h"
+#include "driver/sequence.h"
 #include "fields/fields.h"
 #include "multigrid/multigrid.h"
 #include "plan/facts.h"
@@ -53,9 +54,12 @@ typedef struct {
   MatrixState   matrices;
   Staleness     stale;
   Stamp         pmat, userQ; /* at the set-up; PETSc does not see a change to Q, or inside a nest */
+  Stamp         accepted;    /* the preconditioning matrix at the last PCSetUp(), which may have kept the set-up */
   Stamp         served;      /* the operator of the first solve since; empty before it */
   History       history;
-  struct Watch *watch; /* of the solve in progress, or NULL */
+  Sequence      sequence;
+  Vec           firstStep; /* of the next solve, if that has been computed together with others; else NULL */
+  struct Watch *watch;     /* of the solve in progress, or NULL */
 } Driver;
 
 PetscErrorCode DriverInitialise(Driver *self, PC pc, const char name[], PCGMESORVariant variant);
@@ -64,6 +68,8 @@ PetscErrorCode DriverReset(Driver *self);
 void           DriverInvalidate(Driver *self, Staleness stale);
 void           DriverNoteMatrices(Driver *self, MatrixState state);
 PetscBool      DriverIsCurrent(const Driver *self);
+PetscBool      DriverReuses(const Driver *self);
 PetscBool      DriverKnowsFields(const Driver *self);
 Vec           *DriverWorkPair(Driver *self);
+PetscErrorCode DriverDoubtsNullSpace(const Driver *self, PetscBool *doubts);
 PetscErrorCode DriverApply(Driver *self, PetscBool transpose, Vec b, Vec u);

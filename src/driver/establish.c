@@ -28,13 +28,14 @@ static PetscErrorCode MeasureWhole(Driver *self)
 }
 
 /* Leaves any fault in self->failure. A cycle that proves useless gives its reason in `refusal` too. */
-static PetscErrorCode CarryOut(Driver *self, const Escalation *escalation, PetscBool sameStructure, const char **refusal)
+static PetscErrorCode CarryOut(Driver *self, const Escalation *escalation, Renewal renewal, const char **refusal)
 {
-  const PC        pc         = self->pc;
-  Relaxation     *relaxation = &self->relaxation;
-  System         *system     = relaxation->system;
-  const Settings *settings   = &relaxation->settings;
-  Plan           *plan       = &self->plan;
+  const PetscBool sameStructure = (PetscBool)(renewal < RENEWAL_ALL);
+  const PC        pc            = self->pc;
+  Relaxation     *relaxation    = &self->relaxation;
+  System         *system        = relaxation->system;
+  const Settings *settings      = &relaxation->settings;
+  Plan           *plan          = &self->plan;
   const char     *reason;
   Escalation      direct;
 
@@ -54,6 +55,7 @@ static PetscErrorCode CarryOut(Driver *self, const Escalation *escalation, Petsc
     PetscCall(MeasureForAggregation(system, pc->pmat, &self->facts));
     PlanCycle(&self->facts, &self->context, plan);
   }
+  plan->finestOnly = (PetscBool)(renewal == RENEWAL_FINEST && plan->method == METHOD_MULTIGRID);
   PetscCall(PetscInfo(pc, "Method: %s, because %s\n", PlanDescribe(plan, PC_GMESOR_PLAN_METHOD, &reason), plan->methodReason));
   if (plan->method != METHOD_MULTIGRID) PetscCall(MultigridReset(&self->multigrid));
   if (plan->method != METHOD_FACTORISATION) PetscCall(WholeReset(&self->whole));
@@ -132,14 +134,15 @@ static PetscErrorCode WeighEscalation(Driver *self, Progress progress, Escalatio
   Sets up the plan, or else the first stronger one that can be. A refused cycle gives way to a thorough one, or under any fallback to the
   blocks. If no factorisation of the whole can be set up and `mayRetreat`, the plan goes on from the last iterative one.
 */
-static PetscErrorCode Climb(Driver *self, Escalation escalation, PetscBool sameStructure, PetscBool mayRetreat)
+static PetscErrorCode Climb(Driver *self, Escalation escalation, Renewal renewal, PetscBool mayRetreat)
 {
-  PetscBool   found = PETSC_TRUE;
+  const Plan  before = self->plan;
+  PetscBool   found  = PETSC_TRUE;
   const char *refusal;
 
   PetscFunctionBegin;
   while (found) {
-    PetscCall(CarryOut(self, &escalation, sameStructure, &refusal));
+    PetscCall(CarryOut(self, &escalation, renewal, &refusal));
     if (!self->failure.reason) break;
     PetscCall(PetscInfo(self->pc, "%s\n", self->failure.cause));
     PetscCall(WeighEscalation(self, (Progress){.predicted = PETSC_MAX_REAL, .setUpFailure = self->failure.reason}, &escalation, &found));
@@ -156,9 +159,14 @@ static PetscErrorCode Climb(Driver *self, Escalation escalation, PetscBool sameS
       escalation.whole   = NULL;
       escalation.noWhole = found = PETSC_TRUE;
     }
-    sameStructure = PETSC_FALSE;
+    renewal = RENEWAL_ALL;
   }
-  self->pc->failedreason = self->failure.reason;
+  self->pc->failedreason  = self->failure.reason;
+  const PetscBool newPlan = PlansDiffer(&before, &self->plan);
+
+  if (newPlan || (self->plan.method == METHOD_MULTIGRID && !self->multigrid.refreshed)) renewal = RENEWAL_ALL;
+  else if (!self->plan.finestOnly) renewal = PetscMax(renewal, RENEWAL_VALUES);
+  PetscCall(SequenceNoteSetUp(&self->sequence, &self->system, &self->plan, renewal, newPlan));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -188,10 +196,10 @@ static PetscErrorCode AddRemedy(Driver *self)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DriverEstablish(Driver *self, Escalation escalation, PetscBool sameStructure)
+PetscErrorCode DriverEstablish(Driver *self, Escalation escalation, Renewal renewal)
 {
   PetscFunctionBegin;
-  PetscCall(Climb(self, escalation, sameStructure, PETSC_TRUE));
+  PetscCall(Climb(self, escalation, renewal, PETSC_TRUE));
   PetscCall(AddRemedy(self));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -215,12 +223,12 @@ PetscErrorCode DriverEscalate(Driver *self, const Escalation *next)
   PetscFunctionBegin;
   self->history.setUpsSinceEscalation = 0;
   PetscCall(DriverRestoreBlocks(self));
-  CallUntrapped(Climb(self, *next, PETSC_TRUE, (PetscBool)(self->plan.method != METHOD_FACTORISATION)));
+  CallUntrapped(Climb(self, *next, RENEWAL_VALUES, (PetscBool)(self->plan.method != METHOD_FACTORISATION)));
   if (self->failure.reason) {
     if (!self->obstacle.reason || previous.whole) self->obstacle = self->failure;
     previous.exhausted = PETSC_TRUE;
     previous.noWhole   = self->plan.escalation.noWhole;
-    CallUntrapped(DriverEstablish(self, previous, PETSC_FALSE));
+    CallUntrapped(DriverEstablish(self, previous, RENEWAL_ALL));
   }
   PetscCall(DriverReleaseBlocks(self));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -13,7 +13,7 @@
 #include "system/assemble.h"
 
 /* Notes a change in the KSP's use, and in the inner solvers' types. */
-static PetscErrorCode NoteChanges(Driver *self)
+PetscErrorCode DriverNoteChanges(Driver *self)
 {
   const Context previous = self->context;
 
@@ -44,7 +44,7 @@ PetscErrorCode DriverNoteChangesInPlace(Driver *self)
 
   PetscFunctionBegin;
   if (self->pc->reusepreconditioner) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(StampHolds(self->pmat, self->pc->pmat, &same));
+  PetscCall(StampHolds(self->accepted, self->pc->pmat, &same));
   if (!same) DriverNoteMatrices(self, MATRICES_NEW_VALUES);
   if (!userQ || self->plan.method != METHOD_BLOCKS) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StampHolds(self->userQ, userQ, &same));
@@ -65,28 +65,35 @@ static PetscErrorCode ReadMatrices(Driver *self, PetscBool *sameStructure)
   if (!DriverKnowsFields(self)) PetscCall(DriverResetMethods(self)); /* first, for the memory */
   self->relaxation.system = &self->system;
   PetscCall(StampMatrix(pc->pmat, &self->pmat));
+  self->accepted   = self->pmat;
   request->byNodes = PlanStoresByNodes(settings, &self->context);
   if (request->byNodes && !settings->partsTaken && !settings->schurMatrix) request->mayMove = PETSC_TRUE; /* a later Q fits what was found */
   request->mayPad =
     (PetscBool)(request->byNodes && !settings->partsTaken && !self->context.cycleTaken && !settings->schurType && !request->coordinates.dimension);
   request->roundedSpread = PlanRoundedSpread(settings, &self->context);
+  request->sampled       = (PetscBool)(settings->reuse == PC_GMESOR_REUSE_AUTO && self->context.use == PC_GMESOR_TUNING_KRYLOV);
   PetscCall(SystemSetUp(&self->system, request, pc->dm, pc->mat, pc->pmat, pc->useAmat, DriverKnowsFields(self), &self->failure));
   if (self->system.newFields) PetscCall(DriverResetMethods(self));
+  if (self->system.newFields) PetscCall(SequenceForget(&self->sequence));
   request->splitsRead = PETSC_TRUE;
   if (!self->system.sameStructure) *sameStructure = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* New settings start from the first choice. New matrices keep the plan, but the first choice gets another try at growing intervals. */
+/*
+  New settings start from the first choice. New matrices keep the plan, but the first choice gets another try at growing intervals.
+  A factorisation that was bought is repeated only if the last one paid.
+*/
 static Escalation CarriedEscalation(Driver *self)
 {
   History   *history = &self->history;
   Escalation kept    = self->plan.escalation;
 
-  kept.exhausted = kept.noWhole = PETSC_FALSE;
-  kept.startRung                = kept.rung;
+  if (kept.bought && !PlanRepeatsPurchase(&self->facts, &self->sequence.rent)) kept = PlanReturnPurchase(&kept);
+  kept.exhausted = kept.noWhole = kept.quick = kept.declined = PETSC_FALSE;
+  kept.startRung                                             = kept.rung;
   if (self->matrices != MATRICES_READ && self->stale < STALE_SOLVERS) {
-    if (++history->setUpsSinceEscalation <= history->retryInterval) return kept;
+    if (kept.bought || ++history->setUpsSinceEscalation <= history->retryInterval) return kept;
     history->retryInterval = PetscMin(2 * history->retryInterval, LONGEST_RETRY);
   }
   history->setUpsSinceEscalation = 0;
@@ -112,10 +119,10 @@ static PetscErrorCode SeekGauge(Driver *self)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode RunStages(Driver *self)
+static PetscErrorCode RunStages(Driver *self, Renewal renewal, const Escalation *chosen)
 {
   Relaxation *relaxation    = &self->relaxation;
-  PetscBool   sameStructure = (PetscBool)(self->stale < STALE_SOLVERS && DriverKnowsFields(self));
+  PetscBool   sameStructure = (PetscBool)(renewal < RENEWAL_ALL && self->stale < STALE_SOLVERS && DriverKnowsFields(self));
 
   PetscFunctionBegin;
   if (NeedsOnlyParameters(self)) {
@@ -123,6 +130,8 @@ static PetscErrorCode RunStages(Driver *self)
     PetscCall(RelaxationTune(relaxation));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
+  const Escalation escalation = chosen ? *chosen : CarriedEscalation(self);
+
   if (self->matrices != MATRICES_READ || !DriverKnowsFields(self)) PetscCall(ReadMatrices(self, &sameStructure));
   else PetscCall(DriverRestoreBlocks(self));
   PetscCall(FindUse(self));
@@ -135,31 +144,66 @@ static PetscErrorCode RunStages(Driver *self)
   if (PlanConsidersCells(&self->facts, &relaxation->settings, &self->context))
     PetscCall(MeasureCells(relaxation->system, relaxation->settings.kernels, &self->facts));
   if (self->facts.multipliers > 0) self->history.hadTwoFields = PETSC_TRUE;
-  PetscCall(DriverEstablish(self, CarriedEscalation(self), sameStructure));
+  PetscCall(DriverEstablish(self, escalation, sameStructure ? renewal : RENEWAL_ALL));
   if (!self->failure.reason && self->plan.need == NEED_SMOOTHING) PetscCall(SystemCompareWithOperator(relaxation->system, self->pc->mat));
   PetscCall(DriverReleaseBlocks(self));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Brings the set-up up to date with the matrices, the settings and the use. After an error it is still out of date. */
-PetscErrorCode DriverSetUp(Driver *self)
+/* Whether values that a set-up was kept for are still to be taken in. They are gone if the program has changed its matrix again. */
+static PetscErrorCode OwesValues(const Driver *self, PetscBool *owes)
 {
-  const PC pc = self->pc;
+  PetscFunctionBegin;
+  *owes = PETSC_FALSE;
+  if (WearIsBehind(&self->sequence.wear)) PetscCall(StampHolds(self->accepted, self->pc->pmat, owes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* At least so much, and all that the settings need. `chosen` is NULL, or the plan to move to. After an error it is still out of date. */
+PetscErrorCode DriverRenew(Driver *self, Renewal renewal, const Escalation *chosen)
+{
+  const PC  pc = self->pc;
+  PetscBool owes;
 
   PetscFunctionBegin;
-  PetscCall(NoteChanges(self));
-  if (DriverIsCurrent(self)) PetscFunctionReturn(PETSC_SUCCESS);
-  if (self->failure.reason) { /* nothing of a failed set-up is kept */
-    DriverNoteMatrices(self, MATRICES_NEW_VALUES);
-    DriverInvalidate(self, STALE_SOLVERS);
+  if (renewal == RENEWAL_NONE) {
+    PetscCall(StampMatrix(pc->pmat, &self->accepted));
+    PetscCall(SequenceNoteSetUp(&self->sequence, &self->system, &self->plan, renewal, PETSC_FALSE));
+  } else {
+    PetscCall(OwesValues(self, &owes));
+    if (owes || self->failure.reason) DriverNoteMatrices(self, MATRICES_NEW_VALUES);
+    if (self->failure.reason) DriverInvalidate(self, STALE_SOLVERS); /* nothing of a failed set-up is kept */
+    self->failure.reason = self->obstacle.reason = pc->failedreason = PC_NOERROR;
+    CallUntrapped(RunStages(self, renewal, chosen));
   }
-  self->failure.reason = self->obstacle.reason = pc->failedreason = PC_NOERROR;
-  CallUntrapped(RunStages(self));
+  if (self->failure.reason) PetscCall(SequenceForget(&self->sequence));
   self->matrices   = MATRICES_READ;
   self->stale      = STALE_NOTHING;
   self->served     = (Stamp){0, 0};
   pc->failedreason = self->failure.reason;
+  if (self->watch) PetscCall(StampMatrix(pc->mat, &self->served));
   PetscCheck(!pc->failedreason || !pc->erroriffailure, CommOf(pc), PETSC_ERR_NOT_CONVERGED, "%s", self->failure.cause);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Takes in the values that a set-up was kept for, if there are any. */
+PetscErrorCode DriverCatchUp(Driver *self)
+{
+  PetscBool owes;
+
+  PetscFunctionBegin;
+  PetscCall(OwesValues(self, &owes));
+  if (owes) PetscCall(DriverRenew(self, RENEWAL_VALUES, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Brings the set-up up to date with the matrices, the settings and the use. Only a solve that is watched may go on with a kept one. */
+PetscErrorCode DriverSetUp(Driver *self)
+{
+  PetscFunctionBegin;
+  PetscCall(DriverNoteChanges(self));
+  if (!DriverIsCurrent(self)) PetscCall(DriverRenew(self, RENEWAL_VALUES, NULL));
+  else if (!self->watch) PetscCall(DriverCatchUp(self));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -218,6 +262,7 @@ PetscErrorCode DriverInspect(Driver *self)
   PetscFunctionBegin;
   settings->partsTaken = PETSC_TRUE;
   if (self->watch) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DriverCatchUp(self));
   if (self->system.fields.unknowns.padded) DriverInvalidate(self, STALE_FIELDS);
   else if (self->plan.method == METHOD_BLOCKS) {
     if (!self->plan.exposed && self->relaxation.rule && DriverIsCurrent(self) && !self->failure.reason) PetscCall(Expose(self));

@@ -3,6 +3,9 @@
 
 #include "driver/driver.h"
 
+PetscErrorCode DriverNoteChanges(Driver *self);
+PetscErrorCode DriverRenew(Driver *self, Renewal renewal, const Escalation *chosen);
+PetscErrorCode DriverCatchUp(Driver *self);
 PetscErrorCode DriverSetUp(Driver *self);
 PetscErrorCode DriverNoteChangesInPlace(Driver *self);
 PetscErrorCode DriverEnsureRelaxation(Driver *self);

@@ -144,7 +144,7 @@ static PetscErrorCode TakeValues(BlockMG *self, PC pc, PetscBool *affordable)
 
   PetscFunctionBegin;
   PetscCall(ShiftedCopy(*OperatorOf(&cycle->levels[cycle->count - 1]), PetscMax(self->shift, 1e4 * PETSC_MACHINE_EPSILON), NULL, &cycle->coarsest));
-  PetscCall(HasType(pc, PCMG) ? SetOperatorsOfPCMG(cycle, pc) : CycleSetUp(cycle, affordable, &self->failed));
+  PetscCall(HasType(pc, PCMG) ? SetOperatorsOfPCMG(cycle, pc) : CycleSetUp(cycle, PETSC_FALSE, affordable, &self->failed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

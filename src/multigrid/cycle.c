@@ -67,35 +67,35 @@ static PetscErrorCode UsePrecision(Cycle *self, PetscBool single)
 }
 
 /* Takes in the levels' present values. */
-PetscErrorCode CycleSetUp(Cycle *self, PetscBool *affordable, PetscBool *failed)
+PetscErrorCode CycleSetUp(Cycle *self, PetscBool finestOnly, PetscBool *affordable, PetscBool *failed)
 {
-  Level *const coarsest = &self->levels[self->count - 1];
-  PetscBool    full     = (PetscBool)!self->plan;
-  PetscReal    spread   = 0;
+  const PetscInt renewed = finestOnly ? PetscMin(self->count - 1, 1) : self->count - 1; /* levels with a smoother */
+  PetscBool      full    = (PetscBool)!self->plan;
+  PetscReal      spread  = 0;
 
   PetscFunctionBegin;
-  *failed = PETSC_TRUE;
-  PetscCall(FactorCoarsest(self, affordable, failed));
+  *failed = (PetscBool)!finestOnly;
+  if (!finestOnly) PetscCall(FactorCoarsest(self, affordable, failed));
   if (*failed) PetscFunctionReturn(PETSC_SUCCESS);
-  for (PetscInt l = self->count - 2; l >= 0; l--) {
-    Level    *level = &self->levels[l];
-    PetscBool single;
+  for (PetscInt l = renewed - 1; l >= 0; l--) {
+    Level *level = &self->levels[l];
 
-    PetscCall(LevelSetUp(level, &single));
+    PetscCall(LevelSetUp(level, &level->single));
     for (int f = 0; f < TRANSFER_COUNT && level->transfer[f]; f++) {
       PetscCall(KernelAttach(level->transfer[f], level->op.kernels, KERNEL_MULTIPLY));
-      if (single) PetscCall(KernelIsSingle(level->transfer[f], &single));
+      if (level->single) PetscCall(KernelIsSingle(level->transfer[f], &level->single));
     }
-    if (!single) full = PETSC_TRUE;
     if (l && self->plan && self->plan->lean) PetscCall(LevelRelease(level)); /* which makes room for the finer levels' copies */
   }
+  for (PetscInt l = 0; l + 1 < self->count; l++)
+    if (!self->levels[l].single) full = PETSC_TRUE;
   PetscCall(AnyRank(CommOf(self->coarsest), &full));
   if (!full) PetscCall(MeasureSpread(self->levels[0].op.system.A, &spread));
   self->unit[PRIMAL] = 0;
   if (!full && PlanAllowsSingleVectors(self->plan, spread)) PetscCall(FindUnits(self));
   PetscCall(PairDestroy(self->levels[0].work.rhs));
   PetscCall(UsePrecision(self, PETSC_TRUE));
-  for (Level *level = self->levels; level < coarsest && !*failed; level++) {
+  for (Level *level = self->levels; level < self->levels + renewed && !*failed; level++) {
     PetscCall(LevelTune(level, level > self->levels ? level - 1 : NULL));
     *failed = level->failed;
   }

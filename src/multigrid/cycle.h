@@ -21,7 +21,7 @@ typedef struct {
   PetscBool     single;            /* the vectors at present */
 } Cycle;
 
-PetscErrorCode CycleSetUp(Cycle *self, PetscBool *affordable, PetscBool *failed);
+PetscErrorCode CycleSetUp(Cycle *self, PetscBool finestOnly, PetscBool *affordable, PetscBool *failed);
 PetscErrorCode CycleApply(Cycle *self, PetscBool transpose, Vec const rhs[], Vec const solution[]);
 PetscErrorCode CycleRelease(Cycle *self);
 PetscErrorCode CycleView(const Cycle *self, PetscViewer viewer);

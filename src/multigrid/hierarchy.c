@@ -165,7 +165,7 @@ static PetscErrorCode Finish(Hierarchy *hierarchy, const Plan *plan)
 
   PetscFunctionBegin;
   if (plan->cycle.linear) finest->facts.flatShare = finest[1].facts.flatShare;
-  for (Level *level = finest; level < coarsest; level++) {
+  for (Level *level = finest; level < coarsest && (level == finest || !plan->finestOnly); level++) {
     if (level > finest && finest->smoother == SMOOTHER_LINES && level->op.nodes.size) level->facts.flatShare = finest->facts.flatShare;
     level->smoother = PlanSmoother(plan, level->facts);
     level->excess   = plan->cycle.inertial ? inertialOvercorrection - 1 : 0;
@@ -177,6 +177,7 @@ static PetscErrorCode Finish(Hierarchy *hierarchy, const Plan *plan)
   }
   hierarchy->cycle.twice = plan->cycle.inertial;
   hierarchy->cycle.plan  = plan;
+  if (plan->finestOnly) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SystemJoinBlocks(&coarsest->op.system, shifts, PETSC_FALSE, &joined));
   PetscCall(MoveToAIJ(&joined, &hierarchy->cycle.coarsest));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -240,6 +241,7 @@ PetscErrorCode HierarchyRefresh(Hierarchy *hierarchy, const System *system, cons
   PetscCall(SetFinest(hierarchy, system));
   for (PetscInt l = 0; l + 1 < hierarchy->cycle.count; l++) {
     PetscCall(CompleteOperator(&hierarchy->cycle.levels[l], l, plan));
+    if (plan->finestOnly) break;
     PetscCall(FormCoarseBlocks(&hierarchy->cycle.levels[l], l, &plan->cycle));
   }
   PetscCall(Finish(hierarchy, plan));

@@ -16,6 +16,7 @@ typedef struct {
   const SmootherType *type;    /* that `data` belongs to */
   void               *data;
   PetscBool           ready, failed; /* its set-up for the present values */
+  PetscBool           single;        /* its passes take vectors in single precision, on this rank */
   Workspace           work;
   Stamp               smoothed; /* the vector of a PCMG that the solution was last copied to */
 } Level;

@@ -121,6 +121,8 @@ PetscErrorCode MultigridSetUp(Multigrid *self, PC owner, const char infix[], Sys
   PetscBool       usable = PETSC_TRUE, affordable = PETSC_TRUE, failed = PETSC_FALSE;
 
   PetscFunctionBegin;
+  self->refreshed = (PetscBool)(!fresh && !plan->cycle.own);
+  if (!self->refreshed || self->mg) plan->finestOnly = PETSC_FALSE;
   if (plan->cycle.own) {
     PetscCall(MultigridReset(self));
     PetscCall(SystemCreateVecs(system, self->pair));
@@ -137,7 +139,8 @@ PetscErrorCode MultigridSetUp(Multigrid *self, PC owner, const char infix[], Sys
   PetscCall(fresh ? HierarchyBuild(&self->hierarchy, system, plan, levels, &usable) : HierarchyRefresh(&self->hierarchy, system, plan));
   plan->outcome = (CycleOutcome){.rotations = self->hierarchy.rotations};
   for (PetscInt l = 0; l + 1 < cycle->count; l++) PlanNoteLevel(plan, cycle->levels[l].facts);
-  if (usable) PetscCall(self->mg ? ExposeCycle(cycle, plan, fresh, self->mg, &affordable) : CycleSetUp(cycle, &affordable, &failed));
+  if (usable)
+    PetscCall(self->mg ? ExposeCycle(cycle, plan, fresh, self->mg, &affordable) : CycleSetUp(cycle, plan->finestOnly, &affordable, &failed));
   if (self->mg && self->mg->failedreason) failed = PETSC_TRUE;
   *refusal = !usable ? "the system does not coarsen" : !affordable ? "its coarsest level is too large to factor" : NULL;
   if (!*refusal) PetscCall(TryCycle(self, system, plan, failed, refusal));

@@ -15,6 +15,7 @@ typedef struct {
   Hybrid    hybrid;  /* likewise for hard Darcy flow */
   Vec       in, out; /* of the PCMG */
   Vec       pair[FIELD_COUNT];
+  PetscBool refreshed; /* the last set-up kept the transfers */
 } Multigrid;
 
 PetscErrorCode MultigridReset(Multigrid *multigrid);

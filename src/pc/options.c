@@ -91,6 +91,9 @@ static PetscErrorCode ReadPlan(PC pc, OptionItems PetscOptionsObject)
   PetscCall(PetscOptionsEnum(Option(self, "fallback").text, "How far to go from the plain method", "PCGMESORSetFallback", PCGMESORFallbacks,
                              (PetscEnum)settings->fallback, &choice, &given));
   if (given) PetscCall(PCGMESORSetFallback(pc, (PCGMESORFallback)choice));
+  PetscCall(PetscOptionsEnum(Option(self, "reuse").text, "Whether a solve may draw on those before it", "PCGMESORSetReuse", PCGMESORReuses,
+                             (PetscEnum)settings->reuse, &choice, &given));
+  if (given) PetscCall(PCGMESORSetReuse(pc, (PCGMESORReuse)choice));
   PetscCall(PetscOptionsInt(Option(self, "rank_threshold").text, "Fewest unknowns per rank on a coarse level", "PCGMESORSetRankThreshold",
                             settings->rankThreshold, &threshold, &given));
   if (given) PetscCall(PCGMESORSetRankThreshold(pc, threshold));

@@ -64,6 +64,68 @@ PetscErrorCode PCGMESORGetFallback(PC pc, PCGMESORFallback *fallback)
 }
 
 /*@C
+  PCGMESORSetReuse - Sets whether a solve may draw on those before it
+
+  Logically Collective
+
+  Input Parameters:
++ pc    - the preconditioner
+- reuse - a `PCGMESORReuse`; the default is `PC_GMESOR_REUSE_AUTO`
+
+  Options Database Key:
+. -pc_gmesor_reuse when - auto or never
+
+  Level: intermediate
+
+  Notes:
+  The preconditioner counts the work of a sequence of solves. By that it keeps or renews its set-up for new values, starts from earlier
+  solutions, and moves to a factorisation where `PCGMESORSetFallback()` allows one. Each solve is still of the new system, to its tolerance.
+
+  None of this happens where the user has fixed the method. `KSPSetReusePreconditioner()` keeps a set-up under either value.
+
+.seealso: `PCGMESOR`, `PCGMESORReuse`, `PCGMESORGetReuse()`, `PCGMESORSetFallback()`
+@*/
+PetscErrorCode PCGMESORSetReuse(PC pc, PCGMESORReuse reuse)
+{
+  Driver *self;
+
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
+  PetscValidLogicalCollectiveEnum(pc, reuse, 2);
+  PetscCheck((unsigned)reuse <= PC_GMESOR_REUSE_NEVER, CommOf(pc), PETSC_ERR_ARG_OUTOFRANGE, "Unknown PCGMESORReuse %d", (int)reuse);
+  PetscCall(DriverOf(pc, &self));
+  if (!self) PetscFunctionReturn(PETSC_SUCCESS);
+  if (self->relaxation.settings.reuse != reuse) DriverInvalidate(self, STALE_SOLVERS);
+  self->relaxation.settings.reuse = reuse;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  PCGMESORGetReuse - Gets whether a solve may draw on those before it
+
+  Not Collective
+
+  Input Parameter:
+. pc - the preconditioner
+
+  Output Parameter:
+. reuse - a `PCGMESORReuse`
+
+  Level: intermediate
+
+.seealso: `PCGMESOR`, `PCGMESORSetReuse()`
+@*/
+PetscErrorCode PCGMESORGetReuse(PC pc, PCGMESORReuse *reuse)
+{
+  Driver *self;
+
+  PetscFunctionBegin;
+  PetscCall(RequireDriver(pc, &self));
+  *reuse = self->relaxation.settings.reuse;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
   PCGMESORSetRankThreshold - Sets when a multigrid level moves onto fewer ranks
 
   Logically Collective

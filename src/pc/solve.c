@@ -1,6 +1,9 @@
 /* Meets the KSP before its solve: adapts the set-up to it, and puts the watch in place. */
+#include "driver/reuse.h"
 #include "driver/setup.h"
+#include "driver/traits.h"
 #include "driver/use.h"
+#include "pc/columns.h"
 #include "pc/dump.h"
 #include "pc/family.h"
 #include "pc/solve.h"
@@ -52,10 +55,11 @@ PetscErrorCode PCPreSolve_Family(PC pc, KSP ksp, Vec b, PETSC_UNUSED Vec x)
   if (smoother && !driver->relaxation.settings.multigrid && HasType(ksp, KSPCHEBYSHEV)) PetscCall(ReplaceChebyshev(pc, ksp));
   PetscCall(PCSetUp(pc));
   PetscCall(DriverNoteChangesInPlace(driver));
-  PetscCall(DriverSetUp(driver));
+  PetscCall(DriverKeepOrSetUp(driver));
   if (b) PetscCall(DumpSystem(pc, b));
   pc->failedreason = driver->failure.reason; /* an earlier solve's fault is over */
   if (!pc->failedreason && ksp->reason == KSP_DIVERGED_PC_FAILED) ShowReason(ksp, KSP_CONVERGED_ITERATING);
+  if (DriverReuses(driver) && driver->plan.free.whole && HasTrait(ksp, TRAIT_RESUMABLE)) OfferMatSolve(ksp, KSPMatSolve_Family);
   PetscCall(HookNextSolve(ksp, SolveWatched));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

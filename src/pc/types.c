@@ -1,4 +1,6 @@
+#include "driver/reuse.h"
 #include "driver/setup.h"
+#include "pc/columns.h"
 #include "pc/family.h"
 #include "pc/fieldsplit.h"
 #include "pc/options.h"
@@ -7,13 +9,13 @@
 #include "pc/types.h"
 #include "pc/view.h"
 #include "relax/setup.h"
-#include "watch/observe.h"
+#include "watch/account.h"
 
 static PetscErrorCode PCSetUp_Family(PC pc)
 {
   PetscFunctionBegin;
   DriverNoteMatrices(DriverIn(pc), pc->setupcalled && pc->flag == SAME_NONZERO_PATTERN ? MATRICES_NEW_VALUES : MATRICES_NEW_PATTERN);
-  PetscCall(DriverSetUp(DriverIn(pc)));
+  PetscCall(DriverKeepOrSetUp(DriverIn(pc)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -23,8 +25,8 @@ static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec b, Vec u)
 
   PetscFunctionBegin;
   PetscCall(DriverSetUp(self));
-  if (self->watch) PetscCall(WatchObserve(self->watch));
-  PetscCall(DriverApply(self, transpose, b, u));
+  if (!self->watch) self->sequence.counted = self->sequence.watched = PETSC_FALSE;
+  PetscCall(self->watch ? WatchApply(self->watch, transpose, b, u) : DriverApply(self, transpose, b, u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -103,6 +105,7 @@ static PetscErrorCode PCCreate_Family(PC pc, const char name[], PCGMESORVariant 
   PetscCall(DriverInitialise(&self->driver, pc, name, variant));
   pc->ops->setup           = PCSetUp_Family;
   pc->ops->apply           = PCApply_Family;
+  pc->ops->matapply        = PCMatApply_Family;
   pc->ops->applytranspose  = PCApplyTranspose_Family;
   pc->ops->applyrichardson = PCApplyRichardson_Family;
   pc->ops->presolve        = PCPreSolve_Family;
@@ -123,6 +126,7 @@ static PetscErrorCode PCCreate_Family(PC pc, const char name[], PCGMESORVariant 
   Options Database Keys:
 + -pc_gmesor_variant name            - the member of the family
 . -pc_gmesor_fallback limit          - none, blocks or whole
+. -pc_gmesor_reuse when              - auto or never
 . -pc_gmesor_tuning rule             - auto, stationary, krylov, smoother or none
 . -pc_gmesor_schur_precondition type - the choice of Q
 - -gmesor_a_, -gmesor_q_             - prefixes of the two inner solvers

@@ -135,6 +135,21 @@ static PetscErrorCode ViewPlan(const Plan *plan, PCGMESORFallback fallback, Syst
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ViewSequence(const Driver *self, PetscViewer viewer)
+{
+  const PetscInt     *counts = self->sequence.counts;
+  const PCGMESORReuse reuse  = self->relaxation.settings.reuse;
+
+  PetscFunctionBegin;
+  PetscCall(PetscViewerASCIIPrintf(
+    viewer,
+    "  set-ups, with reuse %s%s: %" PetscInt_FMT " kept, %" PetscInt_FMT " refreshed (%" PetscInt_FMT " on the finest level alone), %" PetscInt_FMT
+    " rebuilt\n",
+    PCGMESORReuses[reuse], reuse == PC_GMESOR_REUSE_AUTO && !self->plan.free.method ? ", which the fixed method rules out" : "", counts[RENEWAL_NONE],
+    counts[RENEWAL_FINEST] + counts[RENEWAL_VALUES], counts[RENEWAL_FINEST], counts[RENEWAL_ALL]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ViewMultigrid(const Multigrid *self, PetscViewer viewer)
 {
   PetscFunctionBegin;
@@ -167,6 +182,7 @@ PetscErrorCode PCView_Family(PC pc, PetscViewer viewer)
   if (relaxation->system && relaxation->system->B) PetscCall(ViewSystem(relaxation->system, viewer));
   if (self->plan.methodReason && !self->failure.reason && relaxation->system)
     PetscCall(ViewPlan(&self->plan, relaxation->settings.fallback, relaxation->system, viewer));
+  if (self->plan.methodReason) PetscCall(ViewSequence(self, viewer));
   if (self->multigrid.hierarchy.cycle.count) PetscCall(ViewMultigrid(&self->multigrid, viewer));
   else if (self->multigrid.gauge.gradient)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  multigrid on the edges: %" PetscInt_FMT " levels; on the vertices: %" PetscInt_FMT "\n",

@@ -7,6 +7,7 @@ const char *const PCGMESORCoarsenings[] = {"auto", "geometric", "algebraic", "PC
 const char *const PCGMESORKernelTypes[] = {"auto", "generic", "full", "single", "PCGMESORKernels", "PC_GMESOR_KERNELS_", NULL};
 
 const char *const PCGMESORFallbacks[] = {"none", "blocks", "whole", "PCGMESORFallback", "PC_GMESOR_FALLBACK_", NULL};
+const char *const PCGMESORReuses[]    = {"auto", "never", "PCGMESORReuse", "PC_GMESOR_REUSE_", NULL};
 const char *const PCGMESORPlanParts[] = {
   "method", "rule", "schur", "solver_a", "solver_q", "cycle", "transfers", "smoother", "PCGMESORPlanPart", "PC_GMESOR_PLAN_", NULL};
 

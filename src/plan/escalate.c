@@ -16,21 +16,21 @@ static PetscBool IsInexact(const SolverPlan *solver)
   return (PetscBool)(solver->solver == SOLVER_GAUSS_SEIDEL || solver->solver >= SOLVER_MULTIGRID);
 }
 
+/* In the method, or in a step that has been taken from it. */
+PetscBool PlansDiffer(const Plan *first, const Plan *second)
+{
+  const Escalation *a = &first->escalation, *b = &second->escalation;
+
+  if (first->method != second->method) return PETSC_TRUE;
+  if (first->method == METHOD_FACTORISATION) return (PetscBool)(a->rung != b->rung || a->quick != b->quick);
+  return (PetscBool)(!a->thorough != !b->thorough || !a->weighted != !b->weighted || !a->shiftA != !b->shiftA ||
+                     !a->factor[PRIMAL] != !b->factor[PRIMAL] || !a->factor[MULTIPLIER] != !b->factor[MULTIPLIER]);
+}
+
 /* Whether the plan could factor this block instead. */
 PetscBool PlanMayFactor(const Plan *plan, int field)
 {
   return (PetscBool)(plan->method == METHOD_BLOCKS && plan->free.solver[field] && IsInexact(&plan->solver[field]));
-}
-
-static PetscReal StepWork(const SystemFacts *facts, const Plan *plan)
-{
-  PetscReal work = IterationWork(facts, (PetscBool)(plan->method == METHOD_MULTIGRID));
-
-  if (plan->method == METHOD_FACTORISATION) return FactorSolveWork(&facts->whole);
-  if (plan->cycle.own == OWN_CYCLE_FACES) return expectedSteps * IterationWork(facts, PETSC_FALSE); /* each step is a whole solve */
-  for (int f = 0; f < FIELD_COUNT && plan->method == METHOD_BLOCKS; f++)
-    if (plan->solver[f].solver == SOLVER_FACTORISATION) work += FactorSolveWork(&plan->solver[f].facts) * (f == PRIMAL && plan->twoSolves ? 2 : 1);
-  return work;
 }
 
 /* The contraction of an inexact solver; one that has not been measured is presumed poor. */
@@ -71,7 +71,7 @@ static Candidate StrongerIteration(const SystemFacts *facts, const Plan *plan, P
   const PetscReal fault[] = {Fault(facts, plan, PRIMAL), Fault(facts, plan, MULTIPLIER)};
   const int       worst   = fault[MULTIPLIER] > fault[PRIMAL] ? MULTIPLIER : PRIMAL;
   Candidate       next    = {plan->escalation,
-                             (setUpSteps + expectedSteps) * (plan->method == METHOD_BLOCKS ? StepWork(facts, plan) : IterationWork(facts, PETSC_FALSE))};
+                             (setUpSteps + expectedSteps) * (plan->method == METHOD_BLOCKS ? PlanStepWork(facts, plan) : IterationWork(facts, PETSC_FALSE))};
 
   if (plan->method == METHOD_MULTIGRID ? !plan->free.method : plan->method != METHOD_BLOCKS || facts->multipliers == 0)
     return (Candidate){plan->escalation, PETSC_MAX_REAL};
@@ -134,7 +134,7 @@ static PetscBool LeaveIteration(const SystemFacts *facts, const Plan *plan, Prog
   if (work == PETSC_MAX_REAL && !(mayFactor && AnalysisFits(&facts->whole, facts->memory))) return PETSC_FALSE;
   const PetscBool early = (PetscBool)((plan->outcome.rotations > ROTATIONS_NEEDLESS || plan->filtered) && progress.spent < plateauSteps);
   const PetscBool sooner =
-    (PetscBool)(!HasFailed(progress) && !early && work < PETSC_MAX_REAL && FinishesSooner(work, StepWork(facts, plan), progress));
+    (PetscBool)(!HasFailed(progress) && !early && work < PETSC_MAX_REAL && FinishesSooner(work, PlanStepWork(facts, plan), progress));
 
   *escalation = direct ? plan->escalation : blocks.escalation;
   if (direct) {
@@ -150,11 +150,34 @@ static PetscBool LeaveIteration(const SystemFacts *facts, const Plan *plan, Prog
 */
 static PetscBool IsInaccurate(const SystemFacts *facts, const Plan *plan, Progress progress)
 {
-  const PetscReal repaid = FactorWork(&facts->whole, 0) / StepWork(facts, plan);
+  const PetscReal repaid = FactorWork(&facts->whole, 0) / PlanStepWork(facts, plan);
 
   if (progress.spent < inaccurateSteps || progress.predicted <= inaccurateSteps) return PETSC_FALSE;
   if (plan->whole.rung == RUNG_REGULARISED) return (PetscBool)(!facts->zeroDiagonal || progress.spent >= PetscMin(stallTrial, progress.allowed));
   return (PetscBool)(facts->operatorHasEntries && progress.spent + progress.predicted > PetscMin(PetscMin(repaid, restartSteps), progress.allowed));
+}
+
+Escalation PlanMakePurchase(const Escalation *escalation, Purchase purchase)
+{
+  Escalation next = *escalation;
+
+  next.quick = (PetscBool)(purchase == PURCHASE_QUICK_SOLVES);
+  if (next.whole) return next;
+  next.whole  = "the solves with this matrix repay it";
+  next.bought = PETSC_TRUE;
+  next.rung = next.startRung = RUNG_REGULARISED;
+  return next;
+}
+
+/* To the plan that worked before. */
+Escalation PlanReturnPurchase(const Escalation *escalation)
+{
+  Escalation next = *escalation;
+
+  if (next.bought) next.whole = NULL;
+  next.bought = next.quick = PETSC_FALSE;
+  next.declined            = PETSC_TRUE;
+  return next;
 }
 
 static PetscBool ClimbLadder(const SystemFacts *facts, const Plan *plan, Progress progress, Escalation *escalation)
@@ -162,6 +185,10 @@ static PetscBool ClimbLadder(const SystemFacts *facts, const Plan *plan, Progres
   const PetscBool outOfMemory = (PetscBool)(progress.setUpFailure == PC_FACTOR_OUTMEMORY);
   Rung            next;
 
+  if (plan->escalation.bought || plan->escalation.quick) {
+    *escalation = PlanReturnPurchase(&plan->escalation);
+    return (PetscBool)(HasFailed(progress) || (progress.spent >= inaccurateSteps && progress.predicted > inaccurateSteps));
+  }
   if (!LadderNextRung(&plan->escalation, outOfMemory, &next)) return PETSC_FALSE;
   *escalation       = plan->escalation;
   escalation->rung  = next;

@@ -62,6 +62,9 @@ typedef struct {
   Rung        rung, startRung; /* once `whole` is taken; the second is where this solve or set-up began */
   PetscBool   noWhole;         /* that step was tried, and could not be set up */
   PetscBool   exhausted;       /* nor could another */
+  PetscBool   bought;          /* `whole` was taken for the solves to come, and not because the iteration fell short */
+  PetscBool   quick;           /* so was the package whose solves are cheapest */
+  PetscBool   declined;        /* one of those two has been given back */
 } Escalation;
 
 /* The parts that the user has left to the plan. */
@@ -112,9 +115,10 @@ typedef struct {
   PCGMESORTuning       rule;
   Need                 need; /* of the inner solvers */
   PCGMESORKernels      kernels;
-  PetscBool            exposed;  /* the user addresses the inner solvers, which then get AIJ matrices and PETSc's types */
-  PetscBool            lean;     /* all blocks may be rounded, and are then held in that form alone */
-  PetscBool            flexible; /* the KSP allows for vectors that are rounded; it may change without a set-up */
+  PetscBool            exposed;    /* the user addresses the inner solvers, which then get AIJ matrices and PETSc's types */
+  PetscBool            lean;       /* all blocks may be rounded, and are then held in that form alone */
+  PetscBool            finestOnly; /* new values leave the coarse levels as they are */
+  PetscBool            flexible;   /* the KSP allows for vectors that are rounded; it may change without a set-up */
   PCGMESORSchurPreType schur;
   SolverPlan           solver[FIELD_COUNT]; /* of A and of Q; each is chosen once its matrix exists */
   PetscBool            selfpIsSparse, fewConstrainedRows;

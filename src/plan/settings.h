@@ -16,6 +16,7 @@ typedef struct {
   PCGMESORCoarsening   coarsening;
   PCGMESORKernels      kernels;
   PCGMESORFallback     fallback;
+  PCGMESORReuse        reuse;
   PetscInt             rankThreshold;
   PetscBool            variantGiven, marginGiven;
   PetscBool            partsTaken; /* the program has asked for an inner solver or the EPS */

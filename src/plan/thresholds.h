@@ -180,6 +180,25 @@ static const PetscReal hopelessSteps = 1e4, stallTrial = 16, inexactStallTrial =
 /* After an escalation, the first choice gets another try after this many new matrices, then after twice as many, up to the second. */
 enum { FIRST_RETRY = 4, LONGEST_RETRY = 1024 };
 
+/* What new values take, in steps of multigrid: on the finest level, and on all. */
+static const PetscReal finestRenewalSteps = 4, valuesRenewalSteps = 7;
+/* Until that is measured, a drift of 1 is taken to add this many steps to each digit: on the finest level, and on the coarse ones. */
+static const PetscReal finestExcess = 8, coarseExcess = 2;
+/* Each renewal leaves this share of what was measured. */
+static const PetscReal fading = 0.8;
+/* A solve shows its pace from the first number of digits on. Few want more than the second. */
+static const PetscReal fewestDigits = 1, fullDigits = 10;
+/* One factor serves matrices up to this drift, and leaves of a residual about the second number times the drift. */
+static const PetscReal spellDrift = 0.1, factorDrift = 2;
+/* A factor that is not needed may take this share of the free memory. */
+static const PetscReal purchaseShare = 0.5;
+/* The work for each row: that MUMPS's fronts add to a solve, and that each earlier solution takes. */
+static const PetscReal frontRowWork = 250, recallRowWork = 4;
+/* Earlier solutions may give a correction this many times as large as a plain solve has, for its residual. */
+static const PetscReal mostReach = 100;
+/* If they leave less than this share of the tolerance, the first step needs no preconditioner. */
+static const PetscReal sureShare = 0.9;
+
 /* An inner solver that is allowed fewer steps than this is meant to run out of them. */
 enum { FIXED_STEPS = 100 };
 

@@ -70,3 +70,16 @@ PetscErrorCode BulkVecsFor(Mat matrix, Vec *right, Vec *left)
   if (left) PetscCall(BulkVec(CommOf(matrix), rows, left));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+/* A dense matrix of so many vectors like the columns of another. */
+PetscErrorCode CreateColumns(Mat like, PetscInt count, Mat *columns)
+{
+  PetscInt rows;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetLocalSize(like, &rows, NULL));
+  PetscCall(MatCreateDense(CommOf(like), rows, PETSC_DECIDE, PETSC_DETERMINE, count, NULL, columns));
+  PetscCall(MatAssemblyBegin(*columns, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(*columns, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -12,3 +12,4 @@ PetscErrorCode BulkAllocate(size_t bytes, void *pointer);
 PetscErrorCode BulkVec(MPI_Comm comm, PetscInt rows, Vec *v);
 PetscErrorCode BulkVecLike(Vec like, Vec *v);
 PetscErrorCode BulkVecsFor(Mat matrix, Vec *right, Vec *left);
+PetscErrorCode CreateColumns(Mat like, PetscInt count, Mat *columns);

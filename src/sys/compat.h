@@ -54,6 +54,13 @@ typedef PetscOptionItems OptionItems;
   #define PatternAtSetUp(pc) ((pc)->matstate.nonzerostate)
 #endif
 
+/* By the program, of a solve with several columns. Since 3.26 the KSP may answer that with an explicit transpose. */
+#if PETSC_VERSION_LT(3, 26, 0)
+  #define TransposeWasAsked(ksp) ((ksp)->transpose_solve)
+#else
+  #define TransposeWasAsked(ksp) ((ksp)->transpose.solve_requested)
+#endif
+
 /* Since 3.26 every KSP has these settings, and before it only the relatives of GMRES did. */
 #if PETSC_VERSION_LT(3, 26, 0)
 typedef PetscErrorCode            KSPOrthogonalizationFn(KSP, PetscInt);

@@ -342,6 +342,9 @@ PetscErrorCode SystemSetUp(System *system, const FieldRequest *request, DM dm, M
   system->coordinates = &request->coordinates;
   PetscCall(RecordRows(system, coupling));
   PetscCall(ReadBlocks(system, coupling, &pre, operatorReadable ? NULL : amat, request->roundedSpread, &finite));
+  system->sample.rows = system->sample.entries = 0;
+  if (request->sampled) PetscCall(SampleAdd(&system->sample, &pre.pieces, system->fields.field));
+  if (request->sampled && amat != pmat) PetscCall(SampleAdd(&system->sample, &fromAmat.pieces, system->fields.field));
   PetscCall(SourceClose(&pre));
   if (amat != pmat) PetscCall(SourceClose(&fromAmat));
   if (finite) PetscCall(SystemFindNullSpaces(system, amat, pmat));

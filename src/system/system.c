@@ -76,6 +76,7 @@ PetscErrorCode SystemReset(System *system)
   PetscCall(SystemResetNullSpaces(system));
   PetscCall(SystemResetElements(system));
   PetscCall(FieldsReset(&system->fields));
+  PetscCall(SampleDestroy(&system->sample));
   *system = (System){.comm = system->comm};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -13,6 +13,7 @@
 #include "fields/unknowns.h"
 #include "system/destinations.h"
 #include "sys/stamp.h"
+#include "system/drift.h"
 
 /* What has been found out about the discretisation. Each part is sought when it is first needed. */
 typedef struct {
@@ -61,8 +62,9 @@ typedef struct {
   MatNullSpace       nearNull;    /* of A */
   const Coordinates *coordinates; /* NULL on a level */
 
-  Stamp described; /* the operator at the set-up, unless it is matrix-free */
-  Stamp source;    /* the operator that the blocks are an exact copy of, if there is one */
+  Sample sample;    /* of the matrices that were read; empty unless the request asked for one */
+  Stamp  described; /* the operator at the set-up, unless it is matrix-free */
+  Stamp  source;    /* the operator that the blocks are an exact copy of, if there is one */
 } System;
 
 PetscErrorCode SystemGetComponents(System *system, const Components **components);

@@ -1,5 +1,6 @@
 /* Tells an inconsistent right-hand side from one that rounding has put off balance. */
 #include <petsc/private/kspimpl.h>
+#include "driver/setup.h"
 #include "driver/storage.h"
 #include "driver/traits.h"
 #include "plan/thresholds.h"
@@ -83,8 +84,14 @@ PetscErrorCode FindBalance(Driver *driver, KSP ksp, const Terms *terms, Balance 
   if (ours) PetscCall(VecNorm(ksp->vec_rhs, NORM_2, &size));
   if (!ours || PetscIsInfOrNanReal(size) || size == 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SystemMeasureImbalance(system, ksp->vec_rhs, DriverWorkPair(driver), &found));
-  PetscCall(StampHolds(system->described, driver->pc->mat, &current));
   const PetscReal tolerance = PetscMax(ksp->rtol * size, ksp->abstol);
+
+  if (PetscMax(found.onEmptyRows, found.alongNullSpace) > tolerance / slack && WearIsBehind(&driver->sequence.wear)) {
+    PetscCall(DriverCatchUp(driver));
+    if (driver->failure.reason) PetscFunctionReturn(PETSC_SUCCESS);
+    PetscCall(SystemMeasureImbalance(system, ksp->vec_rhs, DriverWorkPair(driver), &found));
+  }
+  PetscCall(StampHolds(system->described, driver->pc->mat, &current));
 
   if (found.alongNullSpace > tolerance / slack) PetscCall(ProveNullSpace(driver, ksp->vec_rhs, &found));
   if (found.alongNullSpace > tolerance / slack && !driver->facts.nullSpaceProven) PetscFunctionReturn(PETSC_SUCCESS);

@@ -232,6 +232,12 @@ PetscErrorCode UnhookIterate(KSP ksp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* For a method that has none of its own. It stays until the KSP's type changes, so it must serve any PC. */
+void OfferMatSolve(KSP ksp, PetscErrorCode (*solve)(KSP, Mat, Mat))
+{
+  if (!ksp->ops->matsolve) ksp->ops->matsolve = solve;
+}
+
 /* What KSPGetIterationNumber() and KSPGetResidualNorm() return. */
 void ShowStep(KSP ksp, PetscInt step, PetscReal norm)
 {

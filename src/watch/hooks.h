@@ -18,6 +18,7 @@ PetscErrorCode UnmuteMonitors(KSP ksp);
 PetscErrorCode ResumeMethod(KSP ksp, MethodSolve *method);
 PetscErrorCode HookIterate(KSP ksp, BuildIterate *build, void *context);
 PetscErrorCode UnhookIterate(KSP ksp);
+void           OfferMatSolve(KSP ksp, PetscErrorCode (*solve)(KSP, Mat, Mat));
 void           ShowStep(KSP ksp, PetscInt step, PetscReal norm);
 void           ShowReason(KSP ksp, KSPConvergedReason reason);
 void           ExchangeRhs(KSP ksp, Vec *other);

@@ -14,6 +14,12 @@ PetscBool WatchMayEscalate(const Watch *self)
   return (PetscBool)(self->terms.remit == REMIT_ESCALATE && WatchHasDriver(self));
 }
 
+/* Whether the set-up was kept from an earlier matrix, so that taking in the new one comes before any other remedy. */
+PetscBool WatchIsBehind(const Watch *self)
+{
+  return (PetscBool)(WatchMayEscalate(self) && WearIsBehind(&self->driver->sequence.wear));
+}
+
 /* Monitors that come after the test would see the reason, and take the step for the last. */
 static PetscErrorCode Interrupt(Watch *self, PetscInt step, PetscReal norm, KSPConvergedReason *reason)
 {
@@ -82,6 +88,12 @@ static PetscErrorCode WeighProgress(Watch *self, PetscBool standardTest)
   if (!RateRecord(&self->rate, ksp->its, ksp->rnorm) || self->rate.steps < 2 || ksp->its >= ksp->max_it) PetscFunctionReturn(PETSC_SUCCESS);
   const Progress progress = RateExtrapolate(&self->rate, ksp, standardTest, self->firstNorm);
 
+  if (WatchIsBehind(self)) {
+    const Digits digits = RateDigits(&self->rate, ksp, standardTest, self->firstNorm);
+
+    if (PlanStopsKeeping(&self->driver->facts, &self->driver->plan, &self->driver->sequence.wear, progress, digits)) self->state = WATCH_INTERRUPTING;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCall(DriverFindEscalation(self->driver, progress, &self->next, &found));
   self->stalled = (PetscBool)(!found && FallsShort(self, standardTest) && PlanHasStalled(&self->driver->facts, &self->driver->plan, progress));
   if (found || self->stalled) self->state = WATCH_INTERRUPTING;

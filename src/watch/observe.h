@@ -5,5 +5,6 @@
 
 PetscBool      WatchHasDriver(const Watch *self);
 PetscBool      WatchMayEscalate(const Watch *self);
+PetscBool      WatchIsBehind(const Watch *self);
 PetscBool      IsDivergedByMonitor(KSP ksp);
 PetscErrorCode WatchObserve(Watch *self);

@@ -29,7 +29,7 @@ static PetscErrorCode IsLagged(const Driver *driver, PetscBool *lagged)
   PetscBool samePmat = PETSC_TRUE, sameOperator = PETSC_TRUE;
 
   PetscFunctionBegin;
-  PetscCall(StampHolds(driver->pmat, driver->pc->pmat, &samePmat));
+  PetscCall(StampHolds(driver->accepted, driver->pc->pmat, &samePmat));
   if (driver->served.id) PetscCall(StampHolds(driver->served, driver->pc->mat, &sameOperator));
   *lagged = (PetscBool)(!samePmat || !sameOperator);
   PetscFunctionReturn(PETSC_SUCCESS);

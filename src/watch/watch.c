@@ -1,10 +1,12 @@
 /* A solve from end to end: its terms, its runs, and its reason. */
 #include "driver/establish.h"
+#include "driver/setup.h"
 #include "driver/traits.h"
 #include "plan/thresholds.h"
 #include "sparse/pieces.h"
 #include "sys/object.h"
 #include "sys/trap.h"
+#include "watch/account.h"
 #include "watch/advice.h"
 #include "watch/balance.h"
 #include "watch/ending.h"
@@ -26,11 +28,30 @@ static PetscBool MovesToTheRight(const Watch *self)
   return (PetscBool)(ksp->normsupporttable[KSP_NORM_UNPRECONDITIONED][PC_RIGHT] > 0);
 }
 
+static PetscErrorCode StopKeeping(Watch *self)
+{
+  Driver *driver = self->driver;
+
+  PetscFunctionBegin;
+  PetscCall(PetscInfo(driver->pc, "The set-up that was kept fails this matrix, and is refreshed after %" PetscInt_FMT " steps\n", self->ksp->its));
+  WearNoteFailure(&driver->sequence.wear);
+  PetscCall(DriverCatchUp(driver));
+  if (!driver->failure.reason) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Advise(driver, self->ksp, driver->failure.cause));
+  ShowReason(self->ksp, KSP_DIVERGED_PC_FAILED);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Whether another run is worth while, and moves to its plan. */
 static PetscErrorCode PrepareNextRun(Watch *self, Ending ending, PetscBool *again)
 {
   PetscFunctionBegin;
   *again = (PetscBool)(ending == ENDING_EARLY || ending == ENDING_SLOW);
+  if (WatchIsBehind(self)) {
+    PetscCall(StopKeeping(self));
+    *again = (PetscBool)!self->driver->failure.reason;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   if (MovesToTheRight(self)) {
     *again = self->onTheRight = PETSC_TRUE;
     PetscFunctionReturn(PETSC_SUCCESS);
@@ -113,6 +134,7 @@ static PetscErrorCode RunUntilDone(Watch *self, MethodSolve *method)
 
     PetscCall(Run(self, method, run, &last));
     CallUntrapped(ReadEnding(self, last, run, &ending, &residual));
+    if (ending == ENDING_FINAL && ksp->reason == KSP_DIVERGED_NANORINF && WatchIsBehind(self)) PetscCall(StopKeeping(self)); /* to name the cause */
     if (ending == ENDING_FINAL) break;
     if (ksp->its < ksp->max_it && run + 1 < MOST_RUNS) PetscCall(PrepareNextRun(self, ending, &again));
     CallUntrapped(again ? ChooseStart(self, ending, residual) : EndSolve(self, ending, residual, firstLimit));
@@ -157,11 +179,12 @@ static PetscErrorCode Refuse(Driver *driver, KSP ksp, Place place, const Failure
 static PetscErrorCode SolveBalanced(Watch *self, MethodSolve *method)
 {
   const KSP ksp     = self->ksp;
-  Failure   refusal = self->driver->failure;
   Balance   balance = {.kind = BALANCE_SOUND};
 
   PetscFunctionBegin;
-  if (!refusal.reason) PetscCall(FindBalance(self->driver, ksp, &self->terms, &balance));
+  if (!self->driver->failure.reason) PetscCall(FindBalance(self->driver, ksp, &self->terms, &balance));
+  Failure refusal = self->driver->failure;
+
   if (balance.kind == BALANCE_REFUSED)
     PetscCall(FailureSet(&refusal, PC_INCONSISTENT_RHS,
                          "The right-hand side is inconsistent: the matrix is singular, and no solution leaves a relative residual below %.1e. "
@@ -174,7 +197,9 @@ static PetscErrorCode SolveBalanced(Watch *self, MethodSolve *method)
   PetscCall(TruthCreate(ksp, &self->truth));
   if (balance.rhs) PetscCall(PetscInfo(ksp->pc, "Leaving out an imbalance of %g times the right-hand side\n", (double)balance.imbalance));
   if (balance.rhs) ExchangeRhs(ksp, &balance.rhs);
-  const PetscErrorCode code = RunWithErrorsDeferred(self, method);
+  PetscErrorCode code = RunWithErrorsDeferred(self, method);
+
+  if (!code) code = CloseAccount(self);
 
   if (balance.rhs) ExchangeRhs(ksp, &balance.rhs);
   PetscCall(VecDestroy(&balance.rhs));
@@ -192,6 +217,7 @@ PetscErrorCode WatchSolve(Driver *driver, KSP ksp, MethodSolve *method)
 
   PetscFunctionBegin;
   PetscCall(FindTerms(driver, ksp, &self.terms));
+  PetscCall(OpenAccount(&self));
   if (!driver->served.id) {
     PetscCall(StampMatrix(driver->pc->mat, &driver->served));
     PetscCall(WarnOfSetUp(driver));

@@ -26,11 +26,14 @@ typedef struct Watch {
   Terms              terms;
   WatchState         state;
   Rate               rate;
-  PetscReal          firstNorm;  /* that the KSP showed; 0 until then */
-  Escalation         next;       /* from WATCH_INTERRUPTING on */
-  PetscBool          onTheRight; /* the sequels are preconditioned there, though the KSP is not */
-  PetscBool          stalled;    /* there is no next plan, and this one gets nowhere */
-  KSPConvergedReason doubted;    /* a claim at the limit of rounding, which stands unless a later run does better */
+  PetscReal          firstNorm;        /* that the KSP showed; 0 until then */
+  Escalation         next;             /* from WATCH_INTERRUPTING on */
+  PetscBool          onTheRight;       /* the sequels are preconditioned there, though the KSP is not */
+  PetscBool          stalled;          /* there is no next plan, and this one gets nowhere */
+  PetscReal          startNorm;        /* of the guess, under a method that could take a head start; else 0 */
+  PetscBool          applied;          /* the PC, at least once */
+  PetscBool          recalled, spared; /* the first step drew on earlier solutions, and on nothing else */
+  KSPConvergedReason doubted;          /* a claim at the limit of rounding, which stands unless a later run does better */
   PetscReal          doubtedNorm;
   Truth              truth;
 } Watch;

@@ -98,20 +98,27 @@ PetscErrorCode CheckConverges(KSP ksp, Vec b, int maxSteps, const char name[])
   return 0;
 }
 
-/* Rank 0 writes the view, so it answers for all. */
-PetscErrorCode ViewContains(KSP ksp, const char text[], PetscBool *found)
+PetscErrorCode ViewText(KSP ksp, char **view)
 {
-  char       *view   = NULL;
   size_t      length = 0;
-  FILE       *stream = open_memstream(&view, &length);
+  FILE       *stream = open_memstream(view, &length);
   PetscViewer viewer;
-  int         present;
 
   PetscCall(PetscViewerASCIIOpenWithFILE(PETSC_COMM_WORLD, stream, &viewer));
   PetscCall(KSPView(ksp, viewer));
   PetscCall(PetscViewerDestroy(&viewer));
   (void)fclose(stream);
-  present = strstr(view, text) != NULL;
+  return 0;
+}
+
+/* Rank 0 writes the view, so it answers for all. */
+PetscErrorCode ViewContains(KSP ksp, const char text[], PetscBool *found)
+{
+  char *view;
+
+  PetscCall(ViewText(ksp, &view));
+  int present = strstr(view, text) != NULL;
+
   free(view);
   PetscCallMPI(MPI_Bcast(&present, 1, MPI_INT, 0, PETSC_COMM_WORLD));
   *found = (PetscBool)present;

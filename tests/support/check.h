@@ -17,6 +17,7 @@ typedef struct {
 
 PetscErrorCode Solve(KSP ksp, Vec b, Vec u, Outcome *outcome);
 PetscErrorCode CheckConverges(KSP ksp, Vec b, int maxSteps, const char name[]);
+PetscErrorCode ViewText(KSP ksp, char **view); /* empty but on rank 0; for free() */
 PetscErrorCode ViewContains(KSP ksp, const char text[], PetscBool *found);
 PetscErrorCode RelativeDifference(Vec a, Vec b, double *difference);
 PetscErrorCode StartTests(int *argc, char ***argv);
