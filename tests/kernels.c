@@ -269,7 +269,7 @@ static PetscErrorCode TestIlu(Block block, PetscInt nodes)
   const PetscInt primal = nodes * block.height, size = primal + nodes;
   double         error[2] = {1, 1};
   Mat            parts[4], whole;
-  SingleIlu     *factor;
+  SingleIlu     *factor = NULL;
 
   PetscCall(MatCreateSeqAIJ(PETSC_COMM_SELF, size, size, 28, NULL, &whole));
   for (int b = 0; b < 4; b++) {
@@ -283,13 +283,13 @@ static PetscErrorCode TestIlu(Block block, PetscInt nodes)
   }
   PetscCall(MatAssemblyBegin(whole, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(whole, MAT_FINAL_ASSEMBLY));
-  PetscCall(SingleIluCreate(parts, &factor));
+  PetscCall(SingleIluFactor(parts, &factor));
   if (factor) PetscCall(CompareWithPCILU(factor, parts, whole, error));
   PetscCall(Check(error[0] < 1e-6 && error[1] < 1e-6, "ILU by %dx%d%s blocks: errors %.0e, and %.0e transposed", block.height, block.width,
                   block.diagonal ? " diagonal" : "", error[0], error[1]));
   PetscCall(SingleIluDestroy(&factor));
   PetscCall(MatScale(parts[3], 1e60));
-  PetscCall(SingleIluCreate(parts, &factor));
+  PetscCall(SingleIluFactor(parts, &factor));
   PetscCall(Check(!factor, "blocks too unlike for single precision get no such factor"));
   for (int b = 0; b < 4; b++) PetscCall(MatDestroy(&parts[b]));
   PetscCall(MatDestroy(&whole));

@@ -12,6 +12,8 @@ typedef struct {
   Vec                  inverseDiagonal; /* for weighted, that of its first term */
   PetscReal            firstTermWeight; /* for weighted, where Q is the matrix of the second term; else 0 */
   Vec                  constant;        /* a unit vector that only the second term is singular on, or NULL */
+  Mat                  product;         /* selfp without C, and */
+  Vec                  weights;         /* those of that, where they are updated in place */
   Mat                  filter;          /* on both sides of the second term, or NULL */
   PetscErrorCode (*setInverse)(PC);     /* for a Q that comes with its own solver */
 } Schur;

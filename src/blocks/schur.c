@@ -6,6 +6,8 @@
 #include "sparse/kernel.h"
 #include "sparse/pieces.h"
 #include "sparse/probe.h"
+#include "sparse/product.h"
+
 #include "sparse/view.h"
 #include "sys/bulk.h"
 #include "sys/log.h"
@@ -164,6 +166,44 @@ static PetscErrorCode FormFilteredTerm(const System *system, PCGMESORKernels ker
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Puts a typical entry on the diagonal of the decoupled multipliers. Tells whether all others are positive, as Compact() would make them. */
+static PetscErrorCode FillDecoupled(const System *system, Schur *schur, PetscBool *positive)
+{
+  PetscScalar   *diagonal;
+  PetscReal      tally[3] = {0, 0, 0}; /* coupled rows, the sum of their entries, those that are not positive */
+  const PetscInt count    = system->fields.unknowns.count[MULTIPLIER];
+  PetscInt       rows;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetDiagonal(schur->entries, schur->inverseDiagonal));
+  PetscCall(VecGetArray(schur->inverseDiagonal, &diagonal));
+  for (PetscInt k = 0; k < count; k++) {
+    if (system->scale[MULTIPLIER][k] == 0) continue;
+    tally[0]++;
+    tally[1] += PetscAbsScalar(diagonal[k]);
+    tally[2] += !(PetscRealPart(diagonal[k]) > 0);
+  }
+  PetscCall(SumOverRanks(system->comm, 3, tally));
+  for (PetscInt k = 0; k < count; k++) diagonal[k] = system->scale[MULTIPLIER][k] == 0 ? tally[1] / PetscMax(tally[0], 1) : 0;
+  PetscCall(VecRestoreArray(schur->inverseDiagonal, &diagonal));
+  *positive = (PetscBool)(tally[0] > 0 && tally[2] == 0);
+  PetscCall(MatGetSize(schur->entries, &rows, NULL));
+  if (tally[0] < (PetscReal)rows) PetscCall(AddToDiagonal(schur->inverseDiagonal, &schur->entries));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Q = selfp for new values, by steps that can be repeated in place. */
+static PetscErrorCode RefillSelfp(const System *system, Schur *schur, PetscBool *done)
+{
+  PetscFunctionBegin;
+  PetscCall(SystemInvertDiagonal(system, &schur->weights));
+  PetscCall(NegatedProduct(system->D, schur->weights, system->B, system->C ? &schur->product : &schur->entries));
+  if (system->C) PetscCall(Combine(1, schur->product, system->C, &schur->entries));
+  PetscCall(FillDecoupled(system, schur, done));
+  schur->sign = 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode GetGivenMatrix(const System *system, const Settings *settings, const char name[], Schur *schur, Mat *given)
 {
   const PCGMESORSchurPreType type = schur->type;
@@ -236,7 +276,8 @@ static PetscErrorCode Examine(const System *system, Schur *schur)
 PetscErrorCode SchurSetUp(Schur *schur, const System *system, const Settings *settings, const Plan *plan, Inner *solverA, const char name[],
                           Failure *failure)
 {
-  Mat given;
+  PetscBool refilled = PETSC_FALSE;
+  Mat       given    = NULL;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(logEvents.schur, system->A, 0, 0, 0));
@@ -245,11 +286,13 @@ PetscErrorCode SchurSetUp(Schur *schur, const System *system, const Settings *se
   schur->firstTermWeight = 0;
   PetscCall(VecDestroy(&schur->constant));
   PetscCall(MatDestroy(&schur->filter));
-  PetscCall(GetGivenMatrix(system, settings, name, schur, &given));
+  if (system->refilled && schur->type == PC_GMESOR_SCHUR_PRE_SELFP) PetscCall(RefillSelfp(system, schur, &refilled));
+  if (!refilled) PetscCall(MatDestroy(&schur->product));
+  if (!refilled) PetscCall(GetGivenMatrix(system, settings, name, schur, &given));
   if (schur->type == PC_GMESOR_SCHUR_PRE_WEIGHTED)
     PetscCall(plan->filtered ? FormFilteredTerm(system, plan->kernels, schur, &given)
                              : FormSecondTerm(system, solverA, plan->denseRow, schur, &given));
-  PetscCall(Compact(system, given, name, schur, failure));
+  if (!refilled) PetscCall(Compact(system, given, name, schur, failure));
   PetscCall(MatDestroy(&given));
   PetscCall(Examine(system, schur));
   if (schur->type == PC_GMESOR_SCHUR_PRE_WEIGHTED) PetscCall(SystemInvertSelfpDiagonal(system, schur->inverseDiagonal));
@@ -268,6 +311,8 @@ PetscErrorCode SchurReset(Schur *schur)
   PetscCall(MatDestroy(&schur->entries));
   PetscCall(MatDestroy(&schur->filter));
   PetscCall(VecDestroy(&schur->inverseDiagonal));
+  PetscCall(MatDestroy(&schur->product));
+  PetscCall(VecDestroy(&schur->weights));
   PetscCall(VecDestroy(&schur->constant));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -71,6 +71,7 @@ static PetscErrorCode ReadMatrices(Driver *self, PetscBool *sameStructure)
   request->mayPad =
     (PetscBool)(request->byNodes && !settings->partsTaken && !self->context.cycleTaken && !settings->schurType && !request->coordinates.dimension);
   request->roundedSpread = PlanRoundedSpread(settings, &self->context);
+  request->mayRefill     = *sameStructure;
   request->sampled       = (PetscBool)(settings->reuse == PC_GMESOR_REUSE_AUTO && self->context.use == PC_GMESOR_TUNING_KRYLOV);
   PetscCall(SystemSetUp(&self->system, request, pc->dm, pc->mat, pc->pmat, pc->useAmat, DriverKnowsFields(self), &self->failure));
   if (self->system.newFields) PetscCall(DriverResetMethods(self));

@@ -11,7 +11,7 @@ PetscErrorCode DriverReleaseBlocks(Driver *self)
   const Mat blocks[] = {system->A, system->B, system->D, system->C};
   Cycle    *cycles[] = {&self->multigrid.hierarchy.cycle, &self->relaxation.a.hierarchy.cycle, &self->relaxation.q.hierarchy.cycle};
 
-  const PetscBool released = (PetscBool)(self->plan.lean && !self->failure.reason && self->plan.method != METHOD_FACTORISATION);
+  const PetscBool released = (PetscBool)(self->plan.lean && !self->failure.reason && self->plan.method != METHOD_FACTORISATION && !system->refilled);
 
   PetscFunctionBegin;
   if (released) system->precision = BLOCKS_RELEASED;

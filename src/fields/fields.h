@@ -23,6 +23,7 @@ typedef struct {
   Coordinates coordinates;
   PetscBool   byNodes;         /* the primal field may be stored in blocks */
   PetscBool   mayMove, mayPad; /* for that, as nothing of the program's depends on the number of multipliers, or of primal unknowns */
+  PetscBool   mayRefill;       /* nothing else has changed since the last matrices */
   PetscBool   sampled;         /* later values will be compared with these */
   PetscReal   roundedSpread;   /* the blocks are read in single precision if the diagonal of A spreads less than this; 0 for never */
 } FieldRequest;

@@ -37,7 +37,7 @@ static PetscErrorCode FactorCoarsest(Cycle *self, PetscBool *affordable, PetscBo
 }
 
 /* The roots of a typical diagonal entry of A and of the Schur complement. A few powers of ten do not matter. */
-static PetscErrorCode FindUnits(Cycle *self)
+static PetscErrorCode FindUnits(const Cycle *self, PetscReal unit[FIELD_COUNT])
 {
   const System *system   = &self->levels[0].op.system;
   const Mat     blocks[] = {system->A, system->D, system->C};
@@ -51,8 +51,8 @@ static PetscErrorCode FindUnits(Cycle *self)
     PetscCall(CsrViewClose(&view));
   }
   PetscCall(MaxOverRanks(CommOf(system->A), 3, sizes));
-  self->unit[PRIMAL]     = PetscSqrtReal(sizes[0]);
-  self->unit[MULTIPLIER] = sizes[0] > 0 && sizes[1] > 0 ? PetscMax(sizes[1] / self->unit[PRIMAL], PetscSqrtReal(sizes[2])) : 1;
+  unit[PRIMAL]     = PetscSqrtReal(sizes[0]);
+  unit[MULTIPLIER] = sizes[0] > 0 && sizes[1] > 0 ? PetscMax(sizes[1] / unit[PRIMAL], PetscSqrtReal(sizes[2])) : 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -70,8 +70,8 @@ static PetscErrorCode UsePrecision(Cycle *self, PetscBool single)
 PetscErrorCode CycleSetUp(Cycle *self, PetscBool finestOnly, PetscBool *affordable, PetscBool *failed)
 {
   const PetscInt renewed = finestOnly ? PetscMin(self->count - 1, 1) : self->count - 1; /* levels with a smoother */
-  PetscBool      full    = (PetscBool)!self->plan;
-  PetscReal      spread  = 0;
+  PetscBool      full = (PetscBool)!self->plan, newVectors = PETSC_FALSE;
+  PetscReal      spread = 0, unit[FIELD_COUNT] = {0, 0};
 
   PetscFunctionBegin;
   *failed = (PetscBool)!finestOnly;
@@ -81,6 +81,7 @@ PetscErrorCode CycleSetUp(Cycle *self, PetscBool finestOnly, PetscBool *affordab
     Level *level = &self->levels[l];
 
     PetscCall(LevelSetUp(level, &level->single));
+    if (level->smoother == SMOOTHER_ILU && !level->work.change[PRIMAL]) newVectors = PETSC_TRUE;
     for (int f = 0; f < TRANSFER_COUNT && level->transfer[f]; f++) {
       PetscCall(KernelAttach(level->transfer[f], level->op.kernels, KERNEL_MULTIPLY));
       if (level->single) PetscCall(KernelIsSingle(level->transfer[f], &level->single));
@@ -91,9 +92,13 @@ PetscErrorCode CycleSetUp(Cycle *self, PetscBool finestOnly, PetscBool *affordab
     if (!self->levels[l].single) full = PETSC_TRUE;
   PetscCall(AnyRank(CommOf(self->coarsest), &full));
   if (!full) PetscCall(MeasureSpread(self->levels[0].op.system.A, &spread));
-  self->unit[PRIMAL] = 0;
-  if (!full && PlanAllowsSingleVectors(self->plan, spread)) PetscCall(FindUnits(self));
-  PetscCall(PairDestroy(self->levels[0].work.rhs));
+  if (!full && PlanAllowsSingleVectors(self->plan, spread)) PetscCall(FindUnits(self, unit));
+  for (int f = 0; f < FieldsOf(self); f++)
+    if (unit[f] != self->unit[f] && !IsNearUnit(unit[f], self->unit[f])) newVectors = PETSC_TRUE;
+  if (newVectors) {
+    PetscCall(PetscArraycpy(self->unit, unit, FIELD_COUNT));
+    PetscCall(PairDestroy(self->levels[0].work.rhs));
+  }
   PetscCall(UsePrecision(self, PETSC_TRUE));
   for (Level *level = self->levels; level < self->levels + renewed && !*failed; level++) {
     PetscCall(LevelTune(level, level > self->levels ? level - 1 : NULL));

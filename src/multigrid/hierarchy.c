@@ -8,6 +8,7 @@
 #include "sparse/combine.h"
 #include "sparse/exchange.h"
 #include "sparse/product.h"
+#include "sparse/recipe.h"
 #include "sparse/reshape.h"
 #include "sparse/upwind.h"
 #include "sys/bulk.h"
@@ -36,42 +37,44 @@ static PetscErrorCode SetFinest(Hierarchy *hierarchy, const System *system)
 }
 
 /* Has the plan choose the smoother, and forms what that and the coarse C will read. */
-static PetscErrorCode CompleteOperator(Level *level, PetscInt depth, const Plan *plan)
+static PetscErrorCode CompleteOperator(Level *level, PetscInt depth, PetscBool sameCells, const Plan *plan)
 {
   LevelOperator *op     = &level->op;
   const System  *system = &op->system;
   LevelFacts    *facts  = &level->facts;
 
   PetscFunctionBegin;
-  *facts      = (LevelFacts){0, 0};
-  op->kernels = plan->kernels;
-  op->band    = (PetscBool)(plan->band && (depth || !plan->cycle.bandless));
-  op->sharesB = (PetscBool)(plan->cycle.linear && !depth); /* where A takes most of a sweep's time */
-  op->shift   = PlanIluShift(&plan->cycle, depth);
+  facts->peclet = 0;
+  op->kernels   = plan->kernels;
+  op->band      = (PetscBool)(plan->band && (depth || !plan->cycle.bandless));
+  op->sharesB   = (PetscBool)(plan->cycle.linear && !depth); /* where A takes most of a sweep's time */
+  op->shift     = PlanIluShift(&plan->cycle, depth);
   if (op->nodes.size && !op->nodes.slot) PetscCall(NodesInterleaved(system->A, op->nodes.size, &op->nodes));
   if (!system->hermitianA) PetscCall(MeasurePeclet(system->A, &facts->peclet));
-  if (op->nodes.size && (depth || !plan->cycle.linear)) PetscCall(MeasureFlatness(system->A, &op->nodes, &facts->flatShare));
+  if (op->nodes.size && !sameCells && (depth || !plan->cycle.linear)) PetscCall(MeasureFlatness(system->A, &op->nodes, &facts->flatShare));
   PetscCall(PetscInfo(system->A, "Level %" PetscInt_FMT ": Peclet number %g, share of flat rows %g\n", depth, (double)facts->peclet,
                       (double)facts->flatShare));
   level->smoother = PlanSmoother(plan, *facts);
-  PetscCall(MatDestroy(&op->upwinded));
-  PetscCall(MatDestroy(&op->lumped));
-  PetscCall(MatDestroy(&op->selfp));
-  if (level->smoother == SMOOTHER_ILU)
-    PetscCall(Upwind(system->A, PlanUpwinding(plan, depth, *facts), plan->cycle.linear ? quadraticDominance : 1, &op->upwinded));
+  if (level->smoother != SMOOTHER_ILU) PetscCall(MatDestroy(&op->upwinded));
+  else PetscCall(Upwind(system->A, PlanUpwinding(plan, depth, *facts), plan->cycle.linear ? quadraticDominance : 1, &op->upwinded));
   if (!op->weights) PetscCall(BulkVecLike(system->diagonal, &op->weights));
   PetscCall(op->upwinded ? MatGetDiagonal(op->upwinded, op->weights) : VecCopy(system->diagonal, op->weights));
   PetscCall(VecReciprocal(op->weights));
   if ((op->upwinded || plan->cycle.coarseC == COARSE_C_WITH_SELFP) && !plan->cycle.graphOfC)
-    PetscCall(SystemFormSelfp(system, op->weights, NULL, PETSC_FALSE, &op->lumped));
+    PetscCall(NegatedProduct(system->D, op->weights, system->B, &op->lumped));
+  else PetscCall(MatDestroy(&op->lumped));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateSelfp(const LevelOperator *op, Mat *selfp)
+static PetscErrorCode FormSelfp(const LevelOperator *op, Mat *selfp)
 {
   PetscFunctionBegin;
-  PetscCall(op->lumped ? ShareMatrix(op->lumped, selfp) : SystemFormSelfp(&op->system, NULL, NULL, PETSC_FALSE, selfp));
-  if (op->system.C) PetscCall(AddInto(op->system.C, selfp));
+  if (op->lumped && op->system.C && *selfp != op->lumped) PetscCall(Combine(1, op->lumped, op->system.C, selfp));
+  else if (op->lumped && !op->system.C) PetscCall(ShareMatrix(op->lumped, selfp));
+  else {
+    PetscCall(MatDestroy(selfp));
+    PetscCall(SystemFormSelfp(&op->system, op->weights, NULL, PETSC_TRUE, selfp));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -91,35 +94,32 @@ static PetscErrorCode NegatedAdjoint(Mat matrix, Mat *result)
   The coarse Schur complement lacks what the primal unknowns left on the fine level contribute, which is a fraction of the
   coarsened selfp. Without it, a multiplier that the coarse primal space barely sees gets a far too large correction.
 */
-static PetscErrorCode CoarsenSelfp(const LevelOperator *fine, Mat transfer, PetscReal fraction, Mat *coarseC)
+static PetscErrorCode CoarsenSelfp(Level *level, PetscReal fraction, Mat *coarseC)
 {
-  Mat term;
+  const Mat transfer = level->transfer[MULTIPLIER];
 
   PetscFunctionBegin;
-  PetscCall(ScalarCopy(fine->lumped, &term));
-  PetscCall(MatScale(term, fraction));
-  if (fine->system.C) PetscCall(AddInto(fine->system.C, &term));
-  PetscCall(GalerkinProduct(transfer, term, transfer, coarseC));
-  PetscCall(MatDestroy(&term));
+  PetscCall(Combine(fraction, level->op.lumped, level->op.system.C, &level->steps[STEP_TERM]));
+  PetscCall(GalerkinProduct(transfer, level->steps[STEP_TERM], transfer, coarseC));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The same from the factors of selfp, for a level with a C. */
-static PetscErrorCode CoarsenFactors(const LevelOperator *fine, Mat transfer, PetscReal fraction, Mat *coarseC)
+static PetscErrorCode CoarsenFactors(Level *level, PetscBool sameCoupling, PetscReal fraction, Mat *coarseC)
 {
-  enum { RESTRICTED, LEFT, RIGHT, TERM, SUM, MATRICES };
-  Mat m[MATRICES] = {NULL};
+  const System *fine     = &level->op.system;
+  const Mat     transfer = level->transfer[MULTIPLIER];
+  Mat          *steps    = level->steps;
 
   PetscFunctionBegin;
-  PetscCall(Transpose(transfer, &m[RESTRICTED]));
-  PetscCall(WeightedProduct(m[RESTRICTED], NULL, fine->system.D, &m[LEFT]));
-  PetscCall(WeightedProduct(fine->system.B, NULL, transfer, &m[RIGHT]));
-  PetscCall(WeightedProduct(m[LEFT], fine->weights, m[RIGHT], &m[TERM]));
-  PetscCall(MatScale(m[TERM], -fraction));
-  PetscCall(GalerkinProduct(transfer, fine->system.C, transfer, &m[SUM]));
-  PetscCall(AddInto(m[TERM], &m[SUM]));
-  PetscCall(AdoptValues(&m[SUM], coarseC));
-  for (int k = 0; k < MATRICES; k++) PetscCall(MatDestroy(&m[k]));
+  if (!sameCoupling || !steps[STEP_RESTRICTED]) {
+    if (!steps[STEP_RESTRICTED]) PetscCall(Transpose(transfer, &steps[STEP_RESTRICTED]));
+    PetscCall(WeightedProduct(steps[STEP_RESTRICTED], NULL, fine->D, &steps[STEP_LEFT]));
+    PetscCall(WeightedProduct(fine->B, NULL, transfer, &steps[STEP_RIGHT]));
+  }
+  PetscCall(WeightedProduct(steps[STEP_LEFT], level->op.weights, steps[STEP_RIGHT], &steps[STEP_TERM]));
+  PetscCall(GalerkinProduct(transfer, fine->C, transfer, &steps[STEP_C]));
+  PetscCall(Combine(-fraction, steps[STEP_TERM], steps[STEP_C], coarseC));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -130,26 +130,39 @@ static PetscErrorCode FormCoarseBlocks(Level *level, PetscInt depth, const Cycle
   const Mat    *P      = level->transfer;
   const Mat     left = LevelRestriction(level, PRIMAL), right = plan->coarseC == COARSE_C_GALERKIN ? left : P[PRIMAL]; /* of B and of D */
   PetscInt      primal, multipliers;
+  PetscBool     held;
 
   PetscFunctionBegin;
-  coarse->comm       = fine->comm;
-  coarse->assembled  = PETSC_TRUE;
-  coarse->hermitianA = fine->hermitianA;
-  coarse->adjoint    = (PetscBool)(fine->adjoint && right == left);
+  coarse->comm                 = fine->comm;
+  coarse->assembled            = PETSC_TRUE;
+  coarse->hermitianA           = fine->hermitianA;
+  const PetscBool adjoint      = (PetscBool)(fine->adjoint && right == left);
+  const PetscBool sameCoupling = (PetscBool)(StampIs(level->coarsened[0], fine->B) && StampIs(level->coarsened[1], fine->D) &&
+                                             adjoint == coarse->adjoint && level->narrowD == (right == left));
+
+  coarse->adjoint     = adjoint;
+  level->coarsened[0] = StampOf(fine->B);
+  level->coarsened[1] = StampOf(fine->D);
+  level->narrowD      = (PetscBool)(right == left);
   PetscCall(CoarseOperator(left, fine->A, P[PRIMAL], &coarse->A));
+  PetscCall(IsHeld(coarse->A, &held)); /* a product can then be repeated, and a transpose cannot */
   if (!coarse->diagonal) PetscCall(BulkVecsFor(coarse->A, NULL, &coarse->diagonal));
   PetscCall(MatGetDiagonal(coarse->A, coarse->diagonal));
-  PetscCall(GalerkinProduct(P[MULTIPLIER], fine->D, right, &coarse->D));
-  PetscCall(coarse->adjoint ? NegatedAdjoint(coarse->D, &coarse->B) : GalerkinProduct(left, fine->B, P[MULTIPLIER], &coarse->B));
+  if (!sameCoupling) PetscCall(GalerkinProduct(P[MULTIPLIER], fine->D, right, &coarse->D));
+  if (!sameCoupling) PetscCall(adjoint && !held ? NegatedAdjoint(coarse->D, &coarse->B) : GalerkinProduct(left, fine->B, P[MULTIPLIER], &coarse->B));
   PetscCall(MatGetSize(coarse->B, &primal, &multipliers));
   const PetscReal lost = PlanLostShare(plan, depth, (PetscReal)(multipliers * level->op.nodes.size) / (PetscReal)primal);
 
-  if (plan->coarseC == COARSE_C_WITH_SELFP) PetscCall((plan->graphOfC ? CoarsenFactors : CoarsenSelfp)(&level->op, P[MULTIPLIER], lost, &coarse->C));
+  if (plan->coarseC == COARSE_C_WITH_SELFP)
+    PetscCall(plan->graphOfC ? CoarsenFactors(level, sameCoupling, lost, &coarse->C) : CoarsenSelfp(level, lost, &coarse->C));
   else if (fine->C) {
     PetscCall(GalerkinProduct(P[MULTIPLIER], fine->C, P[MULTIPLIER], &coarse->C));
     /* A stabilisation carries the squared mesh size, which a Galerkin product leaves at its fine value. */
     if (plan->coarseC == COARSE_C_RESCALED) PetscCall(MatScale(coarse->C, 4));
   } else PetscCall(MatDestroy(&coarse->C));
+
+  for (int s = 0; s < STEP_COUNT && !held; s++) PetscCall(MatDestroy(&level->steps[s]));
+  for (int b = 0; b < 2 && held; b++) PetscCall(StoredHold(b ? coarse->D : coarse->B));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -172,7 +185,8 @@ static PetscErrorCode Finish(Hierarchy *hierarchy, const Plan *plan)
     level->stretch  = level == finest ? fineStretch : coarseStretch;
     level->sweeps   = PlanSweeps(&plan->cycle, (PetscInt)(level - finest));
     if (level->smoother != SMOOTHER_ILU && PlanSweepsQ(plan, finest->smoother, finest->op.nodes.size))
-      PetscCall(CreateSelfp(&level->op, &level->op.selfp));
+      PetscCall(FormSelfp(&level->op, &level->op.selfp));
+    else PetscCall(MatDestroy(&level->op.selfp));
     if (level->op.selfp) PetscCall(FillEmptyRows(&level->op.selfp)); /* a fixed multiplier would rule out single precision */
   }
   hierarchy->cycle.twice = plan->cycle.inertial;
@@ -190,7 +204,7 @@ static PetscErrorCode FindTransfers(Level *level, Coarsener *coarsener, PetscBoo
   Mat                  fine;
 
   PetscFunctionBegin;
-  if (!*graph && !coarsener->type->geometric && !graphOfC) PetscCall(CreateSelfp(op, graph));
+  if (!*graph && !coarsener->type->geometric && !graphOfC) PetscCall(FormSelfp(op, graph));
   PetscCall(CoarsenerNext(coarsener, op->upwinded ? op->upwinded : op->system.A, graphOfC ? op->system.C : *graph, level->transfer));
   if (!level->transfer[PRIMAL] || !*graph) PetscFunctionReturn(PETSC_SUCCESS);
   fine   = *graph;
@@ -221,7 +235,7 @@ PetscErrorCode HierarchyBuild(Hierarchy *hierarchy, System *system, const Plan *
     PetscCall(MatGetSize(level->op.system.B, &primal, &multipliers));
     if (requestedLevels ? count == requestedLevels : (count > 1 && primal + multipliers <= COARSEST_ROWS) || count == MAX_LEVELS) break;
     if (coarsener.component) PetscCall(NodesFind(level->op.system.A, coarsener.component, &level->op.nodes));
-    PetscCall(CompleteOperator(level, count - 1, plan));
+    PetscCall(CompleteOperator(level, count - 1, PETSC_FALSE, plan));
     if (level->smoother != SMOOTHER_ILU) PetscCall(ConsiderRotations(&coarsener, level->op.system.A, plan, &hierarchy->rotations));
     PetscCall(FindTransfers(level, &coarsener, plan->cycle.graphOfC, &graph));
     if (!level->transfer[PRIMAL]) break;
@@ -240,7 +254,7 @@ PetscErrorCode HierarchyRefresh(Hierarchy *hierarchy, const System *system, cons
   PetscFunctionBegin;
   PetscCall(SetFinest(hierarchy, system));
   for (PetscInt l = 0; l + 1 < hierarchy->cycle.count; l++) {
-    PetscCall(CompleteOperator(&hierarchy->cycle.levels[l], l, plan));
+    PetscCall(CompleteOperator(&hierarchy->cycle.levels[l], l, (PetscBool)(system->refilled && system->sameCoupling), plan));
     if (plan->finestOnly) break;
     PetscCall(FormCoarseBlocks(&hierarchy->cycle.levels[l], l, &plan->cycle));
   }

@@ -1,4 +1,5 @@
 #include "multigrid/level.h"
+#include "sparse/recipe.h"
 #include "sparse/work.h"
 #include "sys/log.h"
 #include "sys/object.h"
@@ -132,8 +133,11 @@ PetscErrorCode LevelRelease(Level *level)
   const System *system     = &level->op.system;
   const Mat     matrices[] = {system->A, system->B, system->D, system->C, level->op.selfp};
   const Nodes   nodes      = level->op.nodes;
+  PetscBool     held;
 
   PetscFunctionBegin;
+  PetscCall(IsHeld(system->A, &held));
+  if (held) PetscFunctionReturn(PETSC_SUCCESS);
   for (size_t m = 0; m < PETSC_STATIC_ARRAY_LENGTH(matrices); m++) PetscCall(KernelRelease(matrices[m]));
   for (int f = 0; f < TRANSFER_COUNT; f++) PetscCall(KernelRelease(level->transfer[f]));
   PetscCall(MatDestroy(&level->op.upwinded));
@@ -151,6 +155,7 @@ PetscErrorCode LevelReset(Level *level)
   PetscFunctionBegin;
   PetscCall(LevelDropSmoother(level));
   for (int f = 0; f < TRANSFER_COUNT; f++) PetscCall(MatDestroy(&level->transfer[f]));
+  for (int s = 0; s < STEP_COUNT; s++) PetscCall(MatDestroy(&level->steps[s]));
   PetscCall(DestroyWork(&level->work));
   PetscCall(MatDestroy(&level->op.upwinded));
   PetscCall(MatDestroy(&level->op.lumped));

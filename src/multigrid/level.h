@@ -5,9 +5,15 @@
 #include "smoothers/smoother.h"
 #include "transfers/transfer.h"
 
+/* The matrices on the way to a coarse C. They are kept only where they can be updated in place. */
+enum { STEP_RESTRICTED, STEP_LEFT, STEP_RIGHT, STEP_TERM, STEP_C, STEP_COUNT };
+
 typedef struct {
   LevelOperator       op;
   Mat                 transfer[TRANSFER_COUNT]; /* from the next level */
+  Mat                 steps[STEP_COUNT];
+  Stamp               coarsened[2]; /* the B and the D that those of the next level were made of */
+  PetscBool           narrowD;      /* that D was coarsened with the restriction of the primal field */
   LevelFacts          facts;
   Smoother            smoother;
   PetscInt            sweeps;  /* before the coarse correction, and after it */

@@ -71,6 +71,7 @@ static PetscErrorCode MeasureCycle(Multigrid *self, const System *system, PetscI
 /*
   The sweeps are safe on a Hermitian system. On another they can diverge on the coarse levels, which a few cycles reveal. A cycle with
   ILU magnifies a few modes even where it serves a Krylov method well, so it is refused only if it explodes at once.
+ New values do not repeat that trial, as the first step of a solve shows as much.
 */
 static PetscErrorCode TryCycle(Multigrid *self, const System *system, const Plan *plan, PetscBool failed, const char **refusal)
 {
@@ -79,7 +80,9 @@ static PetscErrorCode TryCycle(Multigrid *self, const System *system, const Plan
 
   PetscFunctionBegin;
   PetscCall(AnyRank(system->comm, &failed));
-  if (!failed && !system->hermitianA) PetscCall(MeasureCycle(self, system, ilu ? 1 : 3, &contraction));
+  if (!failed && !system->hermitianA && !(system->refilled && self->refreshed && ilu && self->tried == plan->outcome.smoothers))
+    PetscCall(MeasureCycle(self, system, ilu ? 1 : 3, &contraction));
+  self->tried = system->hermitianA ? 0 : plan->outcome.smoothers;
   if (failed) *refusal = "a level could not be set up";
   else if (contraction > (ilu ? explosiveContraction : divergentContraction)) *refusal = "its cycle diverges on this nonsymmetric system";
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -15,6 +15,7 @@ typedef struct {
   Hybrid    hybrid;  /* likewise for hard Darcy flow */
   Vec       in, out; /* of the PCMG */
   Vec       pair[FIELD_COUNT];
+  unsigned  tried;     /* the smoothers of the last trial */
   PetscBool refreshed; /* the last set-up kept the transfers */
 } Multigrid;
 

@@ -15,13 +15,3 @@ typedef struct {
 typedef struct {
   PetscReal gained, missing;
 } Digits;
-
-/* What has failed to pay rests for a while, and twice as long after each further failure. */
-typedef struct {
-  PetscInt left, length;
-} Rest;
-
-static inline void RestBegin(Rest *rest, PetscInt shortest, PetscInt longest)
-{
-  rest->left = rest->length = PetscClipInterval(2 * rest->length, shortest, longest);
-}

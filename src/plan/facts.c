@@ -192,6 +192,29 @@ static PetscErrorCode HasLaplacianRows(Mat D, PetscBool *found)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Whether the last set-up's facts still hold where they rest on the patterns and on B and D alone, or matter only to new transfers. */
+static PetscBool KeepsStructure(const System *system)
+{
+  return (PetscBool)(system->refilled && system->sameCoupling);
+}
+
+/* A trial of the sweeps stands while the rows of A sum up alike. */
+static PetscErrorCode MeasureValues(const System *system, PCGMESORKernels kernels, PetscBool smoother, SystemFacts *facts)
+{
+  const BlockFacts before = facts->A;
+
+  PetscFunctionBegin;
+  PetscCall(MeasureBlock(system->A, system->hermitianA, &facts->A));
+  if (facts->A.medianExcess == before.medianExcess && facts->A.hermitian == before.hermitian) facts->A.contraction = before.contraction;
+  if (!smoother && !system->filled) PetscCall(MeasureMass(system->A, kernels, &facts->A));
+  facts->hermitian = system->hermitianA;
+  facts->hinges = facts->nullSpaceProven = facts->nullSpaceTried = PETSC_FALSE;
+  facts->peclet = facts->memory = 0;
+  if (facts->A.hasEntries && facts->A.excess < massLikeExcess) PetscCall(HasJump(system->A, system->diagonal, hingeContrast, &facts->hinges));
+  if (!system->hermitianA && facts->A.hasEntries) PetscCall(MeasurePeclet(system->A, &facts->peclet));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* After the blocks were read again. Rounded entries can hide a slight lack of symmetry. */
 void NoteSymmetry(const System *system, SystemFacts *facts)
 {
@@ -199,31 +222,36 @@ void NoteSymmetry(const System *system, SystemFacts *facts)
   if (!system->hermitianA || !system->adjoint) facts->whole.hermitian = PETSC_FALSE;
 }
 
+/* `facts` comes with those of the last set-up. */
 PetscErrorCode MeasureSystem(const System *system, PCGMESORKernels kernels, PetscBool smoother, SystemFacts *facts)
 {
   const Unknowns *unknowns = &system->fields.unknowns;
   PetscInt        primal, multipliers;
 
   PetscFunctionBegin;
+  if (KeepsStructure(system) && facts->hermitian == system->hermitianA) {
+    const PetscBool massLike = (PetscBool)(facts->A.excess >= massLikeExcess);
+
+    PetscCall(MeasureValues(system, kernels, smoother, facts));
+    facts->carried = (PetscBool)(massLike == (facts->A.excess >= massLikeExcess) && !facts->gauged);
+    if (facts->carried) PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCall(MatGetSize(system->B, &primal, &multipliers));
-  *facts = (SystemFacts){.primal             = (PetscReal)primal,
-                         .multipliers        = (PetscReal)multipliers,
-                         .assembled          = system->assembled,
-                         .hermitian          = system->hermitianA,
+  *facts = (SystemFacts){.primal      = (PetscReal)primal,
+                         .multipliers = (PetscReal)multipliers,
+                         .assembled   = system->assembled,
+
                          .hasC               = (PetscBool)(system->C != NULL),
                          .hasMassMatrix      = (PetscBool)(system->P22 != NULL),
                          .operatorHasEntries = (PetscBool)(system->described.id != 0),
                          .plex               = (PetscBool)(unknowns->dm && HasType(unknowns->dm, DMPLEX))};
-  PetscCall(MeasureBlock(system->A, system->hermitianA, &facts->A));
-  if (!smoother && !system->filled) PetscCall(MeasureMass(system->A, kernels, &facts->A));
+  PetscCall(MeasureValues(system, kernels, smoother, facts));
   facts->whole = facts->A;
   facts->whole.rows += facts->multipliers;
   facts->whole.hermitian = (PetscBool)(system->hermitianA && system->adjoint);
   facts->zeroDiagonal    = (PetscBool)(system->filled != NULL);
   if (system->assembled) PetscCall(MeasureCoupling(system, facts));
   if (system->assembled && (facts->A.diagonal || facts->A.excess >= massLikeExcess)) PetscCall(HasLaplacianRows(system->D, &facts->fourthOrder));
-  if (facts->A.hasEntries && facts->A.excess < massLikeExcess) PetscCall(HasJump(system->A, system->diagonal, hingeContrast, &facts->hinges));
-  if (!system->hermitianA && facts->A.hasEntries) PetscCall(MeasurePeclet(system->A, &facts->peclet));
   PetscCall(UnknownsOnGrid(unknowns, &facts->structured, &facts->staggered));
   PetscCall(HasCoarserDM(unknowns->dm, &facts->dmCoarsens));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -234,7 +262,8 @@ PetscErrorCode MayBeGauged(const System *system, const SystemFacts *facts, Petsc
 {
   PetscFunctionBegin;
   *promising = PETSC_FALSE;
-  if (system->assembled && !system->C && !system->filled && facts->whole.hermitian) PetscCall(SystemSampleGradient(system, promising));
+  if (!facts->carried && system->assembled && !system->C && !system->filled && facts->whole.hermitian)
+    PetscCall(SystemSampleGradient(system, promising));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -269,10 +298,12 @@ static PetscErrorCode IsNonnegativeDiagonal(Mat matrix, PetscBool *holds)
 PetscErrorCode MeasureCells(const System *system, PCGMESORKernels kernels, SystemFacts *facts)
 {
   const PetscBool plain = (PetscBool)(system->assembled && !system->filled && facts->whole.hermitian && !facts->A.diagonal);
-  PetscBool       found = PETSC_FALSE;
+  PetscBool       found = facts->cells;
 
   PetscFunctionBegin;
-  if (plain && facts->longestRow <= (PetscReal)(MOST_FACES * system->nodeSize)) PetscCall(SystemHasCells(system, &found));
+  if (plain && !facts->carried && facts->longestRow <= (PetscReal)(MOST_FACES * system->nodeSize)) PetscCall(SystemHasCells(system, &found));
+  facts->cells  = found;
+  facts->hybrid = PETSC_FALSE;
   if (found && system->C) PetscCall(IsNonnegativeDiagonal(system->C, &found));
   if (!found) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MeasureSweeps(system->A, kernels, &facts->A));
@@ -287,7 +318,8 @@ PetscErrorCode MeasureForMultigrid(System *system, Mat pmat, SystemFacts *facts)
   BlockFacts C = {.excess = 1};
 
   PetscFunctionBegin;
-  if (!system->C && !facts->staggered) PetscCall(HasCheckerboards(system, &facts->checkerboards));
+  if (!system->C && !facts->staggered && !facts->checkerboardsSought) PetscCall(HasCheckerboards(system, &facts->checkerboards));
+  facts->checkerboardsSought = PETSC_TRUE;
   if (facts->checkerboards) PetscCall(SystemFindLinear(system, pmat));
   if (system->elements.linear) facts->checkerboards = PETSC_FALSE; /* the vertices of quadratic elements have zeros in B too */
   PetscCall(HasJump(system->A, system->diagonal, jumpFactor, &facts->jump));
@@ -341,7 +373,8 @@ PetscErrorCode MeasureForAggregation(System *system, Mat pmat, SystemFacts *fact
   PetscCall(SystemFindLinear(system, pmat));
   facts->quadratic = (PetscBool)(system->elements.linear != NULL);
   facts->cubic     = (PetscBool)(facts->quadratic && system->elements.cubic);
-  if (components->count > 1 && components->count <= MOST_COMPONENTS) PetscCall(MeasureStrain(system, components, facts));
+  if (!(facts->carried && facts->contrast > 0) && components->count > 1 && components->count <= MOST_COMPONENTS)
+    PetscCall(MeasureStrain(system, components, facts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

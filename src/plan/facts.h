@@ -19,6 +19,8 @@ typedef struct {
 typedef struct {
   BlockFacts A, whole;
   PetscReal  primal, multipliers;
+  PetscBool  carried;                    /* from the last set-up, but for those of the values of A */
+  PetscBool  cells, checkerboardsSought; /* A lies on the faces of cells; the second spares a search */
   PetscBool  assembled, hermitian, hasC, hasMassMatrix;
   PetscReal  couplingEntries, selfpEntries;
   PetscReal  peclet;             /* of A */

@@ -26,7 +26,7 @@ void RecallNoteProjection(Recall *recall, const SystemFacts *facts, PetscReal wo
   recall->profit += saved - (PetscReal)projection->products * product - (PetscReal)projection->count * upkeep;
   if (++recall->tried < MOST_RECALLED) return;
   if (recall->profit > 0) recall->rest.length = 0;
-  else RestBegin(&recall->rest, 2 * MOST_RECALLED, LONGEST_RETRY);
+  else RestBegin(&recall->rest, 2 * MOST_RECALLED);
   recall->profit = 0;
   recall->tried  = 0;
 }

@@ -4,6 +4,7 @@
 #include "plan/effort.h"
 #include "plan/escalate.h"
 #include "sparse/subspace.h"
+#include "sys/rest.h"
 
 typedef struct {
   PetscInt  useful; /* the number that would have served the last solve best, had the matrix changed */

@@ -56,7 +56,7 @@ void WearNoteEffort(Wear *wear, Effort effort)
 /* The drift is that of a sample, and may have missed what mattered. */
 void WearNoteFailure(Wear *wear)
 {
-  RestBegin(&wear->rest, 2, LONGEST_RETRY);
+  RestBegin(&wear->rest, 2);
 }
 
 /* What has been seen holds up to twice its drift. */

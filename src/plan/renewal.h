@@ -3,6 +3,7 @@
 
 #include "plan/effort.h"
 #include "plan/escalate.h"
+#include "sys/rest.h"
 
 /* Each includes those before it. */
 typedef enum {

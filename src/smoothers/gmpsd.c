@@ -17,7 +17,7 @@ typedef struct {
   Lines           *lines;           /* NULL to relax by nodes */
   Mat              selfp;           /* the level's; NULL to divide by its diagonal */
   Vec              inverseDiagonal; /* of selfp */
-  Vec              eigenvector;
+  Estimate         estimate;
   PetscReal        step;
   const Workspace *work; /* only during the estimate */
 } Sweep;
@@ -58,15 +58,14 @@ static PetscErrorCode ApplySchur(void *data, Vec v, Vec image)
 /* A mode that stands out, as at a jump, does so on the next level too, so the first search there starts from it. */
 static PetscErrorCode Tune(void *data, const Workspace *work, const void *finer, Mat transfer, PetscBool *failed)
 {
-  Sweep    *self = (Sweep *)data;
-  PetscReal radius;
+  Sweep *self = (Sweep *)data;
 
   PetscFunctionBegin;
   self->work = work;
-  if (finer && self->step == 0) PetscCall(KernelMultTranspose(transfer, ((const Sweep *)finer)->eigenvector, self->eigenvector));
-  PetscCall(EstimateRadius(ApplySchur, self, self->inverseDiagonal, self->eigenvector, &radius));
-  *failed    = (PetscBool) !(radius > 0);
-  self->step = *failed ? 0 : smootherOvershoot / (margin * radius);
+  if (finer && self->step == 0) PetscCall(KernelMultTranspose(transfer, ((const Sweep *)finer)->estimate.eigenvector, self->estimate.eigenvector));
+  PetscCall(EstimateRadius(ApplySchur, self, self->inverseDiagonal, &self->estimate));
+  *failed    = (PetscBool) !(self->estimate.radius > 0);
+  self->step = *failed ? 0 : smootherOvershoot / (margin * self->estimate.radius);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -81,7 +80,7 @@ static PetscErrorCode SetUpWith(const LevelOperator *level, PetscBool lines, voi
     *data        = self;
     self->system = &level->system;
     PetscCall(BulkVecsFor(level->system.B, &self->inverseDiagonal, NULL));
-    PetscCall(BulkVecLike(self->inverseDiagonal, &self->eigenvector));
+    PetscCall(BulkVecLike(self->inverseDiagonal, &self->estimate.eigenvector));
   }
   PetscCall(LinesDestroy(&self->lines));
   if (lines) PetscCall(LinesCreate(self->system->A, &level->nodes, level->kernels, &self->lines));
@@ -177,7 +176,7 @@ static PetscErrorCode Destroy(void *data)
   PetscFunctionBegin;
   PetscCall(LinesDestroy(&self->lines));
   PetscCall(VecDestroy(&self->inverseDiagonal));
-  PetscCall(VecDestroy(&self->eigenvector));
+  PetscCall(EstimateDestroy(&self->estimate));
   PetscCall(PetscFree(self));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -7,7 +7,8 @@
 #include "sparse/aij.h"
 #include "sparse/combine.h"
 #include "sparse/kernel.h"
-#include "sparse/reshape.h"
+#include "sparse/recipe.h"
+
 #include "sparse/singleilu.h"
 #include "sparse/work.h"
 #include "sys/bulk.h"
@@ -19,6 +20,7 @@
 typedef struct {
   const System *system;
   Subdomain     subdomain;
+  Mat           corner, local[4]; /* kept only where they can be updated in place */
   SingleIlu    *single;
   PC            factor;  /* PETSc's, where there is none in single precision */
   Vec           in, out; /* for that, the two fields end to end */
@@ -33,9 +35,7 @@ static PetscErrorCode FormCorner(const LevelOperator *level, Mat *corner)
   Vec                selfp, shift, divisors;
 
   PetscFunctionBegin;
-  PetscCall(ScalarCopy(level->lumped ? level->lumped : level->system.C, corner));
-  if (level->lumped) PetscCall(MatScale(*corner, 0));
-  if (level->lumped && level->system.C) PetscCall(AddInto(level->system.C, corner));
+  PetscCall(level->lumped ? Combine(0, level->lumped, level->system.C, corner) : Combine(1, level->system.C, NULL, corner));
   PetscCall(BulkVecsFor(*corner, &selfp, &shift));
   PetscCall(BulkVecLike(level->system.diagonal, &divisors));
   PetscCall(MatGetDiagonal(level->upwinded, divisors));
@@ -75,14 +75,20 @@ static PetscErrorCode FactorInFull(Incomplete *self, const Mat local[4], PetscBo
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode DropFactor(Incomplete *self)
+static PetscErrorCode DropFullFactor(Incomplete *self)
 {
   PetscFunctionBegin;
-  PetscCall(SingleIluDestroy(&self->single));
   PetscCall(PCDestroy(&self->factor));
   PetscCall(VecDestroy(&self->in));
   PetscCall(VecDestroy(&self->out));
-  PetscCall(SubdomainReset(&self->subdomain));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode DropBlocks(Incomplete *self)
+{
+  PetscFunctionBegin;
+  PetscCall(MatDestroy(&self->corner));
+  for (int b = 0; b < 4; b++) PetscCall(MatDestroy(&self->local[b]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -90,7 +96,7 @@ static PetscErrorCode SetUp(LevelOperator *level, void **data, PetscBool *single
 {
   Incomplete   *self   = (Incomplete *)*data;
   const System *system = &level->system;
-  Mat           corner, local[4];
+  PetscBool     held;
 
   PetscFunctionBegin;
   if (!self) {
@@ -98,15 +104,16 @@ static PetscErrorCode SetUp(LevelOperator *level, void **data, PetscBool *single
     *data        = self;
     self->system = system;
   }
-  PetscCall(DropFactor(self));
+  PetscCall(DropFullFactor(self));
   PetscCall(SystemAttachKernels(system, level->kernels, KERNEL_MULTIPLY, level->sharesB));
-  PetscCall(FormCorner(level, &corner));
-  PetscCall(SubdomainCreate((const Mat[]){level->upwinded, system->B, system->D, corner}, &self->subdomain, local));
-  PetscCall(MatDestroy(&corner));
+  PetscCall(FormCorner(level, &self->corner));
+  PetscCall(SubdomainSetUp((const Mat[]){level->upwinded, system->B, system->D, self->corner}, &self->subdomain, self->local));
   *failed = PETSC_FALSE;
-  if (level->kernels == PC_GMESOR_KERNELS_SINGLE) PetscCall(SingleIluCreate(local, &self->single));
-  if (!self->single) PetscCall(FactorInFull(self, local, failed));
-  for (int b = 0; b < 4; b++) PetscCall(MatDestroy(&local[b]));
+  if (level->kernels == PC_GMESOR_KERNELS_SINGLE) PetscCall(SingleIluFactor(self->local, &self->single));
+  else PetscCall(SingleIluDestroy(&self->single));
+  if (!self->single) PetscCall(FactorInFull(self, self->local, failed));
+  PetscCall(IsHeld(level->upwinded, &held));
+  if (!held) PetscCall(DropBlocks(self));
   *single = (PetscBool)(self->single != NULL);
   PetscCall(AnyRank(system->comm, failed));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -155,7 +162,10 @@ static PetscErrorCode Destroy(void *data)
   Incomplete *self = (Incomplete *)data;
 
   PetscFunctionBegin;
-  PetscCall(DropFactor(self));
+  PetscCall(SingleIluDestroy(&self->single));
+  PetscCall(DropFullFactor(self));
+  PetscCall(DropBlocks(self));
+  PetscCall(SubdomainReset(&self->subdomain));
   PetscCall(PetscFree(self));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,5 +1,6 @@
 #include "smoothers/subdomain.h"
 #include "sparse/exchange.h"
+#include "sparse/recipe.h"
 #include "sparse/work.h"
 #include "sys/bulk.h"
 #include "sys/object.h"
@@ -38,7 +39,8 @@ static inline void AddIfInside(const CsrView *view, const Patch *columns, const 
   }
 }
 
-static PetscErrorCode CopyBlock(const CsrView *view, const Patch *rows, const Patch *columns, const PetscInt ghosts[], Mat *local)
+static PetscErrorCode CopyBlock(const Mat inputs[MOST_INPUTS], const CsrView *view, const Patch *rows, const Patch *columns, const PetscInt ghosts[],
+                                Mat *local)
 {
   const CsrPart *parts[] = {&view->owned, &view->ghost};
   CsrArrays      fetched;
@@ -46,7 +48,9 @@ static PetscErrorCode CopyBlock(const CsrView *view, const Patch *rows, const Pa
 
   PetscFunctionBegin;
   PetscCall(FetchRows(view, rows->halo, &fetched));
-  PetscCall(CsrBuilderCreateInShape(PETSC_COMM_SELF, view->shape, rows->count, columns->count, CsrViewBlocks(view) + fetched.count, 0, &builder));
+  PetscCall(CsrBuilderReopen(*local, inputs, &builder));
+  if (!builder.reopened)
+    PetscCall(CsrBuilderCreateInShape(PETSC_COMM_SELF, view->shape, rows->count, columns->count, CsrViewBlocks(view) + fetched.count, 0, &builder));
   for (PetscInt r = 0; r < rows->count; r++) {
     const PetscInt  i = r - rows->before, g = i < 0 ? r : r - rows->owned;
     const PetscBool own = (PetscBool)(i >= 0 && i < rows->owned);
@@ -60,12 +64,12 @@ static PetscErrorCode CopyBlock(const CsrView *view, const Patch *rows, const Pa
     PetscCall(CsrBuilderEndRow(&builder));
   }
   PetscCall(CsrArraysDestroy(&fetched));
-  PetscCall(CsrBuilderFinish(&builder, local));
+  PetscCall(CsrBuilderDeliver(&builder, inputs, local));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The caller destroys the subdomain's four sequential blocks. */
-PetscErrorCode SubdomainCreate(const Mat blocks[4], Subdomain *self, Mat local[4])
+/* Creates or updates the subdomain's four sequential blocks, which the caller destroys. */
+PetscErrorCode SubdomainSetUp(const Mat blocks[4], Subdomain *self, Mat local[4])
 {
   PetscInt *ghosts[FIELD_COUNT];
   CsrView   views[4];
@@ -73,16 +77,28 @@ PetscErrorCode SubdomainCreate(const Mat blocks[4], Subdomain *self, Mat local[4
 
   PetscFunctionBegin;
   if (!IsDistributed(blocks[0])) {
-    for (int b = 0; b < 4; b++) PetscCall(PetscObjectReference((PetscObject)(local[b] = blocks[b])));
+    for (int b = 0; b < 4; b++) PetscCall(ShareMatrix(blocks[b], &local[b]));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
+  PetscCall(SubdomainReset(self));
   for (int b = 0; b < 3; b++) PetscCall(GetShape(blocks[b], &shapes[b]));
   const PetscBool byNodes = (PetscBool)(shapes[1] == DenseShape(HeightOf(shapes[0]), 1) && shapes[2] == TransposedShape(shapes[1]));
 
+  PetscBool changed = PETSC_FALSE; /* on any rank, as the subdomain has other ranks' rows */
+
+  for (int b = 0; b < 4; b++) {
+    void *recipe;
+
+    PetscCall(RecipeFind(local[b], blocks, &recipe));
+    if (!recipe) changed = PETSC_TRUE;
+  }
+  PetscCall(AnyRank(CommOf(blocks[0]), &changed));
   for (int b = 0; b < 4; b++) PetscCall((byNodes ? CsrViewOpenNodes : CsrViewOpen)(blocks[b], &views[b]));
   for (int f = 0; f < FIELD_COUNT; f++) PetscCall(PatchCreate(&views[f], &views[FIELD_COUNT + f], &self->patch[f], &ghosts[f]));
   for (int b = 0; b < 4; b++) {
-    PetscCall(CopyBlock(&views[b], &self->patch[b / FIELD_COUNT], &self->patch[b % FIELD_COUNT], ghosts[b % FIELD_COUNT], &local[b]));
+    if (changed) PetscCall(MatDestroy(&local[b]));
+    PetscCall(CopyBlock(byNodes ? blocks : (const Mat[MOST_INPUTS]){NULL}, &views[b], &self->patch[b / FIELD_COUNT], &self->patch[b % FIELD_COUNT],
+                        ghosts[b % FIELD_COUNT], &local[b]));
     PetscCall(CsrViewClose(&views[b]));
   }
   for (int f = 0; f < FIELD_COUNT; f++) PetscCall(PetscFree(ghosts[f]));

@@ -18,7 +18,7 @@ typedef struct {
 
 typedef PetscErrorCode (*LocalSolve)(void *data, PetscBool transpose, Vec const rhs[FIELD_COUNT], Vec const solution[FIELD_COUNT]);
 
-PetscErrorCode SubdomainCreate(const Mat blocks[4], Subdomain *self, Mat local[4]);
+PetscErrorCode SubdomainSetUp(const Mat blocks[4], Subdomain *self, Mat local[4]);
 PetscErrorCode SubdomainSolve(Subdomain *self, LocalSolve solve, void *data, PetscBool transpose, Vec const rhs[FIELD_COUNT],
                               Vec const solution[FIELD_COUNT]);
 PetscErrorCode SubdomainReset(Subdomain *self);

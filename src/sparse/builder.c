@@ -72,14 +72,9 @@ PetscErrorCode CsrBuilderCreate(MPI_Comm comm, PetscInt rows, PetscInt columns, 
 /* Has an empty one hold single precision, and if asked to, the remainders. Only its caller can fill it then. */
 PetscErrorCode CsrBuilderRound(CsrBuilder *builder, PetscBool withRemainders)
 {
-  CsrArrays *parts[] = {&builder->owned, &builder->ghost};
-
   PetscFunctionBegin;
-  for (int p = 0; p < 2; p++) {
-    PetscCall(PetscFree(parts[p]->column));
-    PetscCall(PetscFree(parts[p]->value));
-    PetscCall(CsrArraysAllocate(builder->shape, PETSC_TRUE, parts[p]));
-  }
+  PetscCall(CsrArraysRound(builder->shape, &builder->owned));
+  PetscCall(CsrArraysRound(builder->shape, &builder->ghost));
   if (withRemainders) PetscCall(BulkMalloc((size_t)builder->rows * (size_t)ValuesOf(builder->shape), &builder->owned.remainder));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -9,6 +9,7 @@ typedef struct {
   Shape     shape;
   PetscInt  rows, columns, firstColumn, row;
   CsrArrays owned, ghost; /* ghost columns are global */
+  PetscBool reopened;     /* on the arrays of a matrix; see sparse/recipe.h */
 } CsrBuilder;
 
 static inline void CsrArraysAdd(CsrArrays *arrays, PetscInt column, PetscScalar value)

@@ -1,15 +1,16 @@
 #include "sparse/aij.h"
 #include "sparse/builder.h"
 #include "sparse/combine.h"
+#include "sparse/recipe.h"
 #include "sparse/reshape.h"
 #include "sparse/view.h"
 #include "sys/bulk.h"
 #include "sys/object.h"
 #include "sys/reduce.h"
 
-/* Appends the sum of one row of two parts. Names are the global columns of ghosts, or NULL. */
-UNROLLED void MergeRow(Shape shape, const CsrPart *a, const PetscInt aNames[], const CsrPart *b, const PetscInt bNames[], PetscInt row,
-                       CsrArrays *out)
+/* Appends one row of a multiple of the first part plus the second. Names are the global columns of ghosts, or NULL. */
+UNROLLED void MergeRow(Shape shape, PetscScalar factor, const CsrPart *a, const PetscInt aNames[], const CsrPart *b, const PetscInt bNames[],
+                       PetscInt row, CsrArrays *out)
 {
   const PetscInt aEnd = a->start[row + 1], bEnd = b->start[row + 1];
 
@@ -19,40 +20,73 @@ UNROLLED void MergeRow(Shape shape, const CsrPart *a, const PetscInt aNames[], c
     PetscScalar   *block  = CsrArraysNewBlock(out, shape, PetscMin(first, second));
 
     FOR_SMALL (v, ValuesOf(shape))
-      block[v] = (first <= second ? CsrPartValueIn(a, shape, k, v) : 0) + (second <= first ? CsrPartValueIn(b, shape, m, v) : 0);
+      block[v] = (first <= second ? factor * CsrPartValueIn(a, shape, k, v) : 0) + (second <= first ? CsrPartValueIn(b, shape, m, v) : 0);
     k += first <= second;
     m += second <= first;
   }
 }
 
-UNROLLED void MergeRows(Shape shape, const CsrView *a, const CsrView *b, CsrBuilder *builder)
+UNROLLED void MergeRows(Shape shape, PetscScalar factor, const CsrView *a, const CsrView *b, CsrBuilder *builder)
 {
   for (PetscInt i = 0; i < a->rows; i++) {
-    MergeRow(shape, &a->owned, NULL, &b->owned, NULL, i, &builder->owned);
-    MergeRow(shape, &a->ghost, a->ghostColumns, &b->ghost, b->ghostColumns, i, &builder->ghost);
+    MergeRow(shape, factor, &a->owned, NULL, &b->owned, NULL, i, &builder->owned);
+    if (a->distributed) MergeRow(shape, factor, &a->ghost, a->ghostColumns, &b->ghost, b->ghostColumns, i, &builder->ghost);
     CsrBuilderCloseRow(builder);
   }
 }
 
-/* Replaces *sum by *sum + addend. Two shapes that differ give blocks of one entry. */
-PetscErrorCode AddInto(Mat addend, Mat *sum)
+UNROLLED void ScalePart(Shape shape, PetscScalar factor, PetscInt rows, const CsrPart *part, const PetscInt names[], CsrArrays *out)
 {
+  for (PetscInt i = 0; i <= rows; i++) out->start[i] = part->start[i];
+  for (PetscInt k = 0, end = part->start[rows]; k < end; k++) {
+    PetscScalar *block = CsrArraysNewBlock(out, shape, names ? names[part->column[k]] : part->column[k]);
+
+    FOR_SMALL (v, ValuesOf(shape)) block[v] = factor * CsrPartValueIn(part, shape, k, v);
+  }
+}
+
+UNROLLED void ScaleRows(Shape shape, PetscScalar factor, const CsrView *view, CsrBuilder *builder)
+{
+  ScalePart(shape, factor, view->rows, &view->owned, NULL, &builder->owned);
+  ScalePart(shape, factor, view->rows, &view->ghost, view->ghostColumns, &builder->ghost);
+}
+
+/* Creates or updates factor first + second, of which the second may be NULL. Two shapes that differ give blocks of one entry. */
+PetscErrorCode Combine(PetscScalar factor, Mat first, Mat second, Mat *result)
+{
+  const Mat  inputs[MOST_INPUTS] = {first, second}, unknown[MOST_INPUTS] = {NULL};
   CsrBuilder builder;
   CsrView    a, b;
   Shape      shapes[2];
 
   PetscFunctionBegin;
-  PetscCall(GetShape(addend, &shapes[0]));
-  PetscCall(GetShape(*sum, &shapes[1]));
-  PetscCall((shapes[0] == shapes[1] ? CsrViewOpenNodes : CsrViewOpen)(addend, &a));
-  PetscCall((shapes[0] == shapes[1] ? CsrViewOpenNodes : CsrViewOpen)(*sum, &b));
-  PetscCall(CsrBuilderCreateInShape(CommOf(addend), a.shape, a.rows, a.columns, a.owned.start[a.rows] + b.owned.start[a.rows],
-                                    a.ghost.start[a.rows] + b.ghost.start[a.rows], &builder));
-  FOR_SHAPE(a.shape, MergeRows, &a, &b, &builder);
+  PetscCall(GetShape(first, &shapes[0]));
+  PetscCall(GetShape(second ? second : first, &shapes[1]));
+  const PetscBool alike = (PetscBool)(shapes[0] == shapes[1]); /* or the pattern depends on the values */
+
+  PetscCall((alike ? CsrViewOpenNodes : CsrViewOpen)(first, &a));
+  PetscCall((alike ? CsrViewOpenNodes : CsrViewOpen)(second ? second : first, &b));
+  PetscCall(CsrBuilderReopen(*result, inputs, &builder));
+  if (!builder.reopened)
+    PetscCall(CsrBuilderCreateInShape(CommOf(first), a.shape, a.rows, a.columns, a.owned.start[a.rows] + (second ? b.owned.start[a.rows] : 0),
+                                      a.ghost.start[a.rows] + (second ? b.ghost.start[a.rows] : 0), &builder));
+  if (second) FOR_SHAPE(a.shape, MergeRows, factor, &a, &b, &builder);
+  else FOR_SHAPE(a.shape, ScaleRows, factor, &a, &builder);
   PetscCall(CsrViewClose(&a));
   PetscCall(CsrViewClose(&b));
+  PetscCall(CsrBuilderDeliver(&builder, alike ? inputs : unknown, result));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Replaces *sum by *sum + addend. */
+PetscErrorCode AddInto(Mat addend, Mat *sum)
+{
+  Mat fresh = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(Combine(1, addend, *sum, &fresh));
   PetscCall(MatDestroy(sum));
-  PetscCall(CsrBuilderFinish(&builder, sum));
+  *sum = fresh;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

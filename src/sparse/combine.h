@@ -3,6 +3,7 @@
 
 #include "sys/compat.h"
 
+PetscErrorCode Combine(PetscScalar factor, Mat first, Mat second, Mat *result);
 PetscErrorCode AddInto(Mat addend, Mat *sum);
 PetscErrorCode AreEqual(Mat first, Mat second, PetscBool *equal);
 PetscErrorCode DiagonalMatrix(Vec diagonal, Mat *matrix);

@@ -8,8 +8,9 @@ typedef struct {
   PetscInt rank, first, length;
 } Stretch;
 
-/* Creates one row for each stretch. */
-static PetscErrorCode Pull(MPI_Comm comm, Shape shape, const CsrArrays *offered, PetscInt count, const Stretch stretches[], CsrArrays *rows)
+/* Creates one row for each stretch. Unless `kept` is NULL, also gives the way that their blocks came by. */
+static PetscErrorCode Pull(MPI_Comm comm, Shape shape, const CsrArrays *offered, PetscInt count, const Stretch stretches[], CsrArrays *rows,
+                           PetscSF *kept)
 {
   PetscInt     total = 0;
   PetscSFNode *sources;
@@ -31,7 +32,8 @@ static PetscErrorCode Pull(MPI_Comm comm, Shape shape, const CsrArrays *offered,
   PetscCall(PetscSFBcastBegin(sf, block, offered->value, rows->value, MPI_REPLACE));
   PetscCall(PetscSFBcastEnd(sf, MPIU_INT, offered->column, rows->column, MPI_REPLACE));
   PetscCall(PetscSFBcastEnd(sf, block, offered->value, rows->value, MPI_REPLACE));
-  PetscCall(PetscSFDestroy(&sf));
+  if (kept) *kept = sf;
+  else PetscCall(PetscSFDestroy(&sf));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -71,14 +73,15 @@ PetscErrorCode FetchRows(const CsrView *view, PetscSF wanted, CsrArrays *rows)
   PetscCall(GetBlockType(sizeof(Stretch) / sizeof(PetscInt), MPIU_INT, &type));
   PetscCall(PetscSFBcastBegin(wanted, type, own, stretches, MPI_REPLACE));
   PetscCall(PetscSFBcastEnd(wanted, type, own, stretches, MPI_REPLACE));
-  PetscCall(Pull(CommOf(wanted), view->shape, &offered, count, stretches, rows));
+  PetscCall(Pull(CommOf(wanted), view->shape, &offered, count, stretches, rows, NULL));
   PetscCall(CsrArraysDestroy(&offered));
   PetscCall(PetscFree2(own, stretches));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sends a row for each ghost column of a distributed view to its owner. Creates a row for each owned column, of all that came for it. */
-PetscErrorCode ReturnRows(CsrView *view, Shape shape, const CsrArrays *ghostRows, CsrArrays *rows)
+/* Sends a row for each ghost column of a distributed view to its owner. Creates a row for each owned column, of all that came for it.
+ Unless `way` is NULL, it can bring other values of the same blocks. */
+PetscErrorCode ReturnRows(CsrView *view, Shape shape, const CsrArrays *ghostRows, CsrArrays *rows, PetscSF *way)
 {
   const PetscInt *senders;
   PetscInt        count = 0, *start;
@@ -97,7 +100,7 @@ PetscErrorCode ReturnRows(CsrView *view, Shape shape, const CsrArrays *ghostRows
   PetscCall(GetBlockType(sizeof(Stretch) / sizeof(PetscInt), MPIU_INT, &type));
   PetscCall(PetscSFGatherBegin(view->halo, type, own, stretches));
   PetscCall(PetscSFGatherEnd(view->halo, type, own, stretches));
-  PetscCall(Pull(CommOf(view->halo), shape, ghostRows, count, stretches, rows));
+  PetscCall(Pull(CommOf(view->halo), shape, ghostRows, count, stretches, rows, way));
   PetscCall(PetscFree2(own, stretches));
   PetscCall(BulkMalloc(view->columns, &start));
   for (PetscInt j = 0, s = 0; j <= view->columns; j++) {
@@ -151,7 +154,7 @@ static PetscErrorCode ExchangeGhostRows(CsrView *view, CsrBuilder *builder)
   sent.start += view->columns;
   for (PetscInt k = sent.start[0]; k < sent.count; k++) sent.column[k] += builder->firstColumn;
   PetscCall(CsrArraysDestroy(received));
-  PetscCall(ReturnRows(view, builder->shape, &sent, received));
+  PetscCall(ReturnRows(view, builder->shape, &sent, received, NULL));
   for (PetscInt j = 0; j < view->columns; j++) {
     received->count = received->start[j + 1];
     PetscCall(CsrArraysEndRow(received, builder->shape, j));

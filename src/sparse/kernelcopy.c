@@ -2,6 +2,7 @@
 #include "sparse/builder.h"
 #include "sparse/exchange.h"
 #include "sparse/kernelcopy.h"
+#include "sparse/recipe.h"
 #include "sys/bulk.h"
 #include "sys/object.h"
 #include "sys/reduce.h"
@@ -74,12 +75,38 @@ static PetscErrorCode CreateBuffers(CsrView *view, Kernel *kernel)
   PetscCall(BulkCalloc(ScalarGhosts(view), &ghosts));
   kernel->ghosts = ghosts;
   if (!kernel->owned.lane) PetscFunctionReturn(PETSC_SUCCESS);
-  const PackedRows *border = &kernel->border.lower, *damping = &kernel->damping.lower;
+  const PackedRows *border = &kernel->border.lower;
 
   PetscCall(BulkMalloc(border->count, &kernel->borderLanes));
   for (int32_t k = 0; k < border->count; k++) kernel->borderLanes[k] = kernel->owned.lane[border->list[k]];
-  for (int32_t k = 0; k < damping->count; k++) damping->list[k] = kernel->owned.lane[damping->list[k]];
+
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Creates that of each row, or NULL, and the kernel's copy of it. */
+static PetscErrorCode CreateDamping(const CsrView *view, PetscReal unit, Kernel *kernel, PetscScalar **damping, PetscBool *fits)
+{
+  CsrArrays blocks;
+
+  PetscFunctionBegin;
+  *damping = NULL;
+  if (!*fits || kernel->use == KERNEL_MULTIPLY || !view->ghosts) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(BulkMalloc(ScalarRows(view), damping));
+  PetscCall(FindDamping(view, *damping, &blocks));
+  const CsrPart part = CsrPartOf(&blocks);
+
+  PetscCall(PackedDestroy(&kernel->damping));
+  PetscCall(PackedCreate(DiagonalShape(HeightOf(view->shape)), view->rows, &part, LAYOUT_LISTED, unit, NULL, &kernel->damping, fits));
+  PetscCall(CsrArraysDestroy(&blocks));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* It is added to a product that is held, which is in the order of the lanes. */
+static void ListDampingByLanes(const Kernel *kernel)
+{
+  const PackedRows *damping = &kernel->damping.lower;
+
+  for (int32_t k = 0; kernel->owned.lane && k < damping->count; k++) damping->list[k] = kernel->owned.lane[damping->list[k]];
 }
 
 /* Keeps nothing unless the copy suits all ranks. */
@@ -92,16 +119,7 @@ static PetscErrorCode TryCopy(CsrView *view, PetscBool single, Kernel *kernel, P
     (PetscBool)((unit > 0 || !single) && (PetscInt64)CsrViewBlocks(view) + ScalarColumns(view) + ScalarGhosts(view) + ScalarRows(view) < INT32_MAX);
 
   PetscFunctionBegin;
-  if (fits && sweeps && view->ghosts) {
-    CsrArrays blocks;
-
-    PetscCall(BulkMalloc(ScalarRows(view), &damping));
-    PetscCall(FindDamping(view, damping, &blocks));
-    const CsrPart part = CsrPartOf(&blocks);
-
-    PetscCall(PackedCreate(DiagonalShape(HeightOf(view->shape)), view->rows, &part, LAYOUT_LISTED, unit, NULL, &kernel->damping, &fits));
-    PetscCall(CsrArraysDestroy(&blocks));
-  }
+  PetscCall(CreateDamping(view, unit, kernel, &damping, &fits));
   if (fits && !kernel->lender)
     PetscCall(PackedCreate(view->shape, view->rows, &view->owned, sweeps ? LAYOUT_SWEEPS : LAYOUT_PRODUCTS, unit, damping, &kernel->owned, &fits));
   if (fits && view->ghosts) PetscCall(PackedCreate(view->shape, view->rows, &view->ghost, LAYOUT_LISTED, unit, NULL, &kernel->border, &fits));
@@ -110,6 +128,7 @@ static PetscErrorCode TryCopy(CsrView *view, PetscBool single, Kernel *kernel, P
 
   PetscCall(AnyRank(CommOf(view->matrix), &misfit));
   PetscCall(misfit ? DropCopy(kernel) : CreateBuffers(view, kernel));
+  if (!misfit) ListDampingByLanes(kernel);
   kernel->flops = 2.0 * ValuesOf(view->shape) * CsrViewBlocks(view);
   *done         = (PetscBool)!misfit;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -126,11 +145,43 @@ static PetscErrorCode CopyMatrix(Mat matrix, Kernel *kernel)
   for (int attempt = kernel->type == PC_GMESOR_KERNELS_SINGLE ? BY_NODES : IN_FULL; attempt < ATTEMPTS && !done; attempt++) {
     PetscCall((attempt == BY_NODES ? CsrViewOpenNodes : CsrViewOpen)(matrix, &view));
     PetscCall(TryCopy(&view, (PetscBool)(attempt != IN_FULL), kernel, &done));
+    if (done && view.matrix == matrix && !view.ownedBlock) PetscCall(StampPattern(matrix, &kernel->pattern));
     if (attempt == BY_NODES && view.shape == SHAPE_1X1) attempt++;
     PetscCall(CsrViewClose(&view));
   }
   kernel->type = !done ? PC_GMESOR_KERNELS_GENERIC : kernel->owned.single ? PC_GMESOR_KERNELS_SINGLE : PC_GMESOR_KERNELS_FULL;
   if (done && kernel->use == KERNEL_RELAX_JUMPS) PetscCall(BandCreate(matrix, &kernel->band));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* New values into the copy that is there, if they are in its pattern and fit it. */
+static PetscErrorCode TryRefill(Mat matrix, Kernel *kernel, PetscBool *done)
+{
+  PetscScalar *damping;
+  PetscBool    fits = PETSC_TRUE;
+  CsrView      view;
+
+  PetscFunctionBegin;
+  PetscCall(PatternHolds(kernel->pattern, matrix, &fits));
+  PetscCall(CsrViewOpenNodes(matrix, &view));
+  const PetscReal unit = kernel->owned.single ? PackedUnit(&view) : 0;
+
+  PetscCall(CreateDamping(&view, kernel->owned.single ? kernel->owned.unit : 0, kernel, &damping, &fits));
+  if (fits) PetscCall(PackedRefill(&view.owned, unit, damping, &kernel->owned, &fits));
+  if (fits && view.ghosts) PetscCall(PackedRefill(&view.ghost, unit, NULL, &kernel->border, &fits));
+  if (fits) ListDampingByLanes(kernel);
+  PetscCall(PetscFree(damping));
+  PetscCall(CsrViewClose(&view));
+  PetscBool misfit = (PetscBool)!fits;
+
+  PetscCall(AnyRank(CommOf(matrix), &misfit));
+  *done = (PetscBool)!misfit;
+  if (misfit) PetscFunctionReturn(PETSC_SUCCESS);
+  kernel->state    = ((PetscObject)matrix)->state;
+  kernel->swept.id = 0;
+  PetscCall(MatDestroy(&kernel->transpose));
+  PetscCall(BandDestroy(&kernel->band));
+  if (kernel->use == KERNEL_RELAX_JUMPS) PetscCall(BandCreate(matrix, &kernel->band));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -172,15 +223,21 @@ static PetscErrorCode Attach(Mat matrix, Mat mirror, PCGMESORKernels type, Kerne
 {
   Kernel   *kernel;
   Stored   *stored;
-  PetscBool hasRows;
+  PetscBool hasRows, refilled = PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscCall(GetOriginal(matrix, &matrix));
   const PetscObjectState state = ((PetscObject)matrix)->state;
 
   PetscCall(KernelGetAttached(matrix, &kernel));
-  if (kernel && kernel->state == state && kernel->requested == type && kernel->use == use) PetscFunctionReturn(PETSC_SUCCESS);
+  /* A lender may take new values in place, so its copy serves only while the two are known to be mirrors. */
+  const PetscBool alike = (PetscBool)(kernel && kernel->requested == type && kernel->use == use && (mirror || !kernel->lender));
+
+  if (alike && kernel->state == state) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StoredGet(matrix, &stored)); /* while the old copy can still restore it */
+  if (alike && stored && stored->held && kernel->type == type && kernel->pattern.id && !kernel->lender)
+    PetscCall(TryRefill(matrix, kernel, &refilled));
+  if (refilled) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(HasRows(matrix, &hasRows));
   PetscCall(PetscNew(&kernel));
   *kernel = (Kernel){.requested = type, .type = hasRows ? type : PC_GMESOR_KERNELS_GENERIC, .use = use, .state = state};
@@ -221,10 +278,12 @@ static PetscErrorCode Restore(Mat matrix, CsrArrays *owned)
   Kernel   *kernel;
   CsrArrays mirror;
   PetscInt  rows;
+  PetscBool rounded;
 
   PetscFunctionBegin;
   PetscCall(KernelGetAttached(matrix, &kernel));
-  PetscCall(PackedUnpack(&kernel->owned, kernel->lender ? &mirror : owned));
+  PetscCall(IsRounded(matrix, &rounded));
+  PetscCall(PackedUnpack(&kernel->owned, rounded, kernel->lender ? &mirror : owned));
   if (!kernel->lender) PetscFunctionReturn(PETSC_SUCCESS);
   const Shape shape = kernel->owned.lower.shape;
 

@@ -10,6 +10,7 @@ typedef struct {
   PCGMESORKernels  requested, type;
   KernelUse        use;
   PetscObjectState state;
+  Stamp            pattern; /* empty unless the copy is in the shape that the matrix is stored in */
   PetscLogDouble   flops;
   PackedMatrix     owned, border; /* the second holds the entries on other ranks */
   PackedMatrix     damping;       /* what a sweep adds to the diagonal of those rows */

@@ -63,17 +63,15 @@ PetscErrorCode MirrorGhosts(const CsrView *view, PetscScalar mirror[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For a square matrix, in the order of its owned values and then of its ghost values. The caller frees the array. */
-PetscErrorCode MirrorEntries(const CsrView *view, PetscScalar **mirror)
+/* For a square matrix, in the order of its owned values and of its ghost values. */
+PetscErrorCode MirrorEntries(const CsrView *view, PetscScalar owned[], PetscScalar ghost[])
 {
-  const size_t values = (size_t)ValuesOf(view->shape);
-  PetscInt    *cursor;
+  PetscInt *cursor;
 
   PetscFunctionBegin;
-  PetscCall(BulkMalloc((size_t)CsrViewBlocks(view) * values, mirror));
   PetscCall(BulkMalloc(view->rows, &cursor));
-  FOR_SHAPE(view->shape, MirrorOwned, view->rows, view->owned, cursor, *mirror);
+  FOR_SHAPE(view->shape, MirrorOwned, view->rows, view->owned, cursor, owned);
   PetscCall(PetscFree(cursor));
-  PetscCall(MirrorGhosts(view, *mirror + (size_t)view->owned.start[view->rows] * values));
+  PetscCall(MirrorGhosts(view, ghost));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

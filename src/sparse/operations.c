@@ -89,14 +89,17 @@ static PetscErrorCode MultTransposeAdd(Mat matrix, Vec x, Vec y, Vec z)
 
 static PetscErrorCode GetDiagonal(Mat matrix, Vec diagonal)
 {
+  Stored      *self;
   PetscScalar *values;
   CsrView      view;
 
   PetscFunctionBegin;
   PetscCall(CsrViewOpenNodes(matrix, &view));
+  PetscCall(StoredFind(matrix, &self));
+  if (self->held) PetscCall(StoredListDiagonal(self));
   PetscCall(VecGetArrayWrite(diagonal, &values));
   for (PetscInt i = 0, size = HeightOf(view.shape); i < view.rows; i++) {
-    const PetscInt k = CsrViewFindBlock(&view, i, i);
+    const PetscInt k = self->diagonal ? self->diagonal[i] : CsrViewFindBlock(&view, i, i);
 
     for (int a = 0; a < size; a++) values[i * size + a] = k >= 0 ? CsrPartValueIn(&view.owned, view.shape, k, PlaceInBlock(view.shape, a, a)) : 0;
   }

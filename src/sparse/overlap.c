@@ -93,6 +93,30 @@ PetscErrorCode OverlapCreate(CsrView *other, Mat matrix, Overlap *overlap)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+UNROLLED void CopyValues(Shape shape, const CsrPart *part, PetscInt row, PetscScalar **next)
+{
+  for (PetscInt k = part->start[row], end = part->start[row + 1]; k < end; k++, *next += ValuesOf(shape))
+    FOR_SMALL (v, ValuesOf(shape)) (*next)[v] = CsrPartValueIn(part, shape, k, v);
+}
+
+/* Takes new values from a view of the distributed matrix, in the same pattern. */
+PetscErrorCode OverlapRefill(CsrView *other, const CsrView *view, Overlap *self)
+{
+  PetscScalar *next = self->copy.value;
+  CsrArrays    fetched;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < view->rows; i++) {
+    FOR_SHAPE(view->shape, CopyValues, &view->owned, i, &next);
+    FOR_SHAPE(view->shape, CopyValues, &view->ghost, i, &next);
+  }
+  PetscCall(CsrViewGetHalo(other));
+  PetscCall(FetchRows(view, other->halo, &fetched));
+  PetscCall(PetscArraycpy(next, fetched.value, (size_t)fetched.count * (size_t)ValuesOf(view->shape)));
+  PetscCall(CsrArraysDestroy(&fetched));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode OverlapDestroy(Overlap *overlap)
 {
   PetscFunctionBegin;

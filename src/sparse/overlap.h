@@ -28,4 +28,5 @@ static inline PetscInt OverlapRowLength(const Overlap *overlap, PetscInt row)
 PetscInt       OverlapLocalColumn(const Overlap *overlap, PetscInt global);
 PetscErrorCode OverlapCreate(CsrView *other, Mat matrix, Overlap *overlap);
 PetscErrorCode OverlapTakeColumns(Overlap *self, CsrArrays *rows);
+PetscErrorCode OverlapRefill(CsrView *other, const CsrView *view, Overlap *self);
 PetscErrorCode OverlapDestroy(Overlap *overlap);

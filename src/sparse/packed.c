@@ -40,6 +40,7 @@ PetscErrorCode PackedDestroy(PackedMatrix *matrix)
     parts[p]->count = 0;
   }
   PetscCall(PetscFree(matrix->lane));
+  PetscCall(PetscFree(matrix->length));
   PetscCall(PetscFree(matrix->diagonal));
   PetscCall(PetscFree(matrix->inverse));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -170,6 +171,20 @@ VECTORISED static PetscBool AreInRange(size_t count, const float values[])
   return (PetscBool)!beyond;
 }
 
+/* Into the arrays that the slices have been given. */
+static void Fill(const CsrPart *part, int32_t length[][SIDES], const PetscScalar damping[], const PackedMatrix *matrix, PetscBool *fits)
+{
+  const PackedRows *lower = &matrix->lower;
+  const size_t      step  = (size_t)ValuesOf(lower->shape) * (size_t)lower->lanes;
+
+  *fits = PETSC_TRUE;
+  CopyAllSlices(part, length, (PetscBool)(matrix->layout == LAYOUT_SWEEPS), damping, matrix, fits);
+  if (!matrix->single || !*fits) return;
+  *fits = AreInRange(step * (size_t)lower->start[lower->count], (const float *)lower->value);
+  if (matrix->diagonal && *fits) *fits = AreInRange(step * (size_t)matrix->upper.start[lower->count], (const float *)matrix->upper.value);
+  if (matrix->diagonal && *fits) *fits = AreInRange(step * (size_t)lower->count, (const float *)matrix->diagonal);
+}
+
 /* Zeros follow the entries. */
 static PetscErrorCode AllocatePadded(size_t count, size_t size, void *pointer)
 {
@@ -196,8 +211,7 @@ PetscErrorCode PackedCreate(Shape shape, PetscInt rows, const CsrPart *part, Lay
   Slices          slices;
 
   PetscFunctionBegin;
-  *fits   = PETSC_TRUE;
-  *matrix = (PackedMatrix){.single = single, .unit = single ? unit : 1, .nodes = (int32_t)rows};
+  *matrix = (PackedMatrix){.single = single, .unit = single ? unit : 1, .nodes = (int32_t)rows, .layout = layout};
   PetscCall(SlicesArrange(rows, part, layout, (PetscBool)(single && IsSmallShape(shape)), &slices));
   if (!split) PetscCall(PetscFree(slices.steps[AFTER]));
   for (int side = 0; side < (split ? SIDES : 1); side++) {
@@ -211,10 +225,20 @@ PetscErrorCode PackedCreate(Shape shape, PetscInt rows, const CsrPart *part, Lay
   for (int v = 0; v < (split ? 4 : 1); v++) PetscCall(AllocatePadded(blocks[v] * size, EntrySize(single), values[v]));
   if (layout == LAYOUT_TRIANGLES) PetscCall(PetscMemzero(matrix->inverse, blocks[SIDES] * size * EntrySize(single)));
   if (split && slices.row) PetscCall(BulkMalloc(rows, &matrix->lane));
-  CopyAllSlices(part, slices.length, (PetscBool)(layout == LAYOUT_SWEEPS), damping, matrix, fits);
-  for (int v = 0; v < (split ? 3 : 1) && single && *fits; v++) *fits = AreInRange(blocks[v] * size, (const float *)*values[v]);
+  Fill(part, slices.length, damping, matrix, fits);
   PetscCall(PetscFree(slices.length));
   if (!*fits) PetscCall(PackedDestroy(matrix));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* New values in the pattern that it was created for. It keeps its unit, so they do not fit if the one given is far from that. */
+PetscErrorCode PackedRefill(const CsrPart *part, PetscReal unit, const PetscScalar damping[], PackedMatrix *matrix, PetscBool *fits)
+{
+  PetscFunctionBegin;
+  *fits = (PetscBool)(!matrix->single || IsNearUnit(unit, matrix->unit));
+  if (!*fits) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!matrix->length) PetscCall(SlicesMeasure(matrix->nodes, part, matrix->layout, &matrix->length));
+  Fill(part, matrix->length, damping, matrix, fits);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -222,17 +246,20 @@ PetscErrorCode PackedCreate(Shape shape, PetscInt rows, const CsrPart *part, Lay
 static void UnpackBlock(const PackedMatrix *matrix, PetscInt column, const void *values, size_t place, PetscBool needed, CsrArrays *rows)
 {
   const size_t count = (size_t)ValuesOf(matrix->lower.shape);
-  PetscScalar *block = CsrArraysNewBlock(rows, matrix->lower.shape, column);
 
-  for (size_t v = 0; v < count; v++) {
-    block[v] = matrix->unit * ((const float *)values)[place * count + v];
-    if (block[v] != 0) needed = PETSC_TRUE;
+  for (size_t v = 0, first = (size_t)rows->count * count; v < count; v++) {
+    const PetscReal value = matrix->unit * ((const float *)values)[place * count + v];
+
+    if (rows->rounded) rows->rounded[first + v] = (float)value;
+    else rows->value[first + v] = value;
+    if (value != 0) needed = PETSC_TRUE;
   }
-  rows->count -= !needed;
+  rows->column[rows->count] = column;
+  rows->count += needed;
 }
 
-/* Creates the rows of a matrix in single precision that has them all. */
-PetscErrorCode PackedUnpack(const PackedMatrix *matrix, CsrArrays *rows)
+/* Creates the rows of a matrix in single precision that has them all. They are `rounded` or in full precision. */
+PetscErrorCode PackedUnpack(const PackedMatrix *matrix, PetscBool rounded, CsrArrays *rows)
 {
   const PackedRows *parts[] = {&matrix->lower, &matrix->upper};
   const int32_t     count = matrix->lower.count, lanes = matrix->lower.lanes;
@@ -243,6 +270,7 @@ PetscErrorCode PackedUnpack(const PackedMatrix *matrix, CsrArrays *rows)
   PetscCall(BulkMalloc(matrix->nodes, &places));
   for (int32_t place = count * lanes - 1; place >= 0; place--) places[NodeOfRow(parts[0], (size_t)place)] = place;
   PetscCall(CsrArraysCreate(shape, matrix->nodes, lanes * (parts[0]->start[count] + (matrix->diagonal ? count + parts[1]->start[count] : 0)), rows));
+  if (rounded) PetscCall(CsrArraysRound(shape, rows));
   for (int32_t node = 0; node < matrix->nodes; node++) {
     const int32_t slice = places[node] / lanes, lane = places[node] % lanes;
 

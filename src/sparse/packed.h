@@ -23,6 +23,8 @@ typedef struct {
   void      *diagonal, *inverse; /* one block for each lane */
   int32_t    nodes;
   int32_t   *lane; /* for sweeps with a list: the place of each node in it */
+  Layout     layout;
+  int32_t (*length)[SIDES]; /* of each row, from the first refill on */
 } PackedMatrix;
 
 /* The length of a triangle's product with a vector. That is in the order of the list, if there is one. */
@@ -36,9 +38,16 @@ UNROLLED size_t NodeOfRow(const PackedRows *rows, size_t turn)
   return rows->list ? (size_t)rows->list[turn] : turn;
 }
 
+/* Single precision has room for far more than this. */
+static inline PetscBool IsNearUnit(PetscReal size, PetscReal unit)
+{
+  return (PetscBool)(size / 256 < unit && unit / 256 < size);
+}
+
 PetscReal      PackedUnit(const CsrView *view);
 PetscBool      InvertSingleBlock(Shape shape, const float block[], float inverse[]);
 PetscErrorCode PackedCreate(Shape shape, PetscInt rows, const CsrPart *part, Layout layout, PetscReal unit, const PetscScalar damping[],
                             PackedMatrix *matrix, PetscBool *fits);
-PetscErrorCode PackedUnpack(const PackedMatrix *matrix, CsrArrays *rows);
+PetscErrorCode PackedRefill(const CsrPart *part, PetscReal unit, const PetscScalar damping[], PackedMatrix *matrix, PetscBool *fits);
+PetscErrorCode PackedUnpack(const PackedMatrix *matrix, PetscBool rounded, CsrArrays *rows);
 PetscErrorCode PackedDestroy(PackedMatrix *matrix);

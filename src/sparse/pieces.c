@@ -157,6 +157,11 @@ static PetscBool HasOtherEntry(const CsrPart *part, PetscInt row, PetscInt excep
   return PETSC_FALSE;
 }
 
+static inline PetscBool HasCoupling(const Piece *piece, PetscInt row, PetscInt diagonal)
+{
+  return (PetscBool)(HasOtherEntry(&piece->csr.owned, row, diagonal) || HasOtherEntry(&piece->csr.ghost, row, -1));
+}
+
 /* The scan skips most of each row, which defeats the processor's own prefetching. A row this far ahead likely has the same layout. */
 static PetscScalar ScanDiagonal(const CsrView *view, PetscInt row, PetscInt column)
 {
@@ -181,11 +186,19 @@ PetscErrorCode PiecesScanRows(const Pieces *pieces, PetscScalar diagonal[], RowK
 
       if (row < 0) continue;
       if (column >= 0) diagonal[i] += ScanDiagonal(&piece->csr, row, column);
-      if (!coupled) coupled = (PetscBool)(HasOtherEntry(&piece->csr.owned, row, column) || HasOtherEntry(&piece->csr.ghost, row, -1));
+      if (!coupled) coupled = HasCoupling(piece, row, column);
     }
     kind[i] = coupled ? ROW_COUPLED : diagonal[i] != 0 ? ROW_DIAGONAL : ROW_EMPTY;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* As PiecesScanRows() finds it, for pieces that are complete. */
+PetscBool PiecesRowIsCoupled(const Pieces *pieces, PetscInt i)
+{
+  for (const Piece *piece = pieces->piece; piece < pieces->piece + pieces->count; piece++)
+    if (PieceRow(piece, i) >= 0 && HasCoupling(piece, PieceRow(piece, i), PieceColumn(piece, i))) return PETSC_TRUE;
+  return PETSC_FALSE;
 }
 
 /* Changes whenever the matrix does, even a nest or a transpose whose parts were changed behind its back. NOLINTNEXTLINE(misc-no-recursion) */

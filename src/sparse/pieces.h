@@ -31,6 +31,7 @@ static inline PetscInt PieceColumn(const Piece *piece, PetscInt column)
 PetscErrorCode PiecesOpen(Mat matrix, Pieces *pieces);
 PetscErrorCode PiecesClose(Pieces *pieces);
 PetscErrorCode PiecesScanRows(const Pieces *pieces, PetscScalar diagonal[], RowKind kind[]);
+PetscBool      PiecesRowIsCoupled(const Pieces *pieces, PetscInt i);
 PetscErrorCode StampMatrix(Mat matrix, Stamp *stamp);
 PetscErrorCode StampHolds(Stamp stamp, Mat matrix, PetscBool *holds);
 PetscErrorCode PiecesAssemble(Pieces *pieces, Mat *whole);

@@ -92,6 +92,28 @@ PetscErrorCode IsHermitianOnProbe(Mat matrix, Vec knownDiagonal, PetscBool *herm
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The same from the owned entries of a hundred rows, which may miss a few others. */
+PetscErrorCode IsHermitianOnSample(Mat matrix, PetscBool *hermitian)
+{
+  PetscBool differs = PETSC_FALSE;
+  PetscReal epsilon;
+  CsrView   view;
+
+  PetscFunctionBegin;
+  PetscCall(GetEpsilon(matrix, &epsilon));
+  PetscCall(CsrViewOpenNodes(matrix, &view));
+  for (PetscInt i = 0; i < ScalarRows(&view) && !differs; i += 6 * (ScalarRows(&view) / 600) + 1) {
+    const PetscReal tolerance = AgreementAt(epsilon) * PetscAbsScalar(ScalarEntry(&view, i, i));
+
+    FOR_ROW (entry, &view, i)
+      if (!entry.ghost && PetscAbsScalar(entry.value - PetscConj(ScalarEntry(&view, entry.column, i))) > tolerance) differs = PETSC_TRUE;
+  }
+  PetscCall(CsrViewClose(&view));
+  PetscCall(AnyRank(CommOf(matrix), &differs));
+  *hermitian = (PetscBool)!differs;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The factor by which the last of a few stationary steps shrinks a random error: of pc, or of Gauss-Seidel when that is NULL. */
 PetscErrorCode MeasureContraction(Mat matrix, PC pc, PetscInt steps, PetscReal *factor)
 {

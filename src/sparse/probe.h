@@ -14,6 +14,7 @@ static inline PetscReal AgreementAt(PetscReal epsilon)
 
 PetscErrorCode GetEpsilon(Mat matrix, PetscReal *epsilon);
 PetscErrorCode OperatorsAgree(Mat first, Mat second, PetscBool *agree);
+PetscErrorCode IsHermitianOnSample(Mat matrix, PetscBool *hermitian);
 PetscErrorCode IsHermitianOnProbe(Mat matrix, Vec knownDiagonal, PetscBool *hermitian);
 PetscErrorCode MeasureContraction(Mat matrix, PC pc, PetscInt steps, PetscReal *factor);
 PetscErrorCode MeasureTrialResidual(Mat matrix, PC pc, PetscReal *residual);

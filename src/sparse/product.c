@@ -1,117 +1,39 @@
-#include "sparse/accumulator.h"
+#include "sparse/combine.h"
 #include "sparse/exchange.h"
 #include "sparse/overlap.h"
 #include "sparse/product.h"
-#include "sparse/reshape.h"
+#include "sparse/recipe.h"
+#include "sparse/rowsums.h"
 #include "sys/bulk.h"
-#include "sys/dispatch.h"
 #include "sys/log.h"
 #include "sys/object.h"
 #include "sys/reduce.h"
 
-/* One row of blocks, each of which multiplies the row of another matrix that its column names. */
-typedef struct {
-  Shape              shape;
-  PetscInt           count;
-  const PetscInt    *column;
-  const PetscScalar *value;
-  PetscScalar       *sums; /* in place of the values: by column, and cleared as they are read */
-} Factors;
+/* A product of a matrix that is held is recorded. It then keeps what cancels, and all of this, so that it can be repeated. */
+typedef enum { PASS_ONCE, PASS_RECORDING, PASS_REPEATING } Pass;
 
 typedef struct {
+  Pass         pass;
   CsrView      middle;
   Overlap      right;
-  CsrArrays    left;     /* transposed; rows for its ghost columns follow the owned ones; empty in a product of two */
-  PetscScalar *weights;  /* of the columns of `middle`, ghosts included; or NULL */
-  CsrArrays    received; /* other ranks' shares of this one's rows */
-  CsrArrays    between;  /* one weighted row of `middle` */
+  CsrArrays    left;             /* transposed; rows for its ghost columns follow the owned ones; empty in a product of two */
+  PetscInt     rows, ghostRows;  /* of the result, and of other ranks' that this one has a share in */
+  PetscScalar *weights;          /* of the columns of `middle`, ghosts included; or NULL */
+  CsrArrays    shares, received; /* this rank's of other ranks' rows, and theirs of this one's */
+  PetscSF      exchange;         /* from the first to the second; NULL if there are none */
+  CsrArrays    between;          /* one weighted row of `middle` */
   Shape        leftShape, innerShape, shape;
   Accumulator  inner, outer;
+  PetscInt    *reached, (*span)[2], reachedCount, capacity; /* the columns of left^T middle, and where each row has them */
+  PetscInt    *ghostPlaces;                                 /* in `outer`, of the result's ghost columns */
+  Stamp        copied[2];                                   /* the left matrix and the right one, as they were when they were read */
 } Product;
-
-DEFINE_ADD_BLOCK_PRODUCT(PetscScalar)
-
-UNROLLED void AddRowsOfShapes(Shape rowShape, Shape factorShape, Factors factors, CsrPart rows, PetscInt offset, Accumulator *sums)
-{
-  const size_t values       = (size_t)ValuesOf(ProductShape(factorShape, rowShape));
-  PetscScalar *restrict sum = sums->sum + (size_t)offset * values;
-  PetscInt *restrict listed = sums->listed + offset, *restrict columns = sums->columns + sums->count;
-  const PetscInt round = sums->round;
-
-  if (WidthOf(factorShape) != HeightOf(rowShape)) return;
-  for (PetscInt f = 0; f < factors.count; f++) {
-    PetscScalar factor[LARGEST_BLOCK] = {0};
-
-    if (!factors.sums)
-      FOR_SMALL (v, ValuesOf(factorShape)) factor[v] = factors.value[(size_t)f * ValuesOf(factorShape) + v];
-    else {
-      PetscScalar *taken = factors.sums + (size_t)factors.column[f] * ValuesOf(factorShape);
-
-      FOR_SMALL (v, ValuesOf(factorShape)) factor[v] = taken[v];
-      FOR_SMALL (v, ValuesOf(factorShape)) taken[v] = 0;
-    }
-    for (ptrdiff_t k = rows.start[factors.column[f]], end = rows.start[factors.column[f] + 1]; k < end; k++) {
-      const ptrdiff_t j = rows.column[k];
-
-      if (__builtin_expect(listed[j] != round, 0)) {
-        listed[j]  = round;
-        *columns++ = (PetscInt)j + offset;
-      }
-      AddBlockProduct(factorShape, factor, rowShape, CsrPartBlock(&rows, rowShape, k).value, sum + (size_t)j * values);
-    }
-    if (rows.rounded && rows.remainder)
-      AddBlockProduct(factorShape, factor, rowShape, CsrPartBlock(&(CsrPart){.rounded = rows.remainder}, rowShape, factors.column[f]).value,
-                      sum + (size_t)factors.column[f] * values);
-  }
-  sums->count = (PetscInt)(columns - sums->columns);
-}
-
-UNROLLED void AddRowsOfFactorShape(Shape factorShape, Shape rowShape, Factors factors, CsrPart rows, PetscInt offset, Accumulator *sums)
-{
-  FOR_SHAPE(rowShape, AddRowsOfShapes, factorShape, factors, rows, offset, sums);
-}
-
-/* Adds the factors times their rows, whose columns are raised by `offset`. */
-DISPATCHED static void AddRows(const Factors *factors, Shape rowShape, const CsrPart *rows, PetscInt offset, Accumulator *sums)
-{
-  const CsrPart part = *rows;
-
-  FOR_PRECISION(part, FOR_SHAPE(factors->shape, AddRowsOfFactorShape, rowShape, *factors, part, offset, sums));
-}
 
 static Factors RowAsFactors(Shape shape, const CsrArrays *rows, PetscInt row)
 {
   const PetscInt first = rows->start[row];
 
   return (Factors){shape, rows->start[row + 1] - first, rows->column + first, rows->value + (size_t)first * ValuesOf(shape), NULL};
-}
-
-/* Appends and clears some of the listed sums, leaving out those with no entry above `negligible`. `names` is NULL, or renames from `offset` on. */
-UNROLLED void TakeSums(Shape shape, Accumulator *sums, PetscInt first, PetscInt end, PetscReal negligible, const PetscInt names[], PetscInt offset,
-                       CsrArrays *out)
-{
-  PetscInt *restrict column = out->column, count = out->count;
-
-  for (PetscInt k = first; k < end; k++) {
-    const PetscInt j          = sums->columns[k];
-    PetscScalar *restrict sum = sums->sum + (size_t)j * ValuesOf(shape), *restrict block = out->value + (size_t)count * ValuesOf(shape);
-    PetscReal size = 0;
-
-    FOR_SMALL (v, ValuesOf(shape)) {
-      block[v] = sum[v];
-      sum[v]   = 0;
-      size += PetscAbsScalar(block[v]);
-    }
-    column[count] = names ? names[j - offset] : j;
-    count += !(size <= negligible);
-  }
-  out->count = count;
-}
-
-DISPATCHED static void TakeSumsInShape(Shape shape, Accumulator *sums, PetscInt first, PetscInt end, PetscReal negligible, const PetscInt names[],
-                                       PetscInt offset, CsrArrays *out)
-{
-  FOR_SHAPE(shape, TakeSums, sums, first, end, negligible, names, offset, out);
 }
 
 UNROLLED void WeighPart(Shape shape, const CsrPart *part, PetscInt row, PetscInt offset, const PetscScalar weights[], CsrArrays *out)
@@ -128,9 +50,10 @@ UNROLLED void WeighPart(Shape shape, const CsrPart *part, PetscInt row, PetscInt
 /* Leaves this rank's share of one row in self->outer. */
 static void MultiplyRow(Product *self, PetscInt row)
 {
-  const CsrView *middle  = &self->middle;
-  CsrArrays     *between = &self->between;
-  Factors        factors;
+  const CsrView  *middle  = &self->middle;
+  const PetscBool lists   = (PetscBool)(self->pass != PASS_REPEATING);
+  CsrArrays      *between = &self->between;
+  Factors         factors;
 
   if (!self->left.start) {
     between->count = 0;
@@ -139,35 +62,67 @@ static void MultiplyRow(Product *self, PetscInt row)
     factors = (Factors){middle->shape, between->count, between->column, between->value, NULL};
   } else {
     factors = RowAsFactors(self->leftShape, &self->left, row);
-    AccumulatorBegin(&self->inner);
-    AddRows(&factors, middle->shape, &middle->owned, 0, &self->inner);
-    if (middle->ghosts) AddRows(&factors, middle->shape, &middle->ghost, middle->columns, &self->inner);
-    factors = (Factors){self->innerShape, self->inner.count, self->inner.columns, NULL, self->inner.sum};
+    if (lists) AccumulatorBegin(&self->inner);
+    AddRows(lists, &factors, middle->shape, &middle->owned, 0, &self->inner);
+    if (middle->ghosts) AddRows(lists, &factors, middle->shape, &middle->ghost, middle->columns, &self->inner);
+    factors = (Factors){self->innerShape, lists ? self->inner.count : self->span[row][1],
+                        lists ? self->inner.columns : self->reached + self->span[row][0], NULL, self->inner.sum};
   }
-  AccumulatorBegin(&self->outer);
-  AddRows(&factors, self->right.view.shape, &self->right.rows, 0, &self->outer);
+  if (lists) AccumulatorBegin(&self->outer);
+  AddRows(lists, &factors, self->right.view.shape, &self->right.rows, 0, &self->outer);
+}
+
+static PetscErrorCode RecordRow(Product *self, PetscInt row)
+{
+  const PetscInt count = self->inner.count;
+
+  PetscFunctionBeginHot;
+  if (self->pass != PASS_RECORDING || !self->left.start) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCheck(self->reachedCount <= PETSC_MAX_INT - count, PETSC_COMM_SELF, PETSC_ERR_SUP,
+             "Too many entries on one rank; use more ranks or 64-bit indices");
+  if (self->capacity - self->reachedCount <= count) {
+    self->capacity = (PetscInt)PetscMin(2 * ((PetscInt64)self->reachedCount + count) + CsrViewBlocks(&self->middle), (PetscInt64)PETSC_MAX_INT);
+    PetscCall(PetscRealloc(((size_t)self->capacity + 1) * sizeof(PetscInt), &self->reached));
+  }
+  PetscCall(PetscArraycpy(self->reached + self->reachedCount, self->inner.columns, count));
+  self->span[row][0] = self->reachedCount;
+  self->span[row][1] = count;
+  self->reachedCount += count;
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Sends this rank's shares of other ranks' rows. Those that it gets may have new columns. */
 static PetscErrorCode ExchangeShares(Product *self, CsrView *left)
 {
-  CsrArrays shares;
+  CsrArrays *shares = &self->shares;
 
   PetscFunctionBegin;
-  PetscCall(CsrArraysCreate(self->shape, left->ghosts, 0, &shares));
-  for (PetscInt g = 0; g < left->ghosts; g++) {
-    MultiplyRow(self, left->columns + g);
-    PetscCall(CsrArraysReserve(&shares, self->shape, self->outer.count));
-    TakeSumsInShape(self->shape, &self->outer, 0, self->outer.count, 0, NULL, 0, &shares);
-    shares.start[g + 1] = shares.count;
+  PetscCall(CsrArraysCreate(self->shape, self->ghostRows, 0, shares));
+  for (PetscInt g = 0; g < self->ghostRows; g++) {
+    MultiplyRow(self, self->rows + g);
+    PetscCall(RecordRow(self, self->rows + g));
+    PetscCall(CsrArraysReserve(shares, self->shape, self->outer.count));
+    TakeSums(self->shape, &self->outer, 0, self->outer.count, self->pass == PASS_ONCE ? 0 : -1, NULL, 0, shares);
+    shares->start[g + 1] = shares->count;
   }
-  for (PetscInt k = 0; k < shares.count; k++) shares.column[k] = OverlapGlobalColumn(&self->right, shares.column[k]);
-  PetscCall(ReturnRows(left, self->shape, &shares, &self->received));
-  PetscCall(CsrArraysDestroy(&shares));
+  for (PetscInt k = 0; k < shares->count; k++) shares->column[k] = OverlapGlobalColumn(&self->right, shares->column[k]);
+  PetscCall(ReturnRows(left, self->shape, shares, &self->received, &self->exchange));
   PetscCall(OverlapTakeColumns(&self->right, &self->received));
+  for (PetscInt k = 0; k < shares->count && self->pass == PASS_RECORDING; k++)
+    shares->column[k] = OverlapLocalColumn(&self->right, shares->column[k]);
   PetscCall(AccumulatorDestroy(&self->outer));
   PetscCall(AccumulatorCreate(self->shape, OverlapColumns(&self->right), &self->outer));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void AddReceived(Product *self, PetscInt row)
+{
+  static const PetscScalar ones[LARGEST_NODE] = {1, 1, 1};
+  const CsrPart            received           = CsrPartOf(&self->received);
+
+  if (received.start && received.start[row] < received.start[row + 1])
+    AddRows((PetscBool)(self->pass != PASS_REPEATING), &(Factors){DiagonalShape(HeightOf(self->shape)), 1, &row, ones, NULL}, self->shape, &received,
+            0, &self->outer);
 }
 
 UNROLLED void FindLargestSum(Shape shape, const Accumulator *sums, PetscReal *largest)
@@ -184,91 +139,216 @@ UNROLLED void FindLargestSum(Shape shape, const Accumulator *sums, PetscReal *la
   FOR_SMALL (v, ValuesOf(shape)) *largest = PetscMax(*largest, most[v]);
 }
 
-/* Adds what other ranks sent for this row, and leaves out what cancelled. */
+/* Leaves out what cancelled, unless it is recording. A square result then gets all its diagonal, so that it can be added to in place. */
 static PetscErrorCode EmitRow(Product *self, CsrBuilder *builder)
 {
-  static const PetscScalar ones[LARGEST_NODE] = {1, 1, 1};
-  const CsrPart            received           = CsrPartOf(&self->received);
-  Accumulator             *outer              = &self->outer;
-  PetscReal                largest            = 0;
+  Accumulator *outer   = &self->outer;
+  PetscReal    largest = 0;
 
   PetscFunctionBeginHot;
-  if (received.start) AddRows(&(Factors){DiagonalShape(HeightOf(self->shape)), 1, &builder->row, ones, NULL}, self->shape, &received, 0, outer);
+  if (self->pass == PASS_RECORDING && builder->rows == builder->columns && outer->listed[builder->row] != outer->round)
+    outer->columns[outer->count++] = builder->row;
   PetscCall(AccumulatorSort(outer));
-  FOR_SHAPE(self->shape, FindLargestSum, outer, &largest);
-  const PetscReal negligible = PetscIsInfOrNanReal(largest) ? 0 : 16 * PETSC_MACHINE_EPSILON * largest;
+  if (self->pass == PASS_ONCE) FOR_SHAPE(self->shape, FindLargestSum, outer, &largest);
+  const PetscReal negligible = self->pass == PASS_RECORDING ? -1 : PetscIsInfOrNanReal(largest) ? 0 : 16 * PETSC_MACHINE_EPSILON * largest;
   PetscInt        owned      = outer->count;
 
   while (owned && outer->columns[owned - 1] >= builder->columns) owned--;
   PetscCall(CsrArraysReserve(&builder->owned, self->shape, owned));
-  TakeSumsInShape(self->shape, outer, 0, owned, negligible, NULL, 0, &builder->owned);
+  TakeSums(self->shape, outer, 0, owned, negligible, NULL, 0, &builder->owned);
   if (owned < outer->count) {
     PetscCall(CsrArraysReserve(&builder->ghost, self->shape, outer->count - owned));
-    TakeSumsInShape(self->shape, outer, owned, outer->count, negligible, self->right.ghostColumns, builder->columns, &builder->ghost);
+    TakeSums(self->shape, outer, owned, outer->count, negligible, self->right.ghostColumns, builder->columns, &builder->ghost);
   }
   CsrBuilderCloseRow(builder);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A matrix whose nodes are not its neighbour's is read entry by entry. `left` is NULL for a weighted product. */
-static PetscErrorCode ProductCreate(Mat left, Mat middle, Mat right, CsrView *leftView, Product *self)
+static PetscErrorCode ProductDestroy(void *product)
 {
-  Shape shapes[3] = {SHAPE_1X1, SHAPE_1X1, SHAPE_1X1};
+  Product   *self     = (Product *)product;
+  CsrArrays *arrays[] = {&self->left, &self->shares, &self->received, &self->between};
 
   PetscFunctionBegin;
-  *self = (Product){.weights = NULL};
+  PetscCall(AccumulatorDestroy(&self->inner));
+  PetscCall(AccumulatorDestroy(&self->outer));
+  for (size_t a = 0; a < PETSC_STATIC_ARRAY_LENGTH(arrays); a++) PetscCall(CsrArraysDestroy(arrays[a]));
+  PetscCall(PetscSFDestroy(&self->exchange));
+  PetscCall(PetscFree(self->weights));
+  PetscCall(PetscFree(self->reached));
+  PetscCall(PetscFree(self->span));
+  PetscCall(PetscFree(self->ghostPlaces));
+  PetscCall(OverlapDestroy(&self->right));
+  PetscCall(PetscFree(self));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The operands are the middle matrix, the right one, and the left one or NULL. One whose nodes are not its neighbour's is read entry by entry. */
+static PetscErrorCode ProductCreate(const Mat operands[MOST_INPUTS], CsrView *leftView, Product **product)
+{
+  const Mat middle = operands[0], right = operands[1], left = operands[2];
+  Shape     shapes[3] = {SHAPE_1X1, SHAPE_1X1, SHAPE_1X1};
+  PetscBool held;
+  Product  *self;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&self));
+  *product = self;
   if (left) PetscCall(GetShape(left, &shapes[0]));
   PetscCall(GetShape(middle, &shapes[1]));
   PetscCall(GetShape(right, &shapes[2]));
   const PetscBool agree = (PetscBool)((!left || HeightOf(shapes[0]) == HeightOf(shapes[1])) && WidthOf(shapes[1]) == HeightOf(shapes[2]));
 
+  PetscCall(IsHeld(middle, &held));
+  if (!left && !held) PetscCall(IsHeld(right, &held));
+  self->pass = held && agree ? PASS_RECORDING : PASS_ONCE;
   PetscCall((agree ? CsrViewOpenNodes : CsrViewOpen)(middle, &self->middle));
   if (left) PetscCall((agree ? CsrViewOpenNodes : CsrViewOpen)(left, leftView));
   PetscCall(OverlapCreate(&self->middle, right, &self->right));
+  self->rows       = left ? leftView->columns : self->middle.rows;
+  self->ghostRows  = left ? leftView->ghosts : 0;
   self->leftShape  = left ? TransposedShape(leftView->shape) : DiagonalShape(HeightOf(self->middle.shape));
   self->innerShape = ProductShape(self->leftShape, self->middle.shape);
   self->shape      = ProductShape(self->innerShape, self->right.view.shape);
   PetscCall(left ? AccumulatorCreate(self->innerShape, self->right.count, &self->inner)
                  : CsrArraysCreate(self->innerShape, 0, self->right.count, &self->between));
   PetscCall(AccumulatorCreate(self->shape, OverlapColumns(&self->right), &self->outer));
+  if (left) PetscCall(TransposeLocally(leftView, &self->left));
+  if (left && self->pass == PASS_RECORDING) PetscCall(BulkMalloc(self->rows + self->ghostRows, &self->span));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Also frees the product. */
-static PetscErrorCode ProductFinish(Product *self, PetscInt rows, Mat *result)
+/* The result takes over the product. */
+static PetscErrorCode Record(Product *self, const Mat operands[MOST_INPUTS], Mat result)
 {
-  const CsrView *middle = &self->middle;
-  CsrBuilder     builder;
+  Stored *stored;
 
   PetscFunctionBegin;
-  PetscCall(
-    CsrBuilderCreateInShape(CommOf(middle->matrix), self->shape, rows, self->right.view.columns, middle->owned.start[middle->rows], 0, &builder));
-  for (PetscInt row = 0; row < rows; row++) {
+  PetscCall(StoredGet(result, &stored));
+  PetscCall(BulkMalloc(stored->ghosts, &self->ghostPlaces));
+  for (PetscInt g = 0; g < stored->ghosts; g++) self->ghostPlaces[g] = OverlapLocalColumn(&self->right, stored->ghostColumns[g]);
+  PetscCall(PetscRealloc(((size_t)self->reachedCount + 1) * sizeof(PetscInt), &self->reached));
+  PetscCall(CsrViewClose(&self->right.view));
+  self->right.view = (CsrView){.shape = self->right.view.shape};
+  self->pass       = PASS_REPEATING;
+  for (int m = 0; m < MOST_INPUTS; m++) PetscCall(StoredHold(operands[m]));
+  for (int m = 0; m < 2 && operands[m + 1]; m++) self->copied[m] = StampOf(operands[m + 1]);
+  PetscCall(RecipeRecord(result, operands, self, ProductDestroy));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* `weights` may be NULL. */
+static PetscErrorCode TakeWeights(Product *self, PetscReal factor, Vec weights)
+{
+  const PetscInt     columns = ScalarColumns(&self->middle);
+  const PetscScalar *owned;
+
+  PetscFunctionBegin;
+  if (!weights) PetscCall(PetscFree(self->weights));
+  if (!weights) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!self->weights) PetscCall(BulkMalloc(columns + ScalarGhosts(&self->middle), &self->weights));
+  PetscCall(VecGetArrayRead(weights, &owned));
+  for (PetscInt j = 0; j < columns; j++) self->weights[j] = factor * owned[j];
+  PetscCall(VecRestoreArrayRead(weights, &owned));
+  PetscCall(CsrViewFetchGhostBlocks(&self->middle, WidthOf(self->middle.shape), MPIU_SCALAR, self->weights, self->weights + columns));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FormAnew(const Mat operands[MOST_INPUTS], PetscReal factor, Vec weights, Mat *result)
+{
+  CsrView    left = {.ghosts = 0};
+  CsrBuilder builder;
+  Product   *self = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(ProductCreate(operands, &left, &self));
+  PetscCall(TakeWeights(self, factor, weights));
+  PetscBool shared = (PetscBool)(self->ghostRows > 0);
+
+  if (operands[2]) PetscCall(AnyRank(CommOf(operands[2]), &shared));
+  if (shared) PetscCall(ExchangeShares(self, &left));
+  if (operands[2]) PetscCall(CsrViewClose(&left));
+  PetscCall(CsrBuilderCreateInShape(CommOf(operands[0]), self->shape, self->rows, self->right.view.columns,
+                                    self->middle.owned.start[self->middle.rows], 0, &builder));
+  for (PetscInt row = 0; row < self->rows; row++) {
     MultiplyRow(self, row);
+    PetscCall(RecordRow(self, row));
+    AddReceived(self, row);
     PetscCall(EmitRow(self, &builder));
   }
-  PetscCall(AccumulatorDestroy(&self->inner));
-  PetscCall(AccumulatorDestroy(&self->outer));
-  PetscCall(CsrArraysDestroy(&self->left));
-  PetscCall(CsrArraysDestroy(&self->received));
-  PetscCall(CsrArraysDestroy(&self->between));
-  PetscCall(PetscFree(self->weights));
-  PetscCall(OverlapDestroy(&self->right));
   PetscCall(CsrViewClose(&self->middle));
+  const PetscBool records = (PetscBool)(self->pass == PASS_RECORDING);
+
+  if (!records) PetscCall(ProductDestroy(self));
   PetscCall(CsrBuilderUpdate(&builder, result));
+  if (records) PetscCall(Record(self, operands, *result));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ExchangeAgain(Product *self)
+{
+  MPI_Datatype block;
+
+  PetscFunctionBegin;
+  for (PetscInt g = 0; g < self->ghostRows; g++) {
+    MultiplyRow(self, self->rows + g);
+    TakeSumsInto(self->shape, &self->outer, &self->shares, g, NULL);
+  }
+  PetscCall(GetBlockType(ValuesOf(self->shape), MPIU_SCALAR, &block));
+  PetscCall(PetscSFBcastBegin(self->exchange, block, self->shares.value, self->received.value, MPI_REPLACE));
+  PetscCall(PetscSFBcastEnd(self->exchange, block, self->shares.value, self->received.value, MPI_REPLACE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Arithmetic alone, into the result's own arrays. */
+static PetscErrorCode Repeat(Product *self, const Mat operands[MOST_INPUTS], PetscReal factor, Vec weights, Mat result)
+{
+  CsrView right;
+  Stored *stored;
+
+  PetscFunctionBegin;
+  PetscCall(StoredGet(result, &stored));
+  PetscCall(CsrViewOpenNodes(operands[0], &self->middle));
+  PetscCall(CsrViewOpenNodes(operands[1], &right));
+  if (!right.distributed) self->right.rows = right.owned;
+  else if (!StampIs(self->copied[0], operands[1])) PetscCall(OverlapRefill(&self->middle, &right, &self->right));
+  self->copied[0] = StampOf(operands[1]);
+  PetscCall(TakeWeights(self, factor, weights));
+  if (self->exchange) PetscCall(ExchangeAgain(self));
+  for (PetscInt row = 0; row < self->rows; row++) {
+    MultiplyRow(self, row);
+    AddReceived(self, row);
+    TakeSumsInto(self->shape, &self->outer, &stored->owned, row, NULL);
+    if (stored->ghosts) TakeSumsInto(self->shape, &self->outer, &stored->ghost, row, self->ghostPlaces);
+  }
+  PetscCall(CsrViewClose(&right));
+  PetscCall(CsrViewClose(&self->middle));
+  PetscCall(StoredNoteChange(result));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Multiply(Mat left, Mat middle, PetscReal factor, Vec weights, Mat right, Mat *result)
+{
+  const Mat operands[MOST_INPUTS] = {middle, right, left};
+  Product  *recorded;
+
+  PetscFunctionBegin;
+  PetscCall(RecipeFind(*result, operands, (void **)&recorded));
+  if (recorded && (!left || StampIs(recorded->copied[1], left))) PetscCall(Repeat(recorded, operands, factor, weights, *result));
+  else PetscCall(FormAnew(operands, factor, weights, result));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Creates or updates first diag(weights) second. The weights may be NULL. */
 PetscErrorCode WeightedProduct(Mat first, Vec weights, Mat second, Mat *result)
 {
-  Product product;
+  return Multiply(NULL, first, 1, weights, second, result);
+}
 
-  PetscFunctionBegin;
-  PetscCall(ProductCreate(NULL, first, second, NULL, &product));
-  if (weights) PetscCall(CsrViewCopyColumnValues(&product.middle, weights, &product.weights));
-  PetscCall(ProductFinish(&product, product.middle.rows, result));
-  PetscFunctionReturn(PETSC_SUCCESS);
+/* The negative of that, with weights. */
+PetscErrorCode NegatedProduct(Mat first, Vec weights, Mat second, Mat *result)
+{
+  return Multiply(NULL, first, -1, weights, second, result);
 }
 
 static PetscErrorCode IsIdentity(Mat matrix, PetscBool *identity)
@@ -289,26 +369,12 @@ static PetscErrorCode IsIdentity(Mat matrix, PetscBool *identity)
 /* Creates or updates left^T matrix right. */
 PetscErrorCode GalerkinProduct(Mat left, Mat matrix, Mat right, Mat *result)
 {
-  Product   product;
-  CsrView   view = {.ghosts = 0};
-  PetscBool shared, unchanged = PETSC_FALSE;
-  Mat       copy;
+  PetscBool unchanged = PETSC_FALSE; /* as are the multipliers, where the primal field drops to its vertices */
 
   PetscFunctionBegin;
-  if (left == right) PetscCall(IsIdentity(left, &unchanged));
-  if (unchanged) { /* as are the multipliers, where the primal field drops to its vertices */
-    PetscCall(ScalarCopy(matrix, &copy));
-    PetscCall(AdoptValues(&copy, result));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
   PetscCall(PetscLogEventBegin(logEvents.galerkin, matrix, 0, 0, 0));
-  PetscCall(ProductCreate(left, matrix, right, &view, &product));
-  PetscCall(TransposeLocally(&view, &product.left));
-  shared = (PetscBool)(view.ghosts > 0);
-  PetscCall(AnyRank(CommOf(left), &shared));
-  if (shared) PetscCall(ExchangeShares(&product, &view));
-  PetscCall(ProductFinish(&product, view.columns, result));
-  PetscCall(CsrViewClose(&view));
+  if (left == right) PetscCall(IsIdentity(left, &unchanged));
+  PetscCall(unchanged ? Combine(1, matrix, NULL, result) : Multiply(left, matrix, 1, NULL, right, result));
   PetscCall(PetscLogEventEnd(logEvents.galerkin, matrix, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

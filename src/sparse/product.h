@@ -7,4 +7,5 @@
 #include "sys/compat.h"
 
 PetscErrorCode WeightedProduct(Mat first, Vec weights, Mat second, Mat *result);
+PetscErrorCode NegatedProduct(Mat first, Vec weights, Mat second, Mat *result);
 PetscErrorCode GalerkinProduct(Mat left, Mat matrix, Mat right, Mat *result);

@@ -4,10 +4,13 @@
 #include "sys/log.h"
 #include "sys/noise.h"
 #include "sys/object.h"
+#include "sys/reduce.h"
 #include "sys/slepc.h"
 
 /* The eigenvalues cluster at the far end, so a few Arnoldi steps find it. With five, iterations grow with the mesh. */
 static const PetscReal tolerance = 0.4;
+/* An estimate stands while its vector grows by about as much, and the diagonal has changed by factors that spread less than the last number. */
+static const PetscReal leastGrowth = 0.9, mostGrowth = 1.12, mostSpread = 10;
 enum { BASIS_SIZE = 6, MOST_RESTARTS = 100 };
 
 /* SLEPc stops with an error on a NaN, so a failed action gives it the identity to finish on. */
@@ -79,11 +82,8 @@ PetscErrorCode FindEigenpair(struct _p_EPS *eps, Vec start, Vec *eigenvector, Pe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/*
-  The largest eigenvalue, to the one or two digits that a smoother needs, or 0 if the search failed. `eigenvector` is zero or a guess, as
-  from an earlier search; it gets enough noise that a new extreme mode is found too.
-*/
-PetscErrorCode EstimateRadius(Action action, void *data, Vec inverseDiagonal, Vec eigenvector, PetscReal *radius)
+/* The guess gets enough noise that a new extreme mode is found too. */
+static PetscErrorCode Search(Action action, void *data, Vec inverseDiagonal, Vec eigenvector, PetscReal *radius)
 {
   Balanced  self;
   PetscInt  size;
@@ -96,7 +96,7 @@ PetscErrorCode EstimateRadius(Action action, void *data, Vec inverseDiagonal, Ve
   PetscCall(VecGetSize(eigenvector, &size));
   *radius = size ? 0 : 1;
   if (!size) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscLogEventBegin(logEvents.spectrum, eigenvector, 0, 0, 0));
+
   PetscCall(BalancedCreate(action, data, inverseDiagonal, &self));
   PetscCall(BulkVecLike(eigenvector, &start));
   PetscCall(FillWithNoise(start, 10));
@@ -116,6 +116,81 @@ PetscErrorCode EstimateRadius(Action action, void *data, Vec inverseDiagonal, Ve
   PetscCall(EPSDestroy(&eps));
   PetscCall(VecDestroy(&start));
   PetscCall(BalancedDestroy(&self));
-  PetscCall(PetscLogEventEnd(logEvents.spectrum, eigenvector, 0, 0, 0));
+
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A new jump may bring a mode that one step would not show. Leaves the vector to apply the action to in work[0]. */
+static PetscErrorCode MeasureChange(Vec inverseDiagonal, Estimate *self, PetscReal *spread)
+{
+  const PetscScalar *now, *before, *vector;
+  PetscScalar       *start;
+  PetscReal          extremes[2] = {0, -PETSC_MAX_REAL};
+  PetscInt           rows;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(inverseDiagonal, &rows));
+  PetscCall(VecGetArrayRead(inverseDiagonal, &now));
+  PetscCall(VecGetArrayRead(self->searched, &before));
+  PetscCall(VecGetArrayRead(self->eigenvector, &vector));
+  PetscCall(VecGetArrayWrite(self->work[0], &start));
+  for (PetscInt i = 0; i < rows; i++) {
+    extremes[0] = PetscMax(extremes[0], PetscAbsScalar(now[i] / before[i]));
+    extremes[1] = PetscMax(extremes[1], -PetscAbsScalar(now[i] / before[i]));
+    start[i]    = PetscSqrtReal(PetscAbsScalar(now[i])) * vector[i];
+  }
+  PetscCall(VecRestoreArrayWrite(self->work[0], &start));
+  PetscCall(VecRestoreArrayRead(self->eigenvector, &vector));
+  PetscCall(VecRestoreArrayRead(self->searched, &before));
+  PetscCall(VecRestoreArrayRead(inverseDiagonal, &now));
+  PetscCall(MaxOverRanks(CommOf(inverseDiagonal), 2, extremes));
+  *spread = -extremes[0] / extremes[1];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* One step of the power method, which goes on from one set-up to the next. */
+static PetscErrorCode Confirm(Action action, void *data, Vec inverseDiagonal, Estimate *self, PetscBool *stands)
+{
+  PetscReal spread = mostSpread, before, after;
+
+  PetscFunctionBegin;
+  for (int w = 0; w < 2; w++)
+    if (!self->work[w]) PetscCall(BulkVecLike(inverseDiagonal, &self->work[w]));
+  PetscCall(MeasureChange(inverseDiagonal, self, &spread));
+  if (!(spread < mostSpread)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(action(data, self->work[0], self->work[1]));
+  PetscCall(VecCopy(inverseDiagonal, self->work[0]));
+  PetscCall(VecSqrtAbs(self->work[0]));
+  PetscCall(VecPointwiseDivide(self->work[1], self->work[1], self->work[0]));
+  PetscCall(VecNorm(self->eigenvector, NORM_2, &before));
+  PetscCall(VecNorm(self->work[1], NORM_2, &after));
+  *stands = (PetscBool)(after > leastGrowth * self->radius * before && after < mostGrowth * self->radius * before);
+  if (*stands) PetscCall(VecAXPBY(self->eigenvector, 1 / after, 0, self->work[1]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* To the one or two digits that a smoother needs. */
+PetscErrorCode EstimateRadius(Action action, void *data, Vec inverseDiagonal, Estimate *self)
+{
+  PetscBool stands = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(logEvents.spectrum, inverseDiagonal, 0, 0, 0));
+  if (self->radius > 0) PetscCall(Confirm(action, data, inverseDiagonal, self, &stands));
+  if (!stands) {
+    PetscCall(Search(action, data, inverseDiagonal, self->eigenvector, &self->radius));
+    if (!self->searched) PetscCall(BulkVecLike(inverseDiagonal, &self->searched));
+    PetscCall(VecCopy(inverseDiagonal, self->searched));
+  }
+  PetscCall(PetscLogEventEnd(logEvents.spectrum, inverseDiagonal, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode EstimateDestroy(Estimate *self)
+{
+  Vec *vectors[] = {&self->eigenvector, &self->searched, &self->work[0], &self->work[1]};
+
+  PetscFunctionBegin;
+  for (size_t v = 0; v < PETSC_STATIC_ARRAY_LENGTH(vectors); v++) PetscCall(VecDestroy(vectors[v]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

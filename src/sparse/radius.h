@@ -16,8 +16,17 @@ typedef struct {
   PetscBool broken; /* by a NaN */
 } Balanced;
 
+/* The largest eigenvalue of a smoother's operator, and what it takes to follow that through new values. */
+typedef struct {
+  PetscReal radius;      /* 0 before the first search, or if that failed */
+  Vec       eigenvector; /* zero or a guess before it */
+  Vec       searched;    /* the inverse diagonal at the last search */
+  Vec       work[2];     /* from the first new values on */
+} Estimate;
+
 PetscErrorCode BalancedCreate(Action action, void *data, Vec inverseDiagonal, Balanced *self);
 PetscErrorCode BalancedDestroy(Balanced *self);
 PetscReal      SignedModulus(PetscScalar real, PetscScalar imaginary);
 PetscErrorCode FindEigenpair(struct _p_EPS *eps, Vec start, Vec *eigenvector, PetscReal *value, PetscBool *converged);
-PetscErrorCode EstimateRadius(Action action, void *data, Vec inverseDiagonal, Vec eigenvector, PetscReal *radius);
+PetscErrorCode EstimateRadius(Action action, void *data, Vec inverseDiagonal, Estimate *self);
+PetscErrorCode EstimateDestroy(Estimate *self);

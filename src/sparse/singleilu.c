@@ -1,11 +1,13 @@
 /* The factors are held as (P + L) P^{-1} (P + U) with the pivots P, so that a solve is a symmetric Gauss-Seidel sweep from zero. */
 #include "sparse/loops.h"
+#include "sparse/recipe.h"
 #include "sparse/singleilu.h"
 #include "sys/bulk.h"
 #include "sys/dispatch.h"
 
 struct SingleIlu {
   PackedMatrix   A, B, D, C;
+  Stamp          patterns[4]; /* of the blocks; empty for one that is held in another shape than it is stored in */
   PetscInt       rows[2];
   PetscScalar   *load[2], *lowerSum[2]; /* or floats, as the vectors are */
   PetscLogDouble flops;
@@ -160,19 +162,41 @@ static PetscErrorCode CopyAndFactor(SingleIlu *self, const Mat blocks[4], PetscB
     self->flops += 2.0 * ValuesOf(view.shape) * CsrViewBlocks(&view);
     *done = (PetscBool)(unit > 0 && (PetscInt64)CsrViewBlocks(&view) + ScalarColumns(&view) < INT32_MAX);
     if (*done) PetscCall(PackedCreate(view.shape, view.rows, &view.owned, b % 3 ? LAYOUT_ROWS : LAYOUT_TRIANGLES, unit, NULL, copies[b], done));
+    self->patterns[b] = (Stamp){0, 0};
+    if (view.matrix == blocks[b] && !view.ownedBlock) PetscCall(StampPattern(blocks[b], &self->patterns[b]));
     PetscCall(CsrViewClose(&view));
   }
   if (*done) PetscCall(Factor(self, done));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For sequential blocks. Gives NULL if single precision cannot hold the entries or the pivots. */
-PetscErrorCode SingleIluCreate(const Mat blocks[4], SingleIlu **factor)
+static PetscErrorCode RefillAndFactor(SingleIlu *self, const Mat blocks[4], PetscBool *done)
+{
+  PackedMatrix *copies[] = {&self->A, &self->B, &self->D, &self->C};
+  CsrView       view;
+
+  PetscFunctionBegin;
+  *done = PETSC_TRUE;
+  for (int b = 0; b < 4; b++) PetscCall(PatternHolds(self->patterns[b], blocks[b], done));
+  for (int b = 0; b < 4 && *done; b++) {
+    PetscCall(CsrViewOpenNodes(blocks[b], &view));
+    PetscCall(PackedRefill(&view.owned, b < 3 ? PackedUnit(&view) : self->C.unit, NULL, copies[b], done));
+    PetscCall(CsrViewClose(&view));
+  }
+  if (*done) PetscCall(Factor(self, done));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Creates or updates it, for sequential blocks. Gives NULL if single precision cannot hold the entries or the pivots. */
+PetscErrorCode SingleIluFactor(const Mat blocks[4], SingleIlu **factor)
 {
   Shape     shapes[3];
   PetscBool done = PETSC_FALSE;
 
   PetscFunctionBegin;
+  if (*factor) PetscCall(RefillAndFactor(*factor, blocks, &done));
+  if (done) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SingleIluDestroy(factor));
   PetscCall(PetscNew(factor));
   SingleIlu *self = *factor;
 

@@ -5,6 +5,6 @@
 
 typedef struct SingleIlu SingleIlu;
 
-PetscErrorCode SingleIluCreate(const Mat blocks[4], SingleIlu **factor);
+PetscErrorCode SingleIluFactor(const Mat blocks[4], SingleIlu **factor);
 PetscErrorCode SingleIluSolve(SingleIlu *self, PetscBool transpose, Vec const rhs[2], Vec const solution[2]);
 PetscErrorCode SingleIluDestroy(SingleIlu **factor);

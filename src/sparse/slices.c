@@ -146,3 +146,12 @@ PetscErrorCode SlicesArrange(PetscInt rows, const CsrPart *part, Layout layout, 
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+/* Creates the lengths alone. */
+PetscErrorCode SlicesMeasure(PetscInt rows, const CsrPart *part, Layout layout, int32_t (**length)[SIDES])
+{
+  PetscFunctionBegin;
+  PetscCall(BulkMalloc(rows, length));
+  MeasureRows((int32_t)rows, *part, (PetscBool)(layout >= LAYOUT_TRIANGLES), *length);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -36,3 +36,4 @@ UNROLLED PetscBool IsSmallShape(Shape shape)
 }
 
 PetscErrorCode SlicesArrange(PetscInt rows, const CsrPart *part, Layout layout, PetscBool sideBySide, Slices *self);
+PetscErrorCode SlicesMeasure(PetscInt rows, const CsrPart *part, Layout layout, int32_t (**length)[SIDES]);

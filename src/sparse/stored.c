@@ -1,5 +1,6 @@
 #include "sparse/operations.h"
 #include "sparse/stored.h"
+#include "sparse/view.h"
 #include "sys/bulk.h"
 #include "sys/object.h"
 #include "sys/reduce.h"
@@ -24,6 +25,16 @@ PetscErrorCode CsrArraysCreate(Shape shape, PetscInt rows, PetscInt capacity, Cs
   PetscCall(BulkMalloc(rows + 1, &arrays->start));
   arrays->start[0] = 0;
   PetscCall(CsrArraysAllocate(shape, PETSC_FALSE, arrays));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Has empty ones hold single precision. */
+PetscErrorCode CsrArraysRound(Shape shape, CsrArrays *arrays)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree(arrays->column));
+  PetscCall(PetscFree(arrays->value));
+  PetscCall(CsrArraysAllocate(shape, PETSC_TRUE, arrays));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -66,6 +77,8 @@ static PetscErrorCode Destroy(void *data)
   PetscCall(CsrArraysDestroy(&self->ghost));
   PetscCall(PetscFree(self->ghostColumns));
   PetscCall(PetscFree(self->ghostValues));
+  PetscCall(PetscFree(self->diagonal));
+  if (self->recipe.work) PetscCall(self->recipe.destroy(self->recipe.work));
   PetscCall(PetscSFDestroy(&self->halo));
   PetscCall(MatDestroy(&self->scalar));
   if (self->aij) PetscCall(PetscObjectCompose((PetscObject)self->aij, ORIGINAL_KEY, NULL));
@@ -103,7 +116,13 @@ PetscErrorCode StoredGet(Mat matrix, Stored **stored)
   PetscCall(StoredFind(matrix, stored));
   if (!*stored || !(*stored)->restore) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscInfo(matrix, "Restoring a matrix from its rounded copy\n"));
+  const PetscInt count = (*stored)->owned.count;
+
   PetscCall((*stored)->restore(matrix, &(*stored)->owned));
+  if ((*stored)->owned.count != count) { /* it has left out blocks of zeros */
+    (*stored)->pattern++;
+    PetscCall(PetscFree((*stored)->diagonal));
+  }
   (*stored)->restore = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -119,6 +138,18 @@ PetscErrorCode StoredGetHalo(Mat matrix, PetscSF *halo)
   PetscCall(MatGetLayouts(matrix, NULL, &columns));
   if (self->distributed && !self->halo) PetscCall(CreateHalo(columns, WidthOf(self->shape), self->ghosts, self->ghostColumns, &self->halo));
   *halo = self->halo;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sets self->diagonal to the position of each row's own block, or to -1. The entries are not released. */
+PetscErrorCode StoredListDiagonal(Stored *self)
+{
+  PetscFunctionBegin;
+  if (self->diagonal) PetscFunctionReturn(PETSC_SUCCESS);
+  const CsrView view = {.owned = CsrPartOf(&self->owned)};
+
+  PetscCall(BulkMalloc(self->rows, &self->diagonal));
+  for (PetscInt i = 0; i < self->rows; i++) self->diagonal[i] = CsrViewFindBlock(&view, i, i);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -143,13 +174,26 @@ PetscErrorCode StoredRelease(Mat matrix, PetscErrorCode (*restore)(Mat, CsrArray
   PetscFunctionBegin;
   PetscCall(StoredFind(matrix, &self));
   if (self) PetscCall(MatDestroy(&self->scalar));
-  if (!self || !restore) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!self || !restore || self->held) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CsrArraysDestroy(&self->owned));
   self->restore = restore;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Takes the entries from a second copy with the same pattern. That is no change, so the rounded copy still serves. */
+/* Each keeps its AIJ copy. */
+static void ExchangeEntries(Stored *from, Stored *to)
+{
+  Stored old = *to;
+
+  *to              = *from;
+  to->aij          = old.aij;
+  to->aijIsCurrent = PETSC_FALSE;
+  to->pattern      = old.pattern + 1;
+  old.aij          = from->aij;
+  *from            = old;
+}
+
+/* Takes the entries from a second copy of the same matrix. That is no change, so the rounded copy still serves. */
 PetscErrorCode StoredRefill(Mat exact, Mat matrix)
 {
   Stored *from, *to;
@@ -157,15 +201,7 @@ PetscErrorCode StoredRefill(Mat exact, Mat matrix)
   PetscFunctionBegin;
   PetscCall(StoredGet(exact, &from));
   PetscCall(StoredFind(matrix, &to));
-  const CsrArrays owned = to->owned, ghost = to->ghost;
-
-  to->owned        = from->owned;
-  from->owned      = owned;
-  to->ghost        = from->ghost;
-  from->ghost      = ghost;
-  to->restore      = NULL;
-  to->aijIsCurrent = PETSC_FALSE;
-  PetscCall(MatDestroy(&to->scalar));
+  ExchangeEntries(from, to);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -189,12 +225,7 @@ PetscErrorCode AdoptValues(Mat *fresh, Mat *matrix)
     *fresh  = NULL;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  Stored old = *to;
-
-  *to     = *from;
-  to->aij = old.aij;
-  old.aij = from->aij;
-  *from   = old;
+  ExchangeEntries(from, to);
   PetscCall(StoredNoteChange(*matrix));
   PetscCall(MatDestroy(fresh));
   PetscFunctionReturn(PETSC_SUCCESS);

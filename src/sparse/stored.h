@@ -6,6 +6,7 @@
 
 #include <petscsf.h>
 #include "sparse/shape.h"
+#include "sys/stamp.h"
 
 typedef struct {
   PetscInt    *start, *column, count, capacity;
@@ -13,6 +14,15 @@ typedef struct {
   float       *rounded;   /* in place of that */
   float       *remainder; /* NULL, or a block for each row: the sum of what rounding took from it, which counts towards its diagonal */
 } CsrArrays;
+
+enum { MOST_INPUTS = 4 };
+
+/* See sparse/recipe.h. */
+typedef struct {
+  Stamp patterns[MOST_INPUTS];
+  void *work; /* NULL if there is none */
+  PetscErrorCode (*destroy)(void *work);
+} Recipe;
 
 typedef struct {
   Shape        shape;
@@ -25,6 +35,10 @@ typedef struct {
   Mat          aij;                                        /* a copy for a library */
   PetscBool    aijIsCurrent;                               /* it is kept through new values, for the library's symbolic work */
   PetscErrorCode (*restore)(Mat matrix, CsrArrays *owned); /* while `owned` is released */
+  PetscObjectState pattern;                                /* grows whenever that may have changed */
+  PetscBool        held;                                   /* it is never released, as new values will be written into it */
+  PetscInt        *diagonal;                               /* see StoredListDiagonal() */
+  Recipe           recipe;
 } Stored;
 
 /* What an AIJ copy has attached to it. */
@@ -32,12 +46,14 @@ typedef struct {
 
 PetscErrorCode CsrArraysCreate(Shape shape, PetscInt rows, PetscInt capacity, CsrArrays *arrays);
 PetscErrorCode CsrArraysAllocate(Shape shape, PetscBool rounded, CsrArrays *arrays);
+PetscErrorCode CsrArraysRound(Shape shape, CsrArrays *arrays);
 PetscErrorCode CsrArraysDestroy(CsrArrays *arrays);
 PetscErrorCode CreateHalo(PetscLayout layout, PetscInt width, PetscInt count, const PetscInt columns[], PetscSF *halo);
 PetscErrorCode StoredCreate(MPI_Comm comm, const Stored *contents, Mat *matrix);
 PetscErrorCode StoredFind(Mat matrix, Stored **stored);
 PetscErrorCode StoredGet(Mat matrix, Stored **stored);
 PetscErrorCode StoredGetHalo(Mat matrix, PetscSF *halo);
+PetscErrorCode StoredListDiagonal(Stored *self);
 PetscErrorCode StoredNoteChange(Mat matrix);
 PetscErrorCode StoredRelease(Mat matrix, PetscErrorCode (*restore)(Mat, CsrArrays *));
 PetscErrorCode StoredRefill(Mat exact, Mat matrix);

@@ -14,6 +14,8 @@
 #include "system/matrixfree.h"
 #include "system/normalise.h"
 #include "system/nullspace.h"
+#include "system/refill.h"
+#include "system/rows.h"
 
 typedef struct {
   Pieces       pieces;
@@ -83,41 +85,18 @@ static PetscErrorCode RecordRows(System *system, const Source *source)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A typical entry stands in on the diagonal of A for its decoupled rows and for its zeros. */
 static PetscErrorCode InspectDiagonal(System *system, const Source *source, PetscScalar *typical)
 {
   const Unknowns *unknowns = &system->fields.unknowns;
-  PetscReal       tally[4] = {0, 0, 0, 0}; /* zeros, entries, the sum of the exponents of a sample, its size */
-  PetscScalar    *filled;
+  PetscScalar    *diagonal;
 
   PetscFunctionBegin;
-  for (PetscInt k = 0; k < unknowns->count[PRIMAL]; k++) {
-    const PetscReal size = PetscAbsScalar(source->diagonal[unknowns->rows[PRIMAL][k]]);
-
-    if (system->scale[PRIMAL][k] == 0) continue;
-    tally[size == 0 ? 0 : 1]++;
-    if (k % 16 == 0 || tally[1] < 16) {
-      tally[2] += size > 0 && size < PETSC_MAX_REAL ? (PetscReal)ilogb((double)size) : 0;
-      tally[3] += size > 0;
-    }
-  }
-  PetscCall(SumOverRanks(system->comm, 4, tally));
-  *typical = tally[3] > 0 ? PetscPowReal(2, tally[2] / tally[3] + 0.5) : 1;
   if (!system->diagonal) PetscCall(BulkVec(system->comm, unknowns->count[PRIMAL], &system->diagonal));
-  PetscCall(VecGetArray(system->diagonal, &filled));
-  for (PetscInt k = 0; k < unknowns->count[PRIMAL]; k++) {
-    const PetscInt row = unknowns->rows[PRIMAL][k];
-
-    filled[k] = system->scale[PRIMAL][k] != 0 && source->diagonal[row] != 0 ? RowSign(source, row, PRIMAL) * source->diagonal[row] : *typical;
-  }
-  PetscCall(VecRestoreArray(system->diagonal, &filled));
-  PetscCall(VecDestroy(&system->filled));
-  if (tally[0] == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(BulkVec(system->comm, unknowns->count[PRIMAL], &system->filled));
-  PetscCall(VecGetArray(system->filled, &filled));
+  PetscCall(VecGetArray(system->diagonal, &diagonal));
   for (PetscInt k = 0; k < unknowns->count[PRIMAL]; k++)
-    if (system->scale[PRIMAL][k] != 0 && source->diagonal[unknowns->rows[PRIMAL][k]] == 0) filled[k] = *typical;
-  PetscCall(VecRestoreArray(system->filled, &filled));
+    diagonal[k] = RowSign(source, unknowns->rows[PRIMAL][k], PRIMAL) * source->diagonal[unknowns->rows[PRIMAL][k]];
+  PetscCall(VecRestoreArray(system->diagonal, &diagonal));
+  PetscCall(SystemFillDiagonal(system, typical));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -158,14 +137,13 @@ static PetscErrorCode Extract(System *system, Source *source, Extraction *extrac
 
   PetscFunctionBegin;
   if (extraction->block[PRIMAL][PRIMAL] && !extraction->patternOfA) PetscCall(InspectDiagonal(system, source, &extraction->filler[PRIMAL]));
-  PetscCall(BulkMalloc(unknowns->size, &destination));
+  PetscCall(SystemCreateDestinations(system, &destination));
   PetscCall(BulkMalloc(unknowns->size, &sign));
   for (int f = 0; f < FIELD_COUNT; f++) {
     for (PetscInt k = 0; k < unknowns->count[f]; k++) {
       const PetscInt row = unknowns->rows[f][k];
 
-      destination[row] = system->scale[f][k] != 0 ? (Destination){f, k} : (Destination){DECOUPLED, row};
-      sign[row]        = RowSign(source, row, f);
+      sign[row] = RowSign(source, row, f);
       total += PetscAbsScalar(source->diagonal[row]);
     }
   }
@@ -194,36 +172,18 @@ static PetscErrorCode DropIfEmpty(Mat *block)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FinishLift(System *system)
-{
-  PetscScalar *values;
-  Vec          inverse;
-
-  PetscFunctionBegin;
-  if (!system->lift.matrix) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(BulkVecsFor(system->lift.matrix, &inverse, &system->lift.image));
-  PetscCall(VecGetArray(inverse, &values));
-  for (PetscInt k = 0; k < system->decoupledCount; k++) values[system->decoupledRows[k]] = system->decoupledInverse[k];
-  PetscCall(VecRestoreArray(inverse, &values));
-  PetscCall(MatDiagonalScale(system->lift.matrix, NULL, inverse));
-  PetscCall(VecDestroy(&inverse));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Whether the diagonal of A spreads by less than this factor, and single precision holds it. */
 static PetscErrorCode SuitsRounding(const System *system, const Source *source, PetscReal mostSpread, PetscBool *suits)
 {
-  const Unknowns *unknowns    = &system->fields.unknowns;
-  PetscReal       extremes[2] = {0, -PETSC_MAX_REAL};
+  const Unknowns *unknowns = &system->fields.unknowns;
+  PetscReal       least = PETSC_MAX_REAL, largest = 0;
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < unknowns->count[PRIMAL]; k++) {
     if (system->scale[PRIMAL][k] == 0) continue;
-    extremes[0] = PetscMax(extremes[0], PetscAbsScalar(source->diagonal[unknowns->rows[PRIMAL][k]]));
-    extremes[1] = PetscMax(extremes[1], -PetscAbsScalar(source->diagonal[unknowns->rows[PRIMAL][k]]));
+    least   = PetscMin(least, PetscAbsScalar(source->diagonal[unknowns->rows[PRIMAL][k]]));
+    largest = PetscMax(largest, PetscAbsScalar(source->diagonal[unknowns->rows[PRIMAL][k]]));
   }
-  PetscCall(MaxOverRanks(system->comm, 2, extremes));
-  *suits = (PetscBool)(extremes[0] / mostSpread < -extremes[1] && extremes[0] < roundedRange && -extremes[1] > 1 / roundedRange);
+  PetscCall(SpreadSuitsRounding(system->comm, least, largest, mostSpread, suits));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -245,7 +205,7 @@ static PetscErrorCode ExtractBlocks(System *system, Source *coupling, Source *pr
   system->precision = fromCoupling.rounded ? BLOCKS_ROUNDED : BLOCKS_EXACT;
   if (pre != coupling) PetscCall(Extract(system, pre, &fromPre, finite));
   else PetscCall(MatDestroy(&system->P22));
-  PetscCall(FinishLift(system));
+  PetscCall(SystemScaleLift(system));
   system->assembled = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -303,16 +263,17 @@ static PetscErrorCode ReadBlocks(System *system, Source *coupling, Source *pre, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SystemSetUp(System *system, const FieldRequest *request, DM dm, Mat amat, Mat pmat, PetscBool useAmat, PetscBool samePattern,
-                           Failure *failure)
+static PetscErrorCode ReadAnew(System *system, const FieldRequest *request, DM dm, Mat amat, Mat pmat, PetscBool useAmat, PetscBool samePattern,
+                               Failure *failure)
 {
   Source    pre, fromAmat, *coupling = &pre;
   PetscBool finite, operatorReadable, flag;
   PetscInt  amatSize;
 
   PetscFunctionBegin;
-  PetscCall(PetscLogEventBegin(logEvents.blocks, pmat, 0, 0, 0));
-  system->comm = CommOf(pmat);
+  system->comm         = CommOf(pmat);
+  system->sameCoupling = PETSC_FALSE;
+  PetscCall(GatherDestroy(&system->gather));
   PetscCall(SourceOpen(pmat, &pre));
   PetscCheck(pre.pieces.count, system->comm, PETSC_ERR_ARG_WRONG,
              "PC %s needs matrix entries, and a %s matrix has none; give KSPSetOperators() an assembled preconditioning matrix", request->name,
@@ -350,7 +311,23 @@ PetscErrorCode SystemSetUp(System *system, const FieldRequest *request, DM dm, M
   if (finite) PetscCall(SystemFindNullSpaces(system, amat, pmat));
   else PetscCall(FailureSet(failure, PC_SETUP_ERROR, "The matrix holds a NaN or an Inf; check its assembly, for instance with -fp_trap"));
   if (operatorReadable) PetscCall(StampMatrix(amat, &system->described));
-  if ((amat == pmat || useAmat) && !system->filled) system->source = system->described;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SystemSetUp(System *system, const FieldRequest *request, DM dm, Mat amat, Mat pmat, PetscBool useAmat, PetscBool samePattern,
+                           Failure *failure)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(logEvents.blocks, pmat, 0, 0, 0));
+  system->refilled = PETSC_FALSE;
+  if (samePattern && request->mayRefill) PetscCall(SystemRefill(system, request, amat, pmat, useAmat));
+  if (system->refilled) {
+    system->newFields     = PETSC_FALSE;
+    system->sameStructure = PETSC_TRUE;
+    system->source        = (Stamp){0, 0};
+    PetscCall(StampMatrix(amat, &system->described));
+  } else PetscCall(ReadAnew(system, request, dm, amat, pmat, useAmat, samePattern, failure));
+  if (system->fromAmat && !system->filled) system->source = system->described;
   PetscCall(PetscLogEventEnd(logEvents.blocks, pmat, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -384,7 +361,8 @@ PetscErrorCode SystemRestoreBlocks(System *system, Mat amat, Mat pmat)
   PetscCall(SystemNormalise(&exact, &again));
   system->hermitianA = exact.hermitianA;
   system->adjoint    = exact.adjoint;
-  system->needsExact = PETSC_TRUE;
+  system->refilled = system->sameCoupling = PETSC_FALSE;
+  system->needsExact                      = PETSC_TRUE;
   for (int b = 0; b < 4; b++) {
     if (*fresh[b] && blocks[b]) PetscCall(StoredRefill(*fresh[b], blocks[b]));
     PetscCall(MatDestroy(fresh[b]));

@@ -185,8 +185,32 @@ static PetscErrorCode DetectUniformFlow(System *system, Vec x)
   PetscCall(UnknownsMask(&system->fields.unknowns, PRIMAL, x));
   PetscCall(VecNormalize(x, NULL));
   PetscCall(Annihilates(system->D, PETSC_FALSE, x, &null));
+  system->freeFlow = null;
   if (null) PetscCall(Annihilates(system->A, PETSC_FALSE, x, &null));
   if (null) system->singularA = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ListDeclared(Mat amat, Mat pmat, PetscObjectId ids[4])
+{
+  MatNullSpace space;
+
+  PetscFunctionBegin;
+  for (int k = 0; k < 4; k++) {
+    PetscCall((k % 2 ? MatGetNearNullSpace : MatGetNullSpace)(k / 2 ? pmat : amat, &space));
+    ids[k] = space ? ((PetscObject)space)->id : 0;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether they stand if nothing but A has changed. */
+PetscErrorCode SystemKeepsNullSpaces(const System *system, Mat amat, Mat pmat, PetscBool *keeps)
+{
+  PetscObjectId ids[4];
+
+  PetscFunctionBegin;
+  PetscCall(ListDeclared(amat, pmat, ids));
+  *keeps = (PetscBool)(!system->singularA && !system->freeFlow && !memcmp(ids, system->declared, sizeof(ids)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -197,6 +221,7 @@ PetscErrorCode SystemFindNullSpaces(System *system, Mat amat, Mat pmat)
 
   PetscFunctionBegin;
   PetscCall(SystemResetNullSpaces(system));
+  PetscCall(ListDeclared(amat, pmat, system->declared));
   system->nullOnBothSides = system->assembled;
   PetscCall(SystemCreateVecs(system, pair));
   PetscCall(VecSet(pair[MULTIPLIER], 1));

@@ -5,31 +5,38 @@
 #include "sys/reduce.h"
 #include "system/selfp.h"
 
+/* Creates or updates the inverse of the diagonal of A. */
+PetscErrorCode SystemInvertDiagonal(const System *system, Vec *inverse)
+{
+  PetscFunctionBegin;
+  if (!*inverse) PetscCall(BulkVecLike(system->diagonal, inverse));
+  PetscCall(VecCopy(system->diagonal, *inverse));
+  PetscCall(VecReciprocal(*inverse));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Creates -D diag(weights) B, and adds C if asked to. NULL weights are the inverse diagonal of A. A mask leaves multipliers out. */
 PetscErrorCode SystemFormSelfp(const System *system, Vec weights, Vec mask, PetscBool withC, Mat *selfp)
 {
   Mat B = system->B, D = system->D, C = withC ? system->C : NULL;
-  Vec negated;
+  Vec inverse = NULL;
 
   PetscFunctionBegin;
-  PetscCall(BulkVecsFor(system->A, NULL, &negated));
-  PetscCall(VecCopy(weights ? weights : system->diagonal, negated));
-  if (!weights) PetscCall(VecReciprocal(negated));
-  PetscCall(VecScale(negated, -1));
+  if (!weights) PetscCall(SystemInvertDiagonal(system, &inverse));
   if (mask) {
     PetscCall(MaskedCopy(system->B, NULL, mask, &B));
     PetscCall(MaskedCopy(system->D, mask, NULL, &D));
     if (C) PetscCall(MaskedCopy(system->C, mask, mask, &C));
   }
   *selfp = NULL;
-  PetscCall(WeightedProduct(D, negated, B, selfp));
+  PetscCall(NegatedProduct(D, weights ? weights : inverse, B, selfp));
   if (C) PetscCall(AddInto(C, selfp));
   if (mask) {
     PetscCall(MatDestroy(&B));
     PetscCall(MatDestroy(&D));
     PetscCall(MatDestroy(&C));
   }
-  PetscCall(VecDestroy(&negated));
+  PetscCall(VecDestroy(&inverse));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,4 +1,5 @@
 /* The components of the primal field, found at the first call for each set of fields. */
+#include "system/gather.h"
 #include "system/system.h"
 
 PetscErrorCode SystemGetComponents(System *system, const Components **components)
@@ -77,6 +78,7 @@ PetscErrorCode SystemReset(System *system)
   PetscCall(SystemResetElements(system));
   PetscCall(FieldsReset(&system->fields));
   PetscCall(SampleDestroy(&system->sample));
+  PetscCall(GatherDestroy(&system->gather));
   *system = (System){.comm = system->comm};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

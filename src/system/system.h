@@ -11,6 +11,7 @@
 #include "fields/fields.h"
 #include "fields/nodes.h"
 #include "fields/unknowns.h"
+#include "sys/rest.h"
 #include "system/destinations.h"
 #include "sys/stamp.h"
 #include "system/drift.h"
@@ -52,6 +53,10 @@ typedef struct {
   Vec            filled;           /* what stands in for the zeros on the diagonal of A; NULL if it has none */
   PetscBool      newFields;        /* since the previous set-up */
   PetscBool      sameStructure;    /* as at the previous set-up, so transfers stay valid */
+  PetscBool      refilled;         /* the blocks have kept their patterns since then */
+  PetscBool      sameCoupling;     /* and B and D their values */
+  struct Gather *gather;           /* for that; NULL before new values have come */
+  Rest           refillRest;       /* in matrices, after a new one was of no use */
 
   PetscInt           nullCount; /* an orthonormal basis of the multipliers that K maps to zero */
   Vec               *nullVectors;
@@ -59,6 +64,8 @@ typedef struct {
   PetscReal          nullWeight; /* the size of Q along them; 0 until it is needed */
   PetscBool          nullDeclared, nullOnBothSides;
   PetscBool          singularA;   /* along a null space of the whole system */
+  PetscBool          freeFlow;    /* D annihilates a uniform one, so A alone decides that */
+  PetscObjectId      declared[4]; /* the null space and the near-null space of each matrix, when those were read */
   MatNullSpace       nearNull;    /* of A */
   const Coordinates *coordinates; /* NULL on a level */
 
