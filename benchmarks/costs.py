@@ -2,7 +2,7 @@
 from launch import Launcher
 from page import MISSING, table
 from race import faster
-from solvers import OURS, Case, sweep_options
+from solvers import NEVER, OURS, Case, sweep_options
 
 SWEEP_CASES = [Case("staggered", 2, 512), Case("staggered", 3, 56), Case("q1q1", 2, 384), Case("q1q1", 3, 32)]
 MEMORY_CASES = [Case(kind, dim, cells) for dim, cells in ((2, 112), (3, 12)) for kind in ("p2p1", "oseen", "solid")]
@@ -23,10 +23,14 @@ def sweeps(launcher: Launcher, cases: list[Case], rank_counts: list[int]) -> str
 
 def memory(launcher: Launcher, cases: list[Case]) -> str:
     def cells(case: Case) -> list[str]:
-        r = launcher.run("solve", f"{case.options()} {OURS['gmesor']} -held").get("memory")
-        return [f"{r['matrix']:.0f}", f"{r['held']:.0f}", f"{r['held'] / r['matrix']:.2f}"] if r and r["held"] else [MISSING] * 3
+        once, again = (launcher.run("solve", f"{case.options()} {options} -held").get("memory")
+                       for options in (OURS["gmesor"], f"{NEVER['gmesor']} -again"))
+        if not (once and again and once["held"]):
+            return [MISSING] * 4
+        return [f"{once['matrix']:.0f}", f"{once['held']:.0f}", *(f"{run['held'] / run['matrix']:.2f}" for run in (once, again))]
 
-    return table(["Problem", "AIJ matrix (MB)", "`gmesor` (MB)", "Ratio"], ([case.name(), *cells(case)] for case in cases))
+    return table(["Problem", "AIJ matrix (MB)", "`gmesor` (MB)", "Ratio", "Ratio after new values"],
+                 ([case.name(), *cells(case)] for case in cases))
 
 
 def growth(launcher: Launcher, pairs: list[tuple[Case, Case]], repeat: int) -> str:

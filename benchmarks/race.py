@@ -4,7 +4,7 @@ from typing import NamedTuple, Optional
 
 from launch import Launcher, Result
 from page import MISSING, table
-from solvers import OURS, Case, peers
+from solvers import NEVER, OURS, Case, peers
 
 CASES = [Case("staggered", 2, 256), Case("staggered", 3, 32, 100), Case("q1q1", 2, 256, 1000), Case("q1q1", 3, 24),
          Case("p2p1", 2, 112), Case("p2p1", 3, 12), Case("darcy", 3, 32), Case("oseen", 3, 12), Case("solid", 3, 12)]
@@ -16,7 +16,7 @@ Solves = dict[str, Result]
 class Race(NamedTuple):
     case: Case
     ranks: int
-    solves: dict[str, Solves]  # by solver, and then "first", "load" or "values"
+    solves: dict[str, Solves]  # by solver, and then "first", "load", "values" or "further"
     fastest: str
     fastest_iterative: str
 
@@ -35,12 +35,12 @@ def shown(value: Optional[float], form: str = ".2f") -> str:
     return MISSING if value is None else format(value, form)
 
 
-def faster(before: Solves, after: Solves) -> Solves:
-    return {name: min((run[name] for run in (before, after) if name in run), key=lambda result: result["seconds"]) for name in before | after}
+def faster(before: Solves, after: Solves, key: str = "seconds") -> Solves:
+    return {name: min((run[name] for run in (before, after) if name in run), key=lambda result: result[key]) for name in before | after}
 
 
 def run_race(launcher: Launcher, case: Case, ranks: int, repeat: int) -> Race:
-    """Every peer tries the first solve. The fastest then does all three solves as often as the plugin does."""
+    """Every peer tries the first solve. The fastest then does all the solves as often as the plugin does."""
     rivals = {peer.name: peer for peer in peers(case, ranks)}
     solves: dict[str, Solves] = {}
 
@@ -57,6 +57,8 @@ def run_race(launcher: Launcher, case: Case, ranks: int, repeat: int) -> Race:
     for name, options in (({fastest: rivals[fastest].options} if fastest else {}) | OURS).items():
         for _ in range(repeat):
             solves[name] = faster(solves.get(name, {}), solve(f"{options} -again", FIRST_LIMIT))
+    for _ in range(repeat):
+        solves["never"] = faster(solves.get("never", {}), solve(f"{NEVER['gmesor']} -again", FIRST_LIMIT), "set_up")
     return Race(case, ranks, solves, fastest, iterative)
 
 
@@ -79,10 +81,10 @@ def later_solves(races: list[Race]) -> str:
     def cells(race: Race) -> list[str]:
         times = [", ".join(f"{shown(race.figure(solver, solve))} = {shown(race.figure(solver, solve, 'products'), 'g')}"
                            for solver in (race.fastest, *OURS)) for solve in ("values", "load")]
-        shares = (ratio(race.figure(name, "values", "set_up"), race.figure(name, "first", "set_up")) for name in OURS)
+        shares = (ratio(race.figure("never", solve, "set_up"), race.figure("never", "first", "set_up")) for solve in ("values", "further"))
         return [times[0], ", ".join(shown(share, ".0%") for share in shares), times[1]]
 
-    return table(["Problem", "Ranks", "New values (s = products)", "Their set-up over the first", "New right-hand side (s = products)"],
+    return table(["Problem", "Ranks", "New values (s = products)", "Set-up over the first, under `never`", "New right-hand side (s = products)"],
                  ([race.case.name(), race.ranks, *cells(race)] for race in races))
 
 

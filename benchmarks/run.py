@@ -11,6 +11,7 @@ from typing import Iterator
 import cluster
 import costs
 import race
+import simulation
 from launch import BUILD, ROOT, Launcher, require_tuned_blas
 from page import fill
 from plot import write_plot
@@ -32,6 +33,11 @@ def speed(launcher: Launcher, arguments: argparse.Namespace) -> Tables:
     yield "first", race.first_solves(races)
     yield "later", race.later_solves(races)
     yield "summary", race.summary(races)
+
+
+def simulations(launcher: Launcher, arguments: argparse.Namespace) -> Tables:
+    yield "simulations", simulation.simulations(launcher, [sized(case, arguments) for case in simulation.CASES], simulation.STEPS)
+    yield "long", simulation.long_run(launcher, sized(simulation.LONG_CASE, arguments), 1000)
 
 
 def growth(launcher: Launcher, arguments: argparse.Namespace) -> Tables:
@@ -57,7 +63,7 @@ def iterations(launcher: Launcher, arguments: argparse.Namespace) -> Tables:
     yield "iterations", cluster.iterations(launcher, cases, [1, 2] if arguments.tiny else cluster.ITERATION_RANKS)
 
 
-PARTS = {part.__name__: part for part in (speed, memory, growth, sweep, traffic, iterations)}
+PARTS = {part.__name__: part for part in (speed, simulations, memory, growth, sweep, traffic, iterations)}
 
 
 def machine(blas: str) -> str:

@@ -1,5 +1,5 @@
 static const char help[] = "Times a solver that the options give, and prints a line of JSON for each solve.\n\
-  -again            also solves for a new right-hand side, and then for new values in the same pattern\n\
+  -again            also solves for a new right-hand side, and then twice for new values in the same pattern\n\
   -held             then gives the megabytes that the PC holds, and those of the matrix; needs glibc 2.33\n\
   -touch_heap MB    touches so much of the heap before the clock starts, and keeps it; the peak memory then means nothing\n\
   -time_limit s     ends the program if the first solve takes longer\n\n";
@@ -101,17 +101,6 @@ static PetscErrorCode TimeSolve(const char name[], const Problem *problem, KSP k
   PetscFunctionReturn(0);
 }
 
-static double HeapInUse(void)
-{
-#if defined(__GLIBC__) && (__GLIBC__ > 2 || __GLIBC_MINOR__ >= 33)
-  const struct mallinfo2 heap = mallinfo2();
-
-  return (double)heap.uordblks + (double)heap.hblkhd;
-#else
-  return 0;
-#endif
-}
-
 /* On this rank. The Krylov vectors belong to the KSP, and stay. */
 static PetscErrorCode ReportHeldMemory(const Problem *problem, KSP ksp)
 {
@@ -148,13 +137,13 @@ static PetscErrorCode ChangeLoad(Problem *problem)
 }
 
 /* The contrast grows by half, as it might in a step of Newton's method. */
-static PetscErrorCode ChangeValues(Setting setting, Problem *problem)
+static PetscErrorCode ChangeValues(Setting *setting, Problem *problem)
 {
   Problem next;
 
   PetscFunctionBeginUser;
-  setting.contrast *= 1.5;
-  PetscCall(ProblemCreate(setting, &next));
+  setting->contrast *= 1.5;
+  PetscCall(ProblemCreate(*setting, &next));
   PetscCall(MatCopy(next.K, problem->K, SAME_NONZERO_PATTERN));
   if (next.Q) PetscCall(MatCopy(next.Q, problem->Q, SAME_NONZERO_PATTERN));
   PetscCall(VecCopy(next.b, problem->b));
@@ -189,8 +178,10 @@ int main(int argc, char **argv)
   if (again) {
     PetscCall(ChangeLoad(&problem));
     PetscCall(TimeSolve("load", &problem, ksp, &iterationsStart));
-    PetscCall(ChangeValues(setting, &problem));
-    PetscCall(TimeSolve("values", &problem, ksp, &iterationsStart));
+    for (int change = 0; change < 2; change++) {
+      PetscCall(ChangeValues(&setting, &problem));
+      PetscCall(TimeSolve(change ? "further" : "values", &problem, ksp, &iterationsStart));
+    }
   }
   if (held) PetscCall(ReportHeldMemory(&problem, ksp));
   PetscCall(KSPDestroy(&ksp));

@@ -4,6 +4,7 @@ from typing import NamedTuple
 NAMES = {"staggered": "Staggered", "q1q1": "Q1-Q1", "p2p1": "Unstructured P2-P1", "oseen": "Navier-Stokes P2-P1", "solid": "Solid P2-P1",
          "darcy": "Darcy"}
 OURS = {"gmesor": "-pc_type gmesor", "gmesormg": "-pc_type gmesormg"}
+NEVER = {name: f"{options} -pc_{name}_reuse never" for name, options in OURS.items()}
 SOR = "-mg_levels_ksp_type richardson -mg_levels_pc_type sor -mg_levels_ksp_max_it"
 
 

@@ -3,6 +3,10 @@
 #include "grids.h"
 #include "taylorhood.h"
 
+#if defined(__GLIBC__)
+  #include <malloc.h>
+#endif
+
 PetscErrorCode SettingFromOptions(const char prefix[], Setting *setting)
 {
   const char *const names[] = {"staggered", "q1q1", "p2p1", "oseen", "solid", "darcy"};
@@ -142,4 +146,15 @@ PetscErrorCode Lap(double *start, double *seconds)
   if (seconds) *seconds = now - *start;
   *start = now;
   PetscFunctionReturn(0);
+}
+
+double HeapInUse(void)
+{
+#if defined(__GLIBC__) && (__GLIBC__ > 2 || __GLIBC_MINOR__ >= 33)
+  const struct mallinfo2 heap = mallinfo2();
+
+  return (double)heap.uordblks + (double)heap.hblkhd;
+#else
+  return 0;
+#endif
 }

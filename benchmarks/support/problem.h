@@ -34,3 +34,6 @@ PetscErrorCode ProblemResidual(const Problem *problem, Vec u, double *residual);
 
 /* Seconds since `*start`, once every rank has arrived; restarts the clock. */
 PetscErrorCode Lap(double *start, double *seconds);
+
+/* In bytes, on this rank; 0 before glibc 2.33. */
+double HeapInUse(void);

@@ -4,10 +4,12 @@
 #include "driver/storage.h"
 #include "driver/use.h"
 #include "multigrid/exposed.h"
+#include "plan/cost.h"
 #include "plan/thresholds.h"
 #include "relax/parameters.h"
 #include "relax/setup.h"
 #include "sparse/pieces.h"
+#include "sys/memory.h"
 #include "sys/object.h"
 #include "sys/trap.h"
 #include "system/assemble.h"
@@ -52,6 +54,19 @@ PetscErrorCode DriverNoteChangesInPlace(Driver *self)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* New values are written in place at the price of holding all that a set-up forms. A system that is large for its memory stays lean. */
+static PetscErrorCode MayRefill(const Driver *self, PetscBool sameStructure, PetscBool *may)
+{
+  PetscReal memory;
+
+  PetscFunctionBegin;
+  *may = sameStructure;
+  if (!sameStructure || self->system.refilled || self->facts.whole.entries <= fewEntries) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(AvailableMemory(CommOf(self->pc), &memory));
+  *may = (PetscBool)(refillRoom * RestoredBytes(&self->facts.whole) <= memory);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ReadMatrices(Driver *self, PetscBool *sameStructure)
 {
   const PC        pc       = self->pc;
@@ -71,8 +86,8 @@ static PetscErrorCode ReadMatrices(Driver *self, PetscBool *sameStructure)
   request->mayPad =
     (PetscBool)(request->byNodes && !settings->partsTaken && !self->context.cycleTaken && !settings->schurType && !request->coordinates.dimension);
   request->roundedSpread = PlanRoundedSpread(settings, &self->context);
-  request->mayRefill     = *sameStructure;
-  request->sampled       = (PetscBool)(settings->reuse == PC_GMESOR_REUSE_AUTO && self->context.use == PC_GMESOR_TUNING_KRYLOV);
+  PetscCall(MayRefill(self, *sameStructure, &request->mayRefill));
+  request->sampled = (PetscBool)(settings->reuse == PC_GMESOR_REUSE_AUTO && self->context.use == PC_GMESOR_TUNING_KRYLOV);
   PetscCall(SystemSetUp(&self->system, request, pc->dm, pc->mat, pc->pmat, pc->useAmat, DriverKnowsFields(self), &self->failure));
   if (self->system.newFields) PetscCall(DriverResetMethods(self));
   if (self->system.newFields) PetscCall(SequenceForget(&self->sequence));

@@ -70,7 +70,7 @@ static PetscReal PredictedExcess(const Part *part, PetscReal presumed)
 /* In steps of the plan. */
 static PetscReal Price(const SystemFacts *facts, const Plan *plan, Renewal renewal)
 {
-  const PetscReal steps[] = {0, finestRenewalSteps, valuesRenewalSteps, setUpSteps};
+  const PetscReal steps[] = {0, finestRenewalSteps, valuesRenewalSteps, 2 * setUpSteps}; /* after a rebuild, the next new values are dear too */
 
   return (steps[renewal] * IterationWork(facts, PETSC_TRUE) + PlanFactorWork(facts, plan)) / PlanStepWork(facts, plan);
 }

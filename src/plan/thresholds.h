@@ -147,6 +147,8 @@ static const PetscReal analysisBytes = 50;
 /* The bytes that it takes to read the blocks again, for each entry and each row. */
 static const PetscReal restoredEntryBytes = 28, restoredRowBytes = 200;
 
+/* To take new values in place needs about as many again. The free memory must hold them this many times. */
+static const PetscReal refillRoom = 4;
 /* CHOLMOD is not asked for its memory, so the estimate must fit this many times. */
 static const PetscReal sureFit = 10;
 
@@ -181,7 +183,7 @@ static const PetscReal hopelessSteps = 1e4, stallTrial = 16, inexactStallTrial =
 enum { FIRST_RETRY = 4, LONGEST_RETRY = 1024 };
 
 /* What new values take, in steps of multigrid: on the finest level, and on all. */
-static const PetscReal finestRenewalSteps = 4, valuesRenewalSteps = 7;
+static const PetscReal finestRenewalSteps = 2.5, valuesRenewalSteps = 4.5;
 /* Until that is measured, a drift of 1 is taken to add this many steps to each digit: on the finest level, and on the coarse ones. */
 static const PetscReal finestExcess = 8, coarseExcess = 2;
 /* Each renewal leaves this share of what was measured. */

@@ -3,6 +3,7 @@
 #include "sparse/combine.h"
 #include "sparse/pieces.h"
 #include "sparse/probe.h"
+#include "sparse/recipe.h"
 #include "sparse/view.h"
 #include "sys/bulk.h"
 #include "sys/log.h"
@@ -153,6 +154,7 @@ static PetscErrorCode Extract(System *system, Source *source, Extraction *extrac
   extraction->field       = system->fields.field;
   extraction->primalRows  = unknowns->rows[PRIMAL];
   if (!extraction->patternOfA) extraction->nodeSize = system->nodeSize;
+  extraction->keepsZeros = system->keepsZeros & ~(extraction->block[MULTIPLIER][MULTIPLIER] == &system->P22 ? 1U << BLOCK_C : 0);
   PetscCall(PiecesExtract(&source->pieces, unknowns->count, extraction));
   if (!extraction->patternOfA) system->nodeSize = extraction->nodeSize;
   if (!extraction->patternOfA && extraction->block[PRIMAL][PRIMAL]) system->thinned = extraction->thinned;
@@ -327,6 +329,8 @@ PetscErrorCode SystemSetUp(System *system, const FieldRequest *request, DM dm, M
     system->source        = (Stamp){0, 0};
     PetscCall(StampMatrix(amat, &system->described));
   } else PetscCall(ReadAnew(system, request, dm, amat, pmat, useAmat, samePattern, failure));
+  for (int b = 0; b < BLOCK_COUNT && system->keepsZeros && request->mayRefill; b++)
+    PetscCall(StoredHold(SystemBlock(system, b))); /* a packed copy would lose those */
   if (system->fromAmat && !system->filled) system->source = system->described;
   PetscCall(PetscLogEventEnd(logEvents.blocks, pmat, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -200,7 +200,9 @@ DISPATCHED static PetscBool TryCopyRow(int field, PetscInt own, PetscInt i, Extr
   Stream        streams[FIELD_COUNT] = {self->stream[PRIMAL], self->stream[MULTIPLIER]};
   PetscReal     size[FIELD_COUNT]    = {0, 0};
 
-  if (self->pieces->count > 1 || piece->rowAt || self->extraction->patternOfA || !IsOrdinary(self->extraction, field, i)) return PETSC_FALSE;
+  if (self->pieces->count > 1 || piece->rowAt || self->extraction->patternOfA || self->extraction->keepsZeros ||
+      !IsOrdinary(self->extraction, field, i))
+    return PETSC_FALSE;
   if (piece->csr.ghosts && piece->csr.ghost.start[i] < piece->csr.ghost.start[i + 1]) return PETSC_FALSE;
   FOR_SMALL (g, FIELD_COUNT) streams[g].count = 0;
   for (PetscInt k = part.start[i], end = part.start[i + 1]; k < end; k++) {
@@ -379,7 +381,8 @@ static PetscErrorCode RunAll(Extractor *self)
       CsrBuilder *builder = &self->sieves[f][g].builder;
 
       PetscCall(CsrBuilderDestroy(builder));
-      self->sieves[f][g] = (Sieve){.keepsAll = self->extraction->patternOfA};
+      self->sieves[f][g] = (Sieve){.keepsAll = (PetscBool)(self->extraction->patternOfA || self->extraction->keepsZeros >> (FIELD_COUNT * f + g) & 1),
+                                   .patternOnly = self->extraction->patternOfA};
       if (!self->extraction->block[f][g]) continue;
       PetscCall(CsrBuilderCreateInShape(CommOf(self->pieces->matrix), shape, self->stream[f].owned, self->stream[g].owned, owned[f] / ValuesOf(shape),
                                         ghost, builder));

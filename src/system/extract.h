@@ -13,6 +13,7 @@ typedef struct {
   Mat               *block[FIELD_COUNT][FIELD_COUNT]; /* created or updated where not NULL; an empty multiplier block is NULL */
   Lift              *lift;                            /* NULL, or an empty one to fill */
   PetscBool          patternOfA;                      /* it keeps all stored nodes, and of each block the diagonal alone */
+  unsigned           keepsZeros;                      /* a bit for each block, row by row, that keeps all stored nodes */
   PetscBool          rounded;                         /* A, B and D are to be in single precision; cleared if that cannot hold them */
   PetscInt           nodeSize;                        /* of the primal field; 0 to have the cheapest chosen */
   PetscBool          finite, thinned;                 /* on return, on this rank; the second if A lacks a stored block */

@@ -80,6 +80,7 @@ UNROLLED PetscErrorCode MapToBlock(int width, Walk *self, int g, PetscInt node, 
   }
   map->piece = self->number;
   if (part == OWNED && k < view->owned.start[node]) k = -1;
+  map->absent += k < 0 && ShapeHolds(view->shape, a, c);
   if (k < 0 || !ShapeHolds(view->shape, a, c)) return Append(&map->dropped[part], entry);
   if (map->diagonal && part == OWNED && local == node && a == c) map->diagonal[node * HeightOf(view->shape) + a] = entry;
   else map->from[part][(size_t)k * (size_t)ValuesOf(view->shape) + (size_t)PlaceInBlock(view->shape, a, c)] = entry;

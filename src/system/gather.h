@@ -20,6 +20,7 @@ typedef struct {
   PetscInt *diagonal;       /* for each row of a square block; else NULL */
   PetscInt *leftOut[PARTS]; /* where each node starts in the next list */
   Places    dropped[PARTS]; /* the entries that were negligible */
+  PetscInt  absent;         /* how many of those the shape could have held */
 } BlockMap;
 
 /* Of one part of one piece. */

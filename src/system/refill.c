@@ -12,6 +12,9 @@
 /* The two blocks of a field's rows take turns at so many nodes, whose entries then stay in the cache. */
 enum { CHUNK = 64 };
 
+/* A block may keep this many zeros for each entry. More would cost the sweeps what they save the set-ups. */
+static const PetscReal mostZeros = 0.8;
+
 /* The pass over one block. */
 typedef struct {
   const BlockMap    *map;
@@ -21,7 +24,7 @@ typedef struct {
   unsigned char     *coupled;
   PetscReal          noise;  /* is negligible even beside nothing, as in a row of B that should have cancelled */
   PetscBool          rounds; /* it was read in single precision, even if it is not held so */
-  int                changed, misfit, negative, nonzero;
+  int                changed, misfit, outgrown, negative, nonzero;
 } Pass;
 
 /* Tells whether that changes it. */
@@ -119,7 +122,7 @@ UNROLLED void FillNode(Shape shape, PetscBool rounded, Pass *self, PetscInt node
   self->misfit |= self->rounds ? !(size < roundedRange) || (size < 1 / roundedRange && size > 0) : !(size < PETSC_MAX_REAL);
   const PetscReal negligible = (self->rounds ? FLT_EPSILON : assemblyRounding) * (factor == 1 || factor == 0 ? size : size / factor) + self->noise;
 
-  FOR_SMALL (part, PARTS) self->misfit |= self->map->dropped[part].count && !DropsNoMore(self, part, node, negligible);
+  FOR_SMALL (part, PARTS) self->outgrown |= self->map->dropped[part].count && !DropsNoMore(self, part, node, negligible);
 }
 
 UNROLLED void FillNodes(Shape shape, PetscBool rounded, Pass *pass, PetscInt first, PetscInt end)
@@ -169,7 +172,7 @@ static void FillField(const System *system, const Pieces *pieces, int f, Pass pa
   for (PetscInt first = 0; first < nodes && !*misfit; first += CHUNK) {
     for (int g = 0; g < FIELD_COUNT; g++) {
       if (passes[g].block) FillInShape(&passes[g], first, PetscMin(first + CHUNK, nodes));
-      *misfit |= passes[g].misfit;
+      *misfit |= passes[g].misfit | passes[g].outgrown;
     }
   }
   for (PetscInt k = 0; k < unknowns->count[f] && !*misfit; k++)
@@ -237,7 +240,7 @@ static PetscErrorCode FinishDiagonal(System *system, const Pass *pass, PetscReal
 }
 
 /* What the ranks must agree on, with an entry for each block. */
-enum { CHANGED, NONZERO = CHANGED + BLOCK_COUNT, NEGATIVE_C = NONZERO + BLOCK_COUNT, MISFIT, FINDINGS };
+enum { CHANGED, NONZERO = CHANGED + BLOCK_COUNT, OUTGROWN = NONZERO + BLOCK_COUNT, NEGATIVE_C = OUTGROWN + BLOCK_COUNT, MISFIT, FINDINGS };
 
 static PetscErrorCode FillBlocks(System *system, Pieces *const pieces[], PetscReal roundedSpread, PetscReal found[FINDINGS])
 {
@@ -254,11 +257,12 @@ static PetscErrorCode FillBlocks(System *system, Pieces *const pieces[], PetscRe
   if (system->P22) FillInShape(&passes[BLOCK_P22], 0, passes[BLOCK_P22].block->rows);
   PetscCall(FillRest(system, pieces, &misfit));
   for (int b = 0; b < BLOCK_COUNT; b++) {
-    found[CHANGED + b] = passes[b].changed;
-    found[NONZERO + b] = passes[b].nonzero;
+    found[CHANGED + b]  = passes[b].changed;
+    found[NONZERO + b]  = passes[b].nonzero;
+    found[OUTGROWN + b] = passes[b].outgrown;
   }
   found[NEGATIVE_C] = passes[BLOCK_C].negative;
-  found[MISFIT]     = misfit || passes[BLOCK_P22].misfit || passes[BLOCK_A].negative;
+  found[MISFIT]     = misfit || passes[BLOCK_P22].misfit || passes[BLOCK_P22].outgrown || passes[BLOCK_A].negative;
   PetscCall(MaxOverRanks(system->comm, FINDINGS, found));
   for (int b = BLOCK_B; b < BLOCK_COUNT; b++)
     if (SystemBlock(system, b) && found[NONZERO + b] == 0) found[MISFIT] = 1;
@@ -293,10 +297,24 @@ static PetscErrorCode Conclude(System *system, Mat amat, Mat pmat, const PetscRe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Where coefficients move, what cancelled becomes an entry somewhere with every matrix. Such a block keeps its zeros, if they are few. */
+static PetscErrorCode KeepZeros(System *system, int b, PetscBool *keeps)
+{
+  PetscReal absent = (PetscReal)system->gather->block[b].absent, entries;
+
+  PetscFunctionBegin;
+  PetscCall(SumOverRanks(system->comm, 1, &absent));
+  PetscCall(CountEntries(SystemBlock(system, b), &entries));
+  if (absent == 0 || absent > mostZeros * entries) PetscFunctionReturn(PETSC_SUCCESS);
+  system->keepsZeros |= 1U << b;
+  *keeps = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode RefillFromPieces(System *system, const FieldRequest *request, Pieces *const pieces[], Mat amat, Mat pmat)
 {
   PetscReal found[FINDINGS] = {[MISFIT] = 1};
-  PetscBool fits            = PETSC_FALSE;
+  PetscBool fits = PETSC_FALSE, mended = PETSC_FALSE;
 
   PetscFunctionBegin;
   if (system->gather) PetscCall(GatherFits(system->gather, system, pieces, &fits));
@@ -309,8 +327,11 @@ static PetscErrorCode RefillFromPieces(System *system, const FieldRequest *reque
   if (found[MISFIT] == 0) PetscCall(Conclude(system, amat, pmat, found));
   if (!system->refilled) {
     PetscCall(PetscInfo(pmat, "The new values do not fit the pattern of the blocks, which are read anew\n"));
-    if (isNew) RestBegin(&system->refillRest, 1);
-    if (isNew) system->refillRest.left--;
+    for (int b = 0; b < BLOCK_P22; b++)
+      if (found[OUTGROWN + b] > 0) PetscCall(KeepZeros(system, b, &mended));
+    if (!isNew || mended) PetscFunctionReturn(PETSC_SUCCESS);
+    RestBegin(&system->refillRest, 1);
+    system->refillRest.left--;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   if (!isNew) system->refillRest.length = 0;

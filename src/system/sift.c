@@ -115,7 +115,7 @@ UNROLLED void SiftBlocks(Shape shape, PetscBool rounded, Stream stream, PetscInt
     if (__builtin_expect(k && stream.node[k] < stream.node[k - 1], 0)) *sorted = PETSC_FALSE;
   }
   if (count + ghost->count - before < stream.count) self->thinned = PETSC_TRUE;
-  if (!keepsAll && (crossed[0] | crossed[1] | crossed[2] | crossed[3])) self->crossed = PETSC_TRUE;
+  if (!self->patternOnly && (crossed[0] | crossed[1] | crossed[2] | crossed[3])) self->crossed = PETSC_TRUE;
   if (rounded && square) StoreBlock(shape, PETSC_TRUE, remainder, &(CsrArrays){.rounded = owned.remainder}, self->builder.row);
   self->builder.owned.count = count;
 }

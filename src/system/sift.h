@@ -24,11 +24,12 @@ typedef struct {
 /* Where the rows go, and what has been noticed in them. */
 typedef struct {
   CsrBuilder builder;
-  PetscBool  keepsAll; /* even blocks of zeros */
-  PetscReal  total;    /* all that it takes to notice a NaN or an Inf */
-  PetscBool  thinned;  /* some stored block was left out */
-  PetscBool  crossed;  /* a diagonal shape has no place for some entry */
-  PetscBool  extreme;  /* some row is beyond the range of single precision */
+  PetscBool  keepsAll;    /* even blocks of zeros */
+  PetscBool  patternOnly; /* so what the shape has no place for does not matter */
+  PetscReal  total;       /* all that it takes to notice a NaN or an Inf */
+  PetscBool  thinned;     /* some stored block was left out */
+  PetscBool  crossed;     /* a diagonal shape has no place for some entry */
+  PetscBool  extreme;     /* some row is beyond the range of single precision */
 } Sieve;
 
 /* `size` is the sum of a row's magnitudes, but for those in its diagonal block, where a penalty may be. */

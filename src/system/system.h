@@ -56,6 +56,7 @@ typedef struct {
   PetscBool      refilled;         /* the blocks have kept their patterns since then */
   PetscBool      sameCoupling;     /* and B and D their values */
   struct Gather *gather;           /* for that; NULL before new values have come */
+  unsigned       keepsZeros;       /* a bit for each of A, B, D and C whose stored zeros have been turning into entries */
   Rest           refillRest;       /* in matrices, after a new one was of no use */
 
   PetscInt           nullCount; /* an orthonormal basis of the multipliers that K maps to zero */
