@@ -93,8 +93,7 @@ PetscErrorCode WholeSetUp(Whole *self, PC owner, const char name[], const System
   Failure fault;
 
   PetscFunctionBegin;
-  if (system->newFields || plan->rung != self->plan.rung || plan->how.package != self->plan.how.package || plan->ofOperator != self->plan.ofOperator)
-    PetscCall(WholeReset(self));
+  if (system->newFields || plan->rung != self->plan.rung || plan->ofOperator != self->plan.ofOperator) PetscCall(WholeReset(self));
   const PetscObjectId previous    = self->matrix ? ((PetscObject)self->matrix)->id : 0;
   const PetscBool     wasCholesky = self->plan.how.cholesky;
 

@@ -30,25 +30,39 @@ PetscErrorCode DriverKeepOrSetUp(Driver *self)
 }
 
 /* Each measurement is made only if the answer may still be yes. */
-static PetscErrorCode WeighPurchase(Driver *self, PetscReal announced, Purchase *purchase)
+static PetscErrorCode WeighPurchase(Driver *self, PetscReal announced, PetscBool *wanted)
 {
   const System *system = &self->system;
   Rent         *rent   = &self->sequence.rent;
   PetscReal     memory;
 
   PetscFunctionBegin;
-  *purchase = PlanPurchase(&self->facts, &self->plan, rent, announced, 0);
-  if (*purchase && rent->width == 0) {
+  *wanted = PlanWantsPurchase(&self->facts, &self->plan, rent, announced, 0);
+  if (*wanted && rent->width == 0) {
     PetscCall(AvailableMemory(system->comm, &memory));
     if (memory < RestoredBytes(&self->facts.whole)) rent->declined = PETSC_TRUE;
     else PetscCall(MeasureWidthOfBlocks((const Mat[]){system->A, system->B, system->D, system->C}, &rent->width));
     PetscCall(DriverReleaseBlocks(self));
-    *purchase = PlanPurchase(&self->facts, &self->plan, rent, announced, 0);
+    *wanted = PlanWantsPurchase(&self->facts, &self->plan, rent, announced, 0);
   }
-  if (!*purchase) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!*wanted) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(AvailableMemory(system->comm, &memory));
-  *purchase = PlanPurchase(&self->facts, &self->plan, rent, announced, PetscMax(memory, 1));
-  if (!*purchase) rent->declined = PETSC_TRUE;
+  *wanted = PlanWantsPurchase(&self->facts, &self->plan, rent, announced, PetscMax(memory, 1));
+  if (!*wanted) rent->declined = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Buy(Driver *self)
+{
+  PetscReal stored = 0;
+  PetscBool hasRows;
+
+  PetscFunctionBegin;
+  PetscCall(HasRows(self->pc->mat, &hasRows));
+  if (hasRows) PetscCall(CountEntries(self->pc->mat, &stored));
+  const Escalation next = PlanMakePurchase(&self->facts, &self->plan, stored);
+
+  PetscCall(DriverRenew(self, RENEWAL_VALUES, &next));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -56,15 +70,14 @@ static PetscErrorCode WeighPurchase(Driver *self, PetscReal announced, Purchase 
 PetscErrorCode DriverPrepareSolves(Driver *self, PetscReal announced)
 {
   const Sequence *sequence = &self->sequence;
-  Escalation      next     = self->plan.escalation;
-  Purchase        purchase = PURCHASE_NONE;
+  PetscBool       wanted;
 
   PetscFunctionBegin;
-  const PetscBool regrets = (PetscBool)(next.bought && PlanRegretsPurchase(&self->facts, &sequence->rent));
+  PetscCall(WeighPurchase(self, announced, &wanted));
+  if (wanted) PetscCall(Buy(self));
+  else if (self->plan.escalation.bought && PlanRegretsPurchase(&self->facts, &sequence->rent)) {
+    const Escalation next = PlanReturnPurchase(&self->plan.escalation);
 
-  if (!regrets) PetscCall(WeighPurchase(self, announced, &purchase));
-  if (regrets || purchase) {
-    next = regrets ? PlanReturnPurchase(&next) : PlanMakePurchase(&next, purchase);
     PetscCall(DriverRenew(self, RENEWAL_VALUES, &next));
   } else if (WearIsBehind(&sequence->wear) && self->served.id) { /* further solves with one matrix add to the debts */
     const Renewal renewal = PlanRenewal(&self->facts, &self->plan, &sequence->wear);

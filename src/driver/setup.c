@@ -106,8 +106,8 @@ static Escalation CarriedEscalation(Driver *self)
   Escalation kept    = self->plan.escalation;
 
   if (kept.bought && !PlanRepeatsPurchase(&self->facts, &self->sequence.rent)) kept = PlanReturnPurchase(&kept);
-  kept.exhausted = kept.noWhole = kept.quick = kept.declined = PETSC_FALSE;
-  kept.startRung                                             = kept.rung;
+  kept.exhausted = kept.noWhole = kept.declined = PETSC_FALSE;
+  kept.startRung                                = kept.rung;
   if (self->matrices != MATRICES_READ && self->stale < STALE_SOLVERS) {
     if (kept.bought || ++history->setUpsSinceEscalation <= history->retryInterval) return kept;
     history->retryInterval = PetscMin(2 * history->retryInterval, LONGEST_RETRY);

@@ -57,29 +57,13 @@ PetscReal ProductWork(const BlockFacts *whole)
   return whole->entries + whole->rows;
 }
 
-/* With the product that a Krylov method adds. PETSc's own solves have no fronts to pass through. */
-PetscReal FactorStepWork(const BlockFacts *whole)
-{
-  const PetscReal solve = FactorSolveWork(whole);
-
-  return (whole->package == PACKAGE_PETSC ? PetscMax(solve - frontRowWork * whole->rows, solve / 3) : solve) + ProductWork(whole);
-}
-
-static BlockFacts FactoredWhole(const SystemFacts *facts, const Plan *plan)
-{
-  BlockFacts whole = facts->whole;
-
-  whole.package = plan->whole.how.package;
-  return whole;
-}
-
 /* Of one iteration under the plan. */
 PetscReal PlanStepWork(const SystemFacts *facts, const Plan *plan)
 {
-  const BlockFacts whole = FactoredWhole(facts, plan);
-  PetscReal        work  = IterationWork(facts, (PetscBool)(plan->method == METHOD_MULTIGRID));
 
-  if (plan->method == METHOD_FACTORISATION) return FactorStepWork(&whole);
+  PetscReal work = IterationWork(facts, (PetscBool)(plan->method == METHOD_MULTIGRID));
+
+  if (plan->method == METHOD_FACTORISATION) return FactorSolveWork(&facts->whole);
   if (plan->cycle.own == OWN_CYCLE_FACES) return expectedSteps * IterationWork(facts, PETSC_FALSE); /* each step is a whole solve */
   for (int f = 0; f < FIELD_COUNT && plan->method == METHOD_BLOCKS; f++)
     if (plan->solver[f].solver == SOLVER_FACTORISATION) work += FactorSolveWork(&plan->solver[f].facts) * (f == PRIMAL && plan->twoSolves ? 2 : 1);
@@ -89,8 +73,8 @@ PetscReal PlanStepWork(const SystemFacts *facts, const Plan *plan)
 /* Of the factorisations that its set-up makes, but for those of coarsest levels. */
 PetscReal PlanFactorWork(const SystemFacts *facts, const Plan *plan)
 {
-  const BlockFacts whole   = FactoredWhole(facts, plan);
-  PetscReal        works[] = {plan->method == METHOD_FACTORISATION ? FactorWork(&whole, 0) : 0, 0, 0}, sum = 0;
+
+  PetscReal works[] = {plan->method == METHOD_FACTORISATION ? FactorWork(&facts->whole, 0) : 0, 0, 0}, sum = 0;
 
   for (int f = 0; f < FIELD_COUNT && plan->method == METHOD_BLOCKS; f++)
     if (plan->solver[f].solver == SOLVER_FACTORISATION) works[1 + f] = FactorWork(&plan->solver[f].facts, 0);

@@ -22,7 +22,7 @@ PetscBool PlansDiffer(const Plan *first, const Plan *second)
   const Escalation *a = &first->escalation, *b = &second->escalation;
 
   if (first->method != second->method) return PETSC_TRUE;
-  if (first->method == METHOD_FACTORISATION) return (PetscBool)(a->rung != b->rung || a->quick != b->quick);
+  if (first->method == METHOD_FACTORISATION) return (PetscBool)(a->rung != b->rung);
   return (PetscBool)(!a->thorough != !b->thorough || !a->weighted != !b->weighted || !a->shiftA != !b->shiftA ||
                      !a->factor[PRIMAL] != !b->factor[PRIMAL] || !a->factor[MULTIPLIER] != !b->factor[MULTIPLIER]);
 }
@@ -157,26 +157,14 @@ static PetscBool IsInaccurate(const SystemFacts *facts, const Plan *plan, Progre
   return (PetscBool)(facts->operatorHasEntries && progress.spent + progress.predicted > PetscMin(PetscMin(repaid, restartSteps), progress.allowed));
 }
 
-Escalation PlanMakePurchase(const Escalation *escalation, Purchase purchase)
-{
-  Escalation next = *escalation;
-
-  next.quick = (PetscBool)(purchase == PURCHASE_QUICK_SOLVES);
-  if (next.whole) return next;
-  next.whole  = "the solves with this matrix repay it";
-  next.bought = PETSC_TRUE;
-  next.rung = next.startRung = RUNG_REGULARISED;
-  return next;
-}
-
-/* To the plan that worked before. */
+/* From a factorisation that was not needed to the plan that worked before. */
 Escalation PlanReturnPurchase(const Escalation *escalation)
 {
   Escalation next = *escalation;
 
-  if (next.bought) next.whole = NULL;
-  next.bought = next.quick = PETSC_FALSE;
-  next.declined            = PETSC_TRUE;
+  next.whole    = NULL;
+  next.bought   = PETSC_FALSE;
+  next.declined = PETSC_TRUE;
   return next;
 }
 
@@ -185,7 +173,7 @@ static PetscBool ClimbLadder(const SystemFacts *facts, const Plan *plan, Progres
   const PetscBool outOfMemory = (PetscBool)(progress.setUpFailure == PC_FACTOR_OUTMEMORY);
   Rung            next;
 
-  if (plan->escalation.bought || plan->escalation.quick) {
+  if (plan->escalation.bought) {
     *escalation = PlanReturnPurchase(&plan->escalation);
     return (PetscBool)(HasFailed(progress) || (progress.spent >= inaccurateSteps && progress.predicted > inaccurateSteps));
   }

@@ -13,10 +13,6 @@ typedef struct {
   PCFailedReason setUpFailure; /* if it failed there, and not in a solve */
 } Progress;
 
-/* A factorisation that is not needed, and only saves work. */
-typedef enum { PURCHASE_NONE, PURCHASE_FACTOR, PURCHASE_QUICK_SOLVES } Purchase;
-
-Escalation PlanMakePurchase(const Escalation *escalation, Purchase purchase);
 Escalation PlanReturnPurchase(const Escalation *escalation);
 PetscBool  PlansDiffer(const Plan *first, const Plan *second);
 PetscBool  PlanMayFactor(const Plan *plan, int field);

@@ -70,20 +70,21 @@ static void DescribeOperator(const SystemFacts *facts, WholePlan *plan)
   }
 }
 
-/* A factor is on trial while there is another to turn to. The first two put speed first, and the solve judges them. */
+/* A factor is on trial while there is another to turn to. The first two put speed first, as does one that was bought, and the solve judges them. */
 WholePlan LadderDescribe(const SystemFacts *facts, const Escalation *escalation)
 {
   WholePlan plan = {.rung = escalation->rung, .how = ChooseFactorisation(&facts->whole)};
   Rung      next;
 
   if (facts->zeroDiagonal && plan.rung != RUNG_REGULARISED) plan.how.narrow = PETSC_FALSE; /* MUMPS knows better where pivots come in pairs */
-  if (escalation->quick) plan.how.package = PACKAGE_PETSC;
+
   if (plan.rung == RUNG_NODAL) {
     plan.ofOperator = plan.how.undelayed = PETSC_TRUE;
     plan.how.cholesky                    = (PetscBool)!PetscDefined(USE_COMPLEX);
     plan.how.pivotThreshold              = loosePivots;
   } else if (plan.rung < RUNG_SHIFTED) DescribeNormalForm(facts, escalation, &plan);
   else DescribeOperator(facts, &plan);
-  plan.onTrial = (PetscBool)(plan.rung > RUNG_REGULARISED && !escalation->exhausted && LadderNextRung(escalation, PETSC_FALSE, &next));
+  plan.onTrial =
+    (PetscBool)(plan.rung > RUNG_REGULARISED && !escalation->exhausted && !escalation->bought && LadderNextRung(escalation, PETSC_FALSE, &next));
   return plan;
 }

@@ -63,8 +63,7 @@ typedef struct {
   PetscBool   noWhole;         /* that step was tried, and could not be set up */
   PetscBool   exhausted;       /* nor could another */
   PetscBool   bought;          /* `whole` was taken for the solves to come, and not because the iteration fell short */
-  PetscBool   quick;           /* so was the package whose solves are cheapest */
-  PetscBool   declined;        /* one of those two has been given back */
+  PetscBool   declined;        /* such a factor has just been given back */
 } Escalation;
 
 /* The parts that the user has left to the plan. */

@@ -28,42 +28,36 @@ void RentNoteEffort(Rent *rent, const SystemFacts *facts, const Plan *plan, Effo
   else if (effort.pace > 0) rent->workPerDigit = effort.pace * PlanStepWork(facts, plan);
 }
 
-static BlockFacts WholeFor(const SystemFacts *facts, const Rent *rent, Purchase purchase)
+/*
+  Whether the solves to come repay a factorisation. As many are expected as there have been, or as the last spell had left by now, or as
+  were `announced`. An unknown width and a `memory` of 0 count in favour, so the caller measures after a yes, and asks again.
+*/
+PetscBool PlanWantsPurchase(const SystemFacts *facts, const Plan *plan, const Rent *rent, PetscReal announced, PetscReal memory)
 {
-  BlockFacts whole = facts->whole;
+  const PetscReal toCome  = PetscMax(PetscMax(rent->solves, rent->solvesBefore - rent->solves), announced);
+  const PetscBool allowed = (PetscBool)(plan->free.whole && plan->free.wholeSolver && !plan->escalation.noWhole && !plan->escalation.exhausted);
+  BlockFacts      whole   = facts->whole;
 
   whole.width = rent->width;
-  if (purchase == PURCHASE_QUICK_SOLVES) whole.package = PACKAGE_PETSC;
-  return whole;
+  if (!allowed || plan->method == METHOD_FACTORISATION || !facts->operatorHasEntries || rent->declined || rent->solves == 0) return PETSC_FALSE;
+  if (memory > 0 && FactorBytes(&whole) > purchaseShare * memory) return PETSC_FALSE;
+  return (PetscBool)(toCome * (rent->work - rent->factorSteps * FactorSolveWork(&whole)) > FactorWork(&whole, 0));
 }
 
 /*
-  The factorisation that the solves to come repay best, if any. As many are expected as there have been, or as the last spell had
-  left by now, or as were `announced`. An unknown width and a `memory` of 0 count in favour, so the caller measures after a yes.
+  A factor with pivoting solves in one step, and one without it in two. The operator's stored zeros keep its nodes together, which
+  shortens the analysis. With zeros in A, pivoting may cost many times its estimate. `stored` is 0 if the entries cannot be counted.
 */
-Purchase PlanPurchase(const SystemFacts *facts, const Plan *plan, const Rent *rent, PetscReal announced, PetscReal memory)
+Escalation PlanMakePurchase(const SystemFacts *facts, const Plan *plan, PetscReal stored)
 {
-  const PetscBool factored = (PetscBool)(plan->method == METHOD_FACTORISATION);
-  const PetscReal toCome   = PetscMax(PetscMax(rent->solves, rent->solvesBefore - rent->solves), announced);
-  Purchase        best     = PURCHASE_NONE;
-  PetscReal       bestGain = 0;
+  Escalation next = plan->escalation;
 
-  if (!plan->free.whole || !plan->free.wholeSolver || !facts->operatorHasEntries || plan->escalation.noWhole || plan->escalation.exhausted)
-    return PURCHASE_NONE;
-  if (rent->declined || rent->solves == 0 || (factored && plan->whole.rung != RUNG_REGULARISED)) return PURCHASE_NONE;
-  for (int p = factored ? PURCHASE_QUICK_SOLVES : PURCHASE_FACTOR; p <= PURCHASE_QUICK_SOLVES; p++) {
-    const BlockFacts whole = WholeFor(facts, rent, (Purchase)p);
-    const PetscReal  work  = FactorWork(&whole, 0);
-
-    if (p == PURCHASE_QUICK_SOLVES && (whole.ranks > 1 || announced > 0 || (factored && plan->whole.how.package == PACKAGE_PETSC))) continue;
-    if (work == PETSC_MAX_REAL || (memory > 0 && FactorBytes(&whole) > purchaseShare * memory)) continue;
-    const PetscReal gain = toCome * (rent->work - rent->factorSteps * FactorStepWork(&whole)) - work;
-
-    if (gain <= bestGain) continue;
-    bestGain = gain;
-    best     = (Purchase)p;
-  }
-  return best;
+  next.whole  = "the solves with this matrix repay it";
+  next.bought = PETSC_TRUE;
+  if (facts->zeroDiagonal || facts->whole.package != PACKAGE_MUMPS) next.rung = RUNG_REGULARISED;
+  else next.rung = stored > 0 && stored <= mostStored * facts->whole.entries ? RUNG_SHIFTED : RUNG_PIVOTED;
+  next.startRung = next.rung;
+  return next;
 }
 
 /* Whether its solves have lost as much to the iteration as it takes to return to that. */

@@ -15,8 +15,9 @@ typedef struct {
   PetscBool declined;             /* a factor did not fit, failed or lost, so this pattern gets no other */
 } Rent;
 
-void      RentNoteValues(Rent *rent, PetscReal drift);
-void      RentNoteEffort(Rent *rent, const SystemFacts *facts, const Plan *plan, Effort effort);
-Purchase  PlanPurchase(const SystemFacts *facts, const Plan *plan, const Rent *rent, PetscReal announced, PetscReal memory);
-PetscBool PlanRegretsPurchase(const SystemFacts *facts, const Rent *rent);
-PetscBool PlanRepeatsPurchase(const SystemFacts *facts, const Rent *rent);
+void       RentNoteValues(Rent *rent, PetscReal drift);
+void       RentNoteEffort(Rent *rent, const SystemFacts *facts, const Plan *plan, Effort effort);
+PetscBool  PlanWantsPurchase(const SystemFacts *facts, const Plan *plan, const Rent *rent, PetscReal announced, PetscReal memory);
+Escalation PlanMakePurchase(const SystemFacts *facts, const Plan *plan, PetscReal stored);
+PetscBool  PlanRegretsPurchase(const SystemFacts *facts, const Rent *rent);
+PetscBool  PlanRepeatsPurchase(const SystemFacts *facts, const Rent *rent);

@@ -194,8 +194,10 @@ static const PetscReal fewestDigits = 1, fullDigits = 10;
 static const PetscReal spellDrift = 0.1, factorDrift = 2;
 /* A factor that is not needed may take this share of the free memory. */
 static const PetscReal purchaseShare = 0.5;
-/* The work for each row: that MUMPS's fronts add to a solve, and that each earlier solution takes. */
-static const PetscReal frontRowWork = 250, recallRowWork = 4;
+/* It is of the operator as that is stored, unless that has this many entries for each that is not zero. */
+static const PetscReal mostStored = 2.5;
+/* The work that an earlier solution takes for each row. */
+static const PetscReal recallRowWork = 4;
 /* Earlier solutions may give a correction this many times as large as a plain solve has, for its residual. */
 static const PetscReal mostReach = 100;
 /* If they leave less than this share of the tolerance, the first step needs no preconditioner. */
