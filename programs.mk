@@ -24,7 +24,7 @@ $(BUILD)/benchmarks/support/grids.o: tutorials/stokes.c
 $(BUILD)/tests/counts: $(BUILD)/tutorials/paper
 
 # These test what the library does not export, so they link its objects.
-INSIDE_TESTS := $(addprefix $(BUILD)/tests/,plans kernels factors memory rounding)
+INSIDE_TESTS := $(addprefix $(BUILD)/tests/,plans kernels factors memory rounding refills)
 $(INSIDE_TESTS): $(OBJECTS)
 $(INSIDE_TESTS): private COMPILE += -Isrc
 $(INSIDE_TESTS): private PETSC_LIBS += -ldl

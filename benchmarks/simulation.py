@@ -52,7 +52,7 @@ def simulations(launcher: Launcher, cases: list[Case], steps: int) -> str:
 
 def long_run(launcher: Launcher, case: Case, steps: int) -> str:
     def cells(script: Script) -> list[str]:
-        result = run(launcher, case, f"-steps {steps} {script.options} {OURS['gmesor']}", 60)
+        result = run(launcher, case, f"-steps {steps} {script.options} {OURS['gmesor']} -ksp_gmres_preallocate", 60)
         return [f"{result[key]:.1f}" if result else MISSING for key in ("early", "late")]
 
     return table([f"{case.name()}, {steps:,} steps", "Most heap in the first fifth (MB)", "In the rest (MB)"],

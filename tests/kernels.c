@@ -1,8 +1,10 @@
 /* Stored matrices in each shape, their products and their sweeps, against PETSc's own operations on AIJ matrices. */
 #include "sparse/aij.h"
+#include "sparse/combine.h"
 #include "sparse/exchange.h"
 #include "sparse/kernel.h"
 #include "sparse/product.h"
+#include "sparse/recipe.h"
 #include "sparse/reshape.h"
 #include "sparse/singleilu.h"
 #include "sparse/work.h"
@@ -211,6 +213,53 @@ static PetscErrorCode TestProducts(Block inner, Block outer, PetscInt nodes)
   return 0;
 }
 
+/* Once a matrix is held, its products take new values in their own arrays. */
+static PetscErrorCode TestRepeatedProducts(Block inner, Block outer, PetscInt nodes)
+{
+  double        error = 0;
+  int           same  = 1;
+  Mat           A, P, stored[2], got[3] = {NULL};
+  Vec           scale;
+  PetscObjectId ids[3];
+
+  PetscCall(CreateMatrix(PETSC_COMM_WORLD, inner, nodes, &A));
+  PetscCall(CreateMatrix(PETSC_COMM_WORLD, outer, nodes, &P));
+  PetscCall(Store(A, inner, &stored[0]));
+  PetscCall(Store(P, outer, &stored[1]));
+  PetscCall(StoredHold(stored[0]));
+  PetscCall(MatCreateVecs(A, &scale, NULL));
+  PetscCall(VecSetRandom(scale, NULL));
+  for (int round = 0; round < 3; round++) {
+    Mat expected[3];
+
+    PetscCall(MatDiagonalScale(A, scale, NULL));
+    PetscCall(MatDiagonalScale(stored[0], scale, NULL));
+    PetscCall(WeightedProduct(stored[0], NULL, stored[1], &got[0]));
+    PetscCall(GalerkinProduct(stored[1], stored[0], stored[1], &got[1]));
+    PetscCall(Combine(2, got[1], got[1], &got[2]));
+    PetscCall(MatMatMult(A, P, MAT_INITIAL_MATRIX, 2, &expected[0]));
+    PetscCall(MatTransposeMatMult(P, expected[0], MAT_INITIAL_MATRIX, 2, &expected[1]));
+    PetscCall(MatDuplicate(expected[1], MAT_COPY_VALUES, &expected[2]));
+    PetscCall(MatScale(expected[2], 3));
+    for (int m = 0; m < 3; m++) {
+      Stamp pattern;
+
+      PetscCall(MatrixError(got[m], expected[m], &error));
+      PetscCall(MatDestroy(&expected[m]));
+      PetscCall(StampPattern(got[m], &pattern));
+      if (round && ids[m] != pattern.id + pattern.state) same = 0;
+      ids[m] = pattern.id + pattern.state;
+    }
+  }
+  PetscCall(Check(same && error < 1e-14, "repeated products of %dx%d%s blocks with %dx%d%s ones: error %.0e", inner.height, inner.width,
+                  inner.diagonal ? " diagonal" : "", outer.height, outer.width, outer.diagonal ? " diagonal" : "", error));
+  Mat *matrices[] = {&A, &P, &stored[0], &stored[1], &got[0], &got[1], &got[2]};
+
+  for (int m = 0; m < 7; m++) PetscCall(MatDestroy(matrices[m]));
+  PetscCall(VecDestroy(&scale));
+  return 0;
+}
+
 /* Adds a block at its offsets, with zeros in the gaps of each node's coupling, which is where ILU by nodes may fill. */
 static PetscErrorCode AddWholeNodes(Mat part, Block block, PetscInt firstRow, PetscInt firstColumn, Mat whole)
 {
@@ -306,6 +355,8 @@ int main(int argc, char **argv)
     for (int k = 0; k < 2 * (HAVE_SINGLE ? PRECISIONS : ROUNDED_VECTORS); k++) PetscCall(TestKernels(blocks[b], sizes[k % 2], (Precision)(k / 2)));
     for (int a = 0; a < 5; a++)
       if (blocks[b].height == blocks[a].height || b == 0) PetscCall(TestProducts(blocks[a], blocks[b], sizes[0]));
+    for (int a = 0; a < 5; a++)
+      if (blocks[b].height == blocks[a].height) PetscCall(TestRepeatedProducts(blocks[a], blocks[b], sizes[0]));
   }
   for (int k = 0; k < 6 && HAVE_SINGLE; k++) PetscCall(TestBorrowedCopy((Block){1 + k / 2, 1, 0}, sizes[k % 2]));
   for (int k = 0; k < 5 && HAVE_SINGLE; k++) PetscCall(TestIlu(blocks[k], sizes[0]));

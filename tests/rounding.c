@@ -3,6 +3,7 @@
 #include "sparse/reshape.h"
 #include "sparse/view.h"
 #include "sparse/work.h"
+#include "support/blocks.h"
 #include "support/body.h"
 #include "system/assemble.h"
 #include "system/vectors.h"
@@ -37,37 +38,6 @@ static PetscErrorCode Forget(Reading *self)
   PetscCall(ISDestroy(&self->request.sets[MULTIPLIER]));
   PetscCall(MatDestroy(&self->K));
   ModelFree(&self->model);
-  return 0;
-}
-
-/* The larger relative error of the two fields in a product with the blocks. */
-static PetscErrorCode MeasureError(Reading *self, double *error)
-{
-  System *system = &self->system;
-  Vec     u, image, pair[FIELD_COUNT], expected[FIELD_COUNT], gap[FIELD_COUNT];
-
-  PetscCall(MatCreateVecs(self->K, &u, &image));
-  PetscCall(SystemCreateVecs(system, pair));
-  PetscCall(SystemCreateVecs(system, expected));
-  PetscCall(SystemCreateVecs(system, gap));
-  PetscCall(VecSetRandom(u, NULL));
-  PetscCall(MatMult(self->K, u, image));
-  PetscCall(SystemSplitSolution(system, u, pair));
-  PetscCall(SystemSplitRhs(system, image, expected));
-  PetscCall(SystemResidual(system, expected, pair, gap));
-  *error = 0;
-  for (int f = 0; f < FIELD_COUNT; f++) {
-    PetscReal size, difference;
-
-    PetscCall(VecNorm(expected[f], NORM_2, &size));
-    PetscCall(VecNorm(gap[f], NORM_2, &difference));
-    *error = PetscMax(*error, difference / size);
-  }
-  PetscCall(VecDestroy(&u));
-  PetscCall(VecDestroy(&image));
-  PetscCall(PairDestroy(pair));
-  PetscCall(PairDestroy(expected));
-  PetscCall(PairDestroy(gap));
   return 0;
 }
 
@@ -118,7 +88,7 @@ static PetscErrorCode TestEntries(Model model, PetscBool slips, const char name[
   double        error;
 
   PetscCall(Read(model, &self));
-  PetscCall(MeasureError(&self, &error));
+  PetscCall(MeasureBlockError(&self.system, self.K, &error));
   PetscCall(Check(error < 1e-6 && (error > 1e-10) == HAVE_SINGLE && (system->precision == BLOCKS_ROUNDED) == HAVE_SINGLE,
                   "%s is read in single precision, in nodes of %d: %g", name, (int)system->nodeSize, error));
   PetscCall(Check(system->hermitianA && system->adjoint && system->nullCount == 1, "%s still shows its symmetry and its null space", name));
@@ -127,7 +97,7 @@ static PetscErrorCode TestEntries(Model model, PetscBool slips, const char name[
     PetscCall(Check(error < 1e-13, "%s keeps the energy of a constant in a Galerkin product by %s: %g", name, byNodes ? "nodes" : "entries", error));
   }
   PetscCall(SystemRestoreBlocks(&self.system, self.K, self.K));
-  PetscCall(MeasureError(&self, &error));
+  PetscCall(MeasureBlockError(&self.system, self.K, &error));
   PetscCall(Check(error < 1e-12 && system->hermitianA && system->adjoint && system->nullCount == 1, "%s is exact again: %g", name, error));
   PetscCall(Forget(&self));
   return 0;
@@ -155,7 +125,7 @@ static PetscErrorCode TestStaysExact(Model model, const char name[])
   double  error;
 
   PetscCall(Read(model, &self));
-  PetscCall(MeasureError(&self, &error));
+  PetscCall(MeasureBlockError(&self.system, self.K, &error));
   PetscCall(Check(self.system.precision == BLOCKS_EXACT && error < 1e-12 && self.system.adjoint, "%s is read in full precision: %g", name, error));
   PetscCall(Forget(&self));
   return 0;

@@ -67,7 +67,7 @@ static PetscErrorCode TestSimulation(unsigned seed, int n, int steps, const char
   return 0;
 }
 
-/* The bytes come from PETSc's own count, under -malloc_dump. */
+/* The bytes come from PETSc's own count, under -malloc_dump. FGMRES must not add vectors at its longest solve. */
 static PetscErrorCode TestMemory(int steps, const char options[])
 {
   PetscLogDouble bytes, most[2] = {0, 0};
@@ -100,7 +100,7 @@ int main(int argc, char **argv)
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-count", &count, NULL));
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-memory_steps", &steps, NULL));
   for (PetscInt s = seed; s < seed + count; s++) PetscCall(TestSimulation((unsigned)s, s % 4 ? 20 : 76, s % 4 ? 60 : 24, options[s % 5]));
-  if (steps) PetscCall(TestMemory((int)steps, "-pc_type gmesormg"));
+  if (steps) PetscCall(TestMemory((int)steps, "-pc_type gmesormg -ksp_gmres_preallocate"));
   PetscCall(PetscFinalize());
   return 0;
 }

@@ -12,6 +12,7 @@ for ranks in 1 2 3; do
   for program in kernels factors memory; do checks $ranks $program; done
 done
 for ranks in 1 2 3; do
+  checks $ranks refills
   checks $ranks sequences
   checks $ranks simulations -seed $((10 * ranks)) -memory_steps $((ranks == 1 ? 1000 : 0))
 done
