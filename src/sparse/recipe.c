@@ -39,7 +39,7 @@ PetscErrorCode StampPattern(Mat matrix, Stamp *stamp)
 /* On this rank. Clears `holds`, and never sets it. */
 PetscErrorCode PatternHolds(Stamp stamp, Mat matrix, PetscBool *holds)
 {
-  Stamp now;
+  Stamp now = {0, 0};
 
   PetscFunctionBegin;
   PetscCall(StampPattern(matrix, &now));

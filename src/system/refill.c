@@ -1,5 +1,4 @@
 #include <float.h>
-#include "sparse/packed.h"
 #include "sparse/probe.h"
 #include "sparse/recipe.h"
 #include "sys/dispatch.h"
@@ -140,6 +139,17 @@ DISPATCHED static void FillInShape(Pass *self, PetscInt first, PetscInt end)
   else FOR_SHAPE(self->block->shape, FillNodes, PETSC_FALSE, self, first, end);
 }
 
+/* Of a sample of the new values. */
+static PetscReal MeanMagnitude(const Pass *self)
+{
+  const size_t count = (size_t)self->block->owned.count * (size_t)ValuesOf(self->block->shape);
+  PetscReal    sum = 0, sampled = 0;
+
+  for (size_t k = 0; k < count; k += count / 499 + 1, sampled++)
+    if (self->map->from[OWNED][k] >= 0) sum += PetscAbsScalar(self->entries[OWNED][self->map->from[OWNED][k]]);
+  return sum / PetscMax(sampled, 1);
+}
+
 static PetscErrorCode PassCreate(const System *system, Pieces *const pieces[], int b, Pass *self)
 {
   const BlockMap *map   = &system->gather->block[b];
@@ -151,14 +161,10 @@ static PetscErrorCode PassCreate(const System *system, Pieces *const pieces[], i
   PetscCall(StoredGet(block, &self->block));
   PetscCall(IsRounded(block, &self->rounds));
   if (map->diagonal) PetscCall(StoredListDiagonal(self->block));
-  if (b == BLOCK_B)
-    self->noise =
-      assemblyRounding *
-      PackedUnit(&(CsrView){
-        .shape = self->block->shape, .rows = self->block->rows, .owned = CsrPartOf(&self->block->owned), .ghost = CsrPartOf(&self->block->ghost)});
   if (map->piece < 0) PetscFunctionReturn(PETSC_SUCCESS);
   self->entries[OWNED] = pieces[map->matrix]->piece[map->piece].csr.owned.exact;
   self->entries[GHOST] = pieces[map->matrix]->piece[map->piece].csr.ghost.exact;
+  if (b == BLOCK_B) self->noise = assemblyRounding * MeanMagnitude(self);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
