@@ -1,4 +1,5 @@
 /* Stored matrices in each shape, their products and their sweeps, against PETSc's own operations on AIJ matrices. */
+#include "smoothers/lines.h"
 #include "sparse/aij.h"
 #include "sparse/combine.h"
 #include "sparse/exchange.h"
@@ -260,6 +261,58 @@ static PetscErrorCode TestRepeatedProducts(Block inner, Block outer, PetscInt no
   return 0;
 }
 
+/* The strong links run in rings, in which two nodes are equally far from any start. Sweeps by nodes would need thousands of steps. */
+static PetscErrorCode TestLines(Block block, PCGMESORKernels type)
+{
+  enum { RING = 10, NODES = 7 * RING };
+  const PetscInt size  = block.height;
+  PetscInt       local = PETSC_DECIDE, count = NODES, first, end;
+  Nodes          nodes = {0};
+  Lines         *lines = NULL;
+  Mat            aij, A;
+  Vec            x, b, found;
+  double         error = 0;
+
+  PetscCall(PetscSplitOwnership(PETSC_COMM_WORLD, &local, &count));
+  PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, local * size, local * size, PETSC_DETERMINE, PETSC_DETERMINE, 15, NULL, 15, NULL, &aij));
+  PetscCall(MatGetOwnershipRange(aij, &first, &end));
+  for (PetscInt i = first; i < end; i++) {
+    const PetscInt node = i / size, ring = node - node % RING;
+    const PetscInt others[] = {node, ring + (node + 1) % RING, ring + (node + RING - 1) % RING, (node + RING) % NODES, (node + NODES - RING) % NODES};
+    const PetscScalar links[] = {2004, -1000, -1000, -1, -1};
+
+    for (int k = 0; k < 5 * size; k++)
+      if (!block.diagonal || k % size == i % size)
+        PetscCall(MatSetValue(aij, i, others[k / size] * size + k % size, links[k / size] * (k % size == i % size ? 1 : 0.2), INSERT_VALUES));
+  }
+  PetscCall(MatAssemblyBegin(aij, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(aij, MAT_FINAL_ASSEMBLY));
+  PetscCall(Store(aij, block, &A));
+  PetscCall(StoredHold(A));
+  PetscCall(NodesInterleaved(A, size, &nodes));
+  PetscCall(MatCreateVecs(aij, &x, &b));
+  PetscCall(VecDuplicate(x, &found));
+  for (int round = 0; round < 2; round++) {
+    PetscCall(MatScale(aij, 3));
+    PetscCall(MatScale(A, 3));
+    PetscCall(VecSetRandom(x, NULL));
+    PetscCall(MatMult(aij, x, b));
+    PetscCall(LinesSetUp(A, &nodes, type, PETSC_TRUE, &lines));
+    for (int sweep = 0; sweep < 30; sweep++) PetscCall(LinesRelax(lines, (PetscBool)!sweep, b, found));
+    PetscCall(Worsen(found, x, &error));
+  }
+  PetscCall(Check(error < (type == PC_GMESOR_KERNELS_SINGLE ? 1e-3 : 1e-6), "lines in rings of %dx%d%s blocks, %s: error %.0e", block.height,
+                  block.width, block.diagonal ? " diagonal" : "", PCGMESORKernelTypes[type], error));
+  PetscCall(LinesDestroy(&lines));
+  PetscCall(NodesDestroy(&nodes));
+  PetscCall(MatDestroy(&aij));
+  PetscCall(MatDestroy(&A));
+  PetscCall(VecDestroy(&x));
+  PetscCall(VecDestroy(&b));
+  PetscCall(VecDestroy(&found));
+  return 0;
+}
+
 /* Adds a block at its offsets, with zeros in the gaps of each node's coupling, which is where ILU by nodes may fill. */
 static PetscErrorCode AddWholeNodes(Mat part, Block block, PetscInt firstRow, PetscInt firstColumn, Mat whole)
 {
@@ -359,6 +412,7 @@ int main(int argc, char **argv)
       if (blocks[b].height == blocks[a].height) PetscCall(TestRepeatedProducts(blocks[a], blocks[b], sizes[0]));
   }
   for (int k = 0; k < 6 && HAVE_SINGLE; k++) PetscCall(TestBorrowedCopy((Block){1 + k / 2, 1, 0}, sizes[k % 2]));
+  for (int k = 0; k < 10; k++) PetscCall(TestLines(blocks[k / 2], k % 2 ? PC_GMESOR_KERNELS_SINGLE : PC_GMESOR_KERNELS_FULL));
   for (int k = 0; k < 5 && HAVE_SINGLE; k++) PetscCall(TestIlu(blocks[k], sizes[0]));
   return PetscFinalize();
 }

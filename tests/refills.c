@@ -3,6 +3,8 @@
 #include "support/blocks.h"
 #include "support/body.h"
 #include "support/series.h"
+#include "support/spaces.h"
+#include "system/gather.h"
 
 typedef enum { PLAIN, TWO_MATRICES, NEST, BLOCK_FORMAT } Form;
 
@@ -11,6 +13,7 @@ typedef struct {
   Model (*at)(double time);
   Form        form;
   const char *options;
+  const char *part; /* NULL, or the transfers or the smoother that it is to reach */
 } Case;
 
 /* One program: it fills K, and brings what its KSP has up to date. */
@@ -55,6 +58,45 @@ static Model Tetrahedra(double time)
 static Model Windy(double time)
 {
   return Flow(2, 100, time);
+}
+
+/* A times a factor, which keeps its null space and its cells. */
+static Model Stiffened(Model model, double time)
+{
+  ModelScaleBlock(&model, 0, 0, 1 + time);
+  return model;
+}
+
+static Model IceSheet(double time)
+{
+  return Stiffened(ModelBricks((Bricks){3, 2, {6, 6, 4}, {40, 40, 1}, .held = BACK | LEFT}, NULL), time);
+}
+
+static Model Iron(double time)
+{
+  Mesh  mesh  = MeshCreate(3, 8, 1);
+  Model model = ModelMagnet(&mesh, 1e2 * (1 + 9 * time));
+
+  MeshFree(&mesh);
+  return model;
+}
+
+static Model Aquifer(double time)
+{
+  Mesh  mesh  = MeshCreate(3, 10, 1);
+  Model model = ModelAquifer(&mesh, 1e3 * (1 + time), 0);
+
+  MeshFree(&mesh);
+  return model;
+}
+
+/* The one that A feeds. */
+static const Cycle *CycleOf(PC pc)
+{
+  const Multigrid *multigrid = &DriverIn(pc)->multigrid;
+
+  if (multigrid->hybrid.solver) return &multigrid->hybrid.levels.cycle;
+  return multigrid->gauge.gradient ? &multigrid->gauge.edgeLevels.cycle : &multigrid->hierarchy.cycle;
 }
 
 static PetscErrorCode Fill(const Case *test, double time, Program *self)
@@ -122,6 +164,19 @@ static PetscObjectId SumOfIds(const Cycle *cycle)
   return sum;
 }
 
+static PetscErrorCode ForgetRecipes(const Cycle *cycle)
+{
+  for (const Level *level = cycle->levels + 1; level < cycle->levels + cycle->count; level++) {
+    for (int b = 0; b < BLOCK_P22; b++) {
+      Stored *stored = NULL;
+
+      if (SystemBlock(&level->op.system, b)) PetscCall(StoredFind(SystemBlock(&level->op.system, b), &stored));
+      if (stored) stored->recipe.patterns[0].id = 0;
+    }
+  }
+  return 0;
+}
+
 static PetscErrorCode CompareActions(Mat got, Mat expected, double *error)
 {
   Vec x, images[2];
@@ -137,26 +192,31 @@ static PetscErrorCode CompareActions(Mat got, Mat expected, double *error)
   return 0;
 }
 
-/* One program passes through all the times. The other has the same transfers, and goes to the last at once. */
+/* One program passes through all the times. The other has the same transfers, and forms the last levels without a recipe. */
 static PetscErrorCode Test(Case test)
 {
   Program       stepwise = {NULL}, direct = {NULL};
   Outcome       outcomes[2];
   PetscObjectId ids = 0;
   double        errors[2];
+  const char   *parts[2];
 
   for (int k = 0; k < 5; k++) {
-    if (k) ids = SumOfIds(&DriverIn(stepwise.pc)->multigrid.hierarchy.cycle);
+    if (k == 4) PetscCall(ForgetRecipes(CycleOf(direct.pc)));
+    if (k) ids = SumOfIds(CycleOf(stepwise.pc));
     PetscCall(Advance(&test, 0.2 * k, &stepwise, &outcomes[0]));
-    if (k % 4 == 0) PetscCall(Advance(&test, 0.2 * k, &direct, &outcomes[1]));
+    if (k < 2 || k == 4) PetscCall(Advance(&test, 0.2 * k, &direct, &outcomes[1]));
   }
   Driver *const driver = DriverIn(stepwise.pc);
-  const Cycle  *cycle  = &driver->multigrid.hierarchy.cycle;
+  const Cycle  *cycle  = CycleOf(stepwise.pc);
 
-  PetscCall(Check(driver->system.refilled && cycle->count > 1 && ids == SumOfIds(cycle), "%s %s: new values make no new matrix on %d levels",
-                  test.name, test.options, (int)cycle->count));
+  for (int k = 0; k < 2; k++) PetscCall(PCGMESORGetPlan(stepwise.pc, k ? PC_GMESOR_PLAN_SMOOTHER : PC_GMESOR_PLAN_TRANSFERS, &parts[k], NULL));
+  PetscCall(Check(driver->system.refilled && cycle->count > 1 && ids == SumOfIds(cycle) &&
+                    (!test.part || !strcmp(parts[0], test.part) || strstr(parts[1], test.part)),
+                  "%s %s: new values make no new matrix on %d levels of %s, with %s", test.name, test.options, (int)cycle->count, parts[0],
+                  parts[1]));
   PetscCall(MeasureBlockError(&driver->system, stepwise.amat, &errors[0]));
-  PetscCall(CompareActions(cycle->coarsest, DriverIn(direct.pc)->multigrid.hierarchy.cycle.coarsest, &errors[1]));
+  PetscCall(CompareActions(cycle->coarsest, CycleOf(direct.pc)->coarsest, &errors[1]));
   PetscCall(Check(errors[0] < (*test.options ? 1e-12 : 1e-6) && errors[1] < (*test.options ? 1e-12 : 1e-6),
                   "the blocks are off by %.0e, and the coarsest level by %.0e", errors[0], errors[1]));
   PetscCall(Check(outcomes[0].reason > 0 && outcomes[0].residual < 1e-7 && abs(outcomes[0].steps - outcomes[1].steps) <= 2,
@@ -197,14 +257,18 @@ int main(int argc, char **argv)
   static const char full[] = "-pc_gmesormg_kernels full";
 
   PetscCall(StartTests(&argc, &argv));
-  PetscCall(Test((Case){"a grid with wall rows", Staggered, PLAIN, ""}));
-  PetscCall(Test((Case){"a stabilised grid", Stabilised, PLAIN, full}));
-  PetscCall(Test((Case){"a nest", Stabilised, NEST, full}));
-  PetscCall(Test((Case){"BAIJ", Stabilised, BLOCK_FORMAT, full}));
-  PetscCall(Test((Case){"two matrices", Triangles, TWO_MATRICES, full}));
-  PetscCall(Test((Case){"triangles", Triangles, PLAIN, ""}));
-  PetscCall(Test((Case){"tetrahedra", Tetrahedra, PLAIN, ""}));
-  PetscCall(Test((Case){"convection", Windy, PLAIN, ""}));
+  PetscCall(Test((Case){"a grid with wall rows", Staggered, PLAIN, "", NULL}));
+  PetscCall(Test((Case){"a stabilised grid", Stabilised, PLAIN, full, NULL}));
+  PetscCall(Test((Case){"a nest", Stabilised, NEST, full, NULL}));
+  PetscCall(Test((Case){"BAIJ", Stabilised, BLOCK_FORMAT, full, NULL}));
+  PetscCall(Test((Case){"two matrices", Triangles, TWO_MATRICES, full, NULL}));
+  PetscCall(Test((Case){"triangles", Triangles, PLAIN, "", NULL}));
+  PetscCall(Test((Case){"tetrahedra", Tetrahedra, PLAIN, "", NULL}));
+  PetscCall(Test((Case){"convection", Windy, PLAIN, "", "ilu"}));
+  PetscCall(Test((Case){"an ice sheet", IceSheet, PLAIN, "", "lines"}));
+  PetscCall(Test((Case){"an ice sheet", IceSheet, PLAIN, full, "lines"}));
+  PetscCall(Test((Case){"iron", Iron, PLAIN, "", "edges"}));
+  PetscCall(Test((Case){"an aquifer", Aquifer, PLAIN, "", "faces"}));
   PetscCall(TestMisfit(0, "a stored zero of A becomes an entry"));
   PetscCall(TestMisfit(1, "a C appears"));
   PetscCall(TestMisfit(2, "a row becomes fixed"));

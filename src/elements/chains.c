@@ -183,9 +183,9 @@ static PetscErrorCode ListMembers(Mat A, const Nodes *nodes, const Place places[
   PetscCall(MatGetLocalSize(A, &rows, NULL));
   PetscCall(CsrBuilderCreate(CommOf(A), rows, nodes->count, rows, rows, &builder));
   for (PetscInt i = 0; i < rows; i++) {
-    const PetscInt node = NodeOfRow(nodes, i), slot = nodes->interleaved ? i % nodes->size : nodes->slot[i];
+    const PetscInt node = NodeOfRow(nodes, i);
 
-    if (node >= 0) CsrBuilderAdd(&builder, places[node].leader, (PetscReal)(places[node].distance * nodes->size + slot));
+    if (node >= 0) CsrBuilderAdd(&builder, places[node].leader, (PetscReal)places[node].distance);
     CsrBuilderCloseRow(&builder);
   }
   PetscCall(CsrBuilderFinish(&builder, &leaders));
@@ -216,6 +216,10 @@ static PetscErrorCode ListRows(Mat members, const Nodes *nodes, IS *order, Petsc
       rows[next++] = CsrViewGlobalColumn(&view, entry.column);
     }
     PetscCall(PetscSortIntWithArray(next - begin, keys + begin, rows + begin));
+    for (PetscInt k = begin, end = begin; k < next; k = end) { /* in a ring, two nodes are equally far from the leader */
+      while (end < next && keys[end] == keys[k]) end++;
+      PetscCall(PetscSortInt(end - k, rows + k));
+    }
     if (next > begin) (*start)[++*count] = next;
   }
   for (PetscInt i = 0; i < view.columns; i++) {

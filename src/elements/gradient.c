@@ -229,13 +229,37 @@ static PetscErrorCode FindGradients(Search *self, Mat *transpose)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Row by row, on the gradient of a rough potential. */
+static PetscErrorCode KeepsGradient(const System *system, PetscBool *keeps)
+{
+  PetscReal largest;
+  Vec       potential, gradient, curl;
+
+  PetscFunctionBegin;
+  PetscCall(BulkVecsFor(system->elements.gradient, &potential, &gradient));
+  PetscCall(BulkVecLike(gradient, &curl));
+  PetscCall(FillWithNoise(potential, 1));
+  PetscCall(MatMult(system->elements.gradient, potential, gradient));
+  PetscCall(MatMult(system->A, gradient, curl));
+  PetscCall(VecPointwiseDivide(curl, curl, system->diagonal));
+  PetscCall(VecNorm(curl, NORM_INFINITY, &largest));
+  *keeps = (PetscBool)(largest <= PROBE_AGREEMENT);
+  PetscCall(VecDestroy(&potential));
+  PetscCall(VecDestroy(&gradient));
+  PetscCall(VecDestroy(&curl));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Leaves the result in system->elements. New values need a new proof, since they may give A a mass term. */
 PetscErrorCode SystemFindGradient(System *system)
 {
-  Search self = {.size = 0};
-  Mat    transpose;
+  Search    self  = {.size = 0};
+  PetscBool keeps = PETSC_FALSE;
+  Mat       transpose;
 
   PetscFunctionBegin;
+  if (system->elements.gradient && system->sameCoupling) PetscCall(KeepsGradient(system, &keeps));
+  if (keeps) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatDestroy(&system->elements.gradient));
   PetscCall(CsrViewOpen(system->D, &self.D));
   PetscCall(OverlapCreate(&self.D, system->A, &self.A));

@@ -77,6 +77,15 @@ PetscErrorCode GaugeSetUp(Gauge *self, const System *system, const Plan *plan, c
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* For new values of A alone, with the same gradient. */
+PetscErrorCode GaugeRefresh(Gauge *self, const System *system, const char **refusal)
+{
+  PetscFunctionBegin;
+  PetscCall(BlockMGRefresh(&self->edgeLevels, self->edgeCycle, system->A));
+  *refusal = self->edgeLevels.failed ? "a level could not be set up" : NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Replaces a right-hand side by the solution. The multipliers take the load's gradient part, and a gradient then meets the gauge. */
 PetscErrorCode GaugeApply(Gauge *self, const System *system, Vec pair[FIELD_COUNT])
 {

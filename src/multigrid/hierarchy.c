@@ -46,6 +46,7 @@ static PetscErrorCode CompleteOperator(Level *level, PetscInt depth, PetscBool s
   PetscFunctionBegin;
   facts->peclet = 0;
   op->kernels   = plan->kernels;
+  op->sameCells = sameCells;
   op->band      = (PetscBool)(plan->band && (depth || !plan->cycle.bandless));
   op->sharesB   = (PetscBool)(plan->cycle.linear && !depth); /* where A takes most of a sweep's time */
   op->shift     = PlanIluShift(&plan->cycle, depth);

@@ -1,7 +1,7 @@
 #include "elements/cells.h"
 #include "multigrid/hybrid.h"
 #include "plan/thresholds.h"
-#include "sparse/builder.h"
+#include "sparse/recipe.h"
 #include "sys/bulk.h"
 #include "sys/object.h"
 #include "system/nullspace.h"
@@ -12,7 +12,10 @@
 static const PetscReal tolerance = 1e-3 * PETSC_SQRT_MACHINE_EPSILON;
 enum { MOST_STEPS = 300 };
 
+/* The first two depend on B alone. */
 enum { SHARE, JUMP, RESPONSE, GRADIENT, MATRICES };
+
+static const char noCells[] = "A is no sum of definite matrices on its cells";
 
 PetscErrorCode HybridReset(Hybrid *self)
 {
@@ -23,6 +26,7 @@ PetscErrorCode HybridReset(Hybrid *self)
   PetscCall(MatDestroy(&self->jump));
   PetscCall(MatDestroy(&self->response));
   PetscCall(MatDestroy(&self->gradient));
+  PetscCall(MatDestroy(&self->faces));
   PetscCall(PairDestroy(self->inverse));
   PetscCall(VecDestroy(&self->load));
   PetscCall(VecDestroy(&self->flux));
@@ -31,8 +35,8 @@ PetscErrorCode HybridReset(Hybrid *self)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Appends the rows of one cell's fluxes. `schur` comes as its entry of C, and leaves as the inverse of its Schur complement. */
-static void EliminateCell(const Cells *cells, PetscInt c, CsrBuilder builders[MATRICES], PetscScalar *schur)
+/* Appends the rows of one cell's fluxes, to those builders `from` one on. `schur` comes as its entry of C, and leaves as the inverse of its Schur complement. */
+static void EliminateCell(const Cells *cells, PetscInt c, int from, CsrBuilder builders[MATRICES], PetscScalar *schur)
 {
   const Cell    *cell              = &cells->cell[c];
   const PetscInt first             = builders[RESPONSE].row;
@@ -49,11 +53,11 @@ static void EliminateCell(const Cells *cells, PetscInt c, CsrBuilder builders[MA
   for (PetscInt a = 0; a < cell->count; a++) {
     const PetscInt face = cell->face[a], global = CsrViewGlobalColumn(&cells->D, face);
 
-    CsrBuilderAdd(&builders[SHARE], global, 1 / (PetscReal)PetscMax(cells->sides[face], 1));
-    if (cells->sides[face] == 2) CsrBuilderAdd(&builders[JUMP], global, cell->coupling[a]);
+    if (from == SHARE) CsrBuilderAdd(&builders[SHARE], global, 1 / (PetscReal)PetscMax(cells->sides[face], 1));
+    if (from == SHARE && cells->sides[face] == 2) CsrBuilderAdd(&builders[JUMP], global, cell->coupling[a]);
     for (PetscInt b = 0; b < cell->count; b++) CsrArraysAdd(&builders[RESPONSE].owned, first + b, inverse[a][b] - drive[a] * drive[b] * *schur);
     CsrArraysAdd(&builders[GRADIENT].owned, c, -drive[a] * *schur);
-    for (int m = 0; m < MATRICES; m++) CsrBuilderCloseRow(&builders[m]);
+    for (int m = from; m < MATRICES; m++) CsrBuilderCloseRow(&builders[m]);
   }
 }
 
@@ -61,19 +65,24 @@ static PetscErrorCode EliminateCells(Hybrid *self, const System *system, const C
 {
   const CsrView *D      = &cells->D;
   const PetscInt fluxes = D->owned.start[D->rows] + D->ghost.start[D->rows], columns[] = {D->columns, D->columns, fluxes, D->rows};
-  Mat           *results[] = {&self->share, &self->jump, &self->response, &self->gradient};
+  Mat           *results[]           = {&self->share, &self->jump, &self->response, &self->gradient};
+  const Mat      inputs[MOST_INPUTS] = {system->D};
+  const int      from                = self->jump ? RESPONSE : SHARE;
   CsrBuilder     builders[MATRICES];
   PetscScalar   *values;
 
   PetscFunctionBegin;
-  for (int m = 0; m < MATRICES; m++)
-    PetscCall(CsrBuilderCreate(system->comm, fluxes, columns[m], (m == RESPONSE ? MOST_FACES : 1) * fluxes, D->ghost.start[D->rows], &builders[m]));
-  PetscCall(SystemCreateVecs(system, self->inverse));
-  if (system->C) PetscCall(MatGetDiagonal(system->C, self->inverse[MULTIPLIER]));
+  for (int m = from; m < MATRICES; m++) {
+    PetscCall(CsrBuilderReopen(*results[m], inputs, &builders[m]));
+    if (!builders[m].reopened)
+      PetscCall(CsrBuilderCreate(system->comm, fluxes, columns[m], (m == RESPONSE ? MOST_FACES : 1) * fluxes, D->ghost.start[D->rows], &builders[m]));
+  }
+  if (!self->inverse[PRIMAL]) PetscCall(SystemCreateVecs(system, self->inverse));
+  PetscCall(system->C ? MatGetDiagonal(system->C, self->inverse[MULTIPLIER]) : VecZeroEntries(self->inverse[MULTIPLIER]));
   PetscCall(VecGetArray(self->inverse[MULTIPLIER], &values));
-  for (PetscInt c = 0; c < D->rows; c++) EliminateCell(cells, c, builders, &values[c]);
+  for (PetscInt c = 0; c < D->rows; c++) EliminateCell(cells, c, from, builders, &values[c]);
   PetscCall(VecRestoreArray(self->inverse[MULTIPLIER], &values));
-  for (int m = 0; m < MATRICES; m++) PetscCall(CsrBuilderFinish(&builders[m], results[m]));
+  for (int m = from; m < MATRICES; m++) PetscCall(CsrBuilderDeliver(&builders[m], inputs, results[m]));
   PetscCall(VecCopy(system->diagonal, self->inverse[PRIMAL]));
   PetscCall(VecGetArray(self->inverse[PRIMAL], &values));
   for (PetscInt i = 0; i < D->columns; i++) values[i] = cells->sides[i] ? 0 : 1 / values[i];
@@ -81,16 +90,26 @@ static PetscErrorCode EliminateCells(Hybrid *self, const System *system, const C
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateSolver(Hybrid *self, const System *system, const Plan *plan)
+/* Creates or updates the system for the faces' pressures, if A is a sum over cells. */
+static PetscErrorCode FormFaces(Hybrid *self, const System *system, PetscBool *found)
 {
-  Mat faces = NULL;
-  PC  cycle;
+  Cells cells;
 
   PetscFunctionBegin;
-  PetscCall(CoarseOperator(self->jump, self->response, self->jump, &faces));
+  PetscCall(CellsCreate(system, &cells, found));
+  if (*found) PetscCall(EliminateCells(self, system, &cells));
+  PetscCall(CellsDestroy(&cells));
+  if (*found) PetscCall(CoarseOperator(self->jump, self->response, self->jump, &self->faces));
   self->levels.shift = system->nullCount ? nullSpaceShift : 0;
-  PetscCall(BlockMGCreatePrivate(&self->levels, faces, NULL, plan, &cycle));
-  PetscCall(MatDestroy(&faces));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateSolver(Hybrid *self, const System *system, const Plan *plan)
+{
+  PC cycle;
+
+  PetscFunctionBegin;
+  PetscCall(BlockMGCreatePrivate(&self->levels, self->faces, NULL, plan, &cycle));
   if (!cycle) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(KSPCreate(system->comm, &self->solver));
   PetscCall(KSPSetOptionsPrefix(self->solver, "gmesor_private_"));
@@ -106,17 +125,28 @@ static PetscErrorCode CreateSolver(Hybrid *self, const System *system, const Pla
 PetscErrorCode HybridSetUp(Hybrid *self, const System *system, const Plan *plan, const char **refusal)
 {
   PetscBool found = PETSC_FALSE;
-  Cells     cells;
 
   PetscFunctionBegin;
-  PetscCall(CellsCreate(system, &cells, &found));
-  if (found) PetscCall(EliminateCells(self, system, &cells));
-  PetscCall(CellsDestroy(&cells));
+  PetscCall(FormFaces(self, system, &found));
   if (found) PetscCall(CreateSolver(self, system, plan));
-  *refusal = !found ? "A is no sum of definite matrices on its cells" : !self->solver ? "the system does not coarsen" : NULL;
+  *refusal = !found ? noCells : !self->solver ? "the system does not coarsen" : NULL;
   if (*refusal) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(BulkVecsFor(self->jump, &self->pressure, &self->load));
   PetscCall(BulkVecsFor(self->jump, &self->mismatch, &self->flux));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For new values of A and C. */
+PetscErrorCode HybridRefresh(Hybrid *self, const System *system, const char **refusal)
+{
+  PetscBool found = PETSC_FALSE;
+  PC        cycle;
+
+  PetscFunctionBegin;
+  PetscCall(FormFaces(self, system, &found));
+  PetscCall(KSPGetPC(self->solver, &cycle));
+  if (found) PetscCall(BlockMGRefresh(&self->levels, cycle, self->faces));
+  *refusal = !found ? noCells : self->levels.failed ? "a level could not be set up" : NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -9,6 +9,7 @@
 typedef struct {
   Mat     share, jump;          /* from the faces to each cell's fluxes: with weights that sum to 1, and with opposite signs */
   Mat     response, gradient;   /* of those fluxes to their load, and to the source of their cell */
+  Mat     faces;                /* the system for the pressures there */
   Vec     inverse[FIELD_COUNT]; /* the rest of the cells' inverse, and that of the faces with no cell */
   Vec     load, flux, mismatch, pressure;
   BlockMG levels;
@@ -16,5 +17,6 @@ typedef struct {
 } Hybrid;
 
 PetscErrorCode HybridSetUp(Hybrid *self, const System *system, const Plan *plan, const char **refusal);
+PetscErrorCode HybridRefresh(Hybrid *self, const System *system, const char **refusal);
 PetscErrorCode HybridApply(Hybrid *self, const System *system, Vec pair[FIELD_COUNT]);
 PetscErrorCode HybridReset(Hybrid *self);

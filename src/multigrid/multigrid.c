@@ -114,6 +114,24 @@ static PetscErrorCode CreatePCMG(Multigrid *self, PC owner, const char infix[], 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* On edges or on faces. Either keeps its transfers while B keeps its values. */
+static PetscErrorCode SetUpOwnCycle(Multigrid *self, const System *system, const Plan *plan, PetscBool sameStructure, const char **refusal)
+{
+  const PetscBool edges  = (PetscBool)(plan->cycle.own == OWN_CYCLE_EDGES);
+  const PetscBool exists = (PetscBool)(edges ? self->gauge.gradient == system->elements.gradient : self->hybrid.solver != NULL);
+
+  PetscFunctionBegin;
+  self->refreshed = (PetscBool)(exists && sameStructure && system->sameCoupling);
+  if (self->refreshed) PetscCall(edges ? GaugeRefresh(&self->gauge, system, refusal) : HybridRefresh(&self->hybrid, system, refusal));
+  else {
+    PetscCall(MultigridReset(self));
+    PetscCall(SystemCreateVecs(system, self->pair));
+    PetscCall(edges ? GaugeSetUp(&self->gauge, system, plan, refusal) : HybridSetUp(&self->hybrid, system, plan, refusal));
+  }
+  if (*refusal) PetscCall(MultigridReset(self));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Records in the plan what it chose level by level. `refusal` is NULL, or says why the cycle is of no use; nothing is kept then. */
 PetscErrorCode MultigridSetUp(Multigrid *self, PC owner, const char infix[], System *system, Plan *plan, PetscBool sameStructure,
                               const char **refusal)
@@ -124,14 +142,10 @@ PetscErrorCode MultigridSetUp(Multigrid *self, PC owner, const char infix[], Sys
   PetscBool       usable = PETSC_TRUE, affordable = PETSC_TRUE, failed = PETSC_FALSE;
 
   PetscFunctionBegin;
-  self->refreshed = (PetscBool)(!fresh && !plan->cycle.own);
-  if (!self->refreshed || self->mg) plan->finestOnly = PETSC_FALSE;
+  self->refreshed = (PetscBool)!fresh;
+  if (fresh || self->mg || plan->cycle.own) plan->finestOnly = PETSC_FALSE;
   if (plan->cycle.own) {
-    PetscCall(MultigridReset(self));
-    PetscCall(SystemCreateVecs(system, self->pair));
-    PetscCall(plan->cycle.own == OWN_CYCLE_EDGES ? GaugeSetUp(&self->gauge, system, plan, refusal)
-                                                 : HybridSetUp(&self->hybrid, system, plan, refusal));
-    if (*refusal) PetscCall(MultigridReset(self));
+    PetscCall(SetUpOwnCycle(self, system, plan, sameStructure, refusal));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   if (fresh) {

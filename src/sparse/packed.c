@@ -145,9 +145,9 @@ UNROLLED void CopySlices(Shape shape, PetscBool single, int lanes, CsrPart part,
 
   for (size_t slice = 0; slice < (size_t)matrix.lower.count && (lanes == 1 || IsSmallShape(shape)); slice++) {
     CopySide(shape, single, lanes, BEFORE, slice, part, length, factor, matrix.lower);
-    if (HeightOf(shape) != WidthOf(shape) || !matrix.diagonal) continue;
+    if (HeightOf(shape) != WidthOf(shape) || !matrix.upper.start) continue;
     CopySide(shape, single, lanes, AFTER, slice, part, length, factor, matrix.upper);
-    for (int lane = lanes - 1; lane >= 0; lane--)
+    for (int lane = lanes - 1; lane >= 0 && matrix.diagonal; lane--)
       if (!CopyDiagonal(shape, single, slice * lanes + lane, part, length, inverts, damping, factor, &matrix)) *fits = PETSC_FALSE;
   }
 }
@@ -181,7 +181,7 @@ static void Fill(const CsrPart *part, int32_t length[][SIDES], const PetscScalar
   CopyAllSlices(part, length, (PetscBool)(matrix->layout == LAYOUT_SWEEPS), damping, matrix, fits);
   if (!matrix->single || !*fits) return;
   *fits = AreInRange(step * (size_t)lower->start[lower->count], (const float *)lower->value);
-  if (matrix->diagonal && *fits) *fits = AreInRange(step * (size_t)matrix->upper.start[lower->count], (const float *)matrix->upper.value);
+  if (matrix->upper.start && *fits) *fits = AreInRange(step * (size_t)matrix->upper.start[lower->count], (const float *)matrix->upper.value);
   if (matrix->diagonal && *fits) *fits = AreInRange(step * (size_t)lower->count, (const float *)matrix->diagonal);
 }
 
@@ -228,6 +228,24 @@ PetscErrorCode PackedCreate(Shape shape, PetscInt rows, const CsrPart *part, Lay
   Fill(part, slices.length, damping, matrix, fits);
   PetscCall(PetscFree(slices.length));
   if (!*fits) PetscCall(PackedDestroy(matrix));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Makes room for the first and the last so many blocks of each row, in the natural order, and takes over `length`. PackedRefill() fills it. */
+PetscErrorCode PackedCreateEnds(Shape shape, PetscInt rows, int32_t (*length)[SIDES], PetscReal unit, PackedMatrix *matrix)
+{
+  PetscFunctionBegin;
+  *matrix =
+    (PackedMatrix){.single = (PetscBool)(unit > 0), .unit = unit > 0 ? unit : 1, .nodes = (int32_t)rows, .layout = LAYOUT_ROWS, .length = length};
+  for (int side = 0; side < SIDES; side++) {
+    PackedRows *packed = side == BEFORE ? &matrix->lower : &matrix->upper;
+
+    *packed = (PackedRows){.shape = shape, .lanes = 1, .count = (int32_t)rows};
+    PetscCall(BulkCalloc(rows + 1, &packed->start));
+    for (PetscInt i = 0; i < rows; i++) packed->start[i + 1] = packed->start[i] + length[i][side];
+    PetscCall(AllocatePadded((size_t)packed->start[rows], sizeof(int32_t), &packed->column));
+    PetscCall(AllocatePadded((size_t)packed->start[rows] * (size_t)ValuesOf(shape), EntrySize(matrix->single), &packed->value));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

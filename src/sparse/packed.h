@@ -48,6 +48,7 @@ PetscReal      PackedUnit(const CsrView *view);
 PetscBool      InvertSingleBlock(Shape shape, const float block[], float inverse[]);
 PetscErrorCode PackedCreate(Shape shape, PetscInt rows, const CsrPart *part, Layout layout, PetscReal unit, const PetscScalar damping[],
                             PackedMatrix *matrix, PetscBool *fits);
+PetscErrorCode PackedCreateEnds(Shape shape, PetscInt rows, int32_t (*length)[SIDES], PetscReal unit, PackedMatrix *matrix);
 PetscErrorCode PackedRefill(const CsrPart *part, PetscReal unit, const PetscScalar damping[], PackedMatrix *matrix, PetscBool *fits);
 PetscErrorCode PackedUnpack(const PackedMatrix *matrix, PetscBool rounded, CsrArrays *rows);
 PetscErrorCode PackedDestroy(PackedMatrix *matrix);
