@@ -31,7 +31,8 @@ def fastest_peer(launcher: Launcher, case: Case, script: Script, steps: int) -> 
     name, best = "", None
     for peer in sorted(peers(case, 1), key=lambda peer: peer.name != "MUMPS"):
         for note, extra in ways:
-            result = run(launcher, case, f"-steps {steps} {script.options} {peer.options} -ksp_max_it 200 {extra}", best["seconds"] if best else FIRST_LIMIT)
+            options = f"-steps {steps} {script.options} {peer.options} -ksp_max_it 200 {extra}"
+            result = run(launcher, case, options, best["seconds"] if best else FIRST_LIMIT)
             if result and (not best or result["seconds"] < best["seconds"]):
                 name, best = peer.name + note, result
     return name, best

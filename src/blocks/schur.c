@@ -7,7 +7,6 @@
 #include "sparse/pieces.h"
 #include "sparse/probe.h"
 #include "sparse/product.h"
-
 #include "sparse/view.h"
 #include "sys/bulk.h"
 #include "sys/log.h"

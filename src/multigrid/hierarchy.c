@@ -161,7 +161,6 @@ static PetscErrorCode FormCoarseBlocks(Level *level, PetscInt depth, const Cycle
     /* A stabilisation carries the squared mesh size, which a Galerkin product leaves at its fine value. */
     if (plan->coarseC == COARSE_C_RESCALED) PetscCall(MatScale(coarse->C, 4));
   } else PetscCall(MatDestroy(&coarse->C));
-
   for (int s = 0; s < STEP_COUNT && !held; s++) PetscCall(MatDestroy(&level->steps[s]));
   for (int b = 0; b < 2 && held; b++) PetscCall(StoredHold(b ? coarse->D : coarse->B));
   PetscFunctionReturn(PETSC_SUCCESS);

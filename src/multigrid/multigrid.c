@@ -71,7 +71,7 @@ static PetscErrorCode MeasureCycle(Multigrid *self, const System *system, PetscI
 /*
   The sweeps are safe on a Hermitian system. On another they can diverge on the coarse levels, which a few cycles reveal. A cycle with
   ILU magnifies a few modes even where it serves a Krylov method well, so it is refused only if it explodes at once.
- New values do not repeat that trial, as the first step of a solve shows as much.
+  New values do not repeat that trial, as the first step of a solve shows as much.
 */
 static PetscErrorCode TryCycle(Multigrid *self, const System *system, const Plan *plan, PetscBool failed, const char **refusal)
 {

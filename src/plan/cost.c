@@ -60,7 +60,6 @@ PetscReal ProductWork(const BlockFacts *whole)
 /* Of one iteration under the plan. */
 PetscReal PlanStepWork(const SystemFacts *facts, const Plan *plan)
 {
-
   PetscReal work = IterationWork(facts, (PetscBool)(plan->method == METHOD_MULTIGRID));
 
   if (plan->method == METHOD_FACTORISATION) return FactorSolveWork(&facts->whole);
@@ -73,7 +72,6 @@ PetscReal PlanStepWork(const SystemFacts *facts, const Plan *plan)
 /* Of the factorisations that its set-up makes, but for those of coarsest levels. */
 PetscReal PlanFactorWork(const SystemFacts *facts, const Plan *plan)
 {
-
   PetscReal works[] = {plan->method == METHOD_FACTORISATION ? FactorWork(&facts->whole, 0) : 0, 0, 0}, sum = 0;
 
   for (int f = 0; f < FIELD_COUNT && plan->method == METHOD_BLOCKS; f++)

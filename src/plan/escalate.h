@@ -6,10 +6,9 @@
 
 /* In applications of the preconditioner. */
 typedef struct {
-  PetscReal spent;     /* under this plan, in this solve */
-  PetscReal predicted; /* still to come; PETSC_MAX_REAL when the plan has failed */
-  PetscReal allowed;   /* by the KSP's limit */
-
+  PetscReal      spent;        /* under this plan, in this solve */
+  PetscReal      predicted;    /* still to come; PETSC_MAX_REAL when the plan has failed */
+  PetscReal      allowed;      /* by the KSP's limit */
   PCFailedReason setUpFailure; /* if it failed there, and not in a solve */
 } Progress;
 

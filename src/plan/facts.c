@@ -237,10 +237,9 @@ PetscErrorCode MeasureSystem(const System *system, PCGMESORKernels kernels, Pets
     if (facts->carried) PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(MatGetSize(system->B, &primal, &multipliers));
-  *facts = (SystemFacts){.primal      = (PetscReal)primal,
-                         .multipliers = (PetscReal)multipliers,
-                         .assembled   = system->assembled,
-
+  *facts = (SystemFacts){.primal             = (PetscReal)primal,
+                         .multipliers        = (PetscReal)multipliers,
+                         .assembled          = system->assembled,
                          .hasC               = (PetscBool)(system->C != NULL),
                          .hasMassMatrix      = (PetscBool)(system->P22 != NULL),
                          .operatorHasEntries = (PetscBool)(system->described.id != 0),

@@ -77,7 +77,6 @@ WholePlan LadderDescribe(const SystemFacts *facts, const Escalation *escalation)
   Rung      next;
 
   if (facts->zeroDiagonal && plan.rung != RUNG_REGULARISED) plan.how.narrow = PETSC_FALSE; /* MUMPS knows better where pivots come in pairs */
-
   if (plan.rung == RUNG_NODAL) {
     plan.ofOperator = plan.how.undelayed = PETSC_TRUE;
     plan.how.cholesky                    = (PetscBool)!PetscDefined(USE_COMPLEX);

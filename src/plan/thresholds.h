@@ -146,7 +146,6 @@ static const PetscReal analysisBytes = 50;
 
 /* The bytes that it takes to read the blocks again, for each entry and each row. */
 static const PetscReal restoredEntryBytes = 28, restoredRowBytes = 200;
-
 /* To take new values in place needs about as many again. The free memory must hold them this many times. */
 static const PetscReal refillRoom = 4;
 /* CHOLMOD is not asked for its memory, so the estimate must fit this many times. */

@@ -8,7 +8,6 @@
 #include "sparse/combine.h"
 #include "sparse/kernel.h"
 #include "sparse/recipe.h"
-
 #include "sparse/singleilu.h"
 #include "sparse/work.h"
 #include "sys/bulk.h"

@@ -79,7 +79,6 @@ static PetscErrorCode CreateBuffers(CsrView *view, Kernel *kernel)
 
   PetscCall(BulkMalloc(border->count, &kernel->borderLanes));
   for (int32_t k = 0; k < border->count; k++) kernel->borderLanes[k] = kernel->owned.lane[border->list[k]];
-
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -96,7 +96,6 @@ static PetscErrorCode Search(Action action, void *data, Vec inverseDiagonal, Vec
   PetscCall(VecGetSize(eigenvector, &size));
   *radius = size ? 0 : 1;
   if (!size) PetscFunctionReturn(PETSC_SUCCESS);
-
   PetscCall(BalancedCreate(action, data, inverseDiagonal, &self));
   PetscCall(BulkVecLike(eigenvector, &start));
   PetscCall(FillWithNoise(start, 10));
@@ -116,7 +115,6 @@ static PetscErrorCode Search(Action action, void *data, Vec inverseDiagonal, Vec
   PetscCall(EPSDestroy(&eps));
   PetscCall(VecDestroy(&start));
   PetscCall(BalancedDestroy(&self));
-
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -63,7 +63,7 @@ UNROLLED void DiffusePart(Shape shape, const CsrPart *part, const PetscInt names
 }
 
 /*
- Creates or updates a copy with diffusion along each link, of this many times the skew part there. An amount of 1 is first-order upwinding.
+  Creates or updates a copy with diffusion along each link, of this many times the skew part there. An amount of 1 is first-order upwinding.
   The diagonal is then multiplied by `dominance`.
 */
 PetscErrorCode Upwind(Mat A, PetscReal amount, PetscReal dominance, Mat *upwinded)
@@ -74,7 +74,6 @@ PetscErrorCode Upwind(Mat A, PetscReal amount, PetscReal dominance, Mat *upwinde
 
   PetscFunctionBegin;
   PetscCall(CsrViewOpenNodes(A, &view));
-
   const Shape shape = view.shape;
 
   PetscCall(CsrBuilderReopen(*upwinded, inputs, &builder));

@@ -33,11 +33,10 @@ typedef struct {
 } PartMap;
 
 typedef struct Gather {
-  BlockMap block[BLOCK_COUNT];
-  PetscInt pieces[MATRIX_COUNT];
-  PartMap *parts[MATRIX_COUNT]; /* PARTS for each piece */
-
-  unsigned char *coupled; /* work space, for each row of one field */
+  BlockMap       block[BLOCK_COUNT];
+  PetscInt       pieces[MATRIX_COUNT];
+  PartMap       *parts[MATRIX_COUNT]; /* PARTS for each piece */
+  unsigned char *coupled;             /* work space, for each row of one field */
 } Gather;
 
 static inline Mat SystemBlock(const System *system, int block)
