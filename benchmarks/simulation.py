@@ -28,7 +28,8 @@ def run(launcher: Launcher, case: Case, options: str, limit: float = FIRST_LIMIT
 def fastest_peer(launcher: Launcher, case: Case, script: Script, steps: int) -> tuple[str, Optional[Result]]:
     """The factorisations come first, as they end soonest if they lose."""
     ways = [(", POD", "-ksp_guess_type pod"), ("", "")] if script.one_matrix else [(", kept", f"-lag {steps}"), (", lag 4", "-lag 4"), ("", "")]
-    name, best = "", None
+    name = ""
+    best: Optional[Result] = None
     for peer in sorted(peers(case, 1), key=lambda peer: peer.name != "MUMPS"):
         for note, extra in ways:
             options = f"-steps {steps} {script.options} {peer.options} -ksp_max_it 200 {extra}"

@@ -195,7 +195,7 @@ static PetscErrorCode CompareActions(Mat got, Mat expected, double *error)
 /* One program passes through all the times. The other has the same transfers, and forms the last levels without a recipe. */
 static PetscErrorCode Test(Case test)
 {
-  Program       stepwise = {NULL}, direct = {NULL};
+  Program       stepwise = {.K = NULL}, direct = {.K = NULL};
   Outcome       outcomes[2];
   PetscObjectId ids = 0;
   double        errors[2];

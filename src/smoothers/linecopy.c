@@ -216,8 +216,8 @@ static PetscErrorCode CopyMatrix(Lines *self, Mat A)
 /* It moves whole blocks, if those are the nodes. */
 static PetscErrorCode CreatePermutation(Mat A, Chains *chains)
 {
-  static const PetscScalar ones[LARGEST_NODE] = {1, 1, 1};
-  const PetscInt           size               = HeightOf(chains->shape) == chains->nodeSize ? chains->nodeSize : 1;
+  static const PetscScalar ones[LARGEST_BLOCK] = {1, 1, 1};
+  const PetscInt           size                = HeightOf(chains->shape) == chains->nodeSize ? chains->nodeSize : 1;
   const PetscInt          *order;
   PetscInt                 rows, columns;
   CsrBuilder               builder;

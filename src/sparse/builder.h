@@ -8,8 +8,8 @@ typedef struct {
   MPI_Comm  comm;
   Shape     shape;
   PetscInt  rows, columns, firstColumn, row;
-  CsrArrays owned, ghost; /* ghost columns are global */
   PetscBool reopened;     /* on the arrays of a matrix; see sparse/recipe.h */
+  CsrArrays owned, ghost; /* ghost columns are global */
 } CsrBuilder;
 
 static inline void CsrArraysAdd(CsrArrays *arrays, PetscInt column, PetscScalar value)

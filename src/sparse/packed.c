@@ -273,7 +273,7 @@ static void UnpackBlock(const PackedMatrix *matrix, PetscInt column, const void 
     if (value != 0) needed = PETSC_TRUE;
   }
   rows->column[rows->count] = column;
-  rows->count += needed;
+  rows->count += needed ? 1 : 0;
 }
 
 /* Creates the rows of a matrix in single precision that has them all. They are `rounded` or in full precision. */

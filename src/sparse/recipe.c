@@ -93,7 +93,7 @@ PetscErrorCode CsrBuilderReopen(Mat result, const Mat inputs[MOST_INPUTS], CsrBu
   if (!globalColumns) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StoredGet(result, &stored));
   *builder =
-    (CsrBuilder){CommOf(result), stored->shape, stored->rows, stored->columns, stored->firstColumn, 0, stored->owned, stored->ghost, PETSC_TRUE};
+    (CsrBuilder){CommOf(result), stored->shape, stored->rows, stored->columns, stored->firstColumn, 0, PETSC_TRUE, stored->owned, stored->ghost};
   builder->ghost.column = (PetscInt *)globalColumns;
   builder->owned.count = builder->ghost.count = 0;
   builder->owned.capacity = builder->ghost.capacity = PETSC_MAX_INT;

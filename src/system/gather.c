@@ -68,8 +68,10 @@ static PetscErrorCode MapToLift(Walk *self, PetscInt i, int part, PetscInt entry
 /* An entry in row a of a node, and in a column of field g. */
 UNROLLED PetscErrorCode MapToBlock(int width, Walk *self, int g, PetscInt node, int a, int part, PetscInt entry, PetscInt column)
 {
-  const CsrView *view  = &self->views[g];
-  BlockMap      *map   = self->maps[g];
+  const CsrView *view = &self->views[g];
+  BlockMap      *map  = self->maps[g];
+
+  if (!map) return Append(&self->parts[part].zeros, entry);
   const PetscInt other = column / width, local = other - view->firstColumn;
   const int      c = (int)(column % width);
   PetscInt       k = part == GHOST ? FindGhost(view, node, other) : self->mark[g][local];
@@ -103,7 +105,6 @@ UNROLLED PetscErrorCode MapRow(int size, Walk *self, int f, PetscInt node, int a
 
       if (there.block == DECOUPLED) code = self->matrix == OPERATOR ? MapToLift(self, i, part, k, there.column) : PETSC_SUCCESS;
       else if (!self->reads[f][there.block]) continue;
-      else if (!self->maps[there.block]) code = Append(&self->parts[part].zeros, k);
       else if (there.block == PRIMAL) code = MapToBlock(size, self, PRIMAL, node, a, part, k, there.column);
       else code = MapToBlock(1, self, MULTIPLIER, node, a, part, k, there.column);
     }

@@ -206,7 +206,7 @@ static PetscErrorCode FillRest(System *system, Pieces *const pieces[], int *misf
       for (PetscInt k = 0; k < map->zeros.count; k++) zero &= entries[map->zeros.at[k]] == 0;
       for (const PetscInt *pair = map->lifted.at; lift && pair < map->lifted.at + map->lifted.count; pair += 2) {
         (part % PARTS == OWNED ? lift->owned : lift->ghost).value[pair[1]] = entries[pair[0]];
-        *misfit |= PetscIsInfOrNanScalar(entries[pair[0]]);
+        *misfit |= !(PetscAbsScalar(entries[pair[0]]) < PETSC_MAX_REAL);
       }
       for (const PetscInt *pair = map->decoupled.at; pair < map->decoupled.at + map->decoupled.count; pair += 2) {
         system->decoupledInverse[pair[1]] = entries[pair[0]] != 0 ? 1 / entries[pair[0]] : 0;
@@ -333,7 +333,7 @@ static PetscErrorCode RefillFromPieces(System *system, const FieldRequest *reque
   if (found[MISFIT] == 0) PetscCall(Conclude(system, amat, pmat, found));
   if (!system->refilled) {
     PetscCall(PetscInfo(pmat, "The new values do not fit the pattern of the blocks, which are read anew\n"));
-    for (int b = 0; b < BLOCK_P22; b++)
+    for (int b = 0; b < BLOCK_P22 && system->gather; b++)
       if (found[OUTGROWN + b] > 0) PetscCall(KeepZeros(system, b, &mended));
     if (!isNew || mended) PetscFunctionReturn(PETSC_SUCCESS);
     RestBegin(&system->refillRest, 1);
