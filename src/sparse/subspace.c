@@ -36,7 +36,6 @@ static PetscErrorCode Orthonormalise(Subspace *self, PetscInt j, int passes, Pet
   PetscReal   before;
 
   PetscFunctionBegin;
-
   PetscCall(VecNorm(self->images[j], NORM_2, &before));
   *length = 0;
   if (PetscIsInfOrNanReal(before)) PetscFunctionReturn(PETSC_SUCCESS);
