@@ -79,8 +79,10 @@ PetscErrorCode FetchRows(const CsrView *view, PetscSF wanted, CsrArrays *rows)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sends a row for each ghost column of a distributed view to its owner. Creates a row for each owned column, of all that came for it.
- Unless `way` is NULL, it can bring other values of the same blocks. */
+/*
+  Sends a row for each ghost column of a distributed view to its owner. Creates a row for each owned column, of all that came for it.
+  Unless `way` is NULL, it can bring other values of the same blocks.
+*/
 PetscErrorCode ReturnRows(CsrView *view, Shape shape, const CsrArrays *ghostRows, CsrArrays *rows, PetscSF *way)
 {
   const PetscInt *senders;
