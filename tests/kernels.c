@@ -2,6 +2,7 @@
 #include "smoothers/lines.h"
 #include "sparse/aij.h"
 #include "sparse/combine.h"
+#include "sparse/copies.h"
 #include "sparse/exchange.h"
 #include "sparse/kernel.h"
 #include "sparse/product.h"
@@ -235,6 +236,8 @@ static PetscErrorCode TestRepeatedProducts(Block inner, Block outer, PetscInt no
 
     PetscCall(MatDiagonalScale(A, scale, NULL));
     PetscCall(MatDiagonalScale(stored[0], scale, NULL));
+    if (round == 2) PetscCall(MatDiagonalScale(P, scale, NULL));
+    if (round == 2) PetscCall(MatDiagonalScale(stored[1], scale, NULL));
     PetscCall(WeightedProduct(stored[0], NULL, stored[1], &got[0]));
     PetscCall(GalerkinProduct(stored[1], stored[0], stored[1], &got[1]));
     PetscCall(Combine(2, got[1], got[1], &got[2]));
@@ -261,25 +264,65 @@ static PetscErrorCode TestRepeatedProducts(Block inner, Block outer, PetscInt no
   return 0;
 }
 
-/* The strong links run in rings, in which two nodes are equally far from any start. Sweeps by nodes would need thousands of steps. */
-static PetscErrorCode TestLines(Block block, PCGMESORKernels type)
+/* Four blocks, the last of which is absent, against their own products. The zeros that fill the first become entries. */
+static PetscErrorCode TestJoin(Block block, PetscInt nodes)
 {
-  enum { RING = 10, NODES = 7 * RING };
-  const PetscInt size  = block.height;
-  PetscInt       local = PETSC_DECIDE, count = NODES, first, end;
-  Nodes          nodes = {0};
-  Lines         *lines = NULL;
-  Mat            aij, A;
-  Vec            x, b, found;
-  double         error = 0;
+  const Block shapes[]  = {block, {block.height, 1, 0}, {1, block.width, 0}};
+  double      error     = 0;
+  Mat         stored[4] = {NULL}, aij, joined = NULL;
+  Vec         x[2], image[2], whole[2], expected;
+  Stamp       patterns[4];
+  Stored     *first;
 
-  PetscCall(PetscSplitOwnership(PETSC_COMM_WORLD, &local, &count));
-  PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, local * size, local * size, PETSC_DETERMINE, PETSC_DETERMINE, 15, NULL, 15, NULL, &aij));
+  for (int b = 0; b < 3; b++) {
+    PetscCall(CreateMatrix(PETSC_COMM_WORLD, shapes[b], nodes, &aij));
+    PetscCall(Store(aij, shapes[b], &stored[b]));
+    PetscCall(MatDestroy(&aij));
+  }
+  PetscCall(StoredHold(stored[0]));
+  PetscCall(StoredGet(stored[0], &first));
+  for (int f = 0; f < 2; f++) PetscCall(MatCreateVecs(stored[2 - f], &x[f], &image[1 - f]));
+  for (int round = 0; round < 4; round++) {
+    for (PetscInt v = 0; v < first->owned.count * ValuesOf(first->shape); v++) first->owned.value[v] = 2 * first->owned.value[v] + (round > 1);
+    PetscCall(MatScale(stored[1], 3));
+    PetscCall(JoinBlocks(stored, &joined));
+    PetscCall(StampPattern(joined, &patterns[round]));
+    PetscCall(MatCreateVecs(joined, &whole[0], &whole[1]));
+    PetscCall(VecDuplicate(whole[1], &expected));
+    PetscCall(VecSetRandom(whole[0], NULL));
+    PetscCall(WorkSplit(whole[0], 2, x));
+    PetscCall(MatMult(stored[0], x[0], image[0]));
+    PetscCall(MatMultAdd(stored[1], x[1], image[0], image[0]));
+    PetscCall(MatMult(stored[2], x[0], image[1]));
+    PetscCall(WorkJoin(2, image, expected));
+    PetscCall(MatMult(joined, whole[0], whole[1]));
+    PetscCall(Worsen(whole[1], expected, &error));
+    PetscCall(PairDestroy(whole));
+    PetscCall(VecDestroy(&expected));
+  }
+  PetscCall(Check(error < 1e-14 && patterns[0].state == patterns[1].state && patterns[2].state == patterns[3].state,
+                  "joined copies of %dx%d%s blocks: error %.0e", block.height, block.width, block.diagonal ? " diagonal" : "", error));
+  for (int b = 0; b < 3; b++) PetscCall(MatDestroy(&stored[b]));
+  PetscCall(MatDestroy(&joined));
+  PetscCall(PairDestroy(x));
+  PetscCall(PairDestroy(image));
+  return 0;
+}
+
+enum { RING = 10, RING_NODES = 7 * RING };
+
+/* The strong links run in rings, or across them. */
+static PetscErrorCode FillRings(Block block, int across, Mat aij)
+{
+  const PetscInt    size  = block.height;
+  const PetscScalar along = across ? -1 : -1000, links[] = {2004, along, along, -1001 - along, -1001 - along};
+  PetscInt          first, end;
+
   PetscCall(MatGetOwnershipRange(aij, &first, &end));
   for (PetscInt i = first; i < end; i++) {
     const PetscInt node = i / size, ring = node - node % RING;
-    const PetscInt others[] = {node, ring + (node + 1) % RING, ring + (node + RING - 1) % RING, (node + RING) % NODES, (node + NODES - RING) % NODES};
-    const PetscScalar links[] = {2004, -1000, -1000, -1, -1};
+    const PetscInt others[] = {node, ring + (node + 1) % RING, ring + (node + RING - 1) % RING, (node + RING) % RING_NODES,
+                               (node + RING_NODES - RING) % RING_NODES};
 
     for (int k = 0; k < 5 * size; k++)
       if (!block.diagonal || k % size == i % size)
@@ -287,17 +330,37 @@ static PetscErrorCode TestLines(Block block, PCGMESORKernels type)
   }
   PetscCall(MatAssemblyBegin(aij, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(aij, MAT_FINAL_ASSEMBLY));
-  PetscCall(Store(aij, block, &A));
-  PetscCall(StoredHold(A));
-  PetscCall(NodesInterleaved(A, size, &nodes));
+  return 0;
+}
+
+/* In a ring, two nodes are equally far from any start. Sweeps by nodes would need thousands of steps. At last the strong links turn. */
+static PetscErrorCode TestLines(Block block, PCGMESORKernels type)
+{
+  const PetscInt size  = block.height;
+  PetscInt       local = PETSC_DECIDE, count = RING_NODES;
+  Nodes          nodes = {0};
+  Lines         *lines = NULL;
+  Mat            aij, fresh, A = NULL;
+  Vec            x, b, found;
+  double         error = 0;
+
+  PetscCall(PetscSplitOwnership(PETSC_COMM_WORLD, &local, &count));
+  PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, local * size, local * size, PETSC_DETERMINE, PETSC_DETERMINE, 15, NULL, 15, NULL, &aij));
   PetscCall(MatCreateVecs(aij, &x, &b));
   PetscCall(VecDuplicate(x, &found));
-  for (int round = 0; round < 2; round++) {
+  for (int round = 0; round < 3; round++) {
+    if (round != 1) {
+      PetscCall(FillRings(block, round, aij));
+      PetscCall(Store(aij, block, &fresh));
+      PetscCall(AdoptValues(&fresh, &A));
+      PetscCall(StoredHold(A));
+    }
+    if (!round) PetscCall(NodesInterleaved(A, size, &nodes));
     PetscCall(MatScale(aij, 3));
     PetscCall(MatScale(A, 3));
     PetscCall(VecSetRandom(x, NULL));
     PetscCall(MatMult(aij, x, b));
-    PetscCall(LinesSetUp(A, &nodes, type, PETSC_TRUE, &lines));
+    PetscCall(LinesSetUp(A, &nodes, type, &lines));
     for (int sweep = 0; sweep < 30; sweep++) PetscCall(LinesRelax(lines, (PetscBool)!sweep, b, found));
     PetscCall(Worsen(found, x, &error));
   }
@@ -412,6 +475,7 @@ int main(int argc, char **argv)
       if (blocks[b].height == blocks[a].height) PetscCall(TestRepeatedProducts(blocks[a], blocks[b], sizes[0]));
   }
   for (int k = 0; k < 6 && HAVE_SINGLE; k++) PetscCall(TestBorrowedCopy((Block){1 + k / 2, 1, 0}, sizes[k % 2]));
+  for (int k = 0; k < 5; k++) PetscCall(TestJoin(blocks[k], sizes[0]));
   for (int k = 0; k < 10; k++) PetscCall(TestLines(blocks[k / 2], k % 2 ? PC_GMESOR_KERNELS_SINGLE : PC_GMESOR_KERNELS_FULL));
   for (int k = 0; k < 5 && HAVE_SINGLE; k++) PetscCall(TestIlu(blocks[k], sizes[0]));
   return PetscFinalize();

@@ -1,24 +1,27 @@
-/* New values that are written in place: the blocks against the program's matrix, and the levels against those that are formed anew. */
+/* New values that are written in place: they allocate nothing, and give the set-up that reading the matrix anew gives. */
+#include "driver/setup.h"
 #include "pc/family.h"
 #include "support/blocks.h"
 #include "support/body.h"
 #include "support/series.h"
 #include "support/spaces.h"
-#include "system/gather.h"
 
-typedef enum { PLAIN, TWO_MATRICES, NEST, BLOCK_FORMAT } Form;
+#define WITH_Q(type) "-pc_type gmesor -pc_gmesor_schur_precondition " type
+
+typedef enum { PLAIN, MASS_MATRIX, SECOND_MATRIX, MATRIX_FREE, NEST, NEST_OF_COMPONENTS, BLOCK_FORMAT, NAMED_FIELDS, USER_Q } Form;
 
 typedef struct {
   const char *name;
   Model (*at)(double time);
   Form        form;
   const char *options;
-  const char *part; /* NULL, or the transfers or the smoother that it is to reach */
+  const char *part; /* of the plan that it is to reach */
+  double      gap;  /* between the two preconditioners, or their Q; 0 if they differ by design, in their chains or their transfers */
 } Case;
 
 /* One program: it fills K, and brings what its KSP has up to date. */
 typedef struct {
-  Mat K, amat, pmat;
+  Mat K, amat, pmat, Q;
   Vec b, u;
   KSP ksp;
   PC  pc;
@@ -32,147 +35,211 @@ static Model Staggered(double time)
 /* B, D and C move too. */
 static Model Stabilised(double time)
 {
-  Model model = WithViscosity(ModelStokes((Grid){.n = 30, .stabilisation = 0.05 + 0.02 * time, .open = 1}), 3, time);
+  Model model = WithViscosity(ModelStokes((Grid){.n = 24, .stabilisation = 0.05 + 0.02 * time, .open = 1}), 3, time);
 
   ModelScaleBlock(&model, 0, 1, 1 + time);
   ModelScaleBlock(&model, 1, 0, 1 + time);
   return model;
 }
 
-static Model Flow(int dim, double wind, double time)
+static Model Cavity(double time)
 {
-  return BodyRelease(BodyFlow(MeshCreate(dim, dim == 2 ? 14 : 4, 1),
-                              (Physics){.viscosity = 1 + time, .wind = wind, .contrast = 3 + 4 * time, .strain = wind == 0, .held = ALL_WALLS}));
+  Model model = WithViscosity(ModelStokes((Grid){.n = 20}), 3, time);
+
+  ModelScaleBlock(&model, 1, 0, 1 + time);
+  return model;
+}
+
+/* Some unknowns of A have nothing on their diagonal. */
+static Model Linear(double time)
+{
+  Model model = WithViscosity(ModelStokes((Grid){.n = 12, .open = 1}), 3, time);
+
+  for (int k = 0; k < 3; k++) ModelAddPair(&model, ModelGrow(&model, U), 40 * k + ModelFirstRow(&model, U), 1 + time);
+  return model;
+}
+
+static Model Flow(int dim, double wind, double contrast, double time)
+{
+  const Physics physics = {.viscosity = 1 + time, .wind = wind, .contrast = contrast * (1 + time), .strain = wind == 0, .held = ALL_WALLS};
+
+  return BodyRelease(BodyFlow(MeshCreate(dim, dim == 2 ? 14 : 4, 1), physics));
 }
 
 static Model Triangles(double time)
 {
-  return Flow(2, 0, time);
+  return Flow(2, 0, 3, time);
 }
 
 static Model Tetrahedra(double time)
 {
-  return Flow(3, 0, time);
+  return Flow(3, 0, 3, time);
+}
+
+static Model Sinker(double time)
+{
+  return Flow(2, 0, 1e5, time);
 }
 
 static Model Windy(double time)
 {
-  return Flow(2, 100, time);
+  return Flow(2, 100, 3, time);
 }
 
-/* A times a factor, which keeps its null space and its cells. */
-static Model Stiffened(Model model, double time)
+/* Darcy flow, with a multiplier for the mean pressure. */
+static Model MeanPressure(double time)
 {
-  ModelScaleBlock(&model, 0, 0, 1 + time);
+  Model     model = WithViscosity(ModelStokes((Grid){.n = 24, .mass = 10}), 3, time);
+  const int mean  = ModelGrow(&model, P);
+
+  for (int i = 0; i < mean; i++)
+    if (model.field[i] == P) ModelAddPair(&model, mean, i, 1);
   return model;
 }
 
+/* The cells grow, so B changes too. */
 static Model IceSheet(double time)
 {
-  return Stiffened(ModelBricks((Bricks){3, 2, {6, 6, 4}, {40, 40, 1}, .held = BACK | LEFT}, NULL), time);
+  return ModelBricks((Bricks){3, 2, {6, 6, 4}, {40 + 10 * time, 40, 1}, .held = BACK | LEFT}, NULL);
+}
+
+static Model WithCoupling(Model model, Mesh *mesh, double factor)
+{
+  MeshFree(mesh);
+  ModelScaleBlock(&model, 0, 1, factor);
+  ModelScaleBlock(&model, 1, 0, factor);
+  return model;
 }
 
 static Model Iron(double time)
 {
-  Mesh  mesh  = MeshCreate(3, 8, 1);
-  Model model = ModelMagnet(&mesh, 1e2 * (1 + 9 * time));
+  Mesh mesh = MeshCreate(3, 7, 1);
 
-  MeshFree(&mesh);
-  return model;
+  return WithCoupling(ModelMagnet(&mesh, 1e2 * (1 + 9 * time)), &mesh, 1 + time);
 }
 
 static Model Aquifer(double time)
 {
-  Mesh  mesh  = MeshCreate(3, 10, 1);
-  Model model = ModelAquifer(&mesh, 1e3 * (1 + time), 0);
+  Mesh mesh = MeshCreate(3, 10, 1);
 
-  MeshFree(&mesh);
-  return model;
+  return WithCoupling(ModelAquifer(&mesh, 1e3 * (1 + time), 0), &mesh, 1 + time);
 }
 
-/* The one that A feeds. */
-static const Cycle *CycleOf(PC pc)
+static PetscErrorCode FillNest(const Model *model, Form form, Program *self)
 {
-  const Multigrid *multigrid = &DriverIn(pc)->multigrid;
+  const int  count = form == NEST ? 2 : 3;
+  const int *masks = form == NEST ? (const int[]){VELOCITY, PRESSURE} : (const int[]){1 << U, 1 << V, PRESSURE};
+  IS         sets[3];
+  Mat        block;
 
-  if (multigrid->hybrid.solver) return &multigrid->hybrid.levels.cycle;
-  return multigrid->gauge.gradient ? &multigrid->gauge.edgeLevels.cycle : &multigrid->hierarchy.cycle;
+  if (!self->amat) return ModelNestWithLoad(model, self->K, count, masks, &self->amat, self->b);
+  for (int f = 0; f < count; f++) PetscCall(ModelCreateIS(model, self->K, masks[f], &sets[f]));
+  for (int k = 0; k < count * count; k++) {
+    PetscCall(MatNestGetSubMat(self->amat, k / count, k % count, &block));
+    if (block) PetscCall(MatCreateSubMatrix(self->K, sets[k / count], sets[k % count], MAT_REUSE_MATRIX, &block));
+  }
+  for (int f = 0; f < count; f++) PetscCall(ISDestroy(&sets[f]));
+  return 0;
+}
+
+static PetscErrorCode Assemble(const Model *model, Mat *matrix)
+{
+  return *matrix ? ModelRefill(model, *matrix) : ModelAssemble(model, PETSC_DECIDE, matrix);
 }
 
 static PetscErrorCode Fill(const Case *test, double time, Program *self)
 {
-  Model model = test->at(time);
-  IS    sets[2];
-  Mat   block;
+  const Form form  = test->form;
+  Model      model = test->at(time);
+  IS         multipliers;
 
-  PetscCall(self->K ? ModelRefill(&model, self->K) : ModelAssemble(&model, PETSC_DECIDE, &self->K));
-  if (!self->amat) {
-    PetscCall(CreateLoad(&model, self->K, &self->b));
-    if (test->form == NEST) PetscCall(ModelNestWithLoad(&model, self->K, 2, (const int[]){VELOCITY, PRESSURE}, &self->amat, self->b));
-    else PetscCall(MatConvert(self->K, test->form == BLOCK_FORMAT ? MATBAIJ : MATSAME, MAT_INITIAL_MATRIX, &self->amat));
-  } else if (test->form == NEST) {
-    for (int f = 0; f < 2; f++) PetscCall(ModelCreateIS(&model, self->K, f ? PRESSURE : VELOCITY, &sets[f]));
-    for (int k = 0; k < 4; k++) {
-      PetscCall(MatNestGetSubMat(self->amat, k / 2, k % 2, &block));
-      if (block) PetscCall(MatCreateSubMatrix(self->K, sets[k / 2], sets[k % 2], MAT_REUSE_MATRIX, &block));
-    }
-    for (int f = 0; f < 2; f++) PetscCall(ISDestroy(&sets[f]));
-  }
-  if (test->form != NEST) PetscCall(ModelRefill(&model, self->amat)); /* also at first, as PETSc takes a copy's first assembly for a new pattern */
-  if (test->form == TWO_MATRICES) {
-    ModelAddToMultipliers(&model, -1 / (1 + time));
-    PetscCall(self->pmat ? ModelRefill(&model, self->pmat) : ModelAssemble(&model, PETSC_DECIDE, &self->pmat));
+  PetscCall(Assemble(&model, &self->K));
+  if (!self->b) PetscCall(CreateLoad(&model, self->K, &self->b));
+  if (form == NEST || form == NEST_OF_COMPONENTS) PetscCall(FillNest(&model, form, self));
+  else if (form == BLOCK_FORMAT) {
+    if (!self->amat) PetscCall(MatConvert(self->K, MATBAIJ, MAT_INITIAL_MATRIX, &self->amat));
+    PetscCall(ModelRefill(&model, self->amat)); /* also at first, as PETSc takes a copy's first assembly for a new pattern */
+  } else if (form != MATRIX_FREE) PetscCall(Assemble(&model, &self->amat));
+  else if (!self->amat) PetscCall(CreateMatrixFree(self->K, &self->amat));
+  if (form == MASS_MATRIX) ModelAddToMultipliers(&model, -1 / (1 + time));
+  if (form == MASS_MATRIX || form == SECOND_MATRIX || form == MATRIX_FREE) PetscCall(Assemble(&model, &self->pmat));
+  if (form == USER_Q && self->Q) PetscCall(MatScale(self->Q, 0.9));
+  else if (form == USER_Q) {
+    PetscCall(ModelCreateIS(&model, self->K, PRESSURE, &multipliers));
+    PetscCall(CreateDiagonal(multipliers, -1, &self->Q));
+    PetscCall(ISDestroy(&multipliers));
   }
   ModelFree(&model);
   return 0;
 }
 
-static PetscErrorCode Advance(const Case *test, double time, Program *self, Outcome *outcome)
+static PetscErrorCode Begin(const Case *test, Program *self)
 {
-  PetscCall(Fill(test, time, self));
-  if (!self->ksp) {
-    PetscCall(VecDuplicate(self->b, &self->u));
-    PetscCall(CreateSolver(self->amat, self->pmat ? self->pmat : self->amat, &self->ksp, &self->pc, "-pc_type gmesormg -pc_gmesormg_reuse never %s",
-                           test->options));
+  Model   model = test->at(0);
+  Outcome outcome;
+  IS      multipliers;
+
+  *self = (Program){.K = NULL};
+  PetscCall(Fill(test, 0, self));
+  PetscCall(VecDuplicate(self->b, &self->u));
+  PetscCall(CreateSolver(self->amat, self->pmat ? self->pmat : self->amat, &self->ksp, &self->pc, "-pc_type gmesormg -pc_gmesormg_reuse never %s",
+                         test->options));
+  if (self->Q) PetscCall(PCGMESORSetSchurPre(self->pc, PC_GMESOR_SCHUR_PRE_USER, self->Q));
+  if (test->form == NAMED_FIELDS) {
+    PetscCall(ModelCreateIS(&model, self->K, PRESSURE, &multipliers));
+    PetscCall(PCGMESORSetIS(self->pc, NULL, multipliers));
+    PetscCall(ISDestroy(&multipliers));
   }
-  PetscCall(Solve(self->ksp, self->b, self->u, outcome));
+  ModelFree(&model);
+  PetscCall(Solve(self->ksp, self->b, self->u, &outcome));
   return 0;
 }
 
 static PetscErrorCode End(Program *self)
 {
+  Mat *matrices[] = {&self->amat, &self->pmat, &self->Q, &self->K};
+
   PetscCall(KSPDestroy(&self->ksp));
-  PetscCall(MatDestroy(&self->K));
-  PetscCall(MatDestroy(&self->amat));
-  PetscCall(MatDestroy(&self->pmat));
+  for (int m = 0; m < 4; m++) PetscCall(MatDestroy(matrices[m]));
   PetscCall(VecDestroy(&self->b));
   PetscCall(VecDestroy(&self->u));
   return 0;
 }
 
-/* Names the matrices of all levels that have a smoother, and the transfers. */
-static PetscObjectId SumOfIds(const Cycle *cycle)
+static PetscErrorCode (*plainMalloc)(size_t, PetscBool, int, const char[], const char[], void **);
+static int allocations;
+
+/* Each of the plugin's matrices and vectors has arrays of its own. PETSc's files have absolute names. */
+static PetscErrorCode CountingMalloc(size_t bytes, PetscBool clear, int line, const char function[], const char file[], void **result)
 {
-  PetscObjectId sum = 0;
-
-  for (const Level *level = cycle->levels; level + 1 < cycle->levels + cycle->count; level++) {
-    const System *system     = &level->op.system;
-    const Mat     matrices[] = {system->A, system->B, system->D, system->C, level->op.upwinded, level->op.lumped, level->transfer[PRIMAL]};
-
-    for (size_t m = 0; m < PETSC_STATIC_ARRAY_LENGTH(matrices); m++) sum += matrices[m] ? ((PetscObject)matrices[m])->id : 0;
-  }
-  return sum;
+  allocations += !strncmp(file, "src/", 4);
+  return plainMalloc(bytes, clear, line, function, file, result);
 }
 
-static PetscErrorCode ForgetRecipes(const Cycle *cycle)
+/* Leaves the most that a rank has made in `allocations`. */
+static PetscErrorCode Advance(const Case *test, double time, Program *self)
 {
-  for (const Level *level = cycle->levels + 1; level < cycle->levels + cycle->count; level++) {
-    for (int b = 0; b < BLOCK_P22; b++) {
-      Stored *stored = NULL;
+  PetscCall(Fill(test, time, self));
+  allocations   = 0;
+  plainMalloc   = PetscTrMalloc;
+  PetscTrMalloc = CountingMalloc;
+  PetscCall(KSPSetOperators(self->ksp, self->amat, self->pmat ? self->pmat : self->amat));
+  PetscCall(KSPSetUp(self->ksp));
+  PetscCall(DriverNoteChangesInPlace(DriverIn(self->pc)));
+  PetscCall(DriverSetUp(DriverIn(self->pc)));
+  PetscTrMalloc = plainMalloc;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &allocations, 1, MPI_INT, MPI_MAX, PETSC_COMM_WORLD));
+  return 0;
+}
 
-      if (SystemBlock(&level->op.system, b)) PetscCall(StoredFind(SystemBlock(&level->op.system, b), &stored));
-      if (stored) stored->recipe.patterns[0].id = 0;
-    }
+static PetscErrorCode Reaches(PC pc, const char wanted[], int *found)
+{
+  const char *name;
+
+  *found = 0;
+  for (int part = PC_GMESOR_PLAN_METHOD; part <= PC_GMESOR_PLAN_SMOOTHER; part++) {
+    PetscCall(PCGMESORGetPlan(pc, (PCGMESORPlanPart)part, &name, NULL));
+    if (strstr(name, wanted)) *found = 1;
   }
   return 0;
 }
@@ -192,37 +259,43 @@ static PetscErrorCode CompareActions(Mat got, Mat expected, double *error)
   return 0;
 }
 
-/* One program passes through all the times. The other has the same transfers, and forms the last levels without a recipe. */
+/* Both programs pass through the same times. The second is kept from making any record. */
 static PetscErrorCode Test(Case test)
 {
-  Program       stepwise = {.K = NULL}, direct = {.K = NULL};
-  Outcome       outcomes[2];
-  PetscObjectId ids = 0;
-  double        errors[2];
-  const char   *parts[2];
+  enum { STEPS = 4 };
+  const double rounding = strstr(test.options, "full") ? 1e-12 : 1e-6;
+  Program      programs[2];
+  Outcome      outcomes[2];
+  double       errors[2] = {0, 0};
+  int          counts[2], reached;
 
-  for (int k = 0; k < 5; k++) {
-    if (k == 4) PetscCall(ForgetRecipes(CycleOf(direct.pc)));
-    if (k) ids = SumOfIds(CycleOf(stepwise.pc));
-    PetscCall(Advance(&test, 0.2 * k, &stepwise, &outcomes[0]));
-    if (k < 2 || k == 4) PetscCall(Advance(&test, 0.2 * k, &direct, &outcomes[1]));
+  for (int p = 0; p < 2; p++) {
+    Program *self = &programs[p];
+
+    PetscCall(Begin(&test, self));
+    for (int k = 1; k <= STEPS; k++) {
+      if (p) DriverIn(self->pc)->system.refillRest.left = 1;
+      PetscCall(Advance(&test, 0.2 * k, self));
+    }
+    counts[p] = allocations;
+    PetscCall(Solve(self->ksp, self->b, self->u, &outcomes[p]));
+    PetscCall(PCApply(self->pc, self->b, self->u));
   }
-  Driver *const driver = DriverIn(stepwise.pc);
-  const Cycle  *cycle  = CycleOf(stepwise.pc);
+  System *const system = &DriverIn(programs[0].pc)->system;
 
-  for (int k = 0; k < 2; k++) PetscCall(PCGMESORGetPlan(stepwise.pc, k ? PC_GMESOR_PLAN_SMOOTHER : PC_GMESOR_PLAN_TRANSFERS, &parts[k], NULL));
-  PetscCall(Check(driver->system.refilled && cycle->count > 1 && ids == SumOfIds(cycle) &&
-                    (!test.part || !strcmp(parts[0], test.part) || strstr(parts[1], test.part)),
-                  "%s %s: new values make no new matrix on %d levels of %s, with %s", test.name, test.options, (int)cycle->count, parts[0],
-                  parts[1]));
-  PetscCall(MeasureBlockError(&driver->system, stepwise.amat, &errors[0]));
-  PetscCall(CompareActions(cycle->coarsest, CycleOf(direct.pc)->coarsest, &errors[1]));
-  PetscCall(Check(errors[0] < (*test.options ? 1e-12 : 1e-6) && errors[1] < (*test.options ? 1e-12 : 1e-6),
-                  "the blocks are off by %.0e, and the coarsest level by %.0e", errors[0], errors[1]));
+  PetscCall(Reaches(programs[0].pc, test.part, &reached));
+  PetscCall(Check(reached && system->refilled && counts[1] > 0 && !counts[0], "%s %s, with %s: %d allocations in place of %d", test.name,
+                  test.options, test.part, counts[0], counts[1]));
+  if (!system->filled) PetscCall(MeasureBlockError(system, programs[0].amat, &errors[0]));
+  const Mat Q = DriverIn(programs[0].pc)->relaxation.schur.Q; /* whose step rests on a rough estimate */
+
+  PetscCall(Q ? CompareActions(Q, DriverIn(programs[1].pc)->relaxation.schur.Q, &errors[1])
+              : RelativeDifference(programs[0].u, programs[1].u, &errors[1]));
+  PetscCall(Check(errors[0] < rounding && (errors[1] < test.gap || test.gap == 0), "the blocks are off by %.0e, and %s by %.0e", errors[0],
+                  Q ? "Q" : "the preconditioner", errors[1]));
   PetscCall(Check(outcomes[0].reason > 0 && outcomes[0].residual < 1e-7 && abs(outcomes[0].steps - outcomes[1].steps) <= 2,
                   "the solve takes %d steps, beside %d", outcomes[0].steps, outcomes[1].steps));
-  PetscCall(End(&stepwise));
-  PetscCall(End(&direct));
+  for (int p = 0; p < 2; p++) PetscCall(End(&programs[p]));
   return 0;
 }
 
@@ -255,20 +328,32 @@ static PetscErrorCode TestMisfit(int kind, const char name[])
 int main(int argc, char **argv)
 {
   static const char full[] = "-pc_gmesormg_kernels full";
+  const double      single = 1e-3, exact = 1e-7, fill = 0.1; /* the last where ILU has the entries that cancelled too */
 
   PetscCall(StartTests(&argc, &argv));
-  PetscCall(Test((Case){"a grid with wall rows", Staggered, PLAIN, "", NULL}));
-  PetscCall(Test((Case){"a stabilised grid", Stabilised, PLAIN, full, NULL}));
-  PetscCall(Test((Case){"a nest", Stabilised, NEST, full, NULL}));
-  PetscCall(Test((Case){"BAIJ", Stabilised, BLOCK_FORMAT, full, NULL}));
-  PetscCall(Test((Case){"two matrices", Triangles, TWO_MATRICES, full, NULL}));
-  PetscCall(Test((Case){"triangles", Triangles, PLAIN, "", NULL}));
-  PetscCall(Test((Case){"tetrahedra", Tetrahedra, PLAIN, "", NULL}));
-  PetscCall(Test((Case){"convection", Windy, PLAIN, "", "ilu"}));
-  PetscCall(Test((Case){"an ice sheet", IceSheet, PLAIN, "", "lines"}));
-  PetscCall(Test((Case){"an ice sheet", IceSheet, PLAIN, full, "lines"}));
-  PetscCall(Test((Case){"iron", Iron, PLAIN, "", "edges"}));
-  PetscCall(Test((Case){"an aquifer", Aquifer, PLAIN, "", "faces"}));
+  PetscCall(Test((Case){"a grid with wall rows", Staggered, PLAIN, "", "multigrid", single}));
+  PetscCall(Test((Case){"a stabilised grid", Stabilised, PLAIN, full, "multigrid", exact}));
+  PetscCall(Test((Case){"a nest", Stabilised, NEST, full, "multigrid", exact}));
+  PetscCall(Test((Case){"a nest of components", Stabilised, NEST_OF_COMPONENTS, full, "multigrid", exact}));
+  PetscCall(Test((Case){"BAIJ", Stabilised, BLOCK_FORMAT, full, "multigrid", exact}));
+  PetscCall(Test((Case){"two equal matrices", Stabilised, SECOND_MATRIX, full, "multigrid", exact}));
+  PetscCall(Test((Case){"a matrix-free operator", Stabilised, MATRIX_FREE, full, "multigrid", exact}));
+  PetscCall(Test((Case){"a mass matrix", Triangles, MASS_MATRIX, full, "multigrid", exact}));
+  PetscCall(Test((Case){"triangles", Triangles, PLAIN, "", "linear", single}));
+  PetscCall(Test((Case){"tetrahedra", Tetrahedra, PLAIN, "", "linear", single}));
+  PetscCall(Test((Case){"a band along a jump", Sinker, PLAIN, "", "linear", single}));
+  PetscCall(Test((Case){"convection", Windy, PLAIN, "", "ilu", fill}));
+  PetscCall(Test((Case){"convection", Windy, PLAIN, full, "ilu", exact}));
+  PetscCall(Test((Case){"an ice sheet", IceSheet, PLAIN, "-pc_gmesormg_fallback blocks", "lines", 0}));
+  PetscCall(Test((Case){"iron", Iron, PLAIN, "", "edges", 0}));
+  PetscCall(Test((Case){"an aquifer", Aquifer, PLAIN, "", "faces", 0}));
+  PetscCall(Test((Case){"zeros on the diagonal of A", Linear, NAMED_FIELDS, "", "factorisation", exact}));
+  PetscCall(Test((Case){"a cavity", Cavity, PLAIN, WITH_Q("selfp"), "selfp", exact}));
+  PetscCall(Test((Case){"a cavity", Cavity, USER_Q, WITH_Q("user"), "user", exact}));
+  PetscCall(Test((Case){"a mass matrix", Triangles, MASS_MATRIX, WITH_Q("a11"), "a11", exact}));
+  PetscCall(Test((Case){"a stabilised grid", Stabilised, PLAIN, WITH_Q("selfp_diag"), "selfp_diag", exact}));
+  PetscCall(Test((Case){"a stabilised grid", Stabilised, PLAIN, WITH_Q("selfp_tridiag"), "selfp_tridiag", exact}));
+  PetscCall(Test((Case){"a dense constraint", MeanPressure, NAMED_FIELDS, WITH_Q("weighted"), "weighted", exact}));
   PetscCall(TestMisfit(0, "a stored zero of A becomes an entry"));
   PetscCall(TestMisfit(1, "a C appears"));
   PetscCall(TestMisfit(2, "a row becomes fixed"));

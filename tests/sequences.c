@@ -1,11 +1,27 @@
 /* What a solve takes from those before it: their set-up, their solutions, and a factorisation that they would have repaid. */
 #include "support/series.h"
 
-enum { SMALL = 24, LEAN = 76 }; /* the second is just large enough for a cycle in single precision */
+enum { SMALL = 24, MIDDLING = 40, LEAN = 76 }; /* the last is just large enough for a cycle in single precision */
 
 static Model Fluid(int n, double contrast, double time)
 {
   return WithViscosity(ModelStokes((Grid){.n = n}), contrast, time);
+}
+
+/* The links of A are stiffer by the contrast in every other layer of three rows of cells. */
+static Model Layered(int n, double contrast)
+{
+  Model model = Fluid(n, 1, 0);
+
+  for (int k = 0, count = model.count; k < count; k++) {
+    const Entry entry = model.entries[k];
+
+    if (entry.row == entry.column || model.field[entry.row] == P || model.field[entry.column] == P) continue;
+    if ((entry.row + entry.column) / (18 * n) % 2 == 0) continue;
+    model.entries[k].value *= contrast;
+    ModelAdd(&model, entry.row, entry.row, (1 - contrast) * entry.value);
+  }
+  return model;
 }
 
 /* So many new matrices, each a step in time later, with rough loads. */
@@ -29,6 +45,41 @@ static PetscErrorCode TestDrift(int n, const char options[], double step, int fe
   PetscCall(SeriesSetUps(&series, &counts));
   PetscCall(Check(!series.wrong && counts.kept >= fewestKept && counts.kept <= mostKept && counts.kept + counts.refreshed + counts.rebuilt >= 7,
                   "steps of %g, %s: %d set-ups kept, %d refreshed, %d rebuilt", step, options, counts.kept, counts.refreshed, counts.rebuilt));
+  PetscCall(SeriesDestroy(&series));
+  return 0;
+}
+
+/* Between keeping all and refreshing all. */
+static PetscErrorCode TestFinestLevel(void)
+{
+  Series series;
+  SetUps counts;
+
+  PetscCall(SeriesCreate(Fluid(MIDDLING, 3, 0), "-pc_type gmesormg -pc_gmesormg_fallback blocks", &series));
+  PetscCall(Drift(&series, MIDDLING, 3, 0.1, 8));
+  PetscCall(SeriesSetUps(&series, &counts));
+  PetscCall(Check(!series.wrong && counts.finest > 0, "a steady drift: %d of %d refreshed set-ups are of the finest level alone", counts.finest,
+                  counts.refreshed));
+  PetscCall(SeriesDestroy(&series));
+  return 0;
+}
+
+/* The transfers of a uniform fluid do not suit a high contrast. */
+static PetscErrorCode TestRebuild(void)
+{
+  Series series;
+  SetUps counts;
+  int    steps[12];
+
+  PetscCall(SeriesCreate(Fluid(MIDDLING, 1, 0), "-pc_type gmesormg -pc_gmesormg_fallback blocks", &series));
+  for (int k = 0; k < 12; k++) {
+    if (k) PetscCall(SeriesRefill(&series, Layered(MIDDLING, 100 * (1 + 0.1 * k))));
+    PetscCall(SeriesLoad(&series, k, 1));
+    PetscCall(SeriesSolve(&series, &steps[k]));
+  }
+  PetscCall(SeriesSetUps(&series, &counts));
+  PetscCall(Check(!series.wrong && counts.rebuilt >= 2 && steps[11] < steps[1],
+                  "layers that the transfers do not follow: %d rebuilt, %d steps fall to %d", counts.rebuilt, steps[1], steps[11]));
   PetscCall(SeriesDestroy(&series));
   return 0;
 }
@@ -278,6 +329,8 @@ int main(int argc, char **argv)
 {
   PetscCall(StartTests(&argc, &argv));
   PetscCall(PetscLogDefaultBegin());
+  PetscCall(TestFinestLevel());
+  PetscCall(TestRebuild());
   PetscCall(TestDrift(LEAN, "-pc_gmesor_fallback blocks", 0.002, 5, 6));
   PetscCall(TestDrift(LEAN, "", 1, 0, 0));
   PetscCall(TestDrift(SMALL, "-ksp_type gmres -pc_gmesor_fallback blocks", 0.002, 5, 6));

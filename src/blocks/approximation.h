@@ -1,7 +1,7 @@
 /* Q, the approximation of the Schur complement. */
 #pragma once
 
-#include "sys/compat.h"
+#include "system/selfp.h"
 
 typedef struct {
   PCGMESORSchurPreType type;
@@ -12,10 +12,10 @@ typedef struct {
   Vec                  inverseDiagonal; /* for weighted, that of its first term */
   PetscReal            firstTermWeight; /* for weighted, where Q is the matrix of the second term; else 0 */
   Vec                  constant;        /* a unit vector that only the second term is singular on, or NULL */
-  Mat                  product;         /* selfp without C, and */
-  Vec                  weights;         /* those of that, where they are updated in place */
-  Mat                  filter;          /* on both sides of the second term, or NULL */
-  PetscErrorCode (*setInverse)(PC);     /* for a Q that comes with its own solver */
+  Mat                  steps[SELFP_STEPS];
+  Mat                  magnitudes[2]; /* of A and B, for the filter. These and the steps are kept only where they can be updated in place */
+  Mat                  filter;        /* on both sides of the second term, or NULL */
+  PetscErrorCode (*setInverse)(PC);   /* for a Q that comes with its own solver */
 } Schur;
 
 /* The relative shift that makes a singular block definite. */

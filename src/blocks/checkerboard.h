@@ -3,4 +3,4 @@
 
 #include "system/system.h"
 
-PetscErrorCode CreateCheckerboardFilter(const System *system, Mat *filter);
+PetscErrorCode FormCheckerboardFilter(const System *system, Mat magnitudes[2], Mat *filter);

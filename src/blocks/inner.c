@@ -7,7 +7,7 @@
 #include "plan/solvers.h"
 #include "plan/thresholds.h"
 #include "sparse/aij.h"
-#include "sparse/combine.h"
+#include "sparse/copies.h"
 #include "sparse/direct.h"
 #include "sparse/probe.h"
 #include "sys/bulk.h"

@@ -1,17 +1,22 @@
 #include "blocks/tridiag.h"
 #include "fields/unknowns.h"
 #include "sparse/aij.h"
-#include "sparse/builder.h"
 #include "sparse/combine.h"
+#include "sparse/copies.h"
+#include "sparse/recipe.h"
+#include "sparse/scratch.h"
 #include "sparse/view.h"
+#include "sparse/work.h"
 #include "sys/bulk.h"
 #include "sys/object.h"
+#include "system/vectors.h"
 
 typedef struct {
   const System *system;
-  KSP           ksp; /* on T */
+  Mat           band, joined; /* T, and [T B; D C] as AIJ */
+  KSP           ksp;          /* on the first */
   Vec           load, response;
-  KSP           whole; /* on [T B; D C] */
+  KSP           whole; /* on the second */
   Vec           wholeLoad, wholeResponse;
 } Tridiagonal;
 
@@ -20,6 +25,8 @@ static PetscErrorCode TridiagonalDestroy(void *data)
   Tridiagonal *self = (Tridiagonal *)data;
 
   PetscFunctionBegin;
+  PetscCall(MatDestroy(&self->band));
+  PetscCall(MatDestroy(&self->joined));
   PetscCall(KSPDestroy(&self->ksp));
   PetscCall(VecDestroy(&self->load));
   PetscCall(VecDestroy(&self->response));
@@ -30,29 +37,32 @@ static PetscErrorCode TridiagonalDestroy(void *data)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Creates or updates it, with a place wherever A has one. */
 static PetscErrorCode ExtractBand(Mat A, Mat *band)
 {
+  const Mat  inputs[MOST_INPUTS] = {A};
   CsrView    view;
   CsrBuilder builder;
-  Mat        fresh;
 
   PetscFunctionBegin;
-  PetscCall(CsrViewOpen(A, &view));
-  PetscCall(CsrBuilderCreate(CommOf(A), view.rows, view.rows, 3 * view.rows, 2, &builder));
-  for (PetscInt i = 0; i < view.rows; i++) {
-    for (PetscInt k = view.owned.start[i]; k < view.owned.start[i + 1]; k++)
-      if (PetscAbsInt(view.owned.column[k] - i) <= 1) CsrArraysAdd(&builder.owned, view.owned.column[k], CsrPartValue(&view.owned, k));
-    for (PetscInt k = view.ghost.start[i]; k < view.ghost.start[i + 1]; k++) {
-      const PetscInt column = view.ghostColumns[view.ghost.column[k]];
+  PetscCall(CsrViewOpenNodes(A, &view));
+  const PetscInt size = HeightOf(view.shape), rows = ScalarRows(&view), first = size * view.firstColumn;
 
-      if (PetscAbsInt(column - builder.firstColumn - i) == 1) CsrArraysAdd(&builder.ghost, column, CsrPartValue(&view.ghost, k));
+  PetscCall(CsrBuilderReopen(*band, inputs, &builder));
+  if (!builder.reopened) PetscCall(CsrBuilderCreate(CommOf(A), rows, rows, 3 * rows, 2, &builder));
+  for (PetscInt i = 0; i < rows; i++) {
+    for (PetscInt j = PetscMax(first + i - 1, 0); j <= first + i + 1; j++) {
+      const PetscBool owned = (PetscBool)(j >= first && j < first + rows);
+      const PetscInt  k     = owned ? CsrViewFindBlock(&view, i / size, (j - first) / size) : CsrViewFindGhost(&view, i / size, j / size);
+      const int       a = (int)(i % size), c = (int)(j % size);
+
+      if (k >= 0 && ShapeHolds(view.shape, a, c))
+        CsrBuilderAdd(&builder, j, CsrPartValueIn(owned ? &view.owned : &view.ghost, view.shape, k, PlaceInBlock(view.shape, a, c)));
     }
-    PetscCall(CsrBuilderEndRow(&builder));
+    CsrBuilderCloseRow(&builder);
   }
   PetscCall(CsrViewClose(&view));
-  PetscCall(CsrBuilderFinish(&builder, &fresh));
-  *band = NULL;
-  PetscCall(MoveToAIJ(&fresh, band));
+  PetscCall(CsrBuilderDeliver(&builder, inputs, band));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -83,39 +93,66 @@ static PetscErrorCode MatMultTranspose_Tridiagonal(Mat Q, Vec y, Vec image)
 }
 
 /* Decoupled multipliers have empty rows, and get a 1. A null space gets a small shift. */
-static PetscErrorCode FactorWhole(Tridiagonal *self, const Schur *schur, Mat band, PetscBool *factored)
+static PetscErrorCode JoinWhole(Tridiagonal *self, const Schur *schur)
+{
+  const System *system = self->system;
+  Mat           joined;
+  Vec           shift[FIELD_COUNT], whole;
+
+  PetscFunctionBegin;
+  PetscCall(SystemBorrowVecs(system, shift));
+  PetscCall(VecSet(shift[MULTIPLIER], -1));
+  PetscCall(UnknownsMask(&system->fields.unknowns, MULTIPLIER, shift[MULTIPLIER]));
+  PetscCall(VecShift(shift[MULTIPLIER], 1));
+  if (schur->singular) PetscCall(VecShift(shift[MULTIPLIER], REGULARISATION));
+  PetscCall(VecPointwiseDivide(shift[MULTIPLIER], shift[MULTIPLIER], schur->inverseDiagonal));
+  PetscCall(ReopenAIJ(self->joined, &joined));
+  PetscCall(JoinBlocks((const Mat[]){self->band, system->B, system->D, system->C}, &joined));
+  PetscCall(ScratchVecsFor(joined, NULL, &whole));
+  PetscCall(WorkJoin(FIELD_COUNT, shift, whole));
+  PetscCall(AddToDiagonal(whole, &joined));
+  PetscCall(MoveToAIJ(&joined, &self->joined));
+  PetscCall(VecDestroy(&whole));
+  PetscCall(PairDestroy(shift));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A solver keeps its symbolic work, which does not hold for another matrix. */
+static PetscErrorCode UseMatrix(Mat matrix, KSP *ksp, PetscBool *isNew)
+{
+  Mat before = NULL;
+
+  PetscFunctionBegin;
+  if (*ksp) PetscCall(KSPGetOperators(*ksp, &before, NULL));
+  *isNew = (PetscBool)(matrix != before);
+  if (!*isNew) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(KSPDestroy(ksp));
+  PetscCall(KSPCreate(CommOf(matrix), ksp));
+  PetscCall(KSPSetOptionsPrefix(*ksp, "gmesor_tridiagonal_"));
+  PetscCall(KSPSetOperators(*ksp, matrix, matrix));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FactorWhole(Tridiagonal *self, const Schur *schur, PetscBool *factored)
 {
   PCFailedReason reason;
-  const System  *system = self->system;
-  Mat            corner = NULL, fresh, joined = NULL;
-  Vec            diagonal;
+  PetscBool      isNew = PETSC_FALSE;
   PC             pc;
 
   PetscFunctionBegin;
-  PetscCall(BulkVecLike(schur->inverseDiagonal, &diagonal));
-  PetscCall(VecSet(diagonal, -1));
-  PetscCall(UnknownsMask(&system->fields.unknowns, MULTIPLIER, diagonal));
-  PetscCall(VecShift(diagonal, 1));
-  if (schur->singular) PetscCall(VecShift(diagonal, REGULARISATION));
-  PetscCall(VecPointwiseDivide(diagonal, diagonal, schur->inverseDiagonal));
-  PetscCall(DiagonalMatrix(diagonal, &corner));
-  if (system->C) PetscCall(AddInto(system->C, &corner));
-  PetscCall(JoinBlocks((const Mat[]){band, system->B, system->D, corner}, &fresh));
-  PetscCall(MoveToAIJ(&fresh, &joined));
-  PetscCall(BulkVecsFor(joined, &self->wholeResponse, &self->wholeLoad));
-  PetscCall(KSPCreate(system->comm, &self->whole));
-  PetscCall(KSPSetOptionsPrefix(self->whole, "gmesor_tridiagonal_"));
-  PetscCall(KSPSetOperators(self->whole, joined, joined));
-  PetscCall(KSPSetType(self->whole, KSPPREONLY));
+  PetscCall(JoinWhole(self, schur));
+  if (!self->wholeLoad) PetscCall(BulkVecsFor(self->joined, &self->wholeResponse, &self->wholeLoad));
+  PetscCall(UseMatrix(self->joined, &self->whole, &isNew));
   PetscCall(KSPGetPC(self->whole, &pc));
-  PetscCall(PCSetType(pc, PCLU));
-  PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERMUMPS));
+  if (isNew) {
+    PetscCall(KSPSetType(self->whole, KSPPREONLY));
+    PetscCall(PCSetType(pc, PCLU));
+    PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERMUMPS));
+  }
   PetscCall(KSPSetUp(self->whole));
   PetscCall(PCGetFailedReason(pc, &reason));
   *factored = (PetscBool)(reason == PC_NOERROR);
-  PetscCall(MatDestroy(&joined));
-  PetscCall(MatDestroy(&corner));
-  PetscCall(VecDestroy(&diagonal));
+  if (!*factored) PetscCall(KSPDestroy(&self->whole));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -166,34 +203,53 @@ static PetscErrorCode UseTridiagonalInverse(PC pc)
 }
 
 /* ILU(0) is exact on each rank's band, and the cuts between ranks are of low rank, so GMRES ends in a few steps. */
-PetscErrorCode TridiagonalSchurCreate(const System *system, Schur *schur)
+static PetscErrorCode SetUpBand(Tridiagonal *self)
 {
-  Mat         *Q        = &schur->Q;
-  PetscBool    factored = PETSC_FALSE;
-  Tridiagonal *self;
-  PetscInt     rows;
-  Mat          band;
-  PC           pc;
+  PetscBool isNew = PETSC_FALSE;
+  Mat       band;
+  PC        pc;
 
   PetscFunctionBegin;
-  PetscCall(PetscNew(&self));
-  self->system = system;
-  PetscCall(ExtractBand(system->A, &band));
-  PetscCall(BulkVecsFor(band, &self->response, &self->load));
-  PetscCall(KSPCreate(system->comm, &self->ksp));
-  PetscCall(KSPSetOptionsPrefix(self->ksp, "gmesor_tridiagonal_"));
-  PetscCall(KSPSetOperators(self->ksp, band, band));
+  PetscCall(ExtractBand(self->system->A, &self->band));
+  PetscCall(GetAIJ(self->band, &band));
+  PetscCall(UseMatrix(band, &self->ksp, &isNew));
+  if (!isNew) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(KSPSetType(self->ksp, HasType(band, MATSEQAIJ) ? KSPPREONLY : KSPGMRES));
   PetscCall(KSPSetTolerances(self->ksp, 50 * PETSC_MACHINE_EPSILON, 0, PETSC_DEFAULT, 100));
   PetscCall(KSPGetPC(self->ksp, &pc));
   PetscCall(PCSetType(pc, HasType(band, MATSEQAIJ) ? PCILU : PCBJACOBI));
-  if (PetscDefined(HAVE_MUMPS)) PetscCall(FactorWhole(self, schur, band, &factored));
-  schur->setInverse = factored ? UseTridiagonalInverse : NULL;
-  PetscCall(MatDestroy(&band));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateShell(const System *system, Mat *Q)
+{
+  Tridiagonal *self;
+  PetscInt     rows;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&self));
+  self->system = system;
+  PetscCall(BulkVecsFor(system->A, &self->response, &self->load));
   PetscCall(MatGetLocalSize(system->B, NULL, &rows));
   PetscCall(MatCreateShell(system->comm, rows, rows, PETSC_DETERMINE, PETSC_DETERMINE, self, Q));
   PetscCall(MatShellSetOperation(*Q, MATOP_MULT, ShellOperation(MatMult_Tridiagonal)));
   PetscCall(MatShellSetOperation(*Q, MATOP_MULT_TRANSPOSE, ShellOperation(MatMultTranspose_Tridiagonal)));
   PetscCall(ObjectAttach(*Q, "GMESOR_tridiagonal", self, TridiagonalDestroy));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Creates schur->Q if that is NULL, and else takes in new values. */
+PetscErrorCode TridiagonalSchurSetUp(const System *system, Schur *schur)
+{
+  PetscBool    factored = PETSC_FALSE;
+  Tridiagonal *self;
+
+  PetscFunctionBegin;
+  if (!schur->Q) PetscCall(CreateShell(system, &schur->Q));
+  PetscCall(MatShellGetContext(schur->Q, &self));
+  PetscCall(SetUpBand(self));
+  if (PetscDefined(HAVE_MUMPS)) PetscCall(FactorWhole(self, schur, &factored));
+  schur->setInverse = factored ? UseTridiagonalInverse : NULL;
+  PetscCall(PetscObjectStateIncrease((PetscObject)schur->Q));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -8,4 +8,4 @@
 #include "blocks/approximation.h"
 #include "system/system.h"
 
-PetscErrorCode TridiagonalSchurCreate(const System *system, Schur *schur);
+PetscErrorCode TridiagonalSchurSetUp(const System *system, Schur *schur);

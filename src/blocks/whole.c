@@ -32,7 +32,7 @@ static PetscErrorCode CopyOperator(PC owner, const System *system, Mat *copy)
   Pieces pieces;
 
   PetscFunctionBegin;
-  PetscCall(PiecesOpen(system->described.id ? owner->mat : owner->pmat, &pieces));
+  PetscCall(PiecesOpen(system->described.id ? owner->mat : owner->pmat, system->A, &pieces));
   PetscCall(PiecesAssemble(&pieces, copy));
   PetscCall(PiecesClose(&pieces));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -45,6 +45,7 @@ static PetscErrorCode FormMatrix(Whole *self, PC owner, const System *system)
   Mat        fresh = NULL;
 
   PetscFunctionBegin;
+  if (system->refilled) PetscCall(ReopenAIJ(self->matrix, &fresh));
   PetscCall(plan->ofOperator ? CopyOperator(owner, system, &fresh) : SystemJoinBlocks(system, plan->fieldShift, plan->how.cholesky, &fresh));
   if (!self->in) PetscCall(BulkVecsFor(fresh, &self->out, &self->in));
   if (plan->equilibrated && !self->rowScale) PetscCall(BulkVecsFor(fresh, &self->columnScale, &self->rowScale));

@@ -1,8 +1,8 @@
 /* An entry off the diagonal belongs to the one cell that has both faces. Only the diagonal must be divided, so that each part stays definite. */
 #include "elements/cells.h"
-#include "sparse/overlap.h"
 #include "sparse/probe.h"
-#include "sys/bulk.h"
+#include "sparse/recipe.h"
+#include "sparse/scratch.h"
 #include "sys/object.h"
 #include "sys/reduce.h"
 
@@ -120,30 +120,49 @@ static PetscInt ReadCell(const CsrView *D, const Overlap *A, PetscInt row, Cell 
   return imaginary == 0 ? links : -1;
 }
 
+static PetscErrorCode OpenRowsOfA(Cells *self, Mat A)
+{
+  PetscBool holds = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  PetscCall(CsrViewOpen(A, &self->A.view));
+  const Mat matrices[] = {self->A.view.matrix, self->D.matrix};
+
+  for (int m = 0; m < 2; m++) PetscCall(PatternHolds(self->patterns[m], matrices[m], &holds));
+  for (int m = 0; m < 2; m++) PetscCall(StampPattern(matrices[m], &self->patterns[m]));
+  PetscBool changed = (PetscBool)!holds;
+
+  PetscCall(AnyRank(CommOf(A), &changed));
+  if (changed) PetscCall(OverlapDestroy(&self->A));
+  PetscCall(changed ? OverlapCreate(&self->D, A, &self->A) : OverlapRefill(&self->A.view, &self->A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ReadCells(Cells *self, const System *system, PetscBool *found)
 {
   enum { LINKS, HELD, STRANGERS, TALLIES };
   PetscReal tally[TALLIES] = {0};
-  Overlap   A;
+  PetscBool held;
   CsrView   B;
 
   PetscFunctionBegin;
   PetscCall(CsrViewOpen(system->B, &B));
-  PetscCall(OverlapCreate(&self->D, system->A, &A));
+  PetscCall(OpenRowsOfA(self, system->A));
   for (PetscInt i = 0; i < B.rows; i++) {
     self->sides[i] = CsrViewRowLength(&B, i);
     tally[STRANGERS] += !IsFace(&B, i);
-    tally[LINKS] += (PetscReal)OverlapRowLength(&A, i) - 1;
+    tally[LINKS] += (PetscReal)OverlapRowLength(&self->A, i) - 1;
   }
   PetscCall(CsrViewFetchGhosts(&self->D, MPIU_INT, self->sides, self->sides + B.rows));
   for (PetscInt c = 0; c < self->D.rows; c++) {
     Cell          *cell  = &self->cell[c];
-    const PetscInt links = CsrViewRowLength(&self->D, c) <= MOST_FACES ? ReadCell(&self->D, &A, c, cell) : -1;
+    const PetscInt links = CsrViewRowLength(&self->D, c) <= MOST_FACES ? ReadCell(&self->D, &self->A, c, cell) : -1;
 
     tally[links < 0 ? STRANGERS : HELD] += (PetscReal)PetscAbsInt(links);
     for (PetscInt a = 0; a < cell->count; a++) self->diagonal[cell->face[a]] = cell->mass[a][a];
   }
-  PetscCall(OverlapDestroy(&A));
+  PetscCall(IsHeld(system->A, &held));
+  PetscCall(held ? CsrViewClose(&self->A.view) : CellsDestroy(self));
   PetscCall(CsrViewClose(&B));
   PetscCall(SumOverRanks(system->comm, TALLIES, tally));
   *found = (PetscBool)(tally[STRANGERS] == 0 && tally[HELD] >= fewestHeld * tally[LINKS] && tally[HELD] <= tally[LINKS]);
@@ -264,7 +283,7 @@ static PetscErrorCode RemoveExcess(Cells *self, Sums sums[], PetscReal pivots[][
   PetscBool *settled;
 
   PetscFunctionBegin;
-  PetscCall(BulkCalloc(FaceCount(self), &settled));
+  PetscCall(ScratchCalloc(self->D.matrix, FaceCount(self), &settled));
   for (int step = 0;; step++) {
     PetscCall(PetscArrayzero(sums, FaceCount(self)));
     for (PetscInt c = 0; c < self->D.rows; c++) {
@@ -286,7 +305,7 @@ static PetscErrorCode RemoveExcess(Cells *self, Sums sums[], PetscReal pivots[][
     if (*worst <= tolerance || step == MOST_STEPS) break;
     for (PetscInt c = 0; c < self->D.rows; c++) MoveDiagonal(self, sums, settled, &self->cell[c], pivots[c]);
   }
-  PetscCall(PetscFree(settled));
+  PetscCall(ScratchFree(self->D.matrix, &settled));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -302,35 +321,44 @@ static PetscErrorCode DivideDiagonal(Cells *self, PetscBool *definite)
   PetscFunctionBegin;
   for (PetscInt c = 0; c < self->D.rows; c++) faces = PetscMax(faces, (PetscReal)self->cell[c].count);
   PetscCall(MaxOverRanks(CommOf(self->D.matrix), 1, &faces));
-  PetscCall(PetscMalloc2(self->D.rows + 1, &pivots, FaceCount(self) + 1, &sums));
+  PetscCall(ScratchMalloc(self->D.matrix, self->D.rows, &pivots));
+  PetscCall(ScratchMalloc(self->D.matrix, FaceCount(self), &sums));
   for (int attempt = 0; attempt < (faces <= 4 ? 2 : 1) && *definite && worst > tolerance; attempt++) {
     PetscCall(Start(self, attempt ? (PetscInt)faces : -1, sums, pivots, definite));
     if (*definite) PetscCall(RemoveExcess(self, sums, pivots, &worst));
     PetscCall(PetscInfo(self->D.matrix, "The cells exceed the diagonal of A by %g of their pivots\n", (double)worst));
   }
-  PetscCall(PetscFree2(pivots, sums));
+  PetscCall(ScratchFree(self->D.matrix, &pivots));
+  PetscCall(ScratchFree(self->D.matrix, &sums));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The cells' diagonals may add up to more than A's. They must be destroyed even if none were found. */
-PetscErrorCode CellsCreate(const System *system, Cells *self, PetscBool *found)
+/* The cells' diagonals may add up to more than A's. They must be closed even if none were found. */
+PetscErrorCode CellsOpen(const System *system, Cells *self, PetscBool *found)
 {
   PetscFunctionBegin;
   PetscCall(CsrViewOpen(system->D, &self->D));
-  PetscCall(BulkCalloc(self->D.rows, &self->cell));
-  PetscCall(BulkCalloc(FaceCount(self), &self->diagonal));
-  PetscCall(BulkMalloc(FaceCount(self), &self->sides));
+  PetscCall(ScratchCalloc(self->D.matrix, self->D.rows, &self->cell));
+  PetscCall(ScratchCalloc(self->D.matrix, FaceCount(self), &self->diagonal));
+  PetscCall(ScratchMalloc(self->D.matrix, FaceCount(self), &self->sides));
   PetscCall(ReadCells(self, system, found));
   if (*found) PetscCall(DivideDiagonal(self, found));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CellsDestroy(Cells *self)
+PetscErrorCode CellsClose(Cells *self)
 {
   PetscFunctionBegin;
-  PetscCall(PetscFree(self->cell));
-  PetscCall(PetscFree(self->diagonal));
-  PetscCall(PetscFree(self->sides));
+  PetscCall(ScratchFree(self->D.matrix, &self->cell));
+  PetscCall(ScratchFree(self->D.matrix, &self->diagonal));
+  PetscCall(ScratchFree(self->D.matrix, &self->sides));
   PetscCall(CsrViewClose(&self->D));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* What is kept between uses. */
+PetscErrorCode CellsDestroy(Cells *self)
+{
+  self->patterns[0].id = 0;
+  return OverlapDestroy(&self->A);
 }

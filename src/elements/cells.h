@@ -4,6 +4,7 @@
 */
 #pragma once
 
+#include "sparse/overlap.h"
 #include "system/system.h"
 
 enum { MOST_FACES = 6 };
@@ -17,6 +18,8 @@ typedef struct {
 } Cell;
 
 typedef struct {
+  Overlap    A;           /* its rows for all faces. These are kept between uses where they can be updated in place, */
+  Stamp      patterns[2]; /* for those of A and D */
   CsrView    D;
   Cell      *cell;     /* for each of its rows */
   PetscReal *diagonal; /* of A, for each face, ghosts included */
@@ -25,5 +28,6 @@ typedef struct {
 
 PetscBool      InvertDefinite(PetscInt size, CellMatrix matrix);
 PetscErrorCode SystemHasCells(const System *system, PetscBool *found);
-PetscErrorCode CellsCreate(const System *system, Cells *self, PetscBool *found);
+PetscErrorCode CellsOpen(const System *system, Cells *self, PetscBool *found);
+PetscErrorCode CellsClose(Cells *self);
 PetscErrorCode CellsDestroy(Cells *self);

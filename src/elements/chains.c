@@ -2,6 +2,7 @@
 #include "sparse/accumulator.h"
 #include "sparse/builder.h"
 #include "sparse/exchange.h"
+#include "sparse/scratch.h"
 #include "sys/bulk.h"
 #include "sys/object.h"
 #include "sys/reduce.h"
@@ -57,19 +58,22 @@ static PetscBool IsFlat(const CsrView *view, const Nodes *nodes, PetscInt node, 
 PetscErrorCode MeasureFlatness(Mat A, const Nodes *nodes, PetscReal *share)
 {
   PetscReal   tally[2] = {0, 0};
-  Accumulator trace;
+  Accumulator trace    = {.round = 0};
   CsrView     view;
 
   PetscFunctionBegin;
   PetscCall(CsrViewOpenNodes(A, &view));
-  PetscCall(AccumulatorCreate(SHAPE_1X1, nodes->count, &trace));
+  PetscCall(ScratchCalloc(A, nodes->count, &trace.sum));
+  PetscCall(ScratchCalloc(A, 2 * nodes->count, &trace.listed));
+  trace.columns = trace.listed + nodes->count;
   for (PetscInt node = 0; node < nodes->count; node += SampleStride(nodes->count)) {
     PetscInt partner;
 
     if (!NodeRowCount(nodes, node)) continue;
     tally[IsFlat(&view, nodes, node, &trace, &partner) && IsFlat(&view, nodes, partner, &trace, &partner)] += (PetscReal)SampleStride(nodes->count);
   }
-  PetscCall(AccumulatorDestroy(&trace));
+  PetscCall(ScratchFree(A, &trace.sum));
+  PetscCall(ScratchFree(A, &trace.listed));
   PetscCall(CsrViewClose(&view));
   PetscCall(SumOverRanks(CommOf(A), 2, tally));
   *share = tally[1] / PetscMax(tally[0] + tally[1], 1);

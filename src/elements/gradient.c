@@ -2,6 +2,7 @@
 #include "sparse/exchange.h"
 #include "sparse/overlap.h"
 #include "sparse/probe.h"
+#include "sparse/scratch.h"
 #include "sys/bulk.h"
 #include "sys/noise.h"
 #include "sys/object.h"
@@ -236,8 +237,8 @@ static PetscErrorCode KeepsGradient(const System *system, PetscBool *keeps)
   Vec       potential, gradient, curl;
 
   PetscFunctionBegin;
-  PetscCall(BulkVecsFor(system->elements.gradient, &potential, &gradient));
-  PetscCall(BulkVecLike(gradient, &curl));
+  PetscCall(ScratchVecsFor(system->B, &potential, NULL));
+  PetscCall(ScratchVecsFor(system->A, &gradient, &curl));
   PetscCall(FillWithNoise(potential, 1));
   PetscCall(MatMult(system->elements.gradient, potential, gradient));
   PetscCall(MatMult(system->A, gradient, curl));
@@ -258,7 +259,7 @@ PetscErrorCode SystemFindGradient(System *system)
   Mat       transpose;
 
   PetscFunctionBegin;
-  if (system->elements.gradient && system->sameCoupling) PetscCall(KeepsGradient(system, &keeps));
+  if (system->elements.gradient && system->refilled) PetscCall(KeepsGradient(system, &keeps));
   if (keeps) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatDestroy(&system->elements.gradient));
   PetscCall(CsrViewOpen(system->D, &self.D));

@@ -3,7 +3,7 @@
 #include "plan/cycle.h"
 #include "plan/thresholds.h"
 #include "sparse/aij.h"
-#include "sparse/combine.h"
+#include "sparse/copies.h"
 #include "sparse/gaussseidel.h"
 #include "sparse/kernel.h"
 #include "sys/object.h"

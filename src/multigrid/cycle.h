@@ -8,6 +8,10 @@
 #include "multigrid/pcmg.h"
 
 /* Level 0 is the finest, unlike in PCMG. */
+/* Why a cycle is of no use. */
+#define LEVEL_FAILED  "a level could not be set up"
+#define NO_COARSENING "the system does not coarsen"
+
 typedef struct {
   PetscInt      count;
   Level         levels[MAX_LEVELS];

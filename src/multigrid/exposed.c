@@ -1,7 +1,7 @@
 #include <petsc/private/pcmgimpl.h>
 #include "multigrid/exposed.h"
 #include "sparse/aij.h"
-#include "sparse/combine.h"
+#include "sparse/copies.h"
 #include "sparse/work.h"
 #include "sys/object.h"
 #include "system/vectors.h"
@@ -117,7 +117,7 @@ static PetscErrorCode UseGMPSD(Level *level, PC pc)
 
 static PetscErrorCode SetTransfer(const Level *level, PC mg, PetscInt number)
 {
-  Mat joined, aij = NULL;
+  Mat joined = NULL, aij = NULL;
 
   PetscFunctionBegin;
   PetscCall(JoinBlocks((const Mat[]){level->transfer[PRIMAL], NULL, NULL, level->transfer[MULTIPLIER]}, &joined));

@@ -15,6 +15,8 @@ static const PetscReal coarsestShift = 1e-3;
 /* Coarse edges approximate poorly, so their cycle is a W with this many sweeps on the finest level. */
 enum { EDGE_SWEEPS = 2 };
 
+static const char noLaplacian[] = "its gauge is not a Laplacian";
+
 PetscErrorCode GaugeReset(Gauge *self)
 {
   PetscFunctionBegin;
@@ -31,12 +33,14 @@ PetscErrorCode GaugeReset(Gauge *self)
 }
 
 /* -D G, with the rows of fixed multipliers filled. */
-static PetscErrorCode FormLaplacian(Gauge *self, const System *system)
+static PetscErrorCode FormLaplacian(Gauge *self, const System *system, PetscBool *symmetric)
 {
   PetscFunctionBegin;
   PetscCall(VecSet(self->work[PRIMAL], -1));
   PetscCall(WeightedProduct(system->D, self->work[PRIMAL], self->gradient, &self->laplacian));
   PetscCall(FillEmptyRows(&self->laplacian));
+  PetscCall(IsHermitianOnProbe(self->laplacian, NULL, symmetric));
+  self->vertexLevels.shift = system->nullCount ? nullSpaceShift : 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -55,34 +59,36 @@ static PetscErrorCode CreateEdgeCycle(Mat matrix, Mat gradient, const Plan *plan
 /* The gauge must be empty. `refusal` is NULL, or says why the method is of no use. */
 PetscErrorCode GaugeSetUp(Gauge *self, const System *system, const Plan *plan, const char **refusal)
 {
-  PetscBool symmetric;
+  PetscBool symmetric = PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectReference((PetscObject)(self->gradient = system->elements.gradient)));
   PetscCall(SystemCreateVecs(system, self->work));
   PetscCall(SystemCreateVecs(system, self->result));
   PetscCall(BulkVecLike(self->work[MULTIPLIER], &self->potential));
-  PetscCall(FormLaplacian(self, system));
-  PetscCall(IsHermitianOnProbe(self->laplacian, NULL, &symmetric));
-  self->edgeLevels.shift   = coarsestShift;
-  self->vertexLevels.shift = system->nullCount ? nullSpaceShift : 0;
+  PetscCall(FormLaplacian(self, system, &symmetric));
+  self->edgeLevels.shift = coarsestShift;
   if (symmetric) PetscCall(BlockMGCreatePrivate(&self->vertexLevels, self->laplacian, NULL, plan, &self->vertexCycle));
   if (self->vertexCycle) PetscCall(CreateEdgeCycle(system->A, self->gradient, plan, &self->edgeLevels, &self->edgeCycle));
-  *refusal = !symmetric ? "its gauge is not a Laplacian" : !self->edgeCycle ? "the system does not coarsen" : NULL;
+  *refusal = !symmetric ? noLaplacian : !self->edgeCycle ? NO_COARSENING : NULL;
   if (*refusal) PetscFunctionReturn(PETSC_SUCCESS);
   self->edgeLevels.cycle.twice            = PETSC_TRUE;
   self->edgeLevels.cycle.levels[0].sweeps = EDGE_SWEEPS;
-  PetscCall(KernelAttach(system->B, plan->kernels, KERNEL_MULTIPLY));
-  PetscCall(KernelAttach(system->D, plan->kernels, KERNEL_MULTIPLY));
+  PetscCall(KernelAttachPair(system->D, system->B, PETSC_FALSE, plan->kernels));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For new values of A alone, with the same gradient. */
-PetscErrorCode GaugeRefresh(Gauge *self, const System *system, const char **refusal)
+/* For new values with the same gradient. */
+PetscErrorCode GaugeRefresh(Gauge *self, const System *system, const Plan *plan, const char **refusal)
 {
+  PetscBool symmetric = PETSC_TRUE;
+
   PetscFunctionBegin;
+  if (!system->sameCoupling) PetscCall(FormLaplacian(self, system, &symmetric));
+  if (!system->sameCoupling) PetscCall(BlockMGRefresh(&self->vertexLevels, self->vertexCycle, self->laplacian));
   PetscCall(BlockMGRefresh(&self->edgeLevels, self->edgeCycle, system->A));
-  *refusal = self->edgeLevels.failed ? "a level could not be set up" : NULL;
+  PetscCall(KernelAttachPair(system->D, system->B, PETSC_FALSE, plan->kernels));
+  *refusal = !symmetric ? noLaplacian : self->edgeLevels.failed || self->vertexLevels.failed ? LEVEL_FAILED : NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

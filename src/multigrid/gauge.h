@@ -11,6 +11,6 @@ typedef struct {
 } Gauge;
 
 PetscErrorCode GaugeSetUp(Gauge *self, const System *system, const Plan *plan, const char **refusal);
-PetscErrorCode GaugeRefresh(Gauge *self, const System *system, const char **refusal);
+PetscErrorCode GaugeRefresh(Gauge *self, const System *system, const Plan *plan, const char **refusal);
 PetscErrorCode GaugeApply(Gauge *self, const System *system, Vec pair[FIELD_COUNT]);
 PetscErrorCode GaugeReset(Gauge *self);

@@ -46,7 +46,6 @@ static PetscErrorCode CompleteOperator(Level *level, PetscInt depth, PetscBool s
   PetscFunctionBegin;
   facts->peclet = 0;
   op->kernels   = plan->kernels;
-  op->sameCells = sameCells;
   op->band      = (PetscBool)(plan->band && (depth || !plan->cycle.bandless));
   op->sharesB   = (PetscBool)(plan->cycle.linear && !depth); /* where A takes most of a sweep's time */
   op->shift     = PlanIluShift(&plan->cycle, depth);
@@ -67,15 +66,14 @@ static PetscErrorCode CompleteOperator(Level *level, PetscInt depth, PetscBool s
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FormSelfp(const LevelOperator *op, Mat *selfp)
+static PetscErrorCode FormSelfp(Level *level, Mat *selfp)
 {
+  const LevelOperator *op = &level->op;
+
   PetscFunctionBegin;
-  if (op->lumped && op->system.C && *selfp != op->lumped) PetscCall(Combine(1, op->lumped, op->system.C, selfp));
-  else if (op->lumped && !op->system.C) PetscCall(ShareMatrix(op->lumped, selfp));
-  else {
-    PetscCall(MatDestroy(selfp));
-    PetscCall(SystemFormSelfp(&op->system, op->weights, NULL, PETSC_TRUE, selfp));
-  }
+  if (*selfp == op->lumped) PetscCall(MatDestroy(selfp));
+  if (!op->lumped) PetscCall(SystemFormSelfp(&op->system, op->weights, NULL, level->steps + STEP_SELFP, selfp));
+  else PetscCall(op->system.C ? Combine(1, op->lumped, op->system.C, selfp) : ShareMatrix(op->lumped, selfp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -184,14 +182,14 @@ static PetscErrorCode Finish(Hierarchy *hierarchy, const Plan *plan)
     level->excess   = plan->cycle.inertial ? inertialOvercorrection - 1 : 0;
     level->stretch  = level == finest ? fineStretch : coarseStretch;
     level->sweeps   = PlanSweeps(&plan->cycle, (PetscInt)(level - finest));
-    if (level->smoother != SMOOTHER_ILU && PlanSweepsQ(plan, finest->smoother, finest->op.nodes.size))
-      PetscCall(FormSelfp(&level->op, &level->op.selfp));
+    if (level->smoother != SMOOTHER_ILU && PlanSweepsQ(plan, finest->smoother, finest->op.nodes.size)) PetscCall(FormSelfp(level, &level->op.selfp));
     else PetscCall(MatDestroy(&level->op.selfp));
     if (level->op.selfp) PetscCall(FillEmptyRows(&level->op.selfp)); /* a fixed multiplier would rule out single precision */
   }
   hierarchy->cycle.twice = plan->cycle.inertial;
   hierarchy->cycle.plan  = plan;
   if (plan->finestOnly) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ReopenAIJ(hierarchy->cycle.coarsest, &joined));
   PetscCall(SystemJoinBlocks(&coarsest->op.system, shifts, PETSC_FALSE, &joined));
   PetscCall(MoveToAIJ(&joined, &hierarchy->cycle.coarsest));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -204,7 +202,7 @@ static PetscErrorCode FindTransfers(Level *level, Coarsener *coarsener, PetscBoo
   Mat                  fine;
 
   PetscFunctionBegin;
-  if (!*graph && !coarsener->type->geometric && !graphOfC) PetscCall(FormSelfp(op, graph));
+  if (!*graph && !coarsener->type->geometric && !graphOfC) PetscCall(FormSelfp(level, graph));
   PetscCall(CoarsenerNext(coarsener, op->upwinded ? op->upwinded : op->system.A, graphOfC ? op->system.C : *graph, level->transfer));
   if (!level->transfer[PRIMAL] || !*graph) PetscFunctionReturn(PETSC_SUCCESS);
   fine   = *graph;

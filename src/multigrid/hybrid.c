@@ -1,4 +1,3 @@
-#include "elements/cells.h"
 #include "multigrid/hybrid.h"
 #include "plan/thresholds.h"
 #include "sparse/recipe.h"
@@ -22,6 +21,7 @@ PetscErrorCode HybridReset(Hybrid *self)
   PetscFunctionBegin;
   PetscCall(KSPDestroy(&self->solver));
   PetscCall(BlockMGReset(&self->levels));
+  PetscCall(CellsDestroy(&self->cells));
   PetscCall(MatDestroy(&self->share));
   PetscCall(MatDestroy(&self->jump));
   PetscCall(MatDestroy(&self->response));
@@ -35,7 +35,7 @@ PetscErrorCode HybridReset(Hybrid *self)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Appends the rows of one cell's fluxes, to those builders `from` one on. `schur` comes as its entry of C, and leaves as the inverse of its Schur complement. */
+/* Appends the rows of one cell's fluxes to the builders, starting at `from`. Replaces its entry of C, in `schur`, by its inverse Schur complement. */
 static void EliminateCell(const Cells *cells, PetscInt c, int from, CsrBuilder builders[MATRICES], PetscScalar *schur)
 {
   const Cell    *cell              = &cells->cell[c];
@@ -66,8 +66,8 @@ static PetscErrorCode EliminateCells(Hybrid *self, const System *system, const C
   const CsrView *D      = &cells->D;
   const PetscInt fluxes = D->owned.start[D->rows] + D->ghost.start[D->rows], columns[] = {D->columns, D->columns, fluxes, D->rows};
   Mat           *results[]           = {&self->share, &self->jump, &self->response, &self->gradient};
-  const Mat      inputs[MOST_INPUTS] = {system->D};
-  const int      from                = self->jump ? RESPONSE : SHARE;
+  const Mat      inputs[MOST_INPUTS] = {D->matrix, system->B};
+  const int      from                = self->jump && system->sameCoupling ? RESPONSE : SHARE;
   CsrBuilder     builders[MATRICES];
   PetscScalar   *values;
 
@@ -93,12 +93,10 @@ static PetscErrorCode EliminateCells(Hybrid *self, const System *system, const C
 /* Creates or updates the system for the faces' pressures, if A is a sum over cells. */
 static PetscErrorCode FormFaces(Hybrid *self, const System *system, PetscBool *found)
 {
-  Cells cells;
-
   PetscFunctionBegin;
-  PetscCall(CellsCreate(system, &cells, found));
-  if (*found) PetscCall(EliminateCells(self, system, &cells));
-  PetscCall(CellsDestroy(&cells));
+  PetscCall(CellsOpen(system, &self->cells, found));
+  if (*found) PetscCall(EliminateCells(self, system, &self->cells));
+  PetscCall(CellsClose(&self->cells));
   if (*found) PetscCall(CoarseOperator(self->jump, self->response, self->jump, &self->faces));
   self->levels.shift = system->nullCount ? nullSpaceShift : 0;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -129,14 +127,14 @@ PetscErrorCode HybridSetUp(Hybrid *self, const System *system, const Plan *plan,
   PetscFunctionBegin;
   PetscCall(FormFaces(self, system, &found));
   if (found) PetscCall(CreateSolver(self, system, plan));
-  *refusal = !found ? noCells : !self->solver ? "the system does not coarsen" : NULL;
+  *refusal = !found ? noCells : !self->solver ? NO_COARSENING : NULL;
   if (*refusal) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(BulkVecsFor(self->jump, &self->pressure, &self->load));
   PetscCall(BulkVecsFor(self->jump, &self->mismatch, &self->flux));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For new values of A and C. */
+/* For new values in the same patterns. */
 PetscErrorCode HybridRefresh(Hybrid *self, const System *system, const char **refusal)
 {
   PetscBool found = PETSC_FALSE;
@@ -146,7 +144,7 @@ PetscErrorCode HybridRefresh(Hybrid *self, const System *system, const char **re
   PetscCall(FormFaces(self, system, &found));
   PetscCall(KSPGetPC(self->solver, &cycle));
   if (found) PetscCall(BlockMGRefresh(&self->levels, cycle, self->faces));
-  *refusal = !found ? noCells : self->levels.failed ? "a level could not be set up" : NULL;
+  *refusal = !found ? noCells : self->levels.failed ? LEVEL_FAILED : NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -4,9 +4,11 @@
 */
 #pragma once
 
+#include "elements/cells.h"
 #include "multigrid/blockcycle.h"
 
 typedef struct {
+  Cells   cells;
   Mat     share, jump;          /* from the faces to each cell's fluxes: with weights that sum to 1, and with opposite signs */
   Mat     response, gradient;   /* of those fluxes to their load, and to the source of their cell */
   Mat     faces;                /* the system for the pressures there */

@@ -3,10 +3,11 @@
 
 #include "plan/plan.h"
 #include "smoothers/smoother.h"
+#include "system/selfp.h"
 #include "transfers/transfer.h"
 
-/* The matrices on the way to a coarse C. They are kept only where they can be updated in place. */
-enum { STEP_RESTRICTED, STEP_LEFT, STEP_RIGHT, STEP_TERM, STEP_C, STEP_COUNT };
+/* The matrices on the way to a coarse C, and to selfp. They are kept only where they can be updated in place. */
+enum { STEP_RESTRICTED, STEP_LEFT, STEP_RIGHT, STEP_TERM, STEP_C, STEP_SELFP, STEP_COUNT = STEP_SELFP + SELFP_STEPS };
 
 typedef struct {
   LevelOperator       op;

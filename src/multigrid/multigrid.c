@@ -83,7 +83,7 @@ static PetscErrorCode TryCycle(Multigrid *self, const System *system, const Plan
   if (!failed && !system->hermitianA && !(system->refilled && self->refreshed && ilu && self->tried == plan->outcome.smoothers))
     PetscCall(MeasureCycle(self, system, ilu ? 1 : 3, &contraction));
   self->tried = system->hermitianA ? 0 : plan->outcome.smoothers;
-  if (failed) *refusal = "a level could not be set up";
+  if (failed) *refusal = LEVEL_FAILED;
   else if (contraction > (ilu ? explosiveContraction : divergentContraction)) *refusal = "its cycle diverges on this nonsymmetric system";
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -114,15 +114,15 @@ static PetscErrorCode CreatePCMG(Multigrid *self, PC owner, const char infix[], 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* On edges or on faces. Either keeps its transfers while B keeps its values. */
+/* On edges or on faces. Either keeps its transfers while the blocks keep their patterns. */
 static PetscErrorCode SetUpOwnCycle(Multigrid *self, const System *system, const Plan *plan, PetscBool sameStructure, const char **refusal)
 {
   const PetscBool edges  = (PetscBool)(plan->cycle.own == OWN_CYCLE_EDGES);
   const PetscBool exists = (PetscBool)(edges ? self->gauge.gradient == system->elements.gradient : self->hybrid.solver != NULL);
 
   PetscFunctionBegin;
-  self->refreshed = (PetscBool)(exists && sameStructure && system->sameCoupling);
-  if (self->refreshed) PetscCall(edges ? GaugeRefresh(&self->gauge, system, refusal) : HybridRefresh(&self->hybrid, system, refusal));
+  self->refreshed = (PetscBool)(exists && sameStructure && system->refilled);
+  if (self->refreshed) PetscCall(edges ? GaugeRefresh(&self->gauge, system, plan, refusal) : HybridRefresh(&self->hybrid, system, refusal));
   else {
     PetscCall(MultigridReset(self));
     PetscCall(SystemCreateVecs(system, self->pair));
@@ -142,12 +142,12 @@ PetscErrorCode MultigridSetUp(Multigrid *self, PC owner, const char infix[], Sys
   PetscBool       usable = PETSC_TRUE, affordable = PETSC_TRUE, failed = PETSC_FALSE;
 
   PetscFunctionBegin;
-  self->refreshed = (PetscBool)!fresh;
   if (fresh || self->mg || plan->cycle.own) plan->finestOnly = PETSC_FALSE;
   if (plan->cycle.own) {
     PetscCall(SetUpOwnCycle(self, system, plan, sameStructure, refusal));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
+  self->refreshed = (PetscBool)!fresh;
   if (fresh) {
     PetscCall(MultigridReset(self));
     PetscCall(SystemCreateVecs(system, self->pair));
@@ -159,7 +159,7 @@ PetscErrorCode MultigridSetUp(Multigrid *self, PC owner, const char infix[], Sys
   if (usable)
     PetscCall(self->mg ? ExposeCycle(cycle, plan, fresh, self->mg, &affordable) : CycleSetUp(cycle, plan->finestOnly, &affordable, &failed));
   if (self->mg && self->mg->failedreason) failed = PETSC_TRUE;
-  *refusal = !usable ? "the system does not coarsen" : !affordable ? "its coarsest level is too large to factor" : NULL;
+  *refusal = !usable ? NO_COARSENING : !affordable ? "its coarsest level is too large to factor" : NULL;
   if (!*refusal) PetscCall(TryCycle(self, system, plan, failed, refusal));
   if (*refusal) PetscCall(MultigridReset(self));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -9,7 +9,7 @@
 /* Any matrix with entries goes as AIJ. */
 static PetscErrorCode WriteMatrix(Pieces *pieces, PetscViewer viewer)
 {
-  Mat fresh, whole = NULL;
+  Mat fresh = NULL, whole = NULL;
 
   PetscFunctionBegin;
   PetscCall(PiecesAssemble(pieces, &fresh));
@@ -73,8 +73,8 @@ PetscErrorCode DumpSystem(PC pc, Vec b)
   if (mark) (void)snprintf(path, sizeof(path), "%.*s%lld%s", (int)(mark - file), file, (long long)self->dumps, mark + 2);
   else PetscCall(PetscStrncpy(path, file, sizeof(path)));
   PetscCall(OpenForWriting(CommOf(pc), path, &viewer));
-  PetscCall(PiecesOpen(pc->mat, &amat));
-  PetscCall(PiecesOpen(pc->pmat, &pmat));
+  PetscCall(PiecesOpen(pc->mat, NULL, &amat));
+  PetscCall(PiecesOpen(pc->pmat, NULL, &pmat));
   if (!amat.complete && !self->dumps)
     PetscCall(PetscFPrintf(CommOf(pc), PETSC_STDERR, "PC %s: warning: the operator is matrix-free, so the dump holds the preconditioning matrix\n",
                            self->driver.request.name));

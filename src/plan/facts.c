@@ -10,10 +10,10 @@
 #include "sparse/band.h"
 #include "sparse/kernel.h"
 #include "sparse/probe.h"
+#include "sparse/scratch.h"
 #include "sparse/upwind.h"
 #include "sparse/view.h"
 #include "sparse/width.h"
-#include "sys/bulk.h"
 #include "sys/memory.h"
 #include "sys/noise.h"
 #include "sys/object.h"
@@ -139,8 +139,8 @@ static PetscErrorCode HasCheckerboards(const System *system, PetscBool *found)
   Vec                pair[FIELD_COUNT], image;
 
   PetscFunctionBegin;
-  PetscCall(SystemCreateVecs(system, pair));
-  PetscCall(BulkVecLike(pair[PRIMAL], &image));
+  PetscCall(SystemBorrowVecs(system, pair));
+  PetscCall(ScratchVecsFor(system->B, NULL, &image));
   PetscCall(VecGetLocalSize(image, &rows));
   PetscCall(FillWithNoise(pair[PRIMAL], 11));
   PetscCall(UnknownsMask(&system->fields.unknowns, PRIMAL, pair[PRIMAL]));
@@ -226,10 +226,11 @@ void NoteSymmetry(const System *system, SystemFacts *facts)
 PetscErrorCode MeasureSystem(const System *system, PCGMESORKernels kernels, PetscBool smoother, SystemFacts *facts)
 {
   const Unknowns *unknowns = &system->fields.unknowns;
+  const PetscReal width    = system->refilled ? facts->whole.width : 0;
   PetscInt        primal, multipliers;
 
   PetscFunctionBegin;
-  if (KeepsStructure(system) && facts->hermitian == system->hermitianA) {
+  if (KeepsStructure(system) && facts->hermitian == system->hermitianA && facts->hasMassMatrix == (system->P22 != NULL)) {
     const PetscBool massLike = (PetscBool)(facts->A.excess >= massLikeExcess);
 
     PetscCall(MeasureValues(system, kernels, smoother, facts));
@@ -245,7 +246,8 @@ PetscErrorCode MeasureSystem(const System *system, PCGMESORKernels kernels, Pets
                          .operatorHasEntries = (PetscBool)(system->described.id != 0),
                          .plex               = (PetscBool)(unknowns->dm && HasType(unknowns->dm, DMPLEX))};
   PetscCall(MeasureValues(system, kernels, smoother, facts));
-  facts->whole = facts->A;
+  facts->whole       = facts->A;
+  facts->whole.width = width;
   facts->whole.rows += facts->multipliers;
   facts->whole.hermitian = (PetscBool)(system->hermitianA && system->adjoint);
   facts->zeroDiagonal    = (PetscBool)(system->filled != NULL);
@@ -285,7 +287,7 @@ static PetscErrorCode IsNonnegativeDiagonal(Mat matrix, PetscBool *holds)
   PetscFunctionBegin;
   PetscCall(CountEntries(matrix, &entries));
   PetscCall(MatGetSize(matrix, &rows, NULL));
-  PetscCall(BulkVecsFor(matrix, NULL, &diagonal));
+  PetscCall(ScratchVecsFor(matrix, NULL, &diagonal));
   PetscCall(MatGetDiagonal(matrix, diagonal));
   PetscCall(VecMin(diagonal, NULL, &smallest));
   PetscCall(VecDestroy(&diagonal));
@@ -377,8 +379,9 @@ PetscErrorCode MeasureForAggregation(System *system, Mat pmat, SystemFacts *fact
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode HasSharedNodes(const Fields *fields, Mat amat, PetscBool *found)
+static PetscErrorCode HasSharedNodes(const System *system, Mat amat, PetscBool *found)
 {
+  const Fields  *fields   = &system->fields;
   const PetscInt count    = fields->unknowns.count[MULTIPLIER];
   PetscReal      tally[2] = {0, 0};
   CsrView        view;
@@ -386,7 +389,7 @@ static PetscErrorCode HasSharedNodes(const Fields *fields, Mat amat, PetscBool *
   PetscFunctionBegin;
   PetscCall(HasRows(amat, found));
   if (!*found) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(CsrViewOpen(amat, &view));
+  PetscCall(CsrViewOpenBorrowing(amat, system->A, &view));
   for (PetscInt k = 0; k < count; k += SampleStride(count)) {
     const PetscInt i      = fields->unknowns.rows[MULTIPLIER][k];
     int            shared = 0;
@@ -408,11 +411,13 @@ static PetscErrorCode HasSharedNodes(const Fields *fields, Mat amat, PetscBool *
 /* Adds what only a factorisation depends on. */
 PetscErrorCode MeasureForFactorisation(const System *system, Mat amat, SystemFacts *facts)
 {
+  const PetscBool known = (PetscBool)(facts->memory > 0); /* for these values */
+
   PetscFunctionBegin;
   PetscCall(AvailableMemory(system->comm, &facts->memory));
-  if (facts->whole.width > 0 || !system->assembled) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MeasureWidthOfBlocks((const Mat[]){system->A, system->B, system->D, system->C}, &facts->whole.width));
-  if (facts->fourthOrder) PetscCall(HasSharedNodes(&system->fields, amat, &facts->sharedNodes));
+  if (known || !system->assembled) PetscFunctionReturn(PETSC_SUCCESS);
+  if (facts->whole.width == 0) PetscCall(MeasureWidthOfBlocks((const Mat[]){system->A, system->B, system->D, system->C}, &facts->whole.width));
+  if (facts->fourthOrder) PetscCall(HasSharedNodes(system, amat, &facts->sharedNodes));
   PetscCall(SystemProveNullSpace(system, &facts->nullSpaceProven));
   if (facts->whole.hermitian && system->C) PetscCall(IsHermitianOnProbe(system->C, NULL, &facts->whole.hermitian));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -6,11 +6,19 @@
 #include "fields/unknowns.h"
 #include "plan/plan.h"
 #include "plan/settings.h"
+#include "sparse/radius.h"
 #include "sys/failure.h"
 #include "system/system.h"
 #include "theory/step.h"
 
 typedef struct {
+  Balanced  schur;                  /* after the inverse of Q; kept between estimates only for new values in place */
+  PetscReal negligible;             /* eigenvalues below this belong to a null space */
+  PetscReal value, error, opposite; /* the leading Ritz value, its relative residual, and the smallest one */
+} Search;
+
+typedef struct {
+  Search         search;
   struct _p_EPS *eps;
   PetscReal      tolerance; /* the defaults last given to it */
   PetscInt       basisSize;

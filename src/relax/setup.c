@@ -121,10 +121,11 @@ PetscErrorCode RelaxationSetUp(Relaxation *self, Plan *plan, PCGMESORTuning use,
 
 PetscErrorCode RelaxationReset(Relaxation *self)
 {
-  Vec *pairs[] = {self->in, self->out, self->work, self->spare, self->whole, self->estimator.previous};
+  Vec *pairs[] = {self->in, self->out, self->work, self->spare, self->whole};
 
   PetscFunctionBegin;
   for (size_t p = 0; p < PETSC_STATIC_ARRAY_LENGTH(pairs); p++) PetscCall(PairDestroy(pairs[p]));
+  PetscCall(EstimatorReset(&self->estimator));
   PetscCall(VecDestroy(&self->previousStep));
   PetscCall(VecDestroy(&self->firstTerm));
   self->failure.reason = PC_NOERROR;

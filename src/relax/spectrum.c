@@ -6,7 +6,6 @@
 #include "relax/sweep.h"
 #include "sparse/kernel.h"
 #include "sparse/radius.h"
-#include "sys/bulk.h"
 #include "sys/failure.h"
 #include "sys/log.h"
 #include "sys/noise.h"
@@ -18,13 +17,6 @@
 #include "theory/step.h"
 
 typedef enum { END_FARTHEST, END_NEAREST } End;
-
-typedef struct {
-  Relaxation *relaxation;
-  Balanced    schur;                  /* after the inverse of Q */
-  PetscReal   negligible;             /* eigenvalues below this belong to a null space */
-  PetscReal   value, error, opposite; /* the leading Ritz value, its relative residual, and the smallest one */
-} Search;
 
 PetscErrorCode EstimatorGetEPS(Relaxation *relaxation, struct _p_EPS **eps)
 {
@@ -45,17 +37,34 @@ PetscErrorCode EstimatorGetEPS(Relaxation *relaxation, struct _p_EPS **eps)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode EstimatorDestroy(Estimator *estimator)
+static PetscErrorCode DropOperator(Estimator *estimator)
+{
+  PetscFunctionBegin;
+  if (estimator->search.schur.shell) PetscCall(EPSReset(estimator->eps));
+  PetscCall(BalancedDestroy(&estimator->search.schur));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Frees what depends on the system's size. */
+PetscErrorCode EstimatorReset(Estimator *estimator)
 {
   PetscFunctionBegin;
   PetscCall(PairDestroy(estimator->previous));
+  PetscCall(DropOperator(estimator));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode EstimatorDestroy(Estimator *estimator)
+{
+  PetscFunctionBegin;
+  PetscCall(EstimatorReset(estimator));
   PetscCall(EPSDestroy(&estimator->eps));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ApplySchur(void *search, Vec v, Vec image)
+static PetscErrorCode ApplySchur(void *relaxation, Vec v, Vec image)
 {
-  Relaxation   *self   = ((Search *)search)->relaxation;
+  Relaxation   *self   = (Relaxation *)relaxation;
   const System *system = self->system;
 
   PetscFunctionBegin;
@@ -79,7 +88,7 @@ static PetscErrorCode RecordRitzValues(EPS eps, PETSC_UNUSED PetscInt step, PETS
   PetscCall(EPSGetOperators(eps, &shell, NULL));
   PetscCall(MatShellGetContext(shell, &schur));
   if (count < 1) PetscFunctionReturn(PETSC_SUCCESS);
-  Search *search = (Search *)schur->data;
+  Search *search = &((Relaxation *)schur->data)->estimator.search;
 
   search->value = SignedModulus(real[0], imaginary[0]);
   search->error = errors[0];
@@ -131,9 +140,9 @@ static PetscErrorCode SetAccuracy(Relaxation *relaxation, PCGMESORTuning rule, E
 }
 
 /* The last eigenvector, with enough noise that a new extreme mode is found too. */
-static PetscErrorCode SetStart(Search *search, End end, Vec start)
+static PetscErrorCode SetStart(Relaxation *self, End end, Vec start)
 {
-  Relaxation *self = search->relaxation;
+  const Search *search = &self->estimator.search;
 
   PetscFunctionBegin;
   PetscCall(FillWithNoise(start, 10));
@@ -148,16 +157,16 @@ static PetscErrorCode SetStart(Search *search, End end, Vec start)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FindEnd(Search *search, EPS eps, End end, PetscReal *value)
+static PetscErrorCode FindEnd(Relaxation *relaxation, EPS eps, End end, PetscReal *value)
 {
-  Estimator *self = &search->relaxation->estimator;
+  Estimator *self   = &relaxation->estimator;
+  Search    *search = &self->search;
+  const Vec  start  = search->schur.start;
   PetscBool  converged;
   PetscReal  length;
-  Vec        start;
 
   PetscFunctionBegin;
-  PetscCall(BulkVecLike(search->schur.balance, &start));
-  PetscCall(SetStart(search, end, start));
+  PetscCall(SetStart(relaxation, end, start));
   PetscCall(VecNorm(start, NORM_2, &length));
   search->value = search->opposite = 1; /* when every multiplier is decoupled or free */
   search->error                    = 0;
@@ -173,7 +182,6 @@ static PetscErrorCode FindEnd(Search *search, EPS eps, End end, PetscReal *value
     }
   }
   *value = search->value;
-  PetscCall(VecDestroy(&start));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -181,14 +189,17 @@ static PetscErrorCode FindEnd(Search *search, EPS eps, End end, PetscReal *value
 PetscErrorCode EstimateSpectrum(Relaxation *relaxation, PCGMESORTuning rule)
 {
   Spectrum *spectrum = &relaxation->spectrum;
-  Search    search   = {.relaxation = relaxation};
+  Search   *search   = &relaxation->estimator.search;
   EPS       eps;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(logEvents.spectrum, relaxation->owner, 0, 0, 0));
-  PetscCall(BalancedCreate(ApplySchur, &search, relaxation->schur.inverseDiagonal, &search.schur));
-  PetscCall(EstimatorGetEPS(relaxation, &eps));
-  PetscCall(EPSSetOperators(eps, search.schur.shell, NULL));
+  const PetscBool isNew = (PetscBool)!search->schur.shell;
+
+  PetscCall(isNew ? EstimatorGetEPS(relaxation, &eps) : StartSlepc());
+  eps = relaxation->estimator.eps;
+  PetscCall(BalancedSetUp(ApplySchur, relaxation, relaxation->schur.inverseDiagonal, &search->schur));
+  if (isNew) PetscCall(EPSSetOperators(eps, search->schur.shell, NULL));
   PetscCall(EPSSetProblemType(eps, EPS_NHEP)); /* inexact solves leave no inner product that makes it Hermitian */
   PetscCall(SetAccuracy(relaxation, rule, eps));
   if (!relaxation->estimator.optionsRead) PetscCall(EPSSetFromOptions(eps)); /* each reading adds the monitors again */
@@ -197,14 +208,14 @@ PetscErrorCode EstimateSpectrum(Relaxation *relaxation, PCGMESORTuning rule)
   relaxation->estimator.converged = PETSC_TRUE;
   relaxation->estimator.error     = 0;
   relaxation->estimator.products  = 0;
-  PetscCall(FindEnd(&search, eps, END_FARTHEST, &spectrum->farthest));
+  PetscCall(FindEnd(relaxation, eps, END_FARTHEST, &spectrum->farthest));
   if (rule == PC_GMESOR_TUNING_KRYLOV) spectrum->farthest = PetscAbsReal(spectrum->farthest); /* only a scale, whatever A is */
-  spectrum->nearest = PetscMin(search.opposite, spectrum->farthest);
-  search.negligible = PETSC_SQRT_MACHINE_EPSILON * spectrum->farthest;
-  if (rule == PC_GMESOR_TUNING_STATIONARY && spectrum->farthest > 0 && !search.schur.broken)
-    PetscCall(FindEnd(&search, eps, END_NEAREST, &spectrum->nearest));
-  spectrum->nearest = PetscClipInterval(spectrum->nearest, search.negligible, spectrum->farthest);
-  if (search.schur.broken)
+  spectrum->nearest  = PetscMin(search->opposite, spectrum->farthest);
+  search->negligible = PETSC_SQRT_MACHINE_EPSILON * spectrum->farthest;
+  if (rule == PC_GMESOR_TUNING_STATIONARY && spectrum->farthest > 0 && !search->schur.broken)
+    PetscCall(FindEnd(relaxation, eps, END_NEAREST, &spectrum->nearest));
+  spectrum->nearest = PetscClipInterval(spectrum->nearest, search->negligible, spectrum->farthest);
+  if (search->schur.broken)
     PetscCall(FailureSet(&relaxation->failure, PC_SUBPC_ERROR,
                          "An inner solve failed or gave a NaN; see -%s_a_ksp_converged_reason and -%s_q_ksp_converged_reason", relaxation->name,
                          relaxation->name));
@@ -213,8 +224,7 @@ PetscErrorCode EstimateSpectrum(Relaxation *relaxation, PCGMESORTuning rule)
                          "The Schur complement has the eigenvalue %g: A is indefinite, or C has the sign of A, or B is zero. "
                          "Check the fields and the signs of the blocks, or use -ksp_type fgmres",
                          (double)spectrum->farthest));
-  PetscCall(EPSReset(eps));
-  PetscCall(BalancedDestroy(&search.schur));
+  if (!relaxation->system->refilled) PetscCall(DropOperator(&relaxation->estimator));
   PetscCall(PetscLogEventEnd(logEvents.spectrum, relaxation->owner, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -4,5 +4,6 @@
 #include "relax/relaxation.h"
 
 PetscErrorCode EstimatorGetEPS(Relaxation *relaxation, struct _p_EPS **eps);
+PetscErrorCode EstimatorReset(Estimator *estimator);
 PetscErrorCode EstimatorDestroy(Estimator *estimator);
 PetscErrorCode EstimateSpectrum(Relaxation *relaxation, PCGMESORTuning rule);

@@ -82,7 +82,7 @@ static PetscErrorCode SetUpWith(const LevelOperator *level, PetscBool lines, voi
     PetscCall(BulkVecsFor(level->system.B, &self->inverseDiagonal, NULL));
     PetscCall(BulkVecLike(self->inverseDiagonal, &self->estimate.eigenvector));
   }
-  PetscCall(lines ? LinesSetUp(self->system->A, &level->nodes, level->kernels, level->sameCells, &self->lines) : LinesDestroy(&self->lines));
+  PetscCall(lines ? LinesSetUp(self->system->A, &level->nodes, level->kernels, &self->lines) : LinesDestroy(&self->lines));
   PetscCall(SystemAttachKernels(self->system, level->kernels, lines ? KERNEL_MULTIPLY : sweeps, level->sharesB));
   PetscCall(SystemInvertSelfpDiagonal(self->system, self->inverseDiagonal));
   self->selfp = level->selfp;

@@ -6,8 +6,10 @@
 #include "smoothers/subdomain.h"
 #include "sparse/aij.h"
 #include "sparse/combine.h"
+#include "sparse/copies.h"
 #include "sparse/kernel.h"
 #include "sparse/recipe.h"
+#include "sparse/scratch.h"
 #include "sparse/singleilu.h"
 #include "sparse/work.h"
 #include "sys/bulk.h"
@@ -19,58 +21,32 @@
 typedef struct {
   const System *system;
   Subdomain     subdomain;
-  Mat           corner, local[4]; /* kept only where they can be updated in place */
+  Mat           shift, corner, local[4]; /* kept only where they can be updated in place */
   SingleIlu    *single;
-  PC            factor;  /* PETSc's, where there is none in single precision */
+  Mat           joined;
+  PC            factor;  /* PETSc's, of that, where there is none in single precision */
   Vec           in, out; /* for that, the two fields end to end */
 } Incomplete;
 
 /* The multipliers' block has room for the fill of selfp, where that is formed. An empty row gets a 1. */
-static PetscErrorCode FormCorner(const LevelOperator *level, Mat *corner)
+static PetscErrorCode FormCorner(Incomplete *self, const LevelOperator *level)
 {
-  const PetscScalar *size;
-  PetscScalar       *values;
-  PetscInt           rows;
-  Vec                selfp, shift, divisors;
+  PetscScalar *values;
+  PetscInt     rows;
+  Vec          shift, divisors;
 
   PetscFunctionBegin;
-  PetscCall(level->lumped ? Combine(0, level->lumped, level->system.C, corner) : Combine(1, level->system.C, NULL, corner));
-  PetscCall(BulkVecsFor(*corner, &selfp, &shift));
-  PetscCall(BulkVecLike(level->system.diagonal, &divisors));
+  PetscCall(ScratchVecsFor(level->system.B, &shift, &divisors));
   PetscCall(MatGetDiagonal(level->upwinded, divisors));
-  PetscCall(SystemSelfpDiagonal(&level->system, divisors, PETSC_TRUE, selfp));
+  PetscCall(SystemSelfpDiagonal(&level->system, divisors, PETSC_TRUE, shift));
   PetscCall(VecDestroy(&divisors));
   PetscCall(VecGetLocalSize(shift, &rows));
-  PetscCall(VecGetArrayRead(selfp, &size));
   PetscCall(VecGetArray(shift, &values));
-  for (PetscInt i = 0; i < rows; i++) values[i] = size[i] != 0 ? level->shift * size[i] : 1;
+  for (PetscInt i = 0; i < rows; i++) values[i] = values[i] != 0 ? level->shift * values[i] : 1;
   PetscCall(VecRestoreArray(shift, &values));
-  PetscCall(VecRestoreArrayRead(selfp, &size));
-  PetscCall(AddToDiagonal(shift, corner));
+  PetscCall(level->lumped ? Combine(0, level->lumped, level->system.C, &self->corner) : DiagonalMatrix(shift, &self->shift));
+  PetscCall(level->lumped ? AddToDiagonal(shift, &self->corner) : Combine(1, level->system.C, self->shift, &self->corner));
   PetscCall(VecDestroy(&shift));
-  PetscCall(VecDestroy(&selfp));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode FactorInFull(Incomplete *self, const Mat local[4], PetscBool *failed)
-{
-  PCFailedReason reason;
-  Mat            fresh, joined = NULL;
-
-  PetscFunctionBegin;
-  PetscCall(JoinBlocks(local, &fresh));
-  PetscCall(MoveToAIJ(&fresh, &joined));
-  PetscCall(BulkVecsFor(joined, &self->out, &self->in));
-  PetscCall(PCCreate(CommOf(joined), &self->factor));
-  PetscCall(PCSetOptionsPrefix(self->factor, "gmesor_private_"));
-  PetscCall(PCSetOperators(self->factor, joined, joined));
-  PetscCall(MatDestroy(&joined));
-  PetscCall(PCSetType(self->factor, PCILU));
-  PetscCall(PCFactorSetShiftType(self->factor, MAT_SHIFT_NONE));
-  PetscCall(PCFactorSetZeroPivot(self->factor, 0));
-  PetscCall(PCSetUp(self->factor));
-  PetscCall(PCGetFailedReason(self->factor, &reason));
-  *failed = (PetscBool)(reason != PC_NOERROR);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -83,10 +59,48 @@ static PetscErrorCode DropFullFactor(Incomplete *self)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode CreateFullFactor(Incomplete *self)
+{
+  PetscFunctionBegin;
+  PetscCall(DropFullFactor(self));
+  PetscCall(BulkVecsFor(self->joined, &self->out, &self->in));
+  PetscCall(PCCreate(CommOf(self->joined), &self->factor));
+  PetscCall(PCSetOptionsPrefix(self->factor, "gmesor_private_"));
+  PetscCall(PCSetOperators(self->factor, self->joined, self->joined));
+  PetscCall(PCSetType(self->factor, PCILU));
+  PetscCall(PCFactorSetShiftType(self->factor, MAT_SHIFT_NONE));
+  PetscCall(PCFactorSetZeroPivot(self->factor, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The pattern decides the fill, so only the same one keeps its factor. */
+static PetscErrorCode FactorInFull(Incomplete *self, PetscBool *failed)
+{
+  PCFailedReason reason;
+  Mat            joined;
+
+  PetscFunctionBegin;
+  PetscCall(ReopenAIJ(self->joined, &joined));
+  const Mat reopened = joined;
+
+  PetscCall(JoinBlocks(self->local, &joined));
+  const PetscBool isNew = (PetscBool)(joined != reopened || !self->factor);
+
+  if (joined != reopened) PetscCall(MatDestroy(&self->joined));
+  PetscCall(MoveToAIJ(&joined, &self->joined));
+  if (isNew) PetscCall(CreateFullFactor(self));
+  PetscCall(PCSetUp(self->factor));
+  PetscCall(PCGetFailedReason(self->factor, &reason));
+  *failed = (PetscBool)(reason != PC_NOERROR);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode DropBlocks(Incomplete *self)
 {
   PetscFunctionBegin;
+  PetscCall(MatDestroy(&self->shift));
   PetscCall(MatDestroy(&self->corner));
+  PetscCall(MatDestroy(&self->joined));
   for (int b = 0; b < 4; b++) PetscCall(MatDestroy(&self->local[b]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -103,14 +117,13 @@ static PetscErrorCode SetUp(LevelOperator *level, void **data, PetscBool *single
     *data        = self;
     self->system = system;
   }
-  PetscCall(DropFullFactor(self));
   PetscCall(SystemAttachKernels(system, level->kernels, KERNEL_MULTIPLY, level->sharesB));
-  PetscCall(FormCorner(level, &self->corner));
+  PetscCall(FormCorner(self, level));
   PetscCall(SubdomainSetUp((const Mat[]){level->upwinded, system->B, system->D, self->corner}, &self->subdomain, self->local));
   *failed = PETSC_FALSE;
   if (level->kernels == PC_GMESOR_KERNELS_SINGLE) PetscCall(SingleIluFactor(self->local, &self->single));
   else PetscCall(SingleIluDestroy(&self->single));
-  if (!self->single) PetscCall(FactorInFull(self, self->local, failed));
+  PetscCall(self->single ? DropFullFactor(self) : FactorInFull(self, failed));
   PetscCall(IsHeld(level->upwinded, &held));
   if (!held) PetscCall(DropBlocks(self));
   *single = (PetscBool)(self->single != NULL);

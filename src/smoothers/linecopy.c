@@ -7,6 +7,9 @@
 #include "sys/object.h"
 #include "sys/reduce.h"
 
+/* Chains are sought again once new values leave them less than this share of their grip. */
+static const PetscReal loosestGrip = 0.9;
+
 static inline size_t BandSize(const Line *line)
 {
   return (size_t)(line->end - line->first) * (size_t)(2 * line->width + 1);
@@ -117,6 +120,29 @@ static PetscBool FactorLine(const Lines *self, const CsrView *view, const Line *
   return fits;
 }
 
+/* On a sample of the rows, and without their ghosts. */
+static PetscErrorCode MeasureGrip(Lines *self, const CsrView *view)
+{
+  const CsrPart *part    = &view->owned;
+  PetscReal      sums[2] = {0, 0};
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < view->rows; i += SampleStride(view->rows)) {
+    const int32_t *length   = self->triangles.length[i];
+    PetscReal      sizes[2] = {0, 0}; /* outside the band, and inside */
+
+    for (PetscInt k = part->start[i]; k < part->start[i + 1]; k++)
+      for (int v = 0; v < ValuesOf(view->shape) && part->column[k] != i; v++)
+        sizes[k >= part->start[i] + length[BEFORE] && k < part->start[i + 1] - length[AFTER]] +=
+          PetscAbsScalar(CsrPartValueIn(part, view->shape, k, v));
+    sums[0] += sizes[1] > 0 ? sizes[1] / (sizes[0] + sizes[1]) : 0;
+    sums[1]++;
+  }
+  PetscCall(SumOverRanks(CommOf(view->matrix), 2, sums));
+  self->grip = sums[0] / PetscMax(sums[1], 1);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode DropArrays(Lines *self)
 {
   PetscFunctionBegin;
@@ -177,6 +203,7 @@ static PetscErrorCode TryValues(Lines *self, PetscBool single, PetscBool anew, P
     PetscCall(anew ? PackedCreate(view.shape, view.rows, &view.ghost, LAYOUT_LISTED, unit, NULL, &self->border, &fits)
                    : PackedRefill(&view.ghost, unit, NULL, &self->border, &fits));
   for (const Line *line = self->line; line < self->line + self->count && fits; line++) fits = FactorLine(self, &view, line);
+  PetscCall(MeasureGrip(self, &view));
   PetscCall(CsrViewClose(&view));
   PetscBool misfit = (PetscBool)!fits;
 
@@ -255,23 +282,30 @@ static PetscErrorCode FreeCopy(Lines **lines)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Creates or updates the lines, which A must outlive. They keep their chains for the `sameCells`. */
-PetscErrorCode LinesSetUp(Mat A, const Nodes *nodes, PCGMESORKernels kernels, PetscBool sameCells, Lines **lines)
+/* Creates or updates the lines, which A must outlive. A matrix that is held keeps its chains while they follow its strong links. */
+PetscErrorCode LinesSetUp(Mat A, const Nodes *nodes, PCGMESORKernels kernels, Lines **lines)
 {
-  Chains chains = {.single = (PetscBool)(kernels == PC_GMESOR_KERNELS_SINGLE && HAVE_SINGLE), .nodeSize = nodes->aligned ? nodes->size : 1};
+  Chains    chains = {.single = (PetscBool)(kernels == PC_GMESOR_KERNELS_SINGLE && HAVE_SINGLE), .nodeSize = nodes->aligned ? nodes->size : 1};
+  PetscBool held;
 
   PetscFunctionBegin;
   PetscCall(GetShape(A, &chains.shape));
-  if (*lines && !(sameCells && (*lines)->chains.shape == chains.shape)) PetscCall(LinesDestroy(lines));
-  if (!*lines) {
-    PetscCall(OrderByChains(A, nodes, &chains.order, &chains.count, &chains.start));
-    PetscCall(CreatePermutation(A, &chains));
-    PetscCall(PetscNew(lines));
-    (*lines)->chains = chains;
+  PetscCall(IsHeld(A, &held));
+  if (*lines && held && (*lines)->chains.shape == chains.shape) {
+    (*lines)->A = A;
+    PetscCall(FreeCopy(&(*lines)->transpose));
+    PetscCall(CopyMatrix(*lines, A));
+    if ((*lines)->grip >= loosestGrip * (*lines)->chains.grip) PetscFunctionReturn(PETSC_SUCCESS);
+    PetscCall(PetscInfo(A, "The lines no longer follow the strong links\n"));
   }
-  (*lines)->A = A;
-  PetscCall(FreeCopy(&(*lines)->transpose));
+  PetscCall(LinesDestroy(lines));
+  PetscCall(OrderByChains(A, nodes, &chains.order, &chains.count, &chains.start));
+  PetscCall(CreatePermutation(A, &chains));
+  PetscCall(PetscNew(lines));
+  (*lines)->chains = chains;
+  (*lines)->A      = A;
   PetscCall(CopyMatrix(*lines, A));
+  (*lines)->chains.grip = (*lines)->grip;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

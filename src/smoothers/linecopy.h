@@ -20,6 +20,7 @@ typedef struct {
   IS        order;
   Mat       permutation; /* from that order to the matrix's */
   PetscInt  count, *start;
+  PetscReal grip; /* of the values that they were found for */
 } Chains;
 
 struct Lines {
@@ -32,6 +33,7 @@ struct Lines {
   Vec            b, x;
   PetscInt       rows, count;
   Line          *line;
+  PetscReal      grip; /* the mean share that the band has of what a row holds beside its diagonal */
   Entries        bands;
   PetscScalar   *lowerSum, *upperSum, *ghosts, *scratch;
   PetscScalar   *exact;             /* room for the band of one line */

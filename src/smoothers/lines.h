@@ -5,7 +5,7 @@
 
 typedef struct Lines Lines;
 
-PetscErrorCode LinesSetUp(Mat A, const Nodes *nodes, PCGMESORKernels kernels, PetscBool sameCells, Lines **lines);
+PetscErrorCode LinesSetUp(Mat A, const Nodes *nodes, PCGMESORKernels kernels, Lines **lines);
 PetscErrorCode LinesRelax(Lines *self, PetscBool zeroGuess, Vec b, Vec x);
 PetscErrorCode LinesRelaxTranspose(Lines *self, Vec b, Vec x);
 PetscErrorCode LinesDestroy(Lines **lines);

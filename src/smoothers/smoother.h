@@ -13,9 +13,8 @@ typedef struct {
   Mat             selfp;    /* that plus C; NULL if the multipliers are relaxed by its diagonal, and not by a sweep */
   Nodes           nodes;    /* of size 0 unless the rows of A are components of a field */
   PCGMESORKernels kernels;
-  PetscBool       sameCells; /* as at the last set-up, since B has kept its values */
-  PetscBool       band;      /* the sweeps on A solve along its jumps */
-  PetscBool       sharesB;   /* products with B read the copy of D, which takes half as long again */
+  PetscBool       band;    /* the sweeps on A solve along its jumps */
+  PetscBool       sharesB; /* products with B read the copy of D, which takes half as long again */
 } LevelOperator;
 
 /* A level's vectors, which are those of sparse/work.h. Only ILU has a change of the primal field. */

@@ -49,7 +49,8 @@ static PetscErrorCode Wrap(Mat matrix, Mat *aij)
   else
     PetscCall(MatCreateMPIAIJWithSplitArrays(CommOf(matrix), self->rows, self->columns, PETSC_DETERMINE, PETSC_DETERMINE, owned->start, owned->column,
                                              owned->value, ghost->start, ghost->column, ghost->value, aij));
-  PetscCall(PetscObjectCompose((PetscObject)*aij, "GMESOR_storage", (PetscObject)matrix));
+  PetscCall(PetscObjectCompose((PetscObject)*aij, STORAGE_KEY, (PetscObject)matrix));
+  self->wrapped = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -74,15 +75,58 @@ static PetscErrorCode CopyIfItFits(Mat fresh, Mat aij, PetscBool *outgrown)
 }
 
 /*
-  Uses up a stored matrix in blocks of one entry, which nothing else refers to. An old AIJ matrix with room for its entries is kept and given
-  the new values, so that a factorisation keeps its symbolic work.
+  A reference to the stored matrix through which an AIJ one from MoveToAIJ() can be written, to be given to that again. NULL if `aij` is, or
+  unless PETSc has kept the arrays, and has numbered the ghosts in place.
+*/
+PetscErrorCode ReopenAIJ(Mat aij, Mat *storage)
+{
+  Stored *stored;
+  CsrView view;
+
+  PetscFunctionBegin;
+  *storage = NULL;
+  if (!aij) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(GetStorage(aij, storage));
+  PetscCall(StoredFind(*storage, &stored));
+  PetscCall(CsrViewOpen(aij, &view));
+  PetscBool parted = (PetscBool)(view.owned.exact != stored->owned.value || view.ghosts != stored->ghosts ||
+                                 (view.ghosts && (view.ghost.exact != stored->ghost.value || view.ghost.column != stored->ghost.column)));
+
+  PetscCall(CsrViewClose(&view));
+  PetscCall(AnyRank(CommOf(aij), &parted));
+  if (parted) *storage = NULL;
+  PetscCall(PetscObjectReference((PetscObject)*storage));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* PETSc drops what it has derived from the values when they are given back to it. */
+static PetscErrorCode NoteNewValues(Mat aij)
+{
+  Mat          blocks[2] = {aij, NULL};
+  PetscScalar *values;
+
+  PetscFunctionBegin;
+  if (IsDistributed(aij)) PetscCall(MatMPIAIJGetSeqAIJ(aij, &blocks[0], &blocks[1], NULL));
+  for (int b = 0; b < 2 && blocks[b]; b++) {
+    PetscCall(MatSeqAIJGetArray(blocks[b], &values));
+    PetscCall(MatSeqAIJRestoreArray(blocks[b], &values));
+  }
+  PetscCall(PetscObjectStateIncrease((PetscObject)aij));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  Uses up a stored matrix in blocks of one entry, which nothing else refers to or which ReopenAIJ() gave. An old AIJ matrix with room for its
+  entries is kept and given the new values, so that a factorisation keeps its symbolic work.
 */
 PetscErrorCode MoveToAIJ(Mat *fresh, Mat *aij)
 {
-  PetscBool outgrown = PETSC_TRUE;
+  PetscBool outgrown = (PetscBool) !*aij;
+  Mat       storage  = NULL;
 
   PetscFunctionBegin;
-  if (*aij) PetscCall(CopyIfItFits(*fresh, *aij, &outgrown));
+  if (*aij) PetscCall(GetStorage(*aij, &storage));
+  if (*aij) PetscCall(*fresh == storage ? NoteNewValues(*aij) : CopyIfItFits(*fresh, *aij, &outgrown));
   if (outgrown) {
     PetscCall(MatDestroy(aij));
     PetscCall(Wrap(*fresh, aij));
@@ -100,10 +144,15 @@ PetscErrorCode GetAIJ(Mat matrix, Mat *aij)
   PetscFunctionBegin;
   if (matrix) PetscCall(StoredFind(matrix, &stored));
   if (stored && !stored->aijIsCurrent) {
-    PetscCall(ScalarCopy(matrix, &fresh));
-    if (stored->aij) PetscCall(PetscObjectCompose((PetscObject)stored->aij, ORIGINAL_KEY, NULL));
+    PetscCall(ReopenAIJ(stored->aij, &fresh));
+    const Mat reopened = fresh;
+
+    PetscCall(ScalarCopyInto(matrix, &fresh));
+    const PetscBool inPlace = (PetscBool)(fresh == reopened);
+
+    if (stored->aij && !inPlace) PetscCall(PetscObjectCompose((PetscObject)stored->aij, ORIGINAL_KEY, NULL));
     PetscCall(MoveToAIJ(&fresh, &stored->aij));
-    PetscCall(ObjectAttach(stored->aij, ORIGINAL_KEY, matrix, NULL));
+    if (!inPlace) PetscCall(ObjectAttach(stored->aij, ORIGINAL_KEY, matrix, NULL));
     stored->aijIsCurrent = PETSC_TRUE;
   }
   *aij = stored ? stored->aij : matrix;

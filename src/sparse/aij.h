@@ -3,6 +3,7 @@
 
 #include "sys/compat.h"
 
+PetscErrorCode ReopenAIJ(Mat aij, Mat *storage);
 PetscErrorCode MoveToAIJ(Mat *fresh, Mat *aij);
 PetscErrorCode GetAIJ(Mat matrix, Mat *aij);
 PetscErrorCode GetOriginal(Mat matrix, Mat *original);

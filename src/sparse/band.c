@@ -1,7 +1,8 @@
 #include <petsc/private/pcimpl.h>
 #include "sparse/aij.h"
 #include "sparse/band.h"
-#include "sparse/builder.h"
+#include "sparse/placement.h"
+#include "sparse/scratch.h"
 #include "sys/bulk.h"
 #include "sys/object.h"
 #include "sys/reduce.h"
@@ -55,8 +56,8 @@ static PetscErrorCode JumpsFind(Mat matrix, Vec diagonal, PetscReal factor, Pets
   PetscCall(CsrViewOpenNodes(matrix, &self->view));
   const PetscInt rows = ScalarRows(&self->view);
 
-  PetscCall(BulkMalloc(rows + ScalarGhosts(&self->view), &self->stiffness));
-  PetscCall(BulkMalloc(rows, &self->beside));
+  PetscCall(ScratchMalloc(matrix, rows + ScalarGhosts(&self->view), &self->stiffness));
+  PetscCall(ScratchMalloc(matrix, rows, &self->beside));
   PetscCall(VecGetArrayRead(diagonal, &values));
   for (PetscInt i = 0; i < rows; i++) {
     self->stiffness[i] = PetscAbsScalar(values[i]);
@@ -78,8 +79,8 @@ static PetscErrorCode JumpsFind(Mat matrix, Vec diagonal, PetscReal factor, Pets
 static PetscErrorCode JumpsDestroy(Jumps *self)
 {
   PetscFunctionBegin;
-  PetscCall(PetscFree(self->stiffness));
-  PetscCall(PetscFree(self->beside));
+  PetscCall(ScratchFree(self->view.matrix, &self->stiffness));
+  PetscCall(ScratchFree(self->view.matrix, &self->beside));
   PetscCall(CsrViewClose(&self->view));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -111,114 +112,132 @@ static PetscErrorCode MarkBand(Jumps *self, PetscReal marks[], PetscInt *count)
 }
 
 /* Each rank factors its part of the band with an overlap, since a mode may straddle two ranks. */
-static PetscErrorCode CreateSolver(Mat block, PC *solver)
+static PetscErrorCode Factor(Band *band, PetscBool *failed)
 {
-  PC   factorisation;
-  KSP *local;
+  const PetscBool isNew = (PetscBool)!band->solver, split = (PetscBool)!HasType(band->block, MATSEQAIJ);
+  PC              factorisation;
+  KSP            *local;
 
   PetscFunctionBegin;
-  PetscCall(PCCreate(CommOf(block), solver));
-  PetscCall(PCSetOptionsPrefix(*solver, "gmesor_band_"));
-  PetscCall(PCSetOperators(*solver, block, block));
-  factorisation = *solver;
-  if (!HasType(block, MATSEQAIJ)) {
-    PetscCall(PCSetType(*solver, PCASM));
-    PetscCall(PCASMSetOverlap(*solver, 2));
-    PetscCall(PCSetUp(*solver));
-    PetscCall(PCASMGetSubKSP(*solver, NULL, NULL, &local));
+  if (isNew) {
+    PetscCall(PCCreate(CommOf(band->block), &band->solver));
+    PetscCall(PCSetOptionsPrefix(band->solver, "gmesor_band_"));
+    PetscCall(PCSetOperators(band->solver, band->block, band->block));
+    if (split) PetscCall(PCSetType(band->solver, PCASM));
+    if (split) PetscCall(PCASMSetOverlap(band->solver, 2));
+  }
+  factorisation = band->solver;
+  if (split) {
+    PetscCall(PCSetUp(band->solver));
+    PetscCall(PCASMGetSubKSP(band->solver, NULL, NULL, &local));
     PetscCall(KSPGetPC(local[0], &factorisation));
   }
-  PetscCall(PCSetType(factorisation, PCLU));
-  PetscCall(PCFactorSetMatOrderingType(factorisation, MATORDERINGND));
-  PetscCall(PCFactorSetZeroPivot(factorisation, 0));
+  if (isNew) {
+    PetscCall(PCSetType(factorisation, PCLU));
+    PetscCall(PCFactorSetMatOrderingType(factorisation, MATORDERINGND));
+    PetscCall(PCFactorSetZeroPivot(factorisation, 0));
+  }
   PetscCall(PCSetUp(factorisation));
-  if (factorisation->failedreason) (*solver)->failedreason = factorisation->failedreason;
+  *failed = (PetscBool)(factorisation->failedreason || band->solver->failedreason);
+  PetscCall(AnyRank(CommOf(band->block), failed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Creates the band's rows of the matrix, and the AIJ matrix of their entries in its columns. */
-static PetscErrorCode CopyEquations(CsrView *view, Band *band, Mat *block)
+/* `again` if the band has them already, for the same rows. A new matrix needs a new solver. */
+static PetscErrorCode CopyEquations(CsrView *view, PetscBool again, Band *band)
 {
-  const PetscInt width = WidthOf(view->shape);
-  PetscInt      *place; /* in the band, of each column */
-  CsrBuilder     all, inner;
-  Mat            fresh;
+  Origin  origin  = {.view = view, .at = {band->rows, NULL}};
+  Collage collage = {CommOf(view->matrix), {band->count, ScalarColumns(view)}, 1, &origin, PETSC_FALSE, again};
+  Mat     block;
 
   PetscFunctionBegin;
-  PetscCall(CsrBuilderCreate(CommOf(view->matrix), band->count, ScalarColumns(view), 0, 0, &all));
-  PetscCall(CsrBuilderCreate(all.comm, band->count, band->count, 0, 0, &inner));
-  PetscCall(BulkMalloc(ScalarColumns(view) + ScalarGhosts(view), &place));
-  for (PetscInt j = 0; j < ScalarColumns(view); j++) place[j] = -1;
-  for (PetscInt k = 0; k < band->count; k++) place[band->rows[k]] = inner.firstColumn + k;
-  PetscCall(CsrViewFetchGhostBlocks(view, width, MPIU_INT, place, place + ScalarColumns(view)));
-  for (PetscInt k = 0; k < band->count; k++) {
-    PetscCall(CsrBuilderReserve(&all, width * CsrViewRowLength(view, band->rows[k] / width)));
-    PetscCall(CsrBuilderReserve(&inner, width * CsrViewRowLength(view, band->rows[k] / width)));
-    FOR_ROW (entry, view, band->rows[k]) {
-      CsrBuilderAdd(&all, CsrViewGlobalColumn(view, entry.column / width) * width + entry.column % width, entry.value);
-      if (place[entry.column] >= 0) CsrBuilderAdd(&inner, place[entry.column], entry.value);
-    }
-    CsrBuilderCloseRow(&all);
-    CsrBuilderCloseRow(&inner);
+  PetscCall(CopyEntries(&collage, &band->equations));
+  origin.at[OF_COLUMNS]    = band->rows;
+  collage.size[OF_COLUMNS] = band->count;
+  PetscCall(ReopenAIJ(band->block, &block));
+  PetscCall(CopyEntries(&collage, &block));
+  PetscCall(MoveToAIJ(&block, &band->block));
+  if (band->solver && band->solver->pmat != band->block) PetscCall(PCDestroy(&band->solver));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* `marks` are negative on its rows, and jumps->beside on those that it touches. */
+static PetscErrorCode Create(Jumps *jumps, const PetscReal marks[], Band **band)
+{
+  const PetscInt rows = ScalarRows(&jumps->view);
+  Band          *self;
+
+  PetscFunctionBegin;
+  PetscCall(BandDestroy(band));
+  PetscCall(PetscNew(&self));
+  *band = self;
+  for (PetscInt i = 0; i < rows; i++) {
+    self->count += marks[i] < 0;
+    self->touchedCount += jumps->beside[i] < 0;
   }
-  PetscCall(PetscFree(place));
-  PetscCall(CsrBuilderFinish(&all, &band->equations));
-  PetscCall(CsrBuilderFinish(&inner, &fresh));
-  PetscCall(MoveToAIJ(&fresh, block));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode BandSetUp(Jumps *jumps, PetscReal marks[], Band *band)
-{
-  CsrView       *view  = &jumps->view;
-  const PetscInt rows  = ScalarRows(view);
-  Mat            block = NULL;
-
-  PetscFunctionBegin;
-  PetscCall(FindLeastBeside(view, jumps->stiffness, -1, marks, jumps->beside));
-  for (PetscInt i = 0; i < rows; i++) band->touchedCount += jumps->beside[i] < 0;
-  PetscCall(PetscMalloc2(band->count, &band->rows, band->touchedCount, &band->touchedRows));
+  PetscCall(PetscMalloc2(self->count, &self->rows, self->touchedCount, &self->touchedRows));
   for (PetscInt i = 0, k = 0, t = 0; i < rows; i++) {
-    if (jumps->beside[i] < 0) band->touchedRows[t++] = i;
-    if (marks[i] < 0) band->rows[k++] = i;
+    if (jumps->beside[i] < 0) self->touchedRows[t++] = i;
+    if (marks[i] < 0) self->rows[k++] = i;
   }
-  PetscCall(CopyEquations(view, band, &block));
-  PetscCall(CreateSolver(block, &band->solver));
-  PetscCall(MatCreateVecs(block, &band->correction, &band->residual));
-  PetscCall(BulkVec(CommOf(block), rows, &band->whole));
-  PetscCall(MatDestroy(&block));
+  PetscCall(BulkVec(CommOf(jumps->view.matrix), rows, &self->whole));
+  PetscCall(BulkVec(CommOf(self->whole), self->count, &self->residual));
+  PetscCall(BulkVecLike(self->residual, &self->correction));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* NULL when there is no jump, or so much of it that the band is not thin. */
-PetscErrorCode BandCreate(Mat matrix, Band **band)
+static PetscBool ListsTheNegative(PetscInt count, const PetscInt list[], PetscInt rows, const PetscReal marks[])
 {
-  PetscReal *marks, counts[2];
-  PetscBool  flag;
+  PetscInt k = 0;
+
+  for (PetscInt i = 0; i < rows; i++)
+    if (marks[i] < 0 && (k == count || list[k++] != i)) return PETSC_FALSE;
+  return (PetscBool)(k == count);
+}
+
+static PetscErrorCode HasMoved(const Jumps *jumps, const PetscReal marks[], const Band *band, PetscBool *moved)
+{
+  const PetscInt rows = ScalarRows(&jumps->view);
+
+  PetscFunctionBegin;
+  *moved = (PetscBool)(!ListsTheNegative(band->count, band->rows, rows, marks) ||
+                       !ListsTheNegative(band->touchedCount, band->touchedRows, rows, jumps->beside));
+  PetscCall(AnyRank(CommOf(band->whole), moved));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Creates or updates it. It is NULL when there is no jump, or so much of it that the band is not thin. */
+PetscErrorCode BandSetUp(Mat matrix, Band **band)
+{
+  PetscReal *marks = NULL, counts[2];
+  PetscInt   count = 0;
+  PetscBool  wanted, moved = PETSC_TRUE, failed = PETSC_TRUE;
   Jumps      jumps;
   Vec        diagonal;
 
   PetscFunctionBegin;
-  *band = NULL;
-  PetscCall(BulkVecsFor(matrix, NULL, &diagonal));
+  PetscCall(ScratchVecsFor(matrix, NULL, &diagonal));
   PetscCall(MatGetDiagonal(matrix, diagonal));
-  PetscCall(JumpsFind(matrix, diagonal, hingeContrast, bandContrast, &jumps, &flag));
+  PetscCall(JumpsFind(matrix, diagonal, hingeContrast, bandContrast, &jumps, &wanted));
   PetscCall(VecDestroy(&diagonal));
-  if (flag) {
-    PetscCall(PetscNew(band));
-    PetscCall(BulkMalloc(ScalarRows(&jumps.view) + ScalarGhosts(&jumps.view), &marks));
-    PetscCall(MarkBand(&jumps, marks, &(*band)->count));
-    counts[0] = (PetscReal)(*band)->count;
+  if (wanted) {
+    PetscCall(ScratchMalloc(matrix, ScalarRows(&jumps.view) + ScalarGhosts(&jumps.view), &marks));
+    PetscCall(MarkBand(&jumps, marks, &count));
+    counts[0] = (PetscReal)count;
     counts[1] = (PetscReal)ScalarRows(&jumps.view);
     PetscCall(SumOverRanks(CommOf(matrix), 2, counts));
     PetscCall(PetscInfo(matrix, "%.0f of %.0f rows lie on a jump in the coefficients\n", (double)counts[0], (double)counts[1]));
-    flag = (PetscBool)(counts[0] > 5000 + 0.1 * counts[1]);
-    if (!flag) PetscCall(BandSetUp(&jumps, marks, *band));
-    if (!flag) flag = (PetscBool)((*band)->solver->failedreason != PC_NOERROR);
-    PetscCall(AnyRank(CommOf(matrix), &flag));
-    if (flag) PetscCall(BandDestroy(band));
-    PetscCall(PetscFree(marks));
+    wanted = (PetscBool)(counts[0] <= 5000 + 0.1 * counts[1]);
   }
+  if (wanted) {
+    PetscCall(FindLeastBeside(&jumps.view, jumps.stiffness, -1, marks, jumps.beside));
+    if (*band) PetscCall(HasMoved(&jumps, marks, *band, &moved));
+    if (moved) PetscCall(Create(&jumps, marks, band));
+    PetscCall(CopyEquations(&jumps.view, (PetscBool)!moved, *band));
+    PetscCall(Factor(*band, &failed));
+  }
+  if (failed) PetscCall(BandDestroy(band));
+  PetscCall(ScratchFree(matrix, &marks));
   PetscCall(JumpsDestroy(&jumps));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -252,6 +271,7 @@ PetscErrorCode BandDestroy(Band **band)
   if (!*band) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscFree2((*band)->rows, (*band)->touchedRows));
   PetscCall(MatDestroy(&(*band)->equations));
+  PetscCall(MatDestroy(&(*band)->block));
   PetscCall(PCDestroy(&(*band)->solver));
   PetscCall(VecDestroy(&(*band)->whole));
   PetscCall(VecDestroy(&(*band)->residual));

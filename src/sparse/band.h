@@ -14,11 +14,12 @@ typedef struct {
   PetscInt count, *rows;               /* local rows in the band */
   PetscInt touchedCount, *touchedRows; /* those that have an entry in its columns */
   Mat      equations;                  /* the band's rows of the matrix */
+  Mat      block;                      /* their entries in its columns, as AIJ */
   PC       solver;
   Vec      whole, residual, correction;
 } Band;
 
 PetscErrorCode HasJump(Mat matrix, Vec diagonal, PetscReal factor, PetscBool *found);
-PetscErrorCode BandCreate(Mat matrix, Band **band);
+PetscErrorCode BandSetUp(Mat matrix, Band **band);
 PetscErrorCode BandCorrect(Band *band, Entries b, Entries x);
 PetscErrorCode BandDestroy(Band **band);

@@ -41,7 +41,7 @@ PetscErrorCode CsrArraysReserve(CsrArrays *arrays, Shape shape, PetscInt blocks)
   if (arrays->capacity - arrays->count >= blocks) PetscFunctionReturn(PETSC_SUCCESS);
   CsrArrays old = *arrays;
 
-  PetscCheck(old.count <= PETSC_MAX_INT - blocks, PETSC_COMM_SELF, PETSC_ERR_SUP, "Too many entries on one rank; use more ranks or 64-bit indices");
+  PetscCheck(old.count <= PETSC_MAX_INT - blocks, PETSC_COMM_SELF, PETSC_ERR_SUP, TOO_MANY);
   arrays->capacity = (PetscInt)PetscMin(2 * ((PetscInt64)old.count + blocks), (PetscInt64)PETSC_MAX_INT);
   PetscCall(CsrArraysAllocate(shape, (PetscBool)(old.rounded != NULL), arrays));
   PetscCall(PetscArraycpy(arrays->column, old.column, old.count));
@@ -151,10 +151,4 @@ PetscErrorCode CsrBuilderUpdate(CsrBuilder *builder, Mat *matrix)
   PetscCall(CsrBuilderFinish(builder, &fresh));
   PetscCall(AdoptValues(&fresh, matrix));
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Adds the entries of a row of another matrix, whose owned columns and then ghosts become the given global columns. */
-void CsrBuilderAddRow(CsrBuilder *builder, const CsrView *view, PetscInt row, const PetscInt columns[])
-{
-  FOR_SCALAR_ROW (entry, view, row) CsrBuilderAdd(builder, columns[entry.column], entry.value);
 }

@@ -83,4 +83,3 @@ PetscErrorCode CsrBuilderEndRow(CsrBuilder *builder);
 PetscErrorCode CsrBuilderDestroy(CsrBuilder *builder);
 PetscErrorCode CsrBuilderFinish(CsrBuilder *builder, Mat *matrix);
 PetscErrorCode CsrBuilderUpdate(CsrBuilder *builder, Mat *matrix);
-void           CsrBuilderAddRow(CsrBuilder *builder, const CsrView *view, PetscInt row, const PetscInt columns[]);

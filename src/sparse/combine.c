@@ -1,10 +1,9 @@
-#include "sparse/aij.h"
 #include "sparse/builder.h"
 #include "sparse/combine.h"
 #include "sparse/recipe.h"
 #include "sparse/reshape.h"
+#include "sparse/scratch.h"
 #include "sparse/view.h"
-#include "sys/bulk.h"
 #include "sys/object.h"
 #include "sys/reduce.h"
 
@@ -133,36 +132,66 @@ static PetscErrorCode DiagonalInShape(Shape shape, Vec diagonal, Mat *matrix)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Tells whether the matrix, which may be NULL, has a diagonal alone, and has taken the new one. */
+static PetscErrorCode RefillDiagonal(Vec diagonal, Mat matrix, PetscBool *done)
+{
+  const PetscScalar *values;
+  Stored            *stored = NULL;
+  PetscInt           rows;
+
+  PetscFunctionBegin;
+  *done = PETSC_FALSE;
+  if (matrix) PetscCall(StoredGet(matrix, &stored));
+  if (!stored) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecGetLocalSize(diagonal, &rows));
+  const CsrArrays *owned = &stored->owned;
+  PetscBool differs = (PetscBool)(stored->shape != SHAPE_1X1 || stored->rows != rows || owned->count != rows || stored->ghosts || owned->rounded);
+
+  for (PetscInt i = 0; i < rows && !differs; i++) differs = (PetscBool)(owned->start[i] != i || owned->column[i] != i);
+  PetscCall(AnyRank(CommOf(matrix), &differs));
+  if (differs) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecGetArrayRead(diagonal, &values));
+  PetscCall(PetscArraycpy(owned->value, values, rows));
+  PetscCall(VecRestoreArrayRead(diagonal, &values));
+  PetscCall(StoredNoteChange(matrix));
+  *done = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Creates or updates *matrix. */
 PetscErrorCode DiagonalMatrix(Vec diagonal, Mat *matrix)
 {
-  return DiagonalInShape(SHAPE_1X1, diagonal, matrix);
+  PetscBool done = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(RefillDiagonal(diagonal, *matrix, &done));
+  if (!done) PetscCall(DiagonalInShape(SHAPE_1X1, diagonal, matrix));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For a stored matrix in full precision. Keeps it, with all its diagonal entries stored. */
+/* For a stored matrix in full precision, which then has all its diagonal entries stored. */
 PetscErrorCode AddToDiagonal(Vec addend, Mat *matrix)
 {
   const PetscScalar *values;
   PetscBool          lacks = PETSC_FALSE;
-  CsrView            view;
   Stored            *stored;
   Mat                sum = NULL;
 
   PetscFunctionBegin;
   PetscCall(StoredGet(*matrix, &stored));
-  PetscCall(CsrViewOpenNodes(*matrix, &view));
-  const Shape shape = view.shape;
+  PetscCall(StoredListDiagonal(stored));
+  const Shape shape = stored->shape;
 
-  for (PetscInt i = 0; i < view.rows && !lacks; i++) lacks = (PetscBool)(CsrViewFindBlock(&view, i, i) < 0);
+  for (PetscInt i = 0; i < stored->rows && !lacks; i++) lacks = (PetscBool)(stored->diagonal[i] < 0);
   PetscCall(AnyRank(CommOf(*matrix), &lacks));
   PetscCall(VecGetArrayRead(addend, &values));
-  for (PetscInt i = 0; i < view.rows && !lacks; i++) {
-    PetscScalar *block = stored->owned.value + (size_t)CsrViewFindBlock(&view, i, i) * ValuesOf(shape);
+  for (PetscInt i = 0; i < stored->rows && !lacks; i++) {
+    PetscScalar *block = stored->owned.value + (size_t)stored->diagonal[i] * ValuesOf(shape);
 
     for (int a = 0; a < HeightOf(shape); a++) block[PlaceInBlock(shape, a, a)] += values[i * HeightOf(shape) + a];
   }
   PetscCall(VecRestoreArrayRead(addend, &values));
-  PetscCall(CsrViewClose(&view));
+  if (!stored->held) PetscCall(PetscFree(stored->diagonal));
   if (!lacks) PetscCall(StoredNoteChange(*matrix));
   else {
     PetscCall(DiagonalInShape(shape, addend, &sum));
@@ -181,7 +210,7 @@ PetscErrorCode FillEmptyRows(Mat *matrix)
   Vec          diagonal;
 
   PetscFunctionBegin;
-  PetscCall(BulkVecsFor(*matrix, NULL, &diagonal));
+  PetscCall(ScratchVecsFor(*matrix, NULL, &diagonal));
   PetscCall(MatGetDiagonal(*matrix, diagonal));
   PetscCall(VecGetLocalSize(diagonal, &rows));
   PetscCall(VecGetArray(diagonal, &values));
@@ -195,105 +224,5 @@ PetscErrorCode FillEmptyRows(Mat *matrix)
   PetscCall(AnyRank(CommOf(*matrix), &empty));
   if (empty) PetscCall(AddToDiagonal(diagonal, matrix));
   PetscCall(VecDestroy(&diagonal));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* One matrix in blocks of one entry, from four in row order; the two off the diagonal may be NULL. Each rank holds the first block, then the second. */
-PetscErrorCode JoinBlocks(const Mat blocks[4], Mat *joined)
-{
-  CsrView    views[4];
-  CsrBuilder builder;
-  PetscInt  *columns[4] = {NULL, NULL, NULL, NULL}, owned = 0, ghost = 0;
-
-  PetscFunctionBegin;
-  for (int b = 0; b < 4; b++) {
-    if (!blocks[b]) continue;
-    PetscCall(CsrViewOpen(blocks[b], &views[b]));
-    owned += views[b].owned.start[views[b].rows];
-    ghost += views[b].ghost.start[views[b].rows];
-  }
-  PetscCall(CsrBuilderCreate(CommOf(blocks[0]), views[0].rows + views[3].rows, views[0].columns + views[3].columns, owned, ghost, &builder));
-  for (int b = 0; b < 4; b++) {
-    if (!blocks[b]) continue;
-    PetscCall(BulkMalloc(views[b].columns + views[b].ghosts, &columns[b]));
-    for (PetscInt j = 0; j < views[b].columns; j++) columns[b][j] = builder.firstColumn + (b % 2) * views[0].columns + j;
-    PetscCall(CsrViewFetchGhosts(&views[b], MPIU_INT, columns[b], columns[b] + views[b].columns));
-  }
-  for (PetscInt i = 0; i < builder.rows; i++) {
-    const int      first = i < views[0].rows ? 0 : 2;
-    const PetscInt row   = first ? i - views[0].rows : i;
-
-    for (int b = first; b < first + 2; b++)
-      if (blocks[b]) CsrBuilderAddRow(&builder, &views[b], row, columns[b]);
-    PetscCall(CsrBuilderEndRow(&builder));
-  }
-  for (int b = 0; b < 4; b++) {
-    if (blocks[b]) PetscCall(CsrViewClose(&views[b]));
-    PetscCall(PetscFree(columns[b]));
-  }
-  PetscCall(CsrBuilderFinish(&builder, joined));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/*
-  Creates or updates an AIJ copy whose diagonal is larger by a relative amount, which makes a semidefinite matrix definite.
-  Unless `where` is NULL, the rows in which it is empty get only a trace of that.
-*/
-PetscErrorCode ShiftedCopy(Mat matrix, PetscReal relative, Mat where, Mat *shifted)
-{
-  PetscScalar *values;
-  CsrView      view;
-  Mat          fresh;
-  Vec          diagonal;
-
-  PetscFunctionBegin;
-  PetscCall(ScalarCopy(matrix, &fresh));
-  PetscCall(BulkVecsFor(matrix, NULL, &diagonal));
-  PetscCall(MatGetDiagonal(fresh, diagonal));
-  PetscCall(CsrViewOpen(where ? where : fresh, &view));
-  PetscCall(VecGetArray(diagonal, &values));
-  for (PetscInt i = 0; i < view.rows; i++)
-    values[i] = values[i] * (1 + relative * (CsrViewRowLength(&view, i) ? 1 : 1e6 * PETSC_MACHINE_EPSILON)) - values[i];
-  PetscCall(VecRestoreArray(diagonal, &values));
-  PetscCall(CsrViewClose(&view));
-  PetscCall(AddToDiagonal(diagonal, &fresh));
-  PetscCall(VecDestroy(&diagonal));
-  PetscCall(MoveToAIJ(&fresh, shifted));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A copy without the rows and the columns whose entry in `rows` or `columns` is zero. Either may be NULL. */
-PetscErrorCode MaskedCopy(Mat matrix, Vec rows, Vec columns, Mat *masked)
-{
-  const PetscScalar *keepRow = NULL, *owned;
-  PetscScalar       *keep;
-  CsrView            view;
-  CsrBuilder         builder;
-
-  PetscFunctionBegin;
-  PetscCall(CsrViewOpen(matrix, &view));
-  PetscCall(BulkCalloc(view.columns + view.ghosts, &keep));
-  if (columns) {
-    PetscCall(VecGetArrayRead(columns, &owned));
-    PetscCall(PetscArraycpy(keep, owned, view.columns));
-    PetscCall(VecRestoreArrayRead(columns, &owned));
-    PetscCall(CsrViewFetchGhosts(&view, MPIU_SCALAR, keep, keep + view.columns));
-  }
-  if (rows) PetscCall(VecGetArrayRead(rows, &keepRow));
-  PetscCall(CsrBuilderCreate(CommOf(matrix), view.rows, view.columns, view.owned.start[view.rows], view.ghost.start[view.rows], &builder));
-  for (PetscInt i = 0; i < view.rows; i++) {
-    if (!keepRow || keepRow[i] != 0) {
-      for (PetscInt k = view.owned.start[i]; k < view.owned.start[i + 1]; k++)
-        if (!columns || keep[view.owned.column[k]] != 0) CsrArraysAdd(&builder.owned, view.owned.column[k], CsrPartValue(&view.owned, k));
-      for (PetscInt k = view.ghost.start[i]; k < view.ghost.start[i + 1]; k++)
-        if (!columns || keep[view.columns + view.ghost.column[k]] != 0)
-          CsrArraysAdd(&builder.ghost, view.ghostColumns[view.ghost.column[k]], CsrPartValue(&view.ghost, k));
-    }
-    CsrBuilderCloseRow(&builder);
-  }
-  if (rows) PetscCall(VecRestoreArrayRead(rows, &keepRow));
-  PetscCall(PetscFree(keep));
-  PetscCall(CsrViewClose(&view));
-  PetscCall(CsrBuilderFinish(&builder, masked));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

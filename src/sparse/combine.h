@@ -1,4 +1,4 @@
-/* Stored matrices made from others. */
+/* Sums of stored matrices, and changes to their diagonals. */
 #pragma once
 
 #include "sys/compat.h"
@@ -9,6 +9,3 @@ PetscErrorCode AreEqual(Mat first, Mat second, PetscBool *equal);
 PetscErrorCode DiagonalMatrix(Vec diagonal, Mat *matrix);
 PetscErrorCode AddToDiagonal(Vec addend, Mat *matrix);
 PetscErrorCode FillEmptyRows(Mat *matrix);
-PetscErrorCode JoinBlocks(const Mat blocks[4], Mat *joined);
-PetscErrorCode ShiftedCopy(Mat matrix, PetscReal relative, Mat where, Mat *shifted);
-PetscErrorCode MaskedCopy(Mat matrix, Vec rows, Vec columns, Mat *masked);

@@ -1,7 +1,7 @@
 /* Ruiz's iteration in the maximum norm, with powers of two, so that it rounds nothing and keeps a symmetric matrix symmetric. */
 #include "sparse/equilibrate.h"
+#include "sparse/scratch.h"
 #include "sparse/view.h"
-#include "sys/bulk.h"
 #include "sys/object.h"
 #include "sys/reduce.h"
 
@@ -15,8 +15,8 @@ static PetscErrorCode FindLargestEntries(Mat matrix, PetscReal **ofRow, PetscRea
 
   PetscFunctionBegin;
   PetscCall(CsrViewOpen(matrix, &view));
-  PetscCall(BulkCalloc(view.rows, ofRow));
-  PetscCall(BulkCalloc(view.columns + view.ghosts, ofColumn));
+  PetscCall(ScratchCalloc(matrix, view.rows, ofRow));
+  PetscCall(ScratchCalloc(matrix, view.columns + view.ghosts, ofColumn));
   for (PetscInt i = 0; i < view.rows; i++) {
     FOR_SCALAR_ROW (entry, &view, i) {
       (*ofRow)[i]               = PetscMax((*ofRow)[i], PetscAbsScalar(entry.value));
@@ -46,7 +46,7 @@ static PetscErrorCode InverseRoots(const PetscReal sizes[], Vec roots, PetscBool
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Scales an AIJ matrix in place, so that the largest entry of each row and column is about 1, and gives the two scalings. */
+/* Scales a stored matrix in place, so that the largest entry of each row and column is about 1, and gives the two scalings. */
 PetscErrorCode Equilibrate(Mat matrix, Vec rowScale, Vec columnScale)
 {
   PetscBool changes = PETSC_TRUE;
@@ -55,7 +55,7 @@ PetscErrorCode Equilibrate(Mat matrix, Vec rowScale, Vec columnScale)
   PetscFunctionBegin;
   PetscCall(VecSet(rowScale, 1));
   PetscCall(VecSet(columnScale, 1));
-  PetscCall(BulkVecsFor(matrix, &columns, &rows));
+  PetscCall(ScratchVecsFor(matrix, &columns, &rows));
   for (int pass = 0; pass < MOST_PASSES && changes; pass++) {
     PetscReal *ofRow = NULL, *ofColumn = NULL;
 
@@ -63,8 +63,8 @@ PetscErrorCode Equilibrate(Mat matrix, Vec rowScale, Vec columnScale)
     PetscCall(FindLargestEntries(matrix, &ofRow, &ofColumn));
     PetscCall(InverseRoots(ofRow, rows, &changes));
     PetscCall(InverseRoots(ofColumn, columns, &changes));
-    PetscCall(PetscFree(ofRow));
-    PetscCall(PetscFree(ofColumn));
+    PetscCall(ScratchFree(matrix, &ofRow));
+    PetscCall(ScratchFree(matrix, &ofColumn));
     PetscCall(AnyRank(CommOf(matrix), &changes));
     PetscCall(MatDiagonalScale(matrix, rows, columns));
     PetscCall(VecPointwiseMult(rowScale, rowScale, rows));

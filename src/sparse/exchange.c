@@ -48,11 +48,11 @@ static PetscErrorCode Offer(const CsrView *view, PetscInt row, CsrArrays *offere
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Creates one unsorted row for each leaf of `wanted`, whose roots are the view's rows. */
-PetscErrorCode FetchRows(const CsrView *view, PetscSF wanted, CsrArrays *rows)
+/* Creates one unsorted row for each leaf of `wanted`, whose roots are the view's rows. `kept` may be NULL. */
+PetscErrorCode FetchRows(const CsrView *view, PetscSF wanted, CsrArrays *rows, Fetch *kept)
 {
   const PetscInt *requests;
-  PetscInt        count;
+  PetscInt        count, asked = 0;
   PetscMPIInt     rank;
   MPI_Datatype    type;
   Stretch        *own, *stretches;
@@ -69,13 +69,64 @@ PetscErrorCode FetchRows(const CsrView *view, PetscSF wanted, CsrArrays *rows)
     if (!requests[i]) continue;
     own[i] = (Stretch){rank, offered.count, CsrViewRowLength(view, i)};
     PetscCall(Offer(view, i, &offered));
+    asked++;
   }
   PetscCall(GetBlockType(sizeof(Stretch) / sizeof(PetscInt), MPIU_INT, &type));
   PetscCall(PetscSFBcastBegin(wanted, type, own, stretches, MPI_REPLACE));
   PetscCall(PetscSFBcastEnd(wanted, type, own, stretches, MPI_REPLACE));
-  PetscCall(Pull(CommOf(wanted), view->shape, &offered, count, stretches, rows, NULL));
+  PetscCall(Pull(CommOf(wanted), view->shape, &offered, count, stretches, rows, kept ? &kept->way : NULL));
+  if (kept) {
+    *kept         = (Fetch){.way = kept->way, .offered = offered.value};
+    offered.value = NULL;
+    PetscCall(BulkMalloc(asked, &kept->rows));
+    for (PetscInt i = 0; i < view->rows; i++)
+      if (requests[i]) kept->rows[kept->count++] = i;
+  }
   PetscCall(CsrArraysDestroy(&offered));
   PetscCall(PetscFree2(own, stretches));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+UNROLLED void CopyValues(Shape shape, const CsrView *view, PetscInt count, const PetscInt rows[], PetscScalar values[])
+{
+  const CsrPart parts[] = {view->owned, view->ghost};
+
+  for (PetscInt r = 0; r < count; r++)
+    FOR_SMALL (p, 2)
+      for (PetscInt k = parts[p].start[rows ? rows[r] : r], end = parts[p].start[(rows ? rows[r] : r) + 1]; k < end; k++, values += ValuesOf(shape))
+        FOR_SMALL (v, ValuesOf(shape)) values[v] = CsrPartValueIn(&parts[p], shape, k, v);
+}
+
+/* Of each row its owned blocks, then its ghost ones. `rows` is NULL for the first so many. */
+void CopyRowValues(const CsrView *view, PetscInt count, const PetscInt rows[], PetscScalar values[])
+{
+  FOR_SHAPE(view->shape, CopyValues, view, count, rows, values);
+}
+
+PetscErrorCode SendBlocks(PetscSF way, Shape shape, const PetscScalar from[], PetscScalar to[])
+{
+  MPI_Datatype block;
+
+  PetscFunctionBegin;
+  PetscCall(GetBlockType(ValuesOf(shape), MPIU_SCALAR, &block));
+  PetscCall(PetscSFBcastBegin(way, block, from, to, MPI_REPLACE));
+  PetscCall(PetscSFBcastEnd(way, block, from, to, MPI_REPLACE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* From a view in the same pattern. */
+PetscErrorCode FetchAgain(const Fetch *fetch, const CsrView *view, PetscScalar values[])
+{
+  CopyRowValues(view, fetch->count, fetch->rows, fetch->offered);
+  return SendBlocks(fetch->way, view->shape, fetch->offered, values);
+}
+
+PetscErrorCode FetchDestroy(Fetch *fetch)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscSFDestroy(&fetch->way));
+  PetscCall(PetscFree(fetch->rows));
+  PetscCall(PetscFree(fetch->offered));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -127,23 +178,30 @@ UNROLLED void PlaceTransposed(Shape shape, PetscInt rows, const CsrPart *part, P
   }
 }
 
-/* Creates a row for each owned column and then for each ghost. Their columns are the view's local rows. */
-PetscErrorCode TransposeLocally(const CsrView *view, CsrArrays *transpose)
+/* Into the arrays that TransposeLocally() has created for the same pattern. */
+void TransposeAgain(const CsrView *view, CsrArrays *transpose)
 {
   const CsrPart *parts[] = {&view->owned, &view->ghost};
-  const PetscInt columns = view->columns + view->ghosts, blocks = view->ghosts ? CsrViewBlocks(view) : view->owned.start[view->rows];
-  PetscInt      *next;
+  const PetscInt columns = view->columns + view->ghosts;
+  PetscInt      *next    = transpose->start + 1;
 
-  PetscFunctionBegin;
-  PetscCall(CsrArraysCreate(view->shape, columns + 1, blocks, transpose));
-  PetscCall(PetscArrayzero(transpose->start, columns + 2));
-  transpose->count = blocks;
-  next             = transpose->start + 1;
+  for (PetscInt j = 0; j < columns + 2; j++) transpose->start[j] = 0;
   for (int p = 0; p < (view->ghosts ? 2 : 1); p++)
     for (PetscInt k = 0, end = parts[p]->start[view->rows]; k < end; k++) next[p * view->columns + parts[p]->column[k] + 1]++;
   for (PetscInt j = 0; j < columns; j++) next[j + 1] += next[j];
   FOR_SHAPE(view->shape, PlaceTransposed, view->rows, &view->owned, next, transpose);
   if (view->ghosts) FOR_SHAPE(view->shape, PlaceTransposed, view->rows, &view->ghost, next + view->columns, transpose);
+}
+
+/* Creates a row for each owned column and then for each ghost. Their columns are the view's local rows. */
+PetscErrorCode TransposeLocally(const CsrView *view, CsrArrays *transpose)
+{
+  const PetscInt blocks = view->ghosts ? CsrViewBlocks(view) : view->owned.start[view->rows];
+
+  PetscFunctionBegin;
+  PetscCall(CsrArraysCreate(view->shape, view->columns + view->ghosts + 1, blocks, transpose));
+  transpose->count = blocks;
+  TransposeAgain(view, transpose);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

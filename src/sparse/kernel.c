@@ -205,7 +205,10 @@ PetscErrorCode KernelHalfSweep(Mat matrix, Direction direction, PetscBool zeroGu
     PetscCall(HaloBegin(kernel, values));
     PetscCall(HoldProduct(kernel, direction == FORWARD ? BACKWARD : FORWARD, x, values));
     PetscCall(HaloEnd(kernel, 1, values, kernel->held));
-    if (kernel->damping.lower.count) PackedMultAdd(&kernel->damping, &kernel->damping.lower, -1, values, kernel->held.values, kernel->held);
+    PackedRows rows = kernel->damping.lower;
+
+    if (kernel->borderLanes) rows.list = kernel->borderLanes;
+    if (kernel->damped) PackedMultAdd(&kernel->damping, &rows, -1, values, kernel->held.values, kernel->held);
   }
   PackedHalfSweep(&kernel->owned, (PetscBool)(direction == BACKWARD), rhs, zeroGuess ? NULL : kernel->held.values, kernel->held.values, values);
   if (kernel->band && direction == FORWARD) {

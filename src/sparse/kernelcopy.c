@@ -3,6 +3,7 @@
 #include "sparse/exchange.h"
 #include "sparse/kernelcopy.h"
 #include "sparse/recipe.h"
+#include "sparse/scratch.h"
 #include "sys/bulk.h"
 #include "sys/object.h"
 #include "sys/reduce.h"
@@ -37,17 +38,19 @@ static PetscErrorCode KernelDestroy(void *data)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Between ranks the sweep is Jacobi's, which converges once 2 (a_ii + damping) exceeds a_ii plus the ghost entries' magnitudes. */
-static PetscErrorCode FindDamping(const CsrView *view, PetscScalar damping[], CsrArrays *blocks)
+/*
+  Between ranks the sweep is Jacobi's, which converges once 2 (a_ii + damping) exceeds a_ii plus the ghost entries' magnitudes. Each row with
+  such entries gets a block. Tells whether any is damped.
+*/
+static PetscBool FindDamping(const CsrView *view, PetscScalar damping[], CsrArrays *blocks)
 {
-  const Shape shape = view->shape;
-  const int   size  = HeightOf(shape);
+  const Shape shape  = view->shape;
+  const int   size   = HeightOf(shape);
+  PetscBool   damped = PETSC_FALSE;
 
-  PetscFunctionBegin;
-  PetscCall(CsrArraysCreate(DiagonalShape(size), view->rows, view->rows, blocks));
+  blocks->start[0] = 0;
   for (PetscInt i = 0; i < view->rows; i++) {
     PetscReal outside[LARGEST_NODE] = {0};
-    PetscBool damped                = PETSC_FALSE;
 
     for (PetscInt k = view->ghost.start[i]; k < view->ghost.start[i + 1]; k++)
       for (int v = 0; v < ValuesOf(shape); v++) outside[v % size] += PetscAbsScalar(CsrPartValueIn(&view->ghost, shape, k, v));
@@ -57,10 +60,10 @@ static PetscErrorCode FindDamping(const CsrView *view, PetscScalar damping[], Cs
       damping[i * size + a] = diagonal != 0 ? diagonal * PetscMax(0, 0.75 * outside[a] / PetscAbsScalar(diagonal) - 0.5) : 0;
       if (damping[i * size + a] != 0) damped = PETSC_TRUE;
     }
-    if (damped) CsrArraysAddBlock(blocks, DiagonalShape(size), i, damping + i * size);
+    if (view->ghost.start[i] < view->ghost.start[i + 1]) CsrArraysAddBlock(blocks, DiagonalShape(size), i, damping + i * size);
     blocks->start[i + 1] = blocks->count;
   }
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return damped;
 }
 
 static PetscErrorCode CreateBuffers(CsrView *view, Kernel *kernel)
@@ -82,30 +85,26 @@ static PetscErrorCode CreateBuffers(CsrView *view, Kernel *kernel)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Creates that of each row, or NULL, and the kernel's copy of it. */
-static PetscErrorCode CreateDamping(const CsrView *view, PetscReal unit, Kernel *kernel, PetscScalar **damping, PetscBool *fits)
+/* Borrows room for that of each row, or gives NULL. Creates or updates the kernel's copy of it. */
+static PetscErrorCode SetDamping(const CsrView *view, PetscReal unit, Kernel *kernel, PetscScalar **damping, PetscBool *fits)
 {
-  CsrArrays blocks;
+  const PetscInt size = HeightOf(view->shape), most = PetscMin(view->rows, view->ghost.start[view->rows]);
+  CsrArrays      blocks = {.count = 0};
 
   PetscFunctionBegin;
   *damping = NULL;
   if (!*fits || kernel->use == KERNEL_MULTIPLY || !view->ghosts) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(BulkMalloc(ScalarRows(view), damping));
-  PetscCall(FindDamping(view, *damping, &blocks));
+  PetscCall(ScratchMalloc(view->matrix, ScalarRows(view) + most * size, damping));
+  PetscCall(ScratchMalloc(view->matrix, view->rows + 1 + most, &blocks.start));
+  blocks.value       = *damping + ScalarRows(view);
+  blocks.column      = blocks.start + view->rows + 1;
+  kernel->damped     = FindDamping(view, *damping, &blocks);
   const CsrPart part = CsrPartOf(&blocks);
 
-  PetscCall(PackedDestroy(&kernel->damping));
-  PetscCall(PackedCreate(DiagonalShape(HeightOf(view->shape)), view->rows, &part, LAYOUT_LISTED, unit, NULL, &kernel->damping, fits));
-  PetscCall(CsrArraysDestroy(&blocks));
+  if (kernel->damping.lower.start) PetscCall(PackedRefill(&part, unit, NULL, &kernel->damping, fits));
+  else if (kernel->damped) PetscCall(PackedCreate(DiagonalShape(size), view->rows, &part, LAYOUT_LISTED, unit, NULL, &kernel->damping, fits));
+  PetscCall(ScratchFree(view->matrix, &blocks.start));
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* It is added to a product that is held, which is in the order of the lanes. */
-static void ListDampingByLanes(const Kernel *kernel)
-{
-  const PackedRows *damping = &kernel->damping.lower;
-
-  for (int32_t k = 0; kernel->owned.lane && k < damping->count; k++) damping->list[k] = kernel->owned.lane[damping->list[k]];
 }
 
 /* Keeps nothing unless the copy suits all ranks. */
@@ -118,16 +117,15 @@ static PetscErrorCode TryCopy(CsrView *view, PetscBool single, Kernel *kernel, P
     (PetscBool)((unit > 0 || !single) && (PetscInt64)CsrViewBlocks(view) + ScalarColumns(view) + ScalarGhosts(view) + ScalarRows(view) < INT32_MAX);
 
   PetscFunctionBegin;
-  PetscCall(CreateDamping(view, unit, kernel, &damping, &fits));
+  PetscCall(SetDamping(view, unit, kernel, &damping, &fits));
   if (fits && !kernel->lender)
     PetscCall(PackedCreate(view->shape, view->rows, &view->owned, sweeps ? LAYOUT_SWEEPS : LAYOUT_PRODUCTS, unit, damping, &kernel->owned, &fits));
   if (fits && view->ghosts) PetscCall(PackedCreate(view->shape, view->rows, &view->ghost, LAYOUT_LISTED, unit, NULL, &kernel->border, &fits));
-  PetscCall(PetscFree(damping));
+  PetscCall(ScratchFree(view->matrix, &damping));
   PetscBool misfit = (PetscBool)!fits;
 
   PetscCall(AnyRank(CommOf(view->matrix), &misfit));
   PetscCall(misfit ? DropCopy(kernel) : CreateBuffers(view, kernel));
-  if (!misfit) ListDampingByLanes(kernel);
   kernel->flops = 2.0 * ValuesOf(view->shape) * CsrViewBlocks(view);
   *done         = (PetscBool)!misfit;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -149,7 +147,7 @@ static PetscErrorCode CopyMatrix(Mat matrix, Kernel *kernel)
     PetscCall(CsrViewClose(&view));
   }
   kernel->type = !done ? PC_GMESOR_KERNELS_GENERIC : kernel->owned.single ? PC_GMESOR_KERNELS_SINGLE : PC_GMESOR_KERNELS_FULL;
-  if (done && kernel->use == KERNEL_RELAX_JUMPS) PetscCall(BandCreate(matrix, &kernel->band));
+  if (done && kernel->use == KERNEL_RELAX_JUMPS) PetscCall(BandSetUp(matrix, &kernel->band));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -165,11 +163,10 @@ static PetscErrorCode TryRefill(Mat matrix, Kernel *kernel, PetscBool *done)
   PetscCall(CsrViewOpenNodes(matrix, &view));
   const PetscReal unit = kernel->owned.single ? PackedUnit(&view) : 0;
 
-  PetscCall(CreateDamping(&view, kernel->owned.single ? kernel->owned.unit : 0, kernel, &damping, &fits));
-  if (fits) PetscCall(PackedRefill(&view.owned, unit, damping, &kernel->owned, &fits));
+  PetscCall(SetDamping(&view, kernel->owned.single ? kernel->owned.unit : 0, kernel, &damping, &fits));
+  if (fits && !kernel->lender) PetscCall(PackedRefill(&view.owned, unit, damping, &kernel->owned, &fits));
   if (fits && view.ghosts) PetscCall(PackedRefill(&view.ghost, unit, NULL, &kernel->border, &fits));
-  if (fits) ListDampingByLanes(kernel);
-  PetscCall(PetscFree(damping));
+  PetscCall(ScratchFree(matrix, &damping));
   PetscCall(CsrViewClose(&view));
   PetscBool misfit = (PetscBool)!fits;
 
@@ -179,8 +176,7 @@ static PetscErrorCode TryRefill(Mat matrix, Kernel *kernel, PetscBool *done)
   kernel->state    = ((PetscObject)matrix)->state;
   kernel->swept.id = 0;
   PetscCall(MatDestroy(&kernel->transpose));
-  PetscCall(BandDestroy(&kernel->band));
-  if (kernel->use == KERNEL_RELAX_JUMPS) PetscCall(BandCreate(matrix, &kernel->band));
+  if (kernel->use == KERNEL_RELAX_JUMPS) PetscCall(BandSetUp(matrix, &kernel->band));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -220,9 +216,10 @@ static PetscErrorCode TryToBorrow(Mat matrix, Mat mirror, Kernel *kernel)
 
 static PetscErrorCode Attach(Mat matrix, Mat mirror, PCGMESORKernels type, KernelUse use)
 {
-  Kernel   *kernel;
-  Stored   *stored;
-  PetscBool hasRows, refilled = PETSC_FALSE;
+  Kernel     *kernel;
+  Stored     *stored;
+  PetscObject lender = NULL;
+  PetscBool   hasRows, refilled = PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscCall(GetOriginal(matrix, &matrix));
@@ -234,7 +231,9 @@ static PetscErrorCode Attach(Mat matrix, Mat mirror, PCGMESORKernels type, Kerne
 
   if (alike && kernel->state == state) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StoredGet(matrix, &stored)); /* while the old copy can still restore it */
-  if (alike && stored && stored->held && kernel->type == type && kernel->pattern.id && !kernel->lender)
+  if (alike && kernel->lender) PetscCall(GetOriginal(mirror, &mirror));
+  if (alike && kernel->lender) PetscCall(PetscObjectQuery((PetscObject)mirror, kernelKey, &lender));
+  if (alike && stored && stored->held && kernel->type == type && kernel->pattern.id && kernel->lender == lender)
     PetscCall(TryRefill(matrix, kernel, &refilled));
   if (refilled) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(HasRows(matrix, &hasRows));

@@ -14,6 +14,7 @@ typedef struct {
   PetscLogDouble   flops;
   PackedMatrix     owned, border; /* the second holds the entries on other ranks */
   PackedMatrix     damping;       /* what a sweep adds to the diagonal of those rows */
+  PetscBool        damped;        /* that is not all zeros */
   int32_t         *borderLanes;   /* of those rows, if the sweeps are in slices */
   PetscSF          halo;
   MPI_Datatype     node[2]; /* of a vector in full and in single precision, if there is a halo */

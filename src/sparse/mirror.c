@@ -1,7 +1,18 @@
-#include "sparse/builder.h"
 #include "sparse/exchange.h"
 #include "sparse/mirror.h"
+#include "sparse/recipe.h"
+#include "sparse/scratch.h"
 #include "sys/object.h"
+#include "sys/reduce.h"
+
+static const char borderKey[] = "GMESOR_border";
+
+/* The transposed ghost blocks, on their way to the ranks that have their mirror images. */
+typedef struct {
+  Stamp     pattern;
+  CsrArrays sent, received; /* the columns of the second are positions in this rank's ghost part, or -1 */
+  PetscSF   way;
+} Border;
 
 /* `from` is a position, or -1 for zeros. */
 UNROLLED void SetTransposed(Shape shape, const CsrPart *part, PetscInt from, PetscScalar mirror[], PetscInt k)
@@ -28,50 +39,79 @@ UNROLLED void MirrorOwned(Shape shape, PetscInt rows, CsrPart part, PetscInt cur
   }
 }
 
-PetscErrorCode MirrorGhosts(const CsrView *view, PetscScalar mirror[])
+/* The ghost part, as the owned one of a matrix with a column for each ghost. */
+static CsrView GhostsAlone(const CsrView *view)
 {
-  const CsrPart *part   = &view->ghost;
-  const size_t   values = (size_t)ValuesOf(view->shape);
-  CsrBuilder     builder;
-  CsrView        other;
-  Mat            border, transpose;
+  return (CsrView){.shape = view->shape, .rows = view->rows, .columns = view->ghosts, .owned = view->ghost};
+}
+
+static PetscErrorCode BorderDestroy(void *data)
+{
+  Border *self = (Border *)data;
+
+  PetscFunctionBegin;
+  PetscCall(CsrArraysDestroy(&self->sent));
+  PetscCall(CsrArraysDestroy(&self->received));
+  PetscCall(PetscSFDestroy(&self->way));
+  PetscCall(PetscFree(self));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode BorderCreate(CsrView *view, Border **border)
+{
+  const CsrView ghosts = GhostsAlone(view);
+  Border       *self;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&self));
+  *border = self;
+  PetscCall(StampPattern(view->matrix, &self->pattern));
+  PetscCall(TransposeLocally(&ghosts, &self->sent));
+  for (PetscInt k = 0; k < self->sent.count; k++) self->sent.column[k] += view->firstColumn;
+  PetscCall(ReturnRows(view, view->shape, &self->sent, &self->received, &self->way));
+  for (PetscInt i = 0; i < view->rows; i++)
+    for (PetscInt m = self->received.start[i]; m < self->received.start[i + 1]; m++)
+      self->received.column[m] = CsrViewFindGhost(view, i, self->received.column[m]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A matrix that is held keeps the way that they come by. */
+PetscErrorCode MirrorGhosts(CsrView *view, PetscScalar mirror[])
+{
+  const size_t  values = (size_t)ValuesOf(view->shape);
+  const CsrView ghosts = GhostsAlone(view);
+  PetscBool     holds  = PETSC_TRUE, held;
+  Border       *self;
 
   PetscFunctionBegin;
   if (!view->distributed) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(CsrBuilderCreateInShape(CommOf(view->matrix), view->shape, view->rows, view->rows, 0, part->start[view->rows], &builder));
-  for (PetscInt i = 0; i < view->rows; i++) {
-    for (PetscInt k = part->start[i]; k < part->start[i + 1]; k++)
-      CsrArraysAddBlock(&builder.ghost, view->shape, view->ghostColumns[part->column[k]], CsrPartBlock(part, view->shape, k).value);
-    CsrBuilderCloseRow(&builder);
-  }
-  PetscCall(CsrBuilderFinish(&builder, &border));
-  PetscCall(Transpose(border, &transpose));
-  PetscCall(CsrViewOpenNodes(transpose, &other));
-  for (PetscInt i = 0; i < view->rows; i++) {
-    for (PetscInt k = part->start[i], m = other.ghost.start[i], end = other.ghost.start[i + 1]; k < part->start[i + 1]; k++) {
-      const PetscInt column = view->ghostColumns[part->column[k]];
+  PetscCall(IsHeld(view->matrix, &held));
+  PetscCall(ObjectGetAttached(view->matrix, borderKey, (void **)&self));
+  if (self) PetscCall(PatternHolds(self->pattern, view->matrix, &holds));
+  PetscBool isNew = (PetscBool)(!self || !holds);
 
-      while (m < end && other.ghostColumns[other.ghost.column[m]] < column) m++;
-      for (size_t v = 0; v < values; v++)
-        mirror[(size_t)k * values + v] =
-          m < end && other.ghostColumns[other.ghost.column[m]] == column ? CsrPartValueIn(&other.ghost, view->shape, m, (int)v) : 0;
-    }
-  }
-  PetscCall(CsrViewClose(&other));
-  PetscCall(MatDestroy(&transpose));
-  PetscCall(MatDestroy(&border));
+  if (self) PetscCall(AnyRank(CommOf(view->matrix), &isNew));
+  if (self && !isNew) {
+    TransposeAgain(&ghosts, &self->sent);
+    PetscCall(SendBlocks(self->way, view->shape, self->sent.value, self->received.value));
+  } else PetscCall(BorderCreate(view, &self));
+  PetscCall(PetscArrayzero(mirror, (size_t)view->ghost.start[view->rows] * values));
+  for (PetscInt m = 0; m < self->received.count; m++)
+    for (size_t v = 0; v < values && self->received.column[m] >= 0; v++)
+      mirror[(size_t)self->received.column[m] * values + v] = self->received.value[(size_t)m * values + v];
+  if (isNew) PetscCall(held ? ObjectAttach(view->matrix, borderKey, self, BorderDestroy) : BorderDestroy(self));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* For a square matrix, in the order of its owned values and of its ghost values. */
-PetscErrorCode MirrorEntries(const CsrView *view, PetscScalar owned[], PetscScalar ghost[])
+PetscErrorCode MirrorEntries(CsrView *view, PetscScalar owned[], PetscScalar ghost[])
 {
   PetscInt *cursor;
 
   PetscFunctionBegin;
-  PetscCall(BulkMalloc(view->rows, &cursor));
+  PetscCall(ScratchMalloc(view->matrix, view->rows, &cursor));
   FOR_SHAPE(view->shape, MirrorOwned, view->rows, view->owned, cursor, owned);
-  PetscCall(PetscFree(cursor));
+  PetscCall(ScratchFree(view->matrix, &cursor));
   PetscCall(MirrorGhosts(view, ghost));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

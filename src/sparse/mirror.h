@@ -4,8 +4,8 @@
 #include "sparse/view.h"
 #include "sys/bulk.h"
 
-PetscErrorCode MirrorEntries(const CsrView *view, PetscScalar owned[], PetscScalar ghost[]);
-PetscErrorCode MirrorGhosts(const CsrView *view, PetscScalar mirror[]);
+PetscErrorCode MirrorEntries(CsrView *view, PetscScalar owned[], PetscScalar ghost[]);
+PetscErrorCode MirrorGhosts(CsrView *view, PetscScalar mirror[]);
 
 /* The position of a_ji, or -1. The rows i must ask in rising order, so that one cursor for each row j is enough. */
 static inline PetscInt NextMirror(CsrPart part, PetscInt cursor[], PetscInt i, PetscInt j)

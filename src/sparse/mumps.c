@@ -1,6 +1,6 @@
 /* Runs MUMPS's analysis, holds its estimate against the free memory, and factors with more work space until that ends. */
 #include <petsc/private/pcimpl.h>
-#include "sparse/combine.h"
+#include "sparse/copies.h"
 #include "sparse/mumps.h"
 #include "sparse/view.h"
 #include "sys/memory.h"

@@ -1,4 +1,3 @@
-#include "sparse/exchange.h"
 #include "sparse/overlap.h"
 #include "sys/bulk.h"
 #include "sys/sorted.h"
@@ -63,7 +62,7 @@ static PetscErrorCode Merge(CsrView *other, Overlap *self)
 
   PetscFunctionBegin;
   PetscCall(CsrViewGetHalo(other));
-  PetscCall(FetchRows(view, other->halo, &fetched));
+  PetscCall(FetchRows(view, other->halo, &fetched, &self->fetch));
   self->ghostCount = view->ghosts;
   PetscCall(BulkMalloc(view->ghosts, &self->ghostColumns));
   PetscCall(PetscArraycpy(self->ghostColumns, view->ghostColumns, view->ghosts));
@@ -93,27 +92,15 @@ PetscErrorCode OverlapCreate(CsrView *other, Mat matrix, Overlap *overlap)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-UNROLLED void CopyValues(Shape shape, const CsrPart *part, PetscInt row, PetscScalar **next)
+/* Takes new values from a view of the matrix in the same pattern, which must stay open. */
+PetscErrorCode OverlapRefill(const CsrView *view, Overlap *self)
 {
-  for (PetscInt k = part->start[row], end = part->start[row + 1]; k < end; k++, *next += ValuesOf(shape))
-    FOR_SMALL (v, ValuesOf(shape)) (*next)[v] = CsrPartValueIn(part, shape, k, v);
-}
-
-/* Takes new values from a view of the distributed matrix, in the same pattern. */
-PetscErrorCode OverlapRefill(CsrView *other, const CsrView *view, Overlap *self)
-{
-  PetscScalar *next = self->copy.value;
-  CsrArrays    fetched;
-
   PetscFunctionBegin;
-  for (PetscInt i = 0; i < view->rows; i++) {
-    FOR_SHAPE(view->shape, CopyValues, &view->owned, i, &next);
-    FOR_SHAPE(view->shape, CopyValues, &view->ghost, i, &next);
+  if (!view->distributed) self->rows = view->owned;
+  else {
+    CopyRowValues(view, view->rows, NULL, self->copy.value);
+    PetscCall(FetchAgain(&self->fetch, view, self->copy.value + (size_t)CsrViewBlocks(view) * (size_t)ValuesOf(view->shape)));
   }
-  PetscCall(CsrViewGetHalo(other));
-  PetscCall(FetchRows(view, other->halo, &fetched));
-  PetscCall(PetscArraycpy(next, fetched.value, (size_t)fetched.count * (size_t)ValuesOf(view->shape)));
-  PetscCall(CsrArraysDestroy(&fetched));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -121,6 +108,7 @@ PetscErrorCode OverlapDestroy(Overlap *overlap)
 {
   PetscFunctionBegin;
   PetscCall(CsrArraysDestroy(&overlap->copy));
+  PetscCall(FetchDestroy(&overlap->fetch));
   PetscCall(PetscFree(overlap->ghostColumns));
   PetscCall(CsrViewClose(&overlap->view));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,12 +1,13 @@
 /* The rows of a matrix that another one's entries lead to, wherever they are owned, in one local numbering. */
 #pragma once
 
-#include "sparse/builder.h"
+#include "sparse/exchange.h"
 
 typedef struct {
   CsrView   view;
   CsrPart   rows; /* for the other's owned columns, then for its ghosts; their own columns likewise owned, then ghosts */
   CsrArrays copy; /* that holds those; on one rank the matrix does */
+  Fetch     fetch;
   PetscInt  count, ghostCount, *ghostColumns;
 } Overlap;
 
@@ -28,5 +29,5 @@ static inline PetscInt OverlapRowLength(const Overlap *overlap, PetscInt row)
 PetscInt       OverlapLocalColumn(const Overlap *overlap, PetscInt global);
 PetscErrorCode OverlapCreate(CsrView *other, Mat matrix, Overlap *overlap);
 PetscErrorCode OverlapTakeColumns(Overlap *self, CsrArrays *rows);
-PetscErrorCode OverlapRefill(CsrView *other, const CsrView *view, Overlap *self);
+PetscErrorCode OverlapRefill(const CsrView *view, Overlap *self);
 PetscErrorCode OverlapDestroy(Overlap *overlap);

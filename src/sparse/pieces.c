@@ -1,7 +1,6 @@
-#include "sparse/builder.h"
 #include "sparse/pieces.h"
-#include "sparse/reshape.h"
-#include "sys/bulk.h"
+#include "sparse/placement.h"
+#include "sparse/scratch.h"
 #include "sys/object.h"
 #include "sys/reduce.h"
 
@@ -38,14 +37,14 @@ static PetscErrorCode GetEntries(Mat matrix, Mat *aij)
 }
 
 /* Narrows a map from the whole to a nest, `outer`, to one of the nest's blocks. */
-static PetscErrorCode MapToBlock(PetscInt size, const PetscInt outer[], IS is, PetscInt first, PetscInt end, PetscInt **map)
+static PetscErrorCode MapToBlock(const Pieces *pieces, const PetscInt outer[], IS is, PetscInt first, PetscInt end, PetscInt **map)
 {
   const PetscInt *indices;
   PetscInt        count, *position;
   PetscBool       foreign = PETSC_FALSE;
 
   PetscFunctionBegin;
-  PetscCall(BulkMalloc(end - first, &position));
+  PetscCall(ScratchMalloc(pieces->lender, end - first, &position));
   for (PetscInt i = 0; i < end - first; i++) position[i] = -1;
   PetscCall(ISGetLocalSize(is, &count));
   PetscCall(ISGetIndices(is, &indices));
@@ -56,9 +55,9 @@ static PetscErrorCode MapToBlock(PetscInt size, const PetscInt outer[], IS is, P
   PetscCall(ISRestoreIndices(is, &indices));
   PetscCall(AnyRank(CommOf(is), &foreign));
   PetscCheck(!foreign, CommOf(is), PETSC_ERR_SUP, "An index set of the MATNEST lists rows of another rank; give MatCreateNest() locally owned rows");
-  PetscCall(BulkMalloc(size, map));
-  for (PetscInt i = 0; i < size; i++) (*map)[i] = !outer ? position[i] : outer[i] < 0 ? -1 : position[outer[i]];
-  PetscCall(PetscFree(position));
+  PetscCall(ScratchMalloc(pieces->lender, pieces->size, map));
+  for (PetscInt i = 0; i < pieces->size; i++) (*map)[i] = !outer ? position[i] : outer[i] < 0 ? -1 : position[outer[i]];
+  PetscCall(ScratchFree(pieces->lender, &position));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -74,7 +73,8 @@ static PetscErrorCode AddPieces(Pieces *pieces, Mat matrix, PetscInt *rowAt, Pet
     Mat    **blocks;
 
     PetscCall(MatNestGetSubMats(matrix, &rows, &columns, &blocks));
-    PetscCall(PetscMalloc2(rows, &rowSets, columns, &columnSets));
+    PetscCall(ScratchMalloc(pieces->lender, rows + columns, &rowSets));
+    columnSets = rowSets + rows;
     PetscCall(MatNestGetISs(matrix, rowSets, columnSets));
     PetscCall(MatGetOwnershipRange(matrix, &firstRow, &endRow));
     PetscCall(MatGetOwnershipRangeColumn(matrix, &firstColumn, &endColumn));
@@ -93,11 +93,11 @@ static PetscErrorCode AddPieces(Pieces *pieces, Mat matrix, PetscInt *rowAt, Pet
                  "Block (%" PetscInt_FMT ",%" PetscInt_FMT
                  ") of the MATNEST does not fit its block row and column; give it their local sizes with MatSetSizes()",
                  i, j);
-      PetscCall(MapToBlock(pieces->size, rowAt, rowSets[i], firstRow, endRow, &blockRowAt));
-      PetscCall(MapToBlock(pieces->size, columnAt, columnSets[j], firstColumn, endColumn, &blockColumnAt));
+      PetscCall(MapToBlock(pieces, rowAt, rowSets[i], firstRow, endRow, &blockRowAt));
+      PetscCall(MapToBlock(pieces, columnAt, columnSets[j], firstColumn, endColumn, &blockColumnAt));
       PetscCall(AddPieces(pieces, blocks[i][j], blockRowAt, blockColumnAt));
     }
-    PetscCall(PetscFree2(rowSets, columnSets));
+    PetscCall(ScratchFree(pieces->lender, &rowSets));
   } else {
     PetscCall(GetEntries(matrix, &aij));
     if (!aij) pieces->complete = PETSC_FALSE;
@@ -105,27 +105,27 @@ static PetscErrorCode AddPieces(Pieces *pieces, Mat matrix, PetscInt *rowAt, Pet
   if (aij) {
     Piece *grown;
 
-    PetscCall(PetscMalloc1(pieces->count + 1, &grown));
+    PetscCall(ScratchMalloc(pieces->lender, pieces->count + 1, &grown));
     PetscCall(PetscArraycpy(grown, pieces->piece, pieces->count));
-    PetscCall(PetscFree(pieces->piece));
+    PetscCall(ScratchFree(pieces->lender, &pieces->piece));
     pieces->piece        = grown;
     grown[pieces->count] = (Piece){.rowAt = rowAt, .columnAt = columnAt};
-    PetscCall(CsrViewOpen(aij, &grown[pieces->count++].csr));
+    PetscCall(CsrViewOpenBorrowing(aij, pieces->lender, &grown[pieces->count++].csr));
     PetscCall(MatDestroy(&aij));
   } else {
-    PetscCall(PetscFree(rowAt));
-    PetscCall(PetscFree(columnAt));
+    PetscCall(ScratchFree(pieces->lender, &rowAt));
+    PetscCall(ScratchFree(pieces->lender, &columnAt));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PiecesOpen(Mat matrix, Pieces *pieces)
+PetscErrorCode PiecesOpen(Mat matrix, Mat lender, Pieces *pieces)
 {
   PetscInt  columns;
   PetscBool flag;
 
   PetscFunctionBegin;
-  *pieces = (Pieces){.matrix = matrix, .complete = PETSC_TRUE};
+  *pieces = (Pieces){.matrix = matrix, .lender = lender, .complete = PETSC_TRUE};
   PetscCall(MatGetLocalSize(matrix, &pieces->size, &columns));
   flag = (PetscBool)(pieces->size != columns);
   PetscCall(AnyRank(CommOf(matrix), &flag));
@@ -142,10 +142,10 @@ PetscErrorCode PiecesClose(Pieces *pieces)
   PetscFunctionBegin;
   for (PetscInt p = 0; p < pieces->count; p++) {
     PetscCall(CsrViewClose(&pieces->piece[p].csr));
-    PetscCall(PetscFree(pieces->piece[p].rowAt));
-    PetscCall(PetscFree(pieces->piece[p].columnAt));
+    PetscCall(ScratchFree(pieces->lender, &pieces->piece[p].rowAt));
+    PetscCall(ScratchFree(pieces->lender, &pieces->piece[p].columnAt));
   }
-  PetscCall(PetscFree(pieces->piece));
+  PetscCall(ScratchFree(pieces->lender, &pieces->piece));
   pieces->count = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -240,39 +240,20 @@ PetscErrorCode StampHolds(Stamp stamp, Mat matrix, PetscBool *holds)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* One matrix with all the pieces' entries. */
+/* Creates or updates one stored matrix with all the pieces' entries. It is held from the first update on. */
 PetscErrorCode PiecesAssemble(Pieces *pieces, Mat *whole)
 {
-  PetscInt **columns; /* of the whole, for each piece's owned columns and then its ghosts */
-  CsrBuilder builder;
+  Origin *origins;
 
   PetscFunctionBegin;
-  if (pieces->count == 1 && !pieces->piece->rowAt) {
-    PetscCall(ScalarCopy(pieces->piece->csr.matrix, whole));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  PetscCall(CsrBuilderCreate(CommOf(pieces->matrix), pieces->size, pieces->size, 0, 0, &builder));
-  PetscCall(PetscMalloc1(pieces->count, &columns));
+  PetscCall(ScratchMalloc(pieces->lender, pieces->count, &origins));
   for (PetscInt p = 0; p < pieces->count; p++) {
     Piece *piece = &pieces->piece[p];
 
-    PetscCall(BulkMalloc(piece->csr.columns + piece->csr.ghosts, &columns[p]));
-    for (PetscInt j = 0; j < pieces->size; j++)
-      if (PieceColumn(piece, j) >= 0) columns[p][PieceColumn(piece, j)] = builder.firstColumn + j;
-    PetscCall(CsrViewFetchGhosts(&piece->csr, MPIU_INT, columns[p], columns[p] + piece->csr.columns));
+    origins[p] = (Origin){.view = &piece->csr, .at = {piece->rowAt, piece->columnAt}};
   }
-  for (PetscInt i = 0; i < pieces->size; i++) {
-    for (PetscInt p = 0; p < pieces->count; p++) {
-      const PetscInt row = PieceRow(&pieces->piece[p], i);
-
-      if (row < 0) continue;
-      PetscCall(CsrBuilderReserve(&builder, CsrViewRowLength(&pieces->piece[p].csr, row)));
-      CsrBuilderAddRow(&builder, &pieces->piece[p].csr, row, columns[p]);
-    }
-    PetscCall(CsrBuilderEndRow(&builder));
-  }
-  for (PetscInt p = 0; p < pieces->count; p++) PetscCall(PetscFree(columns[p]));
-  PetscCall(PetscFree(columns));
-  PetscCall(CsrBuilderFinish(&builder, whole));
+  PetscCall(CopyEntries(
+    &(Collage){CommOf(pieces->matrix), {pieces->size, pieces->size}, pieces->count, origins, PETSC_FALSE, (PetscBool)(*whole != NULL)}, whole));
+  PetscCall(ScratchFree(pieces->lender, &origins));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

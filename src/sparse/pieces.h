@@ -11,6 +11,7 @@ typedef struct {
 
 typedef struct {
   Mat       matrix;
+  Mat       lender; /* of the arrays, or NULL; see sparse/scratch.h */
   PetscInt  size, count;
   Piece    *piece;
   PetscBool complete; /* false when some or all of the matrix is known only by its action */
@@ -28,7 +29,7 @@ static inline PetscInt PieceColumn(const Piece *piece, PetscInt column)
   return piece->columnAt ? piece->columnAt[column] : column;
 }
 
-PetscErrorCode PiecesOpen(Mat matrix, Pieces *pieces);
+PetscErrorCode PiecesOpen(Mat matrix, Mat lender, Pieces *pieces);
 PetscErrorCode PiecesClose(Pieces *pieces);
 PetscErrorCode PiecesScanRows(const Pieces *pieces, PetscScalar diagonal[], RowKind kind[]);
 PetscBool      PiecesRowIsCoupled(const Pieces *pieces, PetscInt i);

@@ -2,8 +2,8 @@
 #include <float.h>
 #include "sparse/kernel.h"
 #include "sparse/probe.h"
+#include "sparse/scratch.h"
 #include "sparse/view.h"
-#include "sys/bulk.h"
 #include "sys/noise.h"
 #include "sys/object.h"
 #include "sys/reduce.h"
@@ -30,8 +30,8 @@ PetscErrorCode OperatorsAgree(Mat first, Mat second, PetscBool *agree)
   PetscBool hasRows;
 
   PetscFunctionBegin;
-  PetscCall(BulkVecsFor(first, &probe, &image));
-  PetscCall(BulkVecsFor(first, &other, &gap));
+  PetscCall(ScratchVecsFor(first, &probe, &image));
+  PetscCall(ScratchVecsFor(first, &other, &gap));
   PetscCall(FillWithNoise(probe, 1));
   PetscCall(MatMult(first, probe, image));
   if (second) PetscCall(MatMult(second, probe, gap));
@@ -68,8 +68,8 @@ PetscErrorCode IsHermitianOnProbe(Mat matrix, Vec knownDiagonal, PetscBool *herm
 
   PetscFunctionBegin;
   PetscCall(GetEpsilon(matrix, &epsilon));
-  PetscCall(BulkVecsFor(matrix, &probe, &image));
-  PetscCall(BulkVecLike(image, &mirrored));
+  PetscCall(ScratchVecsFor(matrix, &probe, &image));
+  PetscCall(ScratchVecsFor(matrix, NULL, &mirrored));
   PetscCall(FillWithNoise(probe, 2));
   PetscCall(MatMult(matrix, probe, image));
   PetscCall(MatMultHermitianTranspose(matrix, probe, mirrored));
@@ -120,8 +120,8 @@ PetscErrorCode MeasureContraction(Mat matrix, PC pc, PetscInt steps, PetscReal *
   Vec error, residual, correction;
 
   PetscFunctionBegin;
-  PetscCall(BulkVecsFor(matrix, &error, &residual));
-  PetscCall(BulkVecLike(error, &correction));
+  PetscCall(ScratchVecsFor(matrix, &error, &residual));
+  PetscCall(ScratchVecsFor(matrix, &correction, NULL));
   PetscCall(FillWithNoise(error, 8));
   PetscCall(VecNormalize(error, factor));
   for (PetscInt step = 0; step < steps && !PetscIsInfOrNanReal(*factor) && (*factor > PETSC_SQRT_MACHINE_EPSILON); step++) {
@@ -147,8 +147,8 @@ PetscErrorCode MeasureTrialResidual(Mat matrix, PC pc, PetscReal *residual)
   PetscReal size;
 
   PetscFunctionBegin;
-  PetscCall(BulkVecsFor(matrix, &x, &b));
-  PetscCall(BulkVecLike(b, &r));
+  PetscCall(ScratchVecsFor(matrix, &x, &b));
+  PetscCall(ScratchVecsFor(matrix, NULL, &r));
   PetscCall(FillWithNoise(x, 15));
   PetscCall(MatMult(matrix, x, b));
   PetscCall(PCApply(pc, b, x));

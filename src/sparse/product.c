@@ -78,8 +78,7 @@ static PetscErrorCode RecordRow(Product *self, PetscInt row)
 
   PetscFunctionBeginHot;
   if (self->pass != PASS_RECORDING || !self->left.start) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCheck(self->reachedCount <= PETSC_MAX_INT - count, PETSC_COMM_SELF, PETSC_ERR_SUP,
-             "Too many entries on one rank; use more ranks or 64-bit indices");
+  PetscCheck(self->reachedCount <= PETSC_MAX_INT - count, PETSC_COMM_SELF, PETSC_ERR_SUP, TOO_MANY);
   if (self->capacity - self->reachedCount <= count) {
     self->capacity = (PetscInt)PetscMin(2 * ((PetscInt64)self->reachedCount + count) + CsrViewBlocks(&self->middle), (PetscInt64)PETSC_MAX_INT);
     PetscCall(PetscRealloc(((size_t)self->capacity + 1) * sizeof(PetscInt), &self->reached));
@@ -218,6 +217,11 @@ static PetscErrorCode ProductCreate(const Mat operands[MOST_INPUTS], CsrView *le
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static void NoteCopies(Product *self, const Mat operands[MOST_INPUTS])
+{
+  for (int m = 0; m < 2 && operands[m + 1]; m++) self->copied[m] = StampOf(operands[m + 1]);
+}
+
 /* The result takes over the product. */
 static PetscErrorCode Record(Product *self, const Mat operands[MOST_INPUTS], Mat result)
 {
@@ -232,7 +236,7 @@ static PetscErrorCode Record(Product *self, const Mat operands[MOST_INPUTS], Mat
   self->right.view = (CsrView){.shape = self->right.view.shape};
   self->pass       = PASS_REPEATING;
   for (int m = 0; m < MOST_INPUTS; m++) PetscCall(StoredHold(operands[m]));
-  for (int m = 0; m < 2 && operands[m + 1]; m++) self->copied[m] = StampOf(operands[m + 1]);
+  NoteCopies(self, operands);
   PetscCall(RecipeRecord(result, operands, self, ProductDestroy));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -287,32 +291,32 @@ static PetscErrorCode FormAnew(const Mat operands[MOST_INPUTS], PetscReal factor
 
 static PetscErrorCode ExchangeAgain(Product *self)
 {
-  MPI_Datatype block;
-
   PetscFunctionBegin;
   for (PetscInt g = 0; g < self->ghostRows; g++) {
     MultiplyRow(self, self->rows + g);
     TakeSumsInto(self->shape, &self->outer, &self->shares, g, NULL);
   }
-  PetscCall(GetBlockType(ValuesOf(self->shape), MPIU_SCALAR, &block));
-  PetscCall(PetscSFBcastBegin(self->exchange, block, self->shares.value, self->received.value, MPI_REPLACE));
-  PetscCall(PetscSFBcastEnd(self->exchange, block, self->shares.value, self->received.value, MPI_REPLACE));
+  PetscCall(SendBlocks(self->exchange, self->shape, self->shares.value, self->received.value));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Arithmetic alone, into the result's own arrays. */
 static PetscErrorCode Repeat(Product *self, const Mat operands[MOST_INPUTS], PetscReal factor, Vec weights, Mat result)
 {
-  CsrView right;
+  CsrView left, right;
   Stored *stored;
 
   PetscFunctionBegin;
   PetscCall(StoredGet(result, &stored));
   PetscCall(CsrViewOpenNodes(operands[0], &self->middle));
   PetscCall(CsrViewOpenNodes(operands[1], &right));
-  if (!right.distributed) self->right.rows = right.owned;
-  else if (!StampIs(self->copied[0], operands[1])) PetscCall(OverlapRefill(&self->middle, &right, &self->right));
-  self->copied[0] = StampOf(operands[1]);
+  if (!right.distributed || !StampIs(self->copied[0], operands[1])) PetscCall(OverlapRefill(&right, &self->right));
+  if (operands[2] && !StampIs(self->copied[1], operands[2])) {
+    PetscCall(CsrViewOpenNodes(operands[2], &left));
+    TransposeAgain(&left, &self->left);
+    PetscCall(CsrViewClose(&left));
+  }
+  NoteCopies(self, operands);
   PetscCall(TakeWeights(self, factor, weights));
   if (self->exchange) PetscCall(ExchangeAgain(self));
   for (PetscInt row = 0; row < self->rows; row++) {
@@ -334,8 +338,7 @@ static PetscErrorCode Multiply(Mat left, Mat middle, PetscReal factor, Vec weigh
 
   PetscFunctionBegin;
   PetscCall(RecipeFind(*result, operands, (void **)&recorded));
-  if (recorded && (!left || StampIs(recorded->copied[1], left))) PetscCall(Repeat(recorded, operands, factor, weights, *result));
-  else PetscCall(FormAnew(operands, factor, weights, result));
+  PetscCall(recorded ? Repeat(recorded, operands, factor, weights, *result) : FormAnew(operands, factor, weights, result));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

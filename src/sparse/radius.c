@@ -32,20 +32,25 @@ static PetscErrorCode Multiply(Mat shell, Vec v, Vec image)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode BalancedCreate(Action action, void *data, Vec inverseDiagonal, Balanced *self)
+/* Creates or updates it. It must then stay where it is. */
+PetscErrorCode BalancedSetUp(Action action, void *data, Vec inverseDiagonal, Balanced *self)
 {
+  Vec     *vectors[] = {&self->balance, &self->work, &self->start};
   PetscInt rows, size;
 
   PetscFunctionBegin;
-  *self = (Balanced){.action = action, .data = data};
-  PetscCall(BulkVecLike(inverseDiagonal, &self->work));
-  PetscCall(BulkVecLike(inverseDiagonal, &self->balance));
+  self->action = action;
+  self->data   = data;
+  self->broken = PETSC_FALSE;
+  if (!self->shell) {
+    for (size_t v = 0; v < PETSC_STATIC_ARRAY_LENGTH(vectors); v++) PetscCall(BulkVecLike(inverseDiagonal, vectors[v]));
+    PetscCall(VecGetLocalSize(inverseDiagonal, &rows));
+    PetscCall(VecGetSize(inverseDiagonal, &size));
+    PetscCall(MatCreateShell(CommOf(inverseDiagonal), rows, rows, size, size, self, &self->shell));
+    PetscCall(MatShellSetOperation(self->shell, MATOP_MULT, ShellOperation(Multiply)));
+  }
   PetscCall(VecCopy(inverseDiagonal, self->balance));
   PetscCall(VecSqrtAbs(self->balance));
-  PetscCall(VecGetLocalSize(inverseDiagonal, &rows));
-  PetscCall(VecGetSize(inverseDiagonal, &size));
-  PetscCall(MatCreateShell(CommOf(inverseDiagonal), rows, rows, size, size, self, &self->shell));
-  PetscCall(MatShellSetOperation(self->shell, MATOP_MULT, ShellOperation(Multiply)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -55,6 +60,7 @@ PetscErrorCode BalancedDestroy(Balanced *self)
   PetscCall(MatDestroy(&self->shell));
   PetscCall(VecDestroy(&self->balance));
   PetscCall(VecDestroy(&self->work));
+  PetscCall(VecDestroy(&self->start));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -82,39 +88,51 @@ PetscErrorCode FindEigenpair(struct _p_EPS *eps, Vec start, Vec *eigenvector, Pe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The guess gets enough noise that a new extreme mode is found too. */
-static PetscErrorCode Search(Action action, void *data, Vec inverseDiagonal, Vec eigenvector, PetscReal *radius)
+static PetscErrorCode CreateSolver(Estimate *self)
 {
-  Balanced  self;
-  PetscInt  size;
-  PetscBool converged;
-  Vec       start;
-  EPS       eps;
-  BV        basis;
+  BV basis;
 
   PetscFunctionBegin;
-  PetscCall(VecGetSize(eigenvector, &size));
-  *radius = size ? 0 : 1;
+  PetscCall(EPSCreate(CommOf(self->eigenvector), &self->eps));
+  PetscCall(EPSSetOperators(self->eps, self->balanced.shell, NULL));
+  PetscCall(EPSSetProblemType(self->eps, EPS_NHEP));
+  PetscCall(EPSSetTolerances(self->eps, tolerance, MOST_RESTARTS));
+  PetscCall(EPSSetDimensions(self->eps, 1, BASIS_SIZE, PETSC_DECIDE));
+  PetscCall(EPSGetBV(self->eps, &basis));
+  PetscCall(BVSetOrthogonalization(basis, BV_ORTHOG_CGS, BV_ORTHOG_REFINE_NEVER, PETSC_DEFAULT, BV_ORTHOG_BLOCK_GS));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode DestroySolver(Estimate *self)
+{
+  PetscFunctionBegin;
+  PetscCall(EPSDestroy(&self->eps));
+  PetscCall(BalancedDestroy(&self->balanced));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The guess gets enough noise that a new extreme mode is found too. */
+static PetscErrorCode Search(Action action, void *data, Vec inverseDiagonal, Estimate *self)
+{
+  PetscInt  size;
+  PetscBool converged;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetSize(self->eigenvector, &size));
+  self->radius = size ? 0 : 1;
   if (!size) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(BalancedCreate(action, data, inverseDiagonal, &self));
-  PetscCall(BulkVecLike(eigenvector, &start));
+  PetscCall(BalancedSetUp(action, data, inverseDiagonal, &self->balanced));
+  const Vec start = self->balanced.start;
+
   PetscCall(FillWithNoise(start, 10));
   PetscCall(VecNormalize(start, NULL));
-  PetscCall(VecNormalize(eigenvector, NULL));
-  PetscCall(VecAYPX(start, 0.5, eigenvector));
+  PetscCall(VecNormalize(self->eigenvector, NULL));
+  PetscCall(VecAYPX(start, 0.5, self->eigenvector));
   PetscCall(StartSlepc());
-  PetscCall(EPSCreate(CommOf(start), &eps));
-  PetscCall(EPSSetOperators(eps, self.shell, NULL));
-  PetscCall(EPSSetProblemType(eps, EPS_NHEP));
-  PetscCall(EPSSetTolerances(eps, tolerance, MOST_RESTARTS));
-  PetscCall(EPSSetDimensions(eps, 1, BASIS_SIZE, PETSC_DECIDE));
-  PetscCall(EPSGetBV(eps, &basis));
-  PetscCall(BVSetOrthogonalization(basis, BV_ORTHOG_CGS, BV_ORTHOG_REFINE_NEVER, PETSC_DEFAULT, BV_ORTHOG_BLOCK_GS));
-  PetscCall(FindEigenpair(eps, start, &eigenvector, radius, &converged));
-  if (self.broken) *radius = 0;
-  PetscCall(EPSDestroy(&eps));
-  PetscCall(VecDestroy(&start));
-  PetscCall(BalancedDestroy(&self));
+  if (!self->eps) PetscCall(CreateSolver(self));
+  PetscCall(FindEigenpair(self->eps, start, &self->eigenvector, &self->radius, &converged));
+  if (self->balanced.broken) self->radius = 0;
+  if (!self->searched) PetscCall(DestroySolver(self));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -176,7 +194,7 @@ PetscErrorCode EstimateRadius(Action action, void *data, Vec inverseDiagonal, Es
   PetscCall(PetscLogEventBegin(logEvents.spectrum, inverseDiagonal, 0, 0, 0));
   if (self->radius > 0) PetscCall(Confirm(action, data, inverseDiagonal, self, &stands));
   if (!stands) {
-    PetscCall(Search(action, data, inverseDiagonal, self->eigenvector, &self->radius));
+    PetscCall(Search(action, data, inverseDiagonal, self));
     if (!self->searched) PetscCall(BulkVecLike(inverseDiagonal, &self->searched));
     PetscCall(VecCopy(inverseDiagonal, self->searched));
   }
@@ -190,5 +208,6 @@ PetscErrorCode EstimateDestroy(Estimate *self)
 
   PetscFunctionBegin;
   for (size_t v = 0; v < PETSC_STATIC_ARRAY_LENGTH(vectors); v++) PetscCall(VecDestroy(vectors[v]));
+  PetscCall(DestroySolver(self));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

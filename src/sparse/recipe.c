@@ -24,15 +24,18 @@ PetscErrorCode IsHeld(Mat matrix, PetscBool *held)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Of a matrix that may be NULL. One that is not stored counts as having a new pattern with each change. */
+/* Of a matrix that may be NULL. One that is neither stored nor AIJ counts as having a new pattern with each change. */
 PetscErrorCode StampPattern(Mat matrix, Stamp *stamp)
 {
-  Stored *stored = NULL;
+  Stored   *stored  = NULL;
+  PetscBool hasRows = PETSC_FALSE;
 
   PetscFunctionBegin;
   if (matrix) PetscCall(StoredGet(matrix, &stored));
+  if (matrix && !stored) PetscCall(HasRows(matrix, &hasRows));
   *stamp = matrix ? StampOf(matrix) : (Stamp){0, 0};
   if (stored) stamp->state = stored->pattern;
+  if (hasRows) PetscCall(MatGetNonzeroState(matrix, &stamp->state));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

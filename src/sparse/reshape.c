@@ -1,4 +1,6 @@
 #include "sparse/builder.h"
+#include "sparse/placement.h"
+#include "sparse/recipe.h"
 #include "sparse/reshape.h"
 #include "sys/object.h"
 #include "sys/reduce.h"
@@ -40,14 +42,35 @@ PetscErrorCode ScalarCopy(Mat matrix, Mat *copy)
   PetscCall(CsrViewOpenNodes(matrix, &view));
   const PetscInt values = ValuesOf(view.shape);
 
-  PetscCheck(CsrViewBlocks(&view) < PETSC_MAX_INT / values, PETSC_COMM_SELF, PETSC_ERR_SUP,
-             "Too many entries on one rank; use more ranks or 64-bit indices");
+  PetscCheck(CsrViewBlocks(&view) < PETSC_MAX_INT / values, PETSC_COMM_SELF, PETSC_ERR_SUP, TOO_MANY);
   PetscCall(CsrBuilderCreate(CommOf(matrix), ScalarRows(&view), ScalarColumns(&view), values * view.owned.start[view.rows],
                              values * view.ghost.start[view.rows], &builder));
   FOR_SHAPE(view.shape, ExpandPart, view.rows, &view.owned, NULL, &builder.owned);
   FOR_SHAPE(view.shape, ExpandPart, view.rows, &view.ghost, view.ghostColumns, &builder.ghost);
   PetscCall(CsrViewClose(&view));
   PetscCall(CsrBuilderFinish(&builder, copy));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Creates or updates such a copy. */
+PetscErrorCode ScalarCopyInto(Mat matrix, Mat *copy)
+{
+  PetscBool held, rounded;
+  CsrView   view;
+  Mat       fresh;
+
+  PetscFunctionBegin;
+  PetscCall(IsHeld(matrix, &held));
+  PetscCall(IsRounded(matrix, &rounded));
+  if (*copy && held && !rounded) { /* a record would miss the remainders */
+    PetscCall(CsrViewOpenNodes(matrix, &view));
+    PetscCall(
+      CopyEntries(&(Collage){CommOf(matrix), {ScalarRows(&view), ScalarColumns(&view)}, 1, &(Origin){.view = &view}, PETSC_FALSE, held}, copy));
+    PetscCall(CsrViewClose(&view));
+  } else {
+    PetscCall(ScalarCopy(matrix, &fresh));
+    PetscCall(AdoptValues(&fresh, copy));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -4,5 +4,6 @@
 #include "sparse/shape.h"
 
 PetscErrorCode ScalarCopy(Mat matrix, Mat *copy);
+PetscErrorCode ScalarCopyInto(Mat matrix, Mat *copy);
 PetscErrorCode Reshape(Shape shape, Mat *matrix);
 PetscErrorCode ReshapeToHeight(PetscInt height, Mat *matrix);

@@ -1,6 +1,7 @@
 /* The factors are held as (P + L) P^{-1} (P + U) with the pivots P, so that a solve is a symmetric Gauss-Seidel sweep from zero. */
 #include "sparse/loops.h"
 #include "sparse/recipe.h"
+#include "sparse/scratch.h"
 #include "sparse/singleilu.h"
 #include "sys/bulk.h"
 #include "sys/dispatch.h"
@@ -120,17 +121,17 @@ DISPATCHED static PetscBool EliminateInShape(SingleIlu *self, Places places)
   }
 }
 
-static PetscErrorCode Factor(SingleIlu *self, PetscBool *done)
+static PetscErrorCode Factor(SingleIlu *self, Mat lender, PetscBool *done)
 {
   float  waste[WASTE_BLOCKS * LARGEST_BLOCK] = {0};
   Places places                              = {.waste = waste};
 
   PetscFunctionBegin;
-  PetscCall(BulkMalloc(self->rows[0] + self->rows[1], &places.primal));
+  PetscCall(ScratchMalloc(lender, self->rows[0] + self->rows[1], &places.primal));
   places.multiplier = places.primal + self->rows[0];
   for (PetscInt j = 0; j < self->rows[0] + self->rows[1]; j++) places.primal[j] = Waste(waste, (size_t)j);
   *done = EliminateInShape(self, places);
-  PetscCall(PetscFree(places.primal));
+  PetscCall(ScratchFree(lender, &places.primal));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -166,7 +167,7 @@ static PetscErrorCode CopyAndFactor(SingleIlu *self, const Mat blocks[4], PetscB
     if (view.matrix == blocks[b] && !view.ownedBlock) PetscCall(StampPattern(blocks[b], &self->patterns[b]));
     PetscCall(CsrViewClose(&view));
   }
-  if (*done) PetscCall(Factor(self, done));
+  if (*done) PetscCall(Factor(self, blocks[0], done));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -183,7 +184,7 @@ static PetscErrorCode RefillAndFactor(SingleIlu *self, const Mat blocks[4], Pets
     PetscCall(PackedRefill(&view.owned, b < 3 ? PackedUnit(&view) : self->C.unit, NULL, copies[b], done));
     PetscCall(CsrViewClose(&view));
   }
-  if (*done) PetscCall(Factor(self, done));
+  if (*done) PetscCall(Factor(self, blocks[0], done));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

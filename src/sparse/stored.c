@@ -127,6 +127,12 @@ PetscErrorCode StoredGet(Mat matrix, Stored **stored)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The stored matrix that an AIJ one was made of, and has the arrays of. NULL for any other. */
+PetscErrorCode GetStorage(Mat aij, Mat *storage)
+{
+  return PetscObjectQuery((PetscObject)aij, STORAGE_KEY, (PetscObject *)storage);
+}
+
 /* From owned columns to ghost columns; NULL on one rank. */
 PetscErrorCode StoredGetHalo(Mat matrix, PetscSF *halo)
 {
@@ -214,7 +220,7 @@ PetscErrorCode AdoptValues(Mat *fresh, Mat *matrix)
   PetscFunctionBegin;
   if (*fresh && *matrix) PetscCall(StoredFind(*fresh, &from));
   if (from) PetscCall(StoredFind(*matrix, &to));
-  if (to) {
+  if (to && !to->wrapped) {
     differs = (PetscBool)(from->rows * HeightOf(from->shape) != to->rows * HeightOf(to->shape) ||
                           from->columns * WidthOf(from->shape) != to->columns * WidthOf(to->shape));
     PetscCall(AnyRank(CommOf(*matrix), &differs));

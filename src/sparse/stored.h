@@ -37,12 +37,17 @@ typedef struct {
   PetscErrorCode (*restore)(Mat matrix, CsrArrays *owned); /* while `owned` is released */
   PetscObjectState pattern;                                /* grows whenever that may have changed */
   PetscBool        held;                                   /* it is never released, as new values will be written into it */
+  PetscBool        wrapped;                                /* an AIJ matrix works on these arrays, so they cannot be exchanged */
   PetscInt        *diagonal;                               /* see StoredListDiagonal() */
+  PetscReal        width;                                  /* see sparse/width.h; 0 until it is measured */
   Recipe           recipe;
 } Stored;
 
+#define TOO_MANY "Too many entries on one rank; use more ranks or 64-bit indices"
+
 /* What an AIJ copy has attached to it. */
 #define ORIGINAL_KEY "GMESOR_original"
+#define STORAGE_KEY  "GMESOR_storage"
 
 PetscErrorCode CsrArraysCreate(Shape shape, PetscInt rows, PetscInt capacity, CsrArrays *arrays);
 PetscErrorCode CsrArraysAllocate(Shape shape, PetscBool rounded, CsrArrays *arrays);
@@ -52,6 +57,7 @@ PetscErrorCode CreateHalo(PetscLayout layout, PetscInt width, PetscInt count, co
 PetscErrorCode StoredCreate(MPI_Comm comm, const Stored *contents, Mat *matrix);
 PetscErrorCode StoredFind(Mat matrix, Stored **stored);
 PetscErrorCode StoredGet(Mat matrix, Stored **stored);
+PetscErrorCode GetStorage(Mat aij, Mat *storage);
 PetscErrorCode StoredGetHalo(Mat matrix, PetscSF *halo);
 PetscErrorCode StoredListDiagonal(Stored *self);
 PetscErrorCode StoredNoteChange(Mat matrix);

@@ -1,6 +1,6 @@
 #include "sparse/reshape.h"
+#include "sparse/scratch.h"
 #include "sparse/view.h"
-#include "sys/bulk.h"
 #include "sys/object.h"
 #include "sys/reduce.h"
 
@@ -74,10 +74,11 @@ static PetscErrorCode PartClose(Mat block, CsrPart *part)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode OpenAIJ(Mat matrix, CsrView *view)
+static PetscErrorCode OpenAIJ(Mat matrix, Mat lender, CsrView *view)
 {
   PetscFunctionBegin;
-  *view = (CsrView){.matrix = matrix, .ownedBlock = matrix};
+  PetscCall(PetscObjectReference((PetscObject)matrix));
+  *view = (CsrView){.matrix = matrix, .ownedBlock = matrix, .lender = lender};
   PetscCall(MatGetLocalSize(matrix, &view->rows, &view->columns));
   PetscCall(MatGetOwnershipRangeColumn(matrix, &view->firstColumn, NULL));
   PetscCall(PetscObjectBaseTypeCompare((PetscObject)matrix, MATMPIAIJ, &view->distributed));
@@ -86,7 +87,7 @@ static PetscErrorCode OpenAIJ(Mat matrix, CsrView *view)
     PetscCall(MatGetSize(view->ghostBlock, NULL, &view->ghosts));
     PetscCall(PartOpen(view->ghostBlock, &view->ghost));
   } else {
-    PetscCall(BulkCalloc(view->rows, &view->zeros));
+    PetscCall(ScratchCalloc(lender, view->rows, &view->zeros));
     view->ghost.start = view->zeros;
   }
   PetscCall(PartOpen(view->ownedBlock, &view->owned));
@@ -99,10 +100,9 @@ PetscErrorCode CsrViewOpenNodes(Mat matrix, CsrView *view)
   Stored *stored;
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectReference((PetscObject)matrix));
   PetscCall(StoredGet(matrix, &stored));
-  if (!stored) PetscCall(OpenAIJ(matrix, view));
-  else
+  PetscCall(stored ? PetscObjectReference((PetscObject)matrix) : OpenAIJ(matrix, matrix, view));
+  if (stored)
     *view = (CsrView){.matrix       = matrix,
                       .shape        = stored->shape,
                       .distributed  = stored->distributed,
@@ -128,12 +128,23 @@ PetscErrorCode CsrViewOpen(Mat matrix, CsrView *view)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The same for the program's matrix, which lends no work space. */
+PetscErrorCode CsrViewOpenBorrowing(Mat matrix, Mat lender, CsrView *view)
+{
+  Stored *stored;
+
+  PetscFunctionBegin;
+  PetscCall(StoredFind(matrix, &stored));
+  PetscCall(stored ? CsrViewOpen(matrix, view) : OpenAIJ(matrix, lender, view));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode CsrViewClose(CsrView *view)
 {
   PetscFunctionBegin;
   if (view->ownedBlock) PetscCall(PartClose(view->ownedBlock, &view->owned));
   if (view->ghostBlock) PetscCall(PartClose(view->ghostBlock, &view->ghost));
-  PetscCall(PetscFree(view->zeros));
+  PetscCall(ScratchFree(view->lender, &view->zeros));
   PetscCall(PetscSFDestroy(&view->halo));
   PetscCall(MatDestroy(&view->matrix));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -195,19 +206,5 @@ PetscErrorCode CsrViewReturnGhostBlocks(CsrView *view, PetscInt size, const Pets
   PetscFunctionBegin;
   PetscCall(GetBlockType(size, MPIU_SCALAR, &block));
   PetscCall(CsrViewReturnGhosts(view, block, ghost, owned, MPIU_SUM));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A new array of the vector's entries on the owned columns, and then on the ghosts. */
-PetscErrorCode CsrViewCopyColumnValues(CsrView *view, Vec vector, PetscScalar **values)
-{
-  const PetscScalar *owned;
-
-  PetscFunctionBegin;
-  PetscCall(BulkMalloc(ScalarColumns(view) + ScalarGhosts(view), values));
-  PetscCall(VecGetArrayRead(vector, &owned));
-  PetscCall(PetscArraycpy(*values, owned, ScalarColumns(view)));
-  PetscCall(VecRestoreArrayRead(vector, &owned));
-  PetscCall(CsrViewFetchGhostBlocks(view, WidthOf(view->shape), MPIU_SCALAR, *values, *values + ScalarColumns(view)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "sparse/stored.h"
+#include "sys/sorted.h"
 
 typedef struct {
   const PetscInt    *start, *column;
@@ -18,8 +19,9 @@ typedef struct {
   PetscInt        rows, columns, ghosts, firstColumn;
   CsrPart         owned, ghost;
   const PetscInt *ghostColumns;
-  PetscInt       *zeros; /* the row starts of a sequential AIJ matrix's empty ghost part */
-  PetscSF         halo;  /* see CsrViewGetHalo() */
+  PetscInt       *zeros;  /* the row starts of a sequential AIJ matrix's empty ghost part */
+  Mat             lender; /* of those; see sparse/scratch.h */
+  PetscSF         halo;   /* see CsrViewGetHalo() */
 } CsrView;
 
 static inline CsrPart CsrPartOf(const CsrArrays *arrays)
@@ -102,6 +104,15 @@ static inline PetscInt CsrViewFindBlock(const CsrView *view, PetscInt row, Petsc
   const PetscInt k = CsrPartFind(&view->owned, row, column);
 
   return k < view->owned.start[row + 1] && view->owned.column[k] == column ? k : -1;
+}
+
+/* The same in the ghost part, for a global column. */
+static inline PetscInt CsrViewFindGhost(const CsrView *view, PetscInt row, PetscInt column)
+{
+  const PetscInt ghost = view->ghosts ? FindInSorted(view->ghosts, view->ghostColumns, column) : -1;
+  const PetscInt k     = ghost >= 0 && view->ghostColumns[ghost] == column ? CsrPartFind(&view->ghost, row, ghost) : PETSC_MAX_INT;
+
+  return k < view->ghost.start[row + 1] && view->ghost.column[k] == ghost ? k : -1;
 }
 
 static inline PetscInt CsrViewRowLength(const CsrView *view, PetscInt row)
@@ -236,10 +247,10 @@ PetscErrorCode IsRounded(Mat matrix, PetscBool *rounded);
 PetscErrorCode CountEntries(Mat matrix, PetscReal *count);
 PetscErrorCode CsrViewOpen(Mat matrix, CsrView *view);
 PetscErrorCode CsrViewOpenNodes(Mat matrix, CsrView *view);
+PetscErrorCode CsrViewOpenBorrowing(Mat matrix, Mat lender, CsrView *view);
 PetscErrorCode CsrViewClose(CsrView *view);
 PetscErrorCode CsrViewGetHalo(CsrView *view);
 PetscErrorCode CsrViewFetchGhosts(CsrView *view, MPI_Datatype type, const void *owned, void *ghost);
 PetscErrorCode CsrViewFetchGhostBlocks(CsrView *view, PetscInt size, MPI_Datatype type, const void *owned, void *ghost);
 PetscErrorCode CsrViewReturnGhosts(CsrView *view, MPI_Datatype type, const void *ghost, void *owned, MPI_Op op);
 PetscErrorCode CsrViewReturnGhostBlocks(CsrView *view, PetscInt size, const PetscScalar ghost[], PetscScalar owned[]);
-PetscErrorCode CsrViewCopyColumnValues(CsrView *view, Vec vector, PetscScalar **values);

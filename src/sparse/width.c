@@ -172,9 +172,15 @@ PetscErrorCode MeasureWidthOfBlocks(const Mat blocks[MOST_BLOCKS], PetscReal *wi
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A stored matrix remembers it for as long as its pattern stays. */
 PetscErrorCode MeasureWidth(Mat matrix, PetscReal *width)
 {
+  Stored *stored;
+
   PetscFunctionBegin;
-  PetscCall(MeasureWidthOfBlocks((const Mat[MOST_BLOCKS]){matrix}, width));
+  PetscCall(StoredFind(matrix, &stored));
+  *width = stored ? stored->width : 0;
+  if (*width == 0) PetscCall(MeasureWidthOfBlocks((const Mat[MOST_BLOCKS]){matrix}, width));
+  if (stored) stored->width = *width;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -27,7 +27,7 @@ typedef struct {
 static PetscErrorCode SourceOpen(Mat matrix, Source *source)
 {
   PetscFunctionBegin;
-  PetscCall(PiecesOpen(matrix, &source->pieces));
+  PetscCall(PiecesOpen(matrix, NULL, &source->pieces));
   PetscCall(BulkMalloc(source->pieces.size, &source->diagonal));
   PetscCall(BulkMalloc(source->pieces.size, &source->kind));
   PetscCall(PiecesScanRows(&source->pieces, source->diagonal, source->kind));
@@ -200,6 +200,7 @@ static PetscErrorCode ExtractBlocks(System *system, Source *coupling, Source *pr
 
   PetscFunctionBegin;
   PetscCall(SystemResetLift(system));
+  PetscCall(MatDestroy(&system->twin));
   if (mostSpread > 0) PetscCall(SuitsRounding(system, useAmat ? coupling : pre, mostSpread, &fromCoupling.rounded));
   if (pre != coupling) (useAmat ? &fromPre : &fromCoupling)->block[PRIMAL][PRIMAL] = NULL;
   PetscCall(Extract(system, coupling, &fromCoupling, finite));
@@ -302,6 +303,7 @@ static PetscErrorCode ReadAnew(System *system, const FieldRequest *request, DM d
   }
   if (system->newFields || !request->byNodes) system->nodeSize = request->byNodes ? 0 : 1;
   system->fromAmat    = (PetscBool)(useAmat || amat == pmat);
+  system->twoMatrices = (PetscBool)(amat != pmat);
   system->coordinates = &request->coordinates;
   PetscCall(RecordRows(system, coupling));
   PetscCall(ReadBlocks(system, coupling, &pre, operatorReadable ? NULL : amat, request->roundedSpread, &finite));
@@ -327,7 +329,7 @@ PetscErrorCode SystemSetUp(System *system, const FieldRequest *request, DM dm, M
     system->newFields     = PETSC_FALSE;
     system->sameStructure = PETSC_TRUE;
     system->source        = (Stamp){0, 0};
-    PetscCall(StampMatrix(amat, &system->described));
+    if (system->described.id) PetscCall(StampMatrix(amat, &system->described));
   } else PetscCall(ReadAnew(system, request, dm, amat, pmat, useAmat, samePattern, failure));
   for (int b = 0; b < BLOCK_COUNT && system->keepsZeros && request->mayRefill; b++)
     PetscCall(StoredHold(SystemBlock(system, b))); /* a packed copy would lose those */

@@ -45,7 +45,7 @@ PetscErrorCode SampleMatrices(Sample *sample, Mat amat, Mat pmat, const PetscInt
   PetscFunctionBegin;
   sample->rows = sample->entries = 0;
   for (int m = 0; m < (amat == pmat ? 1 : 2); m++) {
-    PetscCall(PiecesOpen(m ? amat : pmat, &pieces));
+    PetscCall(PiecesOpen(m ? amat : pmat, NULL, &pieces));
     PetscCall(SampleAdd(sample, &pieces, field));
     PetscCall(PiecesClose(&pieces));
   }

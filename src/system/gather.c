@@ -2,7 +2,6 @@
 #include "sys/bulk.h"
 #include "sys/dispatch.h"
 #include "sys/reduce.h"
-#include "sys/sorted.h"
 #include "system/gather.h"
 #include "system/rows.h"
 
@@ -41,15 +40,6 @@ static PetscErrorCode AppendPair(Places *places, PetscInt first, PetscInt second
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The position of a global column of nodes in a row's ghost part, or -1. */
-static PetscInt FindGhost(const CsrView *view, PetscInt row, PetscInt node)
-{
-  const PetscInt ghost = view->ghosts ? FindInSorted(view->ghosts, view->ghostColumns, node) : -1;
-  const PetscInt k     = ghost >= 0 && view->ghostColumns[ghost] == node ? CsrPartFind(&view->ghost, row, ghost) : PETSC_MAX_INT;
-
-  return k < view->ghost.start[row + 1] && view->ghost.column[k] == ghost ? k : -1;
-}
-
 static PetscErrorCode MapToLift(Walk *self, PetscInt i, int part, PetscInt entry, PetscInt column)
 {
   PetscInt place = -1;
@@ -58,7 +48,7 @@ static PetscErrorCode MapToLift(Walk *self, PetscInt i, int part, PetscInt entry
   PetscFunctionBeginHot;
   if (self->liftRow[i] >= 0) {
     PetscCall(CsrViewOpenNodes(self->system->lift.matrix, &lift));
-    place = part == GHOST ? FindGhost(&lift, self->liftRow[i], column) : CsrViewFindBlock(&lift, self->liftRow[i], column - lift.firstColumn);
+    place = part == GHOST ? CsrViewFindGhost(&lift, self->liftRow[i], column) : CsrViewFindBlock(&lift, self->liftRow[i], column - lift.firstColumn);
     PetscCall(CsrViewClose(&lift));
   }
   PetscCall(place >= 0 ? AppendPair(&self->parts[part].lifted, entry, place) : Append(&self->parts[part].zeros, entry));
@@ -74,7 +64,7 @@ UNROLLED PetscErrorCode MapToBlock(int width, Walk *self, int g, PetscInt node, 
   if (!map) return Append(&self->parts[part].zeros, entry);
   const PetscInt other = column / width, local = other - view->firstColumn;
   const int      c = (int)(column % width);
-  PetscInt       k = part == GHOST ? FindGhost(view, node, other) : self->mark[g][local];
+  PetscInt       k = part == GHOST ? CsrViewFindGhost(view, node, other) : self->mark[g][local];
 
   if (map->piece >= 0 && map->piece != self->number) {
     self->split = PETSC_TRUE;
@@ -215,9 +205,8 @@ static PetscErrorCode NotePattern(const Pieces *pieces, PetscInt part, PartMap *
   const PartMap  old  = *map;
 
   PetscFunctionBegin;
-  map->pattern.id = ((PetscObject)csr->matrix)->id;
-  map->entries    = rows->start[csr->rows];
-  PetscCall(MatGetNonzeroState(csr->matrix, &map->pattern.state));
+  map->entries = rows->start[csr->rows];
+  PetscCall(StampPattern(csr->matrix, &map->pattern));
   if (map->pattern.id != old.pattern.id || map->pattern.state != old.pattern.state)
     map->checksum = Checksum(map->entries, rows->column) + 3 * Checksum(csr->rows, rows->start) + 5 * Checksum(csr->ghosts, csr->ghostColumns);
   *same = (PetscBool)(map->entries == old.entries && map->checksum == old.checksum);
@@ -241,7 +230,7 @@ static PetscErrorCode MapMatrix(Walk *self, Pieces *pieces, PetscBool twoMatrice
     self->piece = &pieces->piece[self->number];
     self->parts = gather->parts[m] + PARTS * self->number;
     PetscCall(PieceGetDestinations(&pieces->piece[self->number], pieces->size, whole, first, &self->to));
-    for (int f = 0; f < FIELD_COUNT; f++) PetscCall(MapField(self, f, m == PRECONDITIONING));
+    for (int f = 0; f < FIELD_COUNT; f++) PetscCall(MapField(self, f, twoMatrices ? m == PRECONDITIONING : self->system->P22 != NULL));
     if (m == OPERATOR) PetscCall(MapDecoupledRows(self));
     PetscCall(PetscFree(self->to));
   }
@@ -316,6 +305,7 @@ PetscErrorCode GatherDestroy(Gather **gather)
     PetscCall(PetscFree(self->parts[m]));
   }
   PetscCall(PetscFree(self->coupled));
+  PetscCall(MatDestroy(&self->corner));
   PetscCall(PetscFree(*gather));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

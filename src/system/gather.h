@@ -37,6 +37,8 @@ typedef struct Gather {
   PetscInt       pieces[MATRIX_COUNT];
   PartMap       *parts[MATRIX_COUNT]; /* PARTS for each piece */
   unsigned char *coupled;             /* work space, for each row of one field */
+  Mat            corner;              /* the multipliers' block of an operator without entries, */
+  PetscObjectId  wrapped;             /* and that operator */
 } Gather;
 
 static inline Mat SystemBlock(const System *system, int block)

@@ -1,7 +1,8 @@
 #include "sparse/combine.h"
+#include "sparse/copies.h"
+#include "sparse/scratch.h"
 #include "sparse/view.h"
 #include "sparse/work.h"
-#include "sys/bulk.h"
 #include "system/joined.h"
 #include "system/selfp.h"
 #include "system/vectors.h"
@@ -37,37 +38,31 @@ static PetscErrorCode FindMultiplierShifts(const System *system, PetscReal shift
 }
 
 /*
-  Creates the matrix. The diagonal of A grows by the first relative amount, and that of C by the second one
+  Creates or updates the matrix. The diagonal of A grows by the first relative amount, and that of C by the second one
   times selfp's. With both positive it is quasi-definite: it has no null space, and LU may take its pivots in any order.
   `symmetric` negates the multipliers' rows.
 */
 PetscErrorCode SystemJoinBlocks(const System *system, const PetscReal shift[FIELD_COUNT], PetscBool symmetric, Mat *matrix)
 {
-  Mat C = NULL, joined;
+
   Vec pair[FIELD_COUNT], whole;
 
   PetscFunctionBegin;
-  PetscCall(SystemCreateVecs(system, pair));
+  PetscCall(SystemBorrowVecs(system, pair));
   PetscCall(FindMultiplierShifts(system, shift[MULTIPLIER], pair[MULTIPLIER]));
-  PetscCall(DiagonalMatrix(pair[MULTIPLIER], &C));
-  if (system->C) PetscCall(AddInto(system->C, &C));
-  PetscCall(JoinBlocks((const Mat[]){system->A, system->B, system->D, C}, &joined));
-
-  PetscCall(BulkVecsFor(joined, NULL, &whole));
+  PetscCall(JoinBlocks((const Mat[]){system->A, system->B, system->D, system->C}, matrix));
+  PetscCall(ScratchVecsFor(*matrix, NULL, &whole));
   PetscCall(VecCopy(system->diagonal, pair[PRIMAL]));
   PetscCall(VecScale(pair[PRIMAL], shift[PRIMAL]));
   if (system->filled) PetscCall(VecAXPY(pair[PRIMAL], -1, system->filled));
-  PetscCall(VecZeroEntries(pair[MULTIPLIER]));
   PetscCall(WorkJoin(FIELD_COUNT, pair, whole));
-  if (shift[PRIMAL] != 0 || system->filled) PetscCall(AddToDiagonal(whole, &joined));
+  PetscCall(AddToDiagonal(whole, matrix));
   if (symmetric) {
     PetscCall(VecSet(pair[PRIMAL], 1));
     PetscCall(VecSet(pair[MULTIPLIER], -1));
     PetscCall(WorkJoin(FIELD_COUNT, pair, whole));
-    PetscCall(MatDiagonalScale(joined, whole, NULL));
+    PetscCall(MatDiagonalScale(*matrix, whole, NULL));
   }
-  *matrix = joined;
-  PetscCall(MatDestroy(&C));
   PetscCall(VecDestroy(&whole));
   PetscCall(PairDestroy(pair));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,7 +1,7 @@
 #include "fields/unknowns.h"
 #include "sparse/probe.h"
+#include "sparse/scratch.h"
 #include "sparse/view.h"
-#include "sys/bulk.h"
 #include "sys/noise.h"
 #include "sys/reduce.h"
 #include "system/normalise.h"
@@ -63,7 +63,7 @@ static PetscErrorCode FollowStabilisation(const System *system, Vec pair[FIELD_C
   Vec             image;
 
   PetscFunctionBegin;
-  PetscCall(BulkVecLike(pair[PRIMAL], &image));
+  PetscCall(ScratchVecsFor(system->B, NULL, &image));
   PetscCall(FillWithNoise(pair[MULTIPLIER], 3));
   PetscCall(MatMult(system->B, pair[MULTIPLIER], pair[PRIMAL]));
   PetscCall(MatMultHermitianTranspose(system->D, pair[MULTIPLIER], image));
@@ -94,7 +94,7 @@ static PetscErrorCode FindRowFactors(System *system, Vec x, PetscScalar common, 
 
   PetscFunctionBegin;
   PetscCall(GetEpsilon(system->D, &epsilon));
-  for (int v = 0; v < 4; v++) PetscCall(BulkVecLike(factors, &images[v]));
+  for (int v = 0; v < 4; v++) PetscCall(ScratchVecsFor(system->B, &images[v], NULL));
   for (unsigned p = 0; p < 2; p++) {
     PetscCall(FillWithNoise(x, 4 + p));
     PetscCall(MatMult(system->D, x, images[p]));
@@ -133,7 +133,7 @@ static PetscErrorCode NegatePenalisedRows(System *system, Vec factors, Vec work)
   Vec                diagonal;
 
   PetscFunctionBegin;
-  PetscCall(BulkVecLike(work, &diagonal));
+  PetscCall(ScratchVecsFor(system->B, &diagonal, NULL));
   PetscCall(MatGetDiagonal(system->C, diagonal));
   PetscCall(SystemSelfpDiagonal(system, NULL, PETSC_FALSE, work));
   PetscCall(VecGetArrayRead(diagonal, &own));
@@ -171,19 +171,25 @@ static PetscErrorCode SpoilsRounding(const System *system, Vec factors, PetscBoo
 static PetscErrorCode ScaleMultiplierRows(System *system, Vec factors)
 {
   const PetscScalar *factor;
-  const Mat          rows[] = {system->D, system->C, system->P22};
-  PetscBool          flag;
+  const Mat          rows[]  = {system->D, system->C, system->P22};
+  PetscBool          changes = PETSC_FALSE, flag;
 
   PetscFunctionBegin;
-  for (int m = 0; m < 3; m++) { /* a wrapped operator reads system->scale itself */
+  PetscCall(VecGetArrayRead(factors, &factor));
+  for (PetscInt k = 0; k < system->fields.unknowns.count[MULTIPLIER]; k++) {
+    system->scale[MULTIPLIER][k] *= factor[k];
+    if (factor[k] != 1) changes = PETSC_TRUE;
+  }
+  PetscCall(VecRestoreArrayRead(factors, &factor));
+  PetscCall(AnyRank(system->comm, &changes));
+  for (int m = 0; m < 3 && changes; m++) { /* a wrapped operator reads system->scale itself */
     if (rows[m]) PetscCall(HasRows(rows[m], &flag));
     if (rows[m] && flag) PetscCall(MatDiagonalScale(rows[m], factors, NULL));
   }
-  PetscCall(VecGetArrayRead(factors, &factor));
-  for (PetscInt k = 0; k < system->fields.unknowns.count[MULTIPLIER]; k++) system->scale[MULTIPLIER][k] *= factor[k];
-  PetscCall(VecRestoreArrayRead(factors, &factor));
   if (system->P22) PetscCall(OperatorsAgree(system->P22, system->C, &flag));
-  if (system->P22 && flag) PetscCall(MatDestroy(&system->P22));
+  if (!system->P22 || !flag) PetscFunctionReturn(PETSC_SUCCESS);
+  system->twin = system->P22;
+  system->P22  = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -196,8 +202,8 @@ PetscErrorCode SystemNormalise(System *system, PetscBool *needsExact)
 
   PetscFunctionBegin;
   PetscCall(IsHermitianOnProbe(system->A, system->diagonal, &system->hermitianA));
-  PetscCall(SystemCreateVecs(system, pair));
-  PetscCall(BulkVecLike(pair[MULTIPLIER], &factors));
+  PetscCall(SystemBorrowVecs(system, pair));
+  PetscCall(ScratchVecsFor(system->B, &factors, NULL));
   PetscCall(HasRows(system->B, &flag));
   if (flag) PetscCall(TrySigns(system, pair, factors, &common));
   system->adjoint = (PetscBool)(common != 0);

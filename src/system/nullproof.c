@@ -1,6 +1,6 @@
 /* Holds each row of a null vector's image against that row's own size. */
 #include "sparse/probe.h"
-#include "sys/bulk.h"
+#include "sparse/scratch.h"
 #include "sys/noise.h"
 #include "sys/object.h"
 #include "sys/reduce.h"
@@ -18,9 +18,9 @@ static PetscErrorCode AnnihilatesEachRow(Mat matrix, Vec y, const System *system
   Vec                rough, images[3];
 
   PetscFunctionBegin;
-  PetscCall(BulkVecLike(y, &rough));
+  PetscCall(ScratchVecsFor(matrix, &rough, NULL));
   for (unsigned k = 0; k < 3; k++) {
-    PetscCall(BulkVecsFor(matrix, NULL, &images[k]));
+    PetscCall(ScratchVecsFor(matrix, NULL, &images[k]));
     PetscCall(k ? FillWithNoise(rough, 15 + k) : VecSet(rough, 1));
     PetscCall(VecPointwiseMult(rough, rough, y));
     PetscCall(MatMult(matrix, rough, images[k]));

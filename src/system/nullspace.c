@@ -1,5 +1,5 @@
 #include "sparse/probe.h"
-#include "sys/bulk.h"
+#include "sparse/scratch.h"
 #include "sys/noise.h"
 #include "sys/object.h"
 #include "sys/reduce.h"
@@ -16,7 +16,7 @@ static PetscErrorCode Annihilates(Mat matrix, PetscBool adjoint, Vec y, PetscBoo
 
   PetscFunctionBegin;
   PetscCall(GetEpsilon(matrix, &epsilon));
-  PetscCall(BulkVecsFor(matrix, adjoint ? &image : &noise, adjoint ? &noise : &image));
+  PetscCall(ScratchVecsFor(matrix, adjoint ? &image : &noise, adjoint ? &noise : &image));
   PetscCall(FillWithNoise(noise, 7));
   PetscCall(VecNormalize(noise, NULL));
   PetscCall(multiply(matrix, noise, image));
@@ -34,7 +34,6 @@ static PetscErrorCode Consider(System *system, Vec y)
 {
   PetscReal length;
   PetscBool null;
-  Vec      *grown;
 
   PetscFunctionBegin;
   PetscCall(UnknownsMask(&system->fields.unknowns, MULTIPLIER, y));
@@ -47,14 +46,13 @@ static PetscErrorCode Consider(System *system, Vec y)
   if (!null) PetscFunctionReturn(PETSC_SUCCESS);
   if (system->nullOnBothSides && !system->adjoint) PetscCall(Annihilates(system->D, PETSC_TRUE, y, &system->nullOnBothSides));
   if (system->nullOnBothSides && system->C) PetscCall(Annihilates(system->C, PETSC_TRUE, y, &system->nullOnBothSides));
-  PetscCall(PetscMalloc1(system->nullCount + 1, &grown));
-  PetscCall(PetscArraycpy(grown, system->nullVectors, system->nullCount));
-  PetscCall(PetscFree(system->nullVectors));
-  PetscCall(PetscFree(system->nullWork));
-  system->nullVectors = grown;
-  PetscCall(BulkVecLike(y, &grown[system->nullCount]));
-  PetscCall(VecCopy(y, grown[system->nullCount++]));
-  PetscCall(PetscMalloc1(system->nullCount, &system->nullWork));
+  if (system->nullCount == system->nullRoom) {
+    system->nullRoom++;
+    PetscCall(PetscRealloc((size_t)system->nullRoom * sizeof(Vec), &system->nullVectors));
+    PetscCall(PetscRealloc((size_t)system->nullRoom * sizeof(PetscScalar), &system->nullWork));
+  }
+  PetscCall(ScratchVecsFor(system->B, &system->nullVectors[system->nullCount], NULL));
+  PetscCall(VecCopy(y, system->nullVectors[system->nullCount++]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -149,6 +147,7 @@ static PetscErrorCode FindNearNull(System *system, Mat pmat, Vec pair[FIELD_COUN
   Vec         *basis;
 
   PetscFunctionBegin;
+  PetscCall(MatNullSpaceDestroy(&system->nearNull));
   PetscCall(LocateNearNull(system, pmat, &space, &whole));
   if (space) PetscCall(MatNullSpaceGetVecs(space, NULL, &count, &vectors));
   if (!count) PetscFunctionReturn(PETSC_SUCCESS);
@@ -216,14 +215,18 @@ PetscErrorCode SystemKeepsNullSpaces(const System *system, Mat amat, Mat pmat, P
 
 PetscErrorCode SystemFindNullSpaces(System *system, Mat amat, Mat pmat)
 {
-  Vec          pair[FIELD_COUNT];
-  MatNullSpace onAmat, onPmat, onSet;
+  Vec           pair[FIELD_COUNT];
+  MatNullSpace  onAmat, onPmat, onSet;
+  PetscObjectId ids[4];
 
   PetscFunctionBegin;
   PetscCall(SystemResetNullSpaces(system));
-  PetscCall(ListDeclared(amat, pmat, system->declared));
+  PetscCall(ListDeclared(amat, pmat, ids));
+  const PetscBool keepsNearNull = (PetscBool)(system->refilled && !memcmp(ids, system->declared, sizeof(ids)));
+
+  memcpy(system->declared, ids, sizeof(ids));
   system->nullOnBothSides = system->assembled;
-  PetscCall(SystemCreateVecs(system, pair));
+  PetscCall(SystemBorrowVecs(system, pair));
   PetscCall(VecSet(pair[MULTIPLIER], 1));
   PetscCall(Consider(system, pair[MULTIPLIER]));
   PetscCall(MatGetNullSpace(amat, &onAmat));
@@ -235,7 +238,7 @@ PetscErrorCode SystemFindNullSpaces(System *system, Mat amat, Mat pmat)
   PetscCall(QuerySet(system, PRIMAL, "nullspace", &onSet));
   if (onSet) system->singularA = PETSC_TRUE;
   if (!system->singularA) PetscCall(DetectUniformFlow(system, pair[PRIMAL]));
-  PetscCall(FindNearNull(system, pmat, pair));
+  if (!keepsNearNull) PetscCall(FindNearNull(system, pmat, pair));
   PetscCall(PairDestroy(pair));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

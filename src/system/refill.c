@@ -1,8 +1,10 @@
 #include <float.h>
 #include "sparse/probe.h"
 #include "sparse/recipe.h"
+#include "sparse/scratch.h"
 #include "sys/dispatch.h"
 #include "sys/reduce.h"
+#include "system/matrixfree.h"
 #include "system/normalise.h"
 #include "system/nullspace.h"
 #include "system/refill.h"
@@ -218,30 +220,38 @@ static PetscErrorCode FillRest(System *system, Pieces *const pieces[], int *misf
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Writes the fillers into A, unless its diagonal has a zero or no longer suits its precision. */
+/* Writes the fillers into A, unless the zeros on its diagonal have moved, or that no longer suits its precision. */
 static PetscErrorCode FinishDiagonal(System *system, const Pass *pass, PetscReal roundedSpread, PetscBool *fits)
 {
   const PetscInt     count = system->fields.unknowns.count[PRIMAL], size = system->nodeSize;
-  const PetscScalar *diagonal;
+  const PetscScalar *diagonal, *filled                                   = NULL;
   PetscScalar        typical;
   PetscReal          least = PETSC_MAX_REAL, largest = 0;
+  PetscBool          moved = PETSC_FALSE;
 
   PetscFunctionBegin;
-  PetscCall(SystemFillDiagonal(system, &typical));
   PetscCall(VecGetArrayRead(system->diagonal, &diagonal));
+  if (system->filled) PetscCall(VecGetArrayRead(system->filled, &filled));
   for (PetscInt k = 0; k < count; k++) {
-    if (system->scale[PRIMAL][k] == 0)
+    if (system->scale[PRIMAL][k] == 0) continue;
+    least   = PetscMin(least, PetscAbsScalar(diagonal[k]));
+    largest = PetscMax(largest, PetscAbsScalar(diagonal[k]));
+    if ((diagonal[k] == 0) != (filled && filled[k] != 0)) moved = PETSC_TRUE;
+  }
+  if (system->filled) PetscCall(VecRestoreArrayRead(system->filled, &filled));
+  PetscCall(VecRestoreArrayRead(system->diagonal, &diagonal));
+  PetscCall(AnyRank(system->comm, &moved));
+  *fits = (PetscBool)!moved;
+  if (*fits && pass->rounds) PetscCall(SpreadSuitsRounding(system->comm, least, largest, roundedSpread, fits));
+  if (!*fits) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SystemFillDiagonal(system, &typical));
+  filled = NULL;
+  if (system->filled) PetscCall(VecGetArrayRead(system->filled, &filled));
+  for (PetscInt k = 0; k < count; k++)
+    if (system->scale[PRIMAL][k] == 0 || (filled && filled[k] != 0))
       (void)Store((PetscBool)(pass->block->owned.rounded != NULL), PETSC_FALSE, &pass->block->owned,
                   DiagonalPlace(pass->block->shape, pass->block, k / size, (int)(k % size)), typical);
-    else {
-      least   = PetscMin(least, PetscAbsScalar(diagonal[k]));
-      largest = PetscMax(largest, PetscAbsScalar(diagonal[k]));
-    }
-  }
-  PetscCall(VecRestoreArrayRead(system->diagonal, &diagonal));
-  if (pass->rounds) PetscCall(SpreadSuitsRounding(system->comm, least, largest, roundedSpread, fits));
-  if (system->filled) *fits = PETSC_FALSE;
-  PetscCall(VecDestroy(&system->filled)); /* as the fields were found */
+  if (system->filled) PetscCall(VecRestoreArrayRead(system->filled, &filled));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -288,6 +298,7 @@ static PetscErrorCode Conclude(System *system, Mat amat, Mat pmat, const PetscRe
     PetscCall(StoredHold(SystemBlock(system, b)));
     if (b == BLOCK_A || found[CHANGED + b] > 0) PetscCall(StoredNoteChange(SystemBlock(system, b)));
   }
+  PetscCall(StoredHold(system->lift.matrix));
   PetscCall(SystemScaleLift(system));
   system->sameCoupling = (PetscBool)(found[CHANGED + BLOCK_B] + found[CHANGED + BLOCK_D] == 0);
   if (!system->sameCoupling || found[NEGATIVE_C] > 0 || (system->C && system->P22)) PetscCall(SystemNormalise(system, &needsExact));
@@ -317,60 +328,117 @@ static PetscErrorCode KeepZeros(System *system, int b, PetscBool *keeps)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode RefillFromPieces(System *system, const FieldRequest *request, Pieces *const pieces[], Mat amat, Mat pmat)
+/* Replaces the pieces of each matrix by its joined copy. */
+static PetscErrorCode Join(System *system, Pieces *pieces[MATRIX_COUNT], Pieces joined[MATRIX_COUNT])
 {
-  PetscReal found[FINDINGS] = {[MISFIT] = 1};
-  PetscBool fits = PETSC_FALSE, mended = PETSC_FALSE;
+  const PetscBool twoMatrices = (PetscBool)(pieces[OPERATOR] != pieces[PRECONDITIONING]);
 
   PetscFunctionBegin;
-  if (system->gather) PetscCall(GatherFits(system->gather, system, pieces, &fits));
-  PetscBool isNew = (PetscBool)!fits;
-
-  PetscCall(AnyRank(system->comm, &isNew));
-  if (isNew) PetscCall(GatherDestroy(&system->gather));
-  if (isNew) PetscCall(GatherCreate(system, pieces, &system->gather));
-  if (system->gather) PetscCall(FillBlocks(system, pieces, request->roundedSpread, found));
-  if (found[MISFIT] == 0) PetscCall(Conclude(system, amat, pmat, found));
-  if (!system->refilled) {
-    PetscCall(PetscInfo(pmat, "The new values do not fit the pattern of the blocks, which are read anew\n"));
-    for (int b = 0; b < BLOCK_P22 && system->gather; b++)
-      if (found[OUTGROWN + b] > 0) PetscCall(KeepZeros(system, b, &mended));
-    if (!isNew || mended) PetscFunctionReturn(PETSC_SUCCESS);
-    RestBegin(&system->refillRest, 1);
-    system->refillRest.left--;
-    PetscFunctionReturn(PETSC_SUCCESS);
+  for (int m = 0; m < (twoMatrices ? MATRIX_COUNT : 1); m++) {
+    PetscCall(PiecesAssemble(pieces[m], &system->joined[m]));
+    PetscCall(PiecesOpen(system->joined[m], system->A, pieces[m] = &joined[m]));
   }
-  if (!isNew) system->refillRest.length = 0;
-  system->sample.rows = system->sample.entries = 0;
-  for (int m = PRECONDITIONING; m >= (amat == pmat ? PRECONDITIONING : OPERATOR) && request->sampled; m--)
-    PetscCall(SampleAdd(&system->sample, pieces[m], system->fields.field));
+  if (!twoMatrices) pieces[PRECONDITIONING] = pieces[OPERATOR];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Keeps the record of where the values lie, or makes a new one. */
+static PetscErrorCode Locate(System *system, Pieces *pieces[MATRIX_COUNT], Pieces joined[MATRIX_COUNT], PetscBool *isNew)
+{
+  PetscBool fits = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  if (system->spread) PetscCall(Join(system, pieces, joined));
+  if (system->gather) PetscCall(GatherFits(system->gather, system, pieces, &fits));
+  *isNew = (PetscBool)!fits;
+  PetscCall(AnyRank(system->comm, isNew));
+  if (!*isNew) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(GatherDestroy(&system->gather));
+  PetscCall(GatherCreate(system, pieces, &system->gather));
+  if (system->gather) PetscFunctionReturn(PETSC_SUCCESS);
+  system->spread = PETSC_TRUE;
+  PetscCall(Join(system, pieces, joined));
+  PetscCall(GatherCreate(system, pieces, &system->gather));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* An operator without entries must still have the C that was read, or none. */
+static PetscErrorCode KeepsCorner(System *system, Mat amat, PetscBool *keeps)
+{
+  Gather *gather = system->gather;
+
+  PetscFunctionBegin;
+  if (gather->wrapped != StampOf(amat).id) {
+    PetscCall(SystemWrapOperator(system, amat, MULTIPLIER, MULTIPLIER, &gather->corner));
+    PetscCall(ScratchKeep(gather->corner));
+    gather->wrapped = StampOf(amat).id;
+  }
+  PetscCall(OperatorsAgree(gather->corner, system->C, keeps));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* After a new record that was of no use, the next ones wait, unless a block can be mended. */
+static PetscErrorCode NoteMisfit(System *system, PetscBool isNew, const PetscReal found[FINDINGS])
+{
+  PetscBool mended = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(PetscInfo(system->A, "The new values do not fit the pattern of the blocks, which are read anew\n"));
+  for (int b = 0; b < BLOCK_P22; b++)
+    if (found[OUTGROWN + b] > 0) PetscCall(KeepZeros(system, b, &mended));
+  if (!isNew || mended) PetscFunctionReturn(PETSC_SUCCESS);
+  RestBegin(&system->refillRest, 1);
+  system->refillRest.left--;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* `given` are the same pieces twice unless the two matrices are both read. */
+static PetscErrorCode RefillFromPieces(System *system, const FieldRequest *request, Pieces *const given[MATRIX_COUNT], Mat amat, Mat pmat)
+{
+  Pieces   *pieces[] = {given[OPERATOR], given[PRECONDITIONING]}, joined[MATRIX_COUNT] = {{.count = 0}, {.count = 0}};
+  PetscReal found[FINDINGS];
+  PetscBool isNew = PETSC_TRUE, fits = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  if (system->twin) system->P22 = system->twin;
+  system->twin = NULL;
+  PetscCall(Locate(system, pieces, joined, &isNew));
+  PetscCall(FillBlocks(system, pieces, request->roundedSpread, found));
+  for (int m = 0; m < MATRIX_COUNT; m++) PetscCall(PiecesClose(&joined[m]));
+  if (found[MISFIT] == 0 && !system->described.id) PetscCall(KeepsCorner(system, amat, &fits));
+  if (found[MISFIT] == 0 && fits) PetscCall(Conclude(system, amat, pmat, found));
+  if (!system->refilled) PetscCall(NoteMisfit(system, isNew, found));
+  else if (!isNew) system->refillRest.length = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Sets system->refilled if it succeeds. Otherwise the blocks may be spoilt, and must be read anew. */
 PetscErrorCode SystemRefill(System *system, const FieldRequest *request, Mat amat, Mat pmat, PetscBool useAmat)
 {
-  const PetscBool mergedP22 = (PetscBool)(amat != pmat && system->C && !system->P22); /* the two may have parted */
-  Pieces          own[MATRIX_COUNT];
-  Pieces *const   pieces[] = {&own[amat == pmat ? PRECONDITIONING : OPERATOR], &own[PRECONDITIONING]};
+  const PetscBool twoMatrices = (PetscBool)(amat != pmat), hadEntries = (PetscBool)(system->described.id != 0);
+  Pieces          own[MATRIX_COUNT] = {{.count = 0}, {.count = 0}};
+  Pieces *const   pieces[]          = {&own[twoMatrices && hadEntries ? OPERATOR : PRECONDITIONING], &own[PRECONDITIONING]};
   PetscInt        rows;
 
   PetscFunctionBegin;
   system->refilled = PETSC_FALSE;
-  if (!system->described.id || system->filled || mergedP22 || (amat == pmat && system->P22)) PetscFunctionReturn(PETSC_SUCCESS);
-  if (system->fromAmat != (useAmat || amat == pmat)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!system->assembled || twoMatrices != system->twoMatrices || system->fromAmat != (useAmat || !twoMatrices)) PetscFunctionReturn(PETSC_SUCCESS);
   if (system->refillRest.left) {
     system->refillRest.left--;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(MatGetLocalSize(amat, &rows, NULL));
-  PetscCall(PiecesOpen(pmat, pieces[PRECONDITIONING]));
-  if (amat != pmat) PetscCall(PiecesOpen(amat, pieces[OPERATOR]));
-  PetscBool unreadable = (PetscBool)(!pieces[OPERATOR]->complete || !pieces[PRECONDITIONING]->complete || rows != system->fields.unknowns.size);
+  PetscCall(PiecesOpen(pmat, system->A, &own[PRECONDITIONING]));
+  if (twoMatrices) PetscCall(PiecesOpen(amat, system->A, &own[OPERATOR]));
+  PetscBool unreadable =
+    (PetscBool)(!own[PRECONDITIONING].complete || (!twoMatrices || own[OPERATOR].complete) != hadEntries || rows != system->fields.unknowns.size);
 
   PetscCall(AnyRank(system->comm, &unreadable));
   if (!unreadable) PetscCall(RefillFromPieces(system, request, pieces, amat, pmat));
-  PetscCall(PiecesClose(pieces[PRECONDITIONING]));
-  if (amat != pmat) PetscCall(PiecesClose(pieces[OPERATOR]));
+  if (system->refilled) system->sample.rows = system->sample.entries = 0;
+  for (int m = PRECONDITIONING; m >= OPERATOR; m--) {
+    if (system->refilled && request->sampled) PetscCall(SampleAdd(&system->sample, &own[m], system->fields.field));
+    PetscCall(PiecesClose(&own[m]));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

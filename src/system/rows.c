@@ -1,3 +1,4 @@
+#include "sparse/scratch.h"
 #include "sys/bulk.h"
 #include "sys/reduce.h"
 #include "system/rows.h"
@@ -45,8 +46,8 @@ PetscErrorCode SystemFillDiagonal(System *system, PetscScalar *typical)
   tally[0] = (PetscReal)zeros;
   PetscCall(SumOverRanks(system->comm, 3, tally));
   *typical = tally[2] > 0 ? PetscPowReal(2, tally[1] / tally[2] + 0.5) : 1;
-  PetscCall(VecDestroy(&system->filled));
-  if (tally[0] > 0) PetscCall(BulkVec(system->comm, count, &system->filled));
+  if (tally[0] == 0) PetscCall(VecDestroy(&system->filled));
+  else PetscCall(system->filled ? VecZeroEntries(system->filled) : BulkVec(system->comm, count, &system->filled));
   if (tally[0] > 0) PetscCall(VecGetArray(system->filled, &filled));
   for (PetscInt k = 0; k < count; k++) {
     if (scale[k] != 0 && diagonal[k] != 0) continue;
@@ -67,7 +68,8 @@ PetscErrorCode SystemScaleLift(System *system)
 
   PetscFunctionBegin;
   if (!lift->matrix) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(BulkVecsFor(lift->matrix, &inverse, lift->image ? NULL : &lift->image));
+  if (!lift->image) PetscCall(BulkVecsFor(lift->matrix, NULL, &lift->image));
+  PetscCall(ScratchVecsFor(lift->matrix, &inverse, NULL));
   PetscCall(VecGetArray(inverse, &values));
   for (PetscInt k = 0; k < system->decoupledCount; k++) values[system->decoupledRows[k]] = system->decoupledInverse[k];
   PetscCall(VecRestoreArray(inverse, &values));

@@ -1,41 +1,40 @@
 #include "sparse/combine.h"
+#include "sparse/copies.h"
 #include "sparse/product.h"
+#include "sparse/recipe.h"
+#include "sparse/scratch.h"
 #include "sparse/view.h"
-#include "sys/bulk.h"
 #include "sys/reduce.h"
 #include "system/selfp.h"
 
-/* Creates or updates the inverse of the diagonal of A. */
-PetscErrorCode SystemInvertDiagonal(const System *system, Vec *inverse)
+/*
+  Creates or updates C - D diag(weights) B. NULL weights are the inverse diagonal of A. A mask leaves multipliers out. The steps are kept only
+  where they can be updated in place.
+*/
+PetscErrorCode SystemFormSelfp(const System *system, Vec weights, Vec mask, Mat steps[SELFP_STEPS], Mat *selfp)
 {
-  PetscFunctionBegin;
-  if (!*inverse) PetscCall(BulkVecLike(system->diagonal, inverse));
-  PetscCall(VecCopy(system->diagonal, *inverse));
-  PetscCall(VecReciprocal(*inverse));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Creates -D diag(weights) B, and adds C if asked to. NULL weights are the inverse diagonal of A. A mask leaves multipliers out. */
-PetscErrorCode SystemFormSelfp(const System *system, Vec weights, Vec mask, PetscBool withC, Mat *selfp)
-{
-  Mat B = system->B, D = system->D, C = withC ? system->C : NULL;
-  Vec inverse = NULL;
+  Mat       B = system->B, D = system->D, C = system->C;
+  Vec       inverse = NULL;
+  PetscBool held;
 
   PetscFunctionBegin;
-  if (!weights) PetscCall(SystemInvertDiagonal(system, &inverse));
-  if (mask) {
-    PetscCall(MaskedCopy(system->B, NULL, mask, &B));
-    PetscCall(MaskedCopy(system->D, mask, NULL, &D));
-    if (C) PetscCall(MaskedCopy(system->C, mask, mask, &C));
+  PetscCall(IsHeld(D, &held));
+  if (!weights) {
+    PetscCall(ScratchVecsFor(B, NULL, &inverse));
+    PetscCall(VecCopy(system->diagonal, inverse));
+    PetscCall(VecReciprocal(inverse));
   }
-  *selfp = NULL;
-  PetscCall(NegatedProduct(D, weights ? weights : inverse, B, selfp));
-  if (C) PetscCall(AddInto(C, selfp));
   if (mask) {
-    PetscCall(MatDestroy(&B));
-    PetscCall(MatDestroy(&D));
-    PetscCall(MatDestroy(&C));
+    PetscCall(MaskedCopy(B, NULL, mask, &steps[SELFP_B]));
+    PetscCall(MaskedCopy(D, mask, NULL, &steps[SELFP_D]));
+    if (C) PetscCall(MaskedCopy(C, mask, mask, &steps[SELFP_C]));
+    B = steps[SELFP_B];
+    D = steps[SELFP_D];
+    C = C ? steps[SELFP_C] : NULL;
   }
+  PetscCall(NegatedProduct(D, weights ? weights : inverse, B, C ? &steps[SELFP_PRODUCT] : selfp));
+  if (C) PetscCall(Combine(1, steps[SELFP_PRODUCT], C, selfp));
+  for (int s = 0; s < SELFP_STEPS && !held; s++) PetscCall(MatDestroy(&steps[s]));
   PetscCall(VecDestroy(&inverse));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -62,7 +61,7 @@ static PetscErrorCode AddSquares(Mat matrix, Vec divisors, PetscBool onlyToZeros
   PetscCall(CsrViewOpenNodes(matrix, &view));
   const PetscInt columns = ScalarColumns(&view);
 
-  PetscCall(BulkMalloc(columns + ScalarGhosts(&view), &inverse));
+  PetscCall(ScratchMalloc(matrix, columns + ScalarGhosts(&view), &inverse));
   PetscCall(VecGetArrayRead(divisors, &owned));
   for (PetscInt j = 0; j < columns; j++) inverse[j] = owned[j] != 0 ? 1 / PetscAbsScalar(owned[j]) : 0;
   PetscCall(VecRestoreArrayRead(divisors, &owned));
@@ -77,7 +76,7 @@ static PetscErrorCode AddSquares(Mat matrix, Vec divisors, PetscBool onlyToZeros
     values[i] = sum;
   }
   PetscCall(VecRestoreArray(sums, &values));
-  PetscCall(PetscFree(inverse));
+  PetscCall(ScratchFree(matrix, &inverse));
   PetscCall(CsrViewClose(&view));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -118,7 +117,7 @@ PetscErrorCode SystemMaskDenseRows(const System *system, PetscReal longest, Vec 
   CsrView      view;
 
   PetscFunctionBegin;
-  PetscCall(BulkVecsFor(system->D, NULL, mask));
+  PetscCall(ScratchVecsFor(system->D, NULL, mask));
   PetscCall(VecSet(*mask, 1));
   PetscCall(VecGetArray(*mask, &values));
   for (int block = 0; block < (system->C ? 2 : 1); block++) {

@@ -3,8 +3,10 @@
 
 #include "system/system.h"
 
-PetscErrorCode SystemInvertDiagonal(const System *system, Vec *inverse);
-PetscErrorCode SystemFormSelfp(const System *system, Vec weights, Vec mask, PetscBool withC, Mat *selfp);
+/* The matrices on the way to it. */
+enum { SELFP_B, SELFP_D, SELFP_C, SELFP_PRODUCT, SELFP_STEPS };
+
+PetscErrorCode SystemFormSelfp(const System *system, Vec weights, Vec mask, Mat steps[SELFP_STEPS], Mat *selfp);
 PetscErrorCode SystemSelfpDiagonal(const System *system, Vec divisors, PetscBool withC, Vec diagonal);
 PetscErrorCode SystemInvertSelfpDiagonal(const System *system, Vec inverse);
 PetscErrorCode SystemMaskDenseRows(const System *system, PetscReal longest, Vec *mask);

@@ -54,9 +54,6 @@ PetscErrorCode SystemResetNullSpaces(System *system)
 {
   PetscFunctionBegin;
   for (PetscInt v = 0; v < system->nullCount; v++) PetscCall(VecDestroy(&system->nullVectors[v]));
-  PetscCall(PetscFree(system->nullVectors));
-  PetscCall(PetscFree(system->nullWork));
-  PetscCall(MatNullSpaceDestroy(&system->nearNull));
   system->nullCount    = 0;
   system->nullWeight   = 0;
   system->nullDeclared = system->singularA = PETSC_FALSE;
@@ -65,7 +62,7 @@ PetscErrorCode SystemResetNullSpaces(System *system)
 
 PetscErrorCode SystemReset(System *system)
 {
-  Mat *matrices[] = {&system->A, &system->B, &system->D, &system->C, &system->P22};
+  Mat *matrices[] = {&system->A, &system->B, &system->D, &system->C, &system->P22, &system->twin, &system->joined[0], &system->joined[1]};
 
   PetscFunctionBegin;
   for (size_t m = 0; m < PETSC_STATIC_ARRAY_LENGTH(matrices); m++) PetscCall(MatDestroy(matrices[m]));
@@ -75,6 +72,9 @@ PetscErrorCode SystemReset(System *system)
   PetscCall(VecDestroy(&system->diagonal));
   PetscCall(VecDestroy(&system->filled));
   PetscCall(SystemResetNullSpaces(system));
+  PetscCall(PetscFree(system->nullVectors));
+  PetscCall(PetscFree(system->nullWork));
+  PetscCall(MatNullSpaceDestroy(&system->nearNull));
   PetscCall(SystemResetElements(system));
   PetscCall(FieldsReset(&system->fields));
   PetscCall(SampleDestroy(&system->sample));

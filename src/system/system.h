@@ -38,10 +38,12 @@ typedef struct {
   Elements       elements;
   Mat            A, B, D, C;          /* C is NULL when zero */
   Mat            P22;                 /* the multiplier block of the preconditioning matrix, where that is not C */
+  Mat            twin;                /* that block where it is C, as new values may part them */
   PetscInt       nodeSize;            /* of the blocks that those are stored in */
   BlockPrecision precision;           /* of A, B, D and C */
   PetscBool      needsExact;          /* so later values are not read in single precision first */
   PetscBool      thinned;             /* on this rank, A lacks some block that the program stored */
+  PetscBool      twoMatrices;         /* the operator is not the preconditioning matrix */
   PetscBool      fromAmat;            /* A is the operator's */
   PetscBool      assembled;           /* false when B, D and C only apply the operator */
   PetscBool      hermitianA, adjoint; /* adjoint: D = -B^H */
@@ -56,10 +58,13 @@ typedef struct {
   PetscBool      refilled;         /* the blocks have kept their patterns since then */
   PetscBool      sameCoupling;     /* and B and D their values */
   struct Gather *gather;           /* for that; NULL before new values have come */
+  PetscBool      spread;           /* some block draws on several pieces of a nest, */
+  Mat            joined[2];        /* so those values pass through one copy of each matrix */
   unsigned       keepsZeros;       /* a bit for each of A, B, D and C whose stored zeros have been turning into entries */
   Rest           refillRest;       /* in matrices, after a new one was of no use */
 
   PetscInt           nullCount; /* an orthonormal basis of the multipliers that K maps to zero */
+  PetscInt           nullRoom;  /* in the next two */
   Vec               *nullVectors;
   PetscScalar       *nullWork;
   PetscReal          nullWeight; /* the size of Q along them; 0 until it is needed */

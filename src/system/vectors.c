@@ -1,4 +1,5 @@
 #include "sparse/kernel.h"
+#include "sparse/scratch.h"
 #include "sys/bulk.h"
 #include "system/vectors.h"
 
@@ -7,6 +8,12 @@ PetscErrorCode SystemCreateVecs(const System *system, Vec pair[FIELD_COUNT])
   PetscFunctionBegin;
   PetscCall(BulkVecsFor(system->B, &pair[MULTIPLIER], &pair[PRIMAL]));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The same as work space. */
+PetscErrorCode SystemBorrowVecs(const System *system, Vec pair[FIELD_COUNT])
+{
+  return ScratchVecsFor(system->B, &pair[MULTIPLIER], &pair[PRIMAL]);
 }
 
 PetscErrorCode PairDestroy(Vec pair[FIELD_COUNT])

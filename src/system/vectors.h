@@ -6,6 +6,7 @@
 #include "system/system.h"
 
 PetscErrorCode SystemCreateVecs(const System *system, Vec pair[FIELD_COUNT]);
+PetscErrorCode SystemBorrowVecs(const System *system, Vec pair[FIELD_COUNT]);
 PetscErrorCode PairDestroy(Vec pair[FIELD_COUNT]);
 PetscErrorCode SystemSplitRhs(System *system, Vec b, Vec rhs[FIELD_COUNT]);
 PetscErrorCode SystemSplitSolution(const System *system, Vec u, Vec solution[FIELD_COUNT]);

@@ -62,7 +62,7 @@ PetscErrorCode GatherTransfer(PetscInt rowStride, PetscInt columnStride, Mat *tr
   const Shape shape = view.shape;
 
   PetscCall(CreateShareSF(rowLayout, HeightOf(shape), first, rows, &wanted));
-  PetscCall(FetchRows(&view, wanted, &fetched));
+  PetscCall(FetchRows(&view, wanted, &fetched, NULL));
   PetscCall(PetscSFDestroy(&wanted));
   PetscCall(CsrViewClose(&view));
   PetscCall(

@@ -235,7 +235,7 @@ PetscErrorCode IsNaNFromProgram(Truth *self, PetscBool *fromProgram)
   if (*fromProgram) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecDuplicate(ksp->vec_sol, &correction));
   PetscCall(TryPreconditioner(ksp, self->work, correction, &fails));
-  PetscCall(PiecesOpen(ksp->pc->mat, &pieces));
+  PetscCall(PiecesOpen(ksp->pc->mat, NULL, &pieces));
   if (!fails && pieces.complete) PetscCall(TrueResidual(self, correction, &size));
   *fromProgram = (PetscBool)(!fails && (!pieces.complete || PetscIsInfOrNanReal(size)));
   PetscCall(PiecesClose(&pieces));
