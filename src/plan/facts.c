@@ -21,6 +21,22 @@
 #include "system/nullproof.h"
 #include "system/vectors.h"
 
+UNROLLED void AddUpRow(Shape shape, const CsrView *view, PetscInt row, PetscScalar *sum)
+{
+  const PetscInt node  = row / HeightOf(shape);
+  const int      a     = (int)(row % HeightOf(shape));
+  PetscScalar    total = 0;
+
+  FOR_SMALL (ghost, 2) {
+    const CsrPart part = ghost ? view->ghost : view->owned;
+
+    for (PetscInt k = part.start[node], end = part.start[node + 1]; k < end; k++)
+      FOR_SMALL (c, WidthOf(shape))
+        if (ShapeHolds(shape, a, c)) total += CsrPartValueIn(&part, shape, k, PlaceInBlock(shape, a, c));
+  }
+  *sum = total;
+}
+
 PetscErrorCode MeasureBlock(Mat matrix, PetscBool hermitian, BlockFacts *facts)
 {
   enum { BINS = 48, BINS_PER_OCTAVE = 2 }; /* bin b holds excesses down to 2^(-b / BINS_PER_OCTAVE) */
@@ -40,7 +56,7 @@ PetscErrorCode MeasureBlock(Mat matrix, PetscBool hermitian, BlockFacts *facts)
     PetscScalar sum = 0;
 
     if (!CsrViewRowIsCoupled(&view, i)) continue;
-    FOR_ROW (entry, &view, i) sum += entry.value;
+    FOR_SHAPE(view.shape, AddUpRow, &view, i, &sum);
     const PetscReal excess = PetscAbsScalar(sum) / PetscAbsScalar(ScalarEntry(&view, i, i));
 
     histogram[excess >= 1 ? 0 : excess > 0 ? (int)PetscMin(BINS - 1, 1 - BINS_PER_OCTAVE * PetscLog2Real(excess)) : BINS - 1] += (PetscReal)stride;

@@ -161,10 +161,22 @@ static PetscErrorCode CopyEquations(CsrView *view, PetscBool again, Band *band)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* `marks` are negative on its rows, and jumps->beside on those that it touches. */
+/* By the pattern of its owned blocks alone, so that this holds for new values too. */
+static PetscBool IsTouched(const CsrView *view, const PetscReal marks[], PetscInt node)
+{
+  const int size = HeightOf(view->shape);
+
+  for (PetscInt k = view->owned.start[node]; k < view->owned.start[node + 1]; k++)
+    for (int c = 0; c < size; c++)
+      if (marks[view->owned.column[k] * size + c] < 0) return PETSC_TRUE;
+  return PETSC_FALSE;
+}
+
+/* `marks` are negative on its rows. Overwrites jumps->beside. */
 static PetscErrorCode Create(Jumps *jumps, const PetscReal marks[], Band **band)
 {
-  const PetscInt rows = ScalarRows(&jumps->view);
+  const PetscInt rows = ScalarRows(&jumps->view), size = HeightOf(jumps->view.shape);
+  PetscReal     *touched = jumps->beside;
   Band          *self;
 
   PetscFunctionBegin;
@@ -172,12 +184,13 @@ static PetscErrorCode Create(Jumps *jumps, const PetscReal marks[], Band **band)
   PetscCall(PetscNew(&self));
   *band = self;
   for (PetscInt i = 0; i < rows; i++) {
+    touched[i] = i % size ? touched[i - 1] : IsTouched(&jumps->view, marks, i / size);
     self->count += marks[i] < 0;
-    self->touchedCount += jumps->beside[i] < 0;
+    self->touchedCount += touched[i] > 0;
   }
   PetscCall(PetscMalloc2(self->count, &self->rows, self->touchedCount, &self->touchedRows));
   for (PetscInt i = 0, k = 0, t = 0; i < rows; i++) {
-    if (jumps->beside[i] < 0) self->touchedRows[t++] = i;
+    if (touched[i] > 0) self->touchedRows[t++] = i;
     if (marks[i] < 0) self->rows[k++] = i;
   }
   PetscCall(BulkVec(CommOf(jumps->view.matrix), rows, &self->whole));
@@ -186,22 +199,11 @@ static PetscErrorCode Create(Jumps *jumps, const PetscReal marks[], Band **band)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscBool ListsTheNegative(PetscInt count, const PetscInt list[], PetscInt rows, const PetscReal marks[])
+static PetscErrorCode HasMoved(const Band *band, PetscInt count, const PetscReal marks[], PetscBool *moved)
 {
-  PetscInt k = 0;
-
-  for (PetscInt i = 0; i < rows; i++)
-    if (marks[i] < 0 && (k == count || list[k++] != i)) return PETSC_FALSE;
-  return (PetscBool)(k == count);
-}
-
-static PetscErrorCode HasMoved(const Jumps *jumps, const PetscReal marks[], const Band *band, PetscBool *moved)
-{
-  const PetscInt rows = ScalarRows(&jumps->view);
-
   PetscFunctionBegin;
-  *moved = (PetscBool)(!ListsTheNegative(band->count, band->rows, rows, marks) ||
-                       !ListsTheNegative(band->touchedCount, band->touchedRows, rows, jumps->beside));
+  *moved = (PetscBool)(count != band->count);
+  for (PetscInt k = 0; k < band->count && !*moved; k++) *moved = (PetscBool)(marks[band->rows[k]] >= 0);
   PetscCall(AnyRank(CommOf(band->whole), moved));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -230,8 +232,7 @@ PetscErrorCode BandSetUp(Mat matrix, Band **band)
     wanted = (PetscBool)(counts[0] <= 5000 + 0.1 * counts[1]);
   }
   if (wanted) {
-    PetscCall(FindLeastBeside(&jumps.view, jumps.stiffness, -1, marks, jumps.beside));
-    if (*band) PetscCall(HasMoved(&jumps, marks, *band, &moved));
+    if (*band) PetscCall(HasMoved(*band, count, marks, &moved));
     if (moved) PetscCall(Create(&jumps, marks, band));
     PetscCall(CopyEquations(&jumps.view, (PetscBool)!moved, *band));
     PetscCall(Factor(*band, &failed));

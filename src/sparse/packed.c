@@ -261,19 +261,40 @@ PetscErrorCode PackedRefill(const CsrPart *part, PetscReal unit, const PetscScal
 }
 
 /* Leaves out a block of zeros, which may be padding, unless it is `needed`. */
-static void UnpackBlock(const PackedMatrix *matrix, PetscInt column, const void *values, size_t place, PetscBool needed, CsrArrays *rows)
+UNROLLED void UnpackBlock(Shape shape, PetscBool rounded, PetscReal unit, PetscInt column, const float block[], int needed, CsrArrays *rows)
 {
-  const size_t count = (size_t)ValuesOf(matrix->lower.shape);
+  const size_t first = (size_t)rows->count * ValuesOf(shape);
 
-  for (size_t v = 0, first = (size_t)rows->count * count; v < count; v++) {
-    const PetscReal value = matrix->unit * ((const float *)values)[place * count + v];
-
-    if (rows->rounded) rows->rounded[first + v] = (float)value;
-    else rows->value[first + v] = value;
-    if (value != 0) needed = PETSC_TRUE;
+  FOR_SMALL (v, ValuesOf(shape)) {
+    if (rounded) rows->rounded[first + v] = (float)unit * block[v];
+    else rows->value[first + v] = unit * block[v];
+    needed |= block[v] != 0;
   }
   rows->column[rows->count] = column;
-  rows->count += needed ? 1 : 0;
+  rows->count += needed;
+}
+
+/* `places` has the lane of each node, counted through all slices. */
+UNROLLED void UnpackRows(Shape shape, PetscBool rounded, PackedMatrix matrix, const int32_t places[], CsrArrays *out)
+{
+  const int32_t lanes = matrix.lower.lanes;
+  CsrArrays     rows  = *out;
+
+  for (int32_t node = 0; node < matrix.nodes; node++) {
+    const int32_t place = places[node], slice = lanes == 1 ? place : place / LANES, lane = place - slice * lanes;
+
+    FOR_SMALL (side, SIDES) {
+      const PackedRows part = side == BEFORE ? matrix.lower : matrix.upper;
+
+      if (side == AFTER && !matrix.diagonal) break;
+      if (side == AFTER) UnpackBlock(shape, rounded, matrix.unit, node, (const float *)matrix.diagonal + (size_t)place * ValuesOf(shape), 1, &rows);
+      for (size_t k = (size_t)part.start[slice] * lanes + lane, end = (size_t)part.start[slice + 1] * lanes; k < end; k += lanes)
+        UnpackBlock(shape, rounded, matrix.unit, (PetscInt)((uint32_t)part.column[k] / WidthOf(shape)),
+                    (const float *)part.value + k * ValuesOf(shape), lanes == 1, &rows);
+    }
+    rows.start[node + 1] = rows.count;
+  }
+  out->count = rows.count;
 }
 
 /* Creates the rows of a matrix in single precision that has them all. They are `rounded` or in full precision. */
@@ -289,16 +310,8 @@ PetscErrorCode PackedUnpack(const PackedMatrix *matrix, PetscBool rounded, CsrAr
   for (int32_t place = count * lanes - 1; place >= 0; place--) places[NodeOfRow(parts[0], (size_t)place)] = place;
   PetscCall(CsrArraysCreate(shape, matrix->nodes, lanes * (parts[0]->start[count] + (matrix->diagonal ? count + parts[1]->start[count] : 0)), rows));
   if (rounded) PetscCall(CsrArraysRound(shape, rows));
-  for (int32_t node = 0; node < matrix->nodes; node++) {
-    const int32_t slice = places[node] / lanes, lane = places[node] % lanes;
-
-    for (int p = 0; p < (matrix->diagonal ? SIDES : 1); p++) {
-      if (p) UnpackBlock(matrix, node, matrix->diagonal, (size_t)places[node], PETSC_TRUE, rows);
-      for (int32_t k = parts[p]->start[slice] * lanes + lane; k < parts[p]->start[slice + 1] * lanes; k += lanes)
-        UnpackBlock(matrix, parts[p]->column[k] / WidthOf(shape), parts[p]->value, (size_t)k, (PetscBool)(lanes == 1), rows);
-    }
-    PetscCall(CsrArraysEndRow(rows, shape, node));
-  }
+  if (rounded) FOR_SHAPE(shape, UnpackRows, PETSC_TRUE, *matrix, places, rows);
+  else FOR_SHAPE(shape, UnpackRows, PETSC_FALSE, *matrix, places, rows);
   PetscCall(PetscFree(places));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -42,7 +42,9 @@ static PetscErrorCode Consider(System *system, Vec y)
   PetscCall(VecNormalize(y, &length));
   if (!(length > 1e-3)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Annihilates(system->B, PETSC_FALSE, y, &null));
-  if (null && system->C) PetscCall(Annihilates(system->C, PETSC_FALSE, y, &null));
+  if (!null) PetscFunctionReturn(PETSC_SUCCESS);
+  if (system->C) PetscCall(Annihilates(system->C, PETSC_FALSE, y, &null));
+  if (!null) system->heldByC = PETSC_TRUE;
   if (!null) PetscFunctionReturn(PETSC_SUCCESS);
   if (system->nullOnBothSides && !system->adjoint) PetscCall(Annihilates(system->D, PETSC_TRUE, y, &system->nullOnBothSides));
   if (system->nullOnBothSides && system->C) PetscCall(Annihilates(system->C, PETSC_TRUE, y, &system->nullOnBothSides));
@@ -202,14 +204,17 @@ static PetscErrorCode ListDeclared(Mat amat, Mat pmat, PetscObjectId ids[4])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether they stand if nothing but A has changed. */
-PetscErrorCode SystemKeepsNullSpaces(const System *system, Mat amat, Mat pmat, PetscBool *keeps)
+/* Whether they stand if B and D have not changed. */
+PetscErrorCode SystemKeepsNullSpaces(const System *system, Mat amat, Mat pmat, PetscBool newC, PetscBool *keeps)
 {
   PetscObjectId ids[4];
 
   PetscFunctionBegin;
   PetscCall(ListDeclared(amat, pmat, ids));
   *keeps = (PetscBool)(!system->singularA && !system->freeFlow && !memcmp(ids, system->declared, sizeof(ids)));
+  if (newC && (system->heldByC || !system->nullOnBothSides)) *keeps = PETSC_FALSE;
+  for (PetscInt k = 0; k < 2 * system->nullCount && newC && *keeps; k++)
+    PetscCall(Annihilates(system->C, (PetscBool)(k % 2), system->nullVectors[k / 2], keeps));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -5,7 +5,7 @@
 #include "system/system.h"
 
 PetscErrorCode SystemFindNullSpaces(System *system, Mat amat, Mat pmat);
-PetscErrorCode SystemKeepsNullSpaces(const System *system, Mat amat, Mat pmat, PetscBool *keeps);
+PetscErrorCode SystemKeepsNullSpaces(const System *system, Mat amat, Mat pmat, PetscBool newC, PetscBool *keeps);
 PetscErrorCode SystemProject(const System *system, Vec y);
 PetscErrorCode SystemProjectSolution(const System *system, Vec pair[FIELD_COUNT], Vec u);
 PetscErrorCode SystemCorrectAlongNullSpace(System *system, PetscBool transpose, PetscBool definite, Vec b, Vec pair[FIELD_COUNT], Vec u);

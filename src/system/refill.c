@@ -291,7 +291,7 @@ static PetscErrorCode FillBlocks(System *system, Pieces *const pieces[], PetscRe
 /* Repeats only those probes whose blocks have changed. A sample tells the symmetry of rounded blocks, which nothing exact relies on. */
 static PetscErrorCode Conclude(System *system, Mat amat, Mat pmat, const PetscReal found[FINDINGS])
 {
-  PetscBool needsExact = PETSC_FALSE, hermitian = (PetscBool)!system->hermitianA, same;
+  PetscBool needsExact = PETSC_FALSE, hermitian = (PetscBool)!system->hermitianA, same = PETSC_FALSE;
 
   PetscFunctionBegin;
   for (int b = 0; b < BLOCK_COUNT; b++) {
@@ -309,8 +309,8 @@ static PetscErrorCode Conclude(System *system, Mat amat, Mat pmat, const PetscRe
   if (needsExact) system->needsExact = PETSC_TRUE;
   system->refilled   = (PetscBool)!needsExact;
   system->nullWeight = 0;
-  PetscCall(SystemKeepsNullSpaces(system, amat, pmat, &same));
-  if (system->refilled && !(same && system->sameCoupling && found[CHANGED + BLOCK_C] == 0)) PetscCall(SystemFindNullSpaces(system, amat, pmat));
+  if (system->sameCoupling) PetscCall(SystemKeepsNullSpaces(system, amat, pmat, (PetscBool)(found[CHANGED + BLOCK_C] > 0), &same));
+  if (system->refilled && !same) PetscCall(SystemFindNullSpaces(system, amat, pmat));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -56,7 +56,7 @@ PetscErrorCode SystemResetNullSpaces(System *system)
   for (PetscInt v = 0; v < system->nullCount; v++) PetscCall(VecDestroy(&system->nullVectors[v]));
   system->nullCount    = 0;
   system->nullWeight   = 0;
-  system->nullDeclared = system->singularA = PETSC_FALSE;
+  system->nullDeclared = system->heldByC = system->singularA = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -69,6 +69,7 @@ typedef struct {
   PetscScalar       *nullWork;
   PetscReal          nullWeight; /* the size of Q along them; 0 until it is needed */
   PetscBool          nullDeclared, nullOnBothSides;
+  PetscBool          heldByC;     /* some vector would belong to it but for C */
   PetscBool          singularA;   /* along a null space of the whole system */
   PetscBool          freeFlow;    /* D annihilates a uniform one, so A alone decides that */
   PetscObjectId      declared[4]; /* the null space and the near-null space of each matrix, when those were read */
