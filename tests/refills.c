@@ -44,16 +44,22 @@ static Model Stabilised(double time)
 
 static Model Cavity(double time)
 {
-  Model model = WithViscosity(ModelStokes((Grid){.n = 20}), 3, time);
+  return WithViscosity(ModelStokes((Grid){.n = 20}), 3, time);
+}
+
+/* Its constraints are scaled too. */
+static Model ScaledCavity(double time)
+{
+  Model model = Cavity(time);
 
   ModelScaleBlock(&model, 1, 0, 1 + time);
   return model;
 }
 
-/* Some unknowns of A have nothing on their diagonal. */
+/* Some unknowns of A have nothing on their diagonal. The pressure has a null space. */
 static Model Linear(double time)
 {
-  Model model = WithViscosity(ModelStokes((Grid){.n = 12, .open = 1}), 3, time);
+  Model model = WithViscosity(ModelStokes((Grid){.n = 12}), 3, time);
 
   for (int k = 0; k < 3; k++) ModelAddPair(&model, ModelGrow(&model, U), 40 * k + ModelFirstRow(&model, U), 1 + time);
   return model;
@@ -182,8 +188,8 @@ static PetscErrorCode Begin(const Case *test, Program *self)
   *self = (Program){.K = NULL};
   PetscCall(Fill(test, 0, self));
   PetscCall(VecDuplicate(self->b, &self->u));
-  PetscCall(CreateSolver(self->amat, self->pmat ? self->pmat : self->amat, &self->ksp, &self->pc, "-pc_type gmesormg -pc_gmesormg_reuse never %s",
-                         test->options));
+  PetscCall(CreateSolver(self->amat, self->pmat ? self->pmat : self->amat, &self->ksp, &self->pc,
+                         "-pc_type gmesormg -pc_gmesormg_reuse never -pc_gmesor_reuse never %s", test->options));
   if (self->Q) PetscCall(PCGMESORSetSchurPre(self->pc, PC_GMESOR_SCHUR_PRE_USER, self->Q));
   if (test->form == NAMED_FIELDS) {
     PetscCall(ModelCreateIS(&model, self->K, PRESSURE, &multipliers));
@@ -293,6 +299,8 @@ static PetscErrorCode Test(Case test)
               : RelativeDifference(programs[0].u, programs[1].u, &errors[1]));
   PetscCall(Check(errors[0] < rounding && (errors[1] < test.gap || test.gap == 0), "the blocks are off by %.0e, and %s by %.0e", errors[0],
                   Q ? "Q" : "the preconditioner", errors[1]));
+  if (DriverIn(programs[0].pc)->plan.method == METHOD_FACTORISATION)
+    PetscCall(Check(DriverIn(programs[0].pc)->facts.nullSpaceProven, "a factorisation proves its null space for the new values"));
   PetscCall(Check(outcomes[0].reason > 0 && outcomes[0].residual < 1e-7 && abs(outcomes[0].steps - outcomes[1].steps) <= 2,
                   "the solve takes %d steps, beside %d", outcomes[0].steps, outcomes[1].steps));
   for (int p = 0; p < 2; p++) PetscCall(End(&programs[p]));
@@ -348,7 +356,7 @@ int main(int argc, char **argv)
   PetscCall(Test((Case){"iron", Iron, PLAIN, "", "edges", 0}));
   PetscCall(Test((Case){"an aquifer", Aquifer, PLAIN, "", "faces", 0}));
   PetscCall(Test((Case){"zeros on the diagonal of A", Linear, NAMED_FIELDS, "", "factorisation", exact}));
-  PetscCall(Test((Case){"a cavity", Cavity, PLAIN, WITH_Q("selfp"), "selfp", exact}));
+  PetscCall(Test((Case){"a cavity", ScaledCavity, PLAIN, WITH_Q("selfp"), "selfp", exact}));
   PetscCall(Test((Case){"a cavity", Cavity, USER_Q, WITH_Q("user"), "user", exact}));
   PetscCall(Test((Case){"a mass matrix", Triangles, MASS_MATRIX, WITH_Q("a11"), "a11", exact}));
   PetscCall(Test((Case){"a stabilised grid", Stabilised, PLAIN, WITH_Q("selfp_diag"), "selfp_diag", exact}));

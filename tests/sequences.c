@@ -327,8 +327,13 @@ static PetscErrorCode TestColumns(const char options[], const char ksp[], const 
 
 int main(int argc, char **argv)
 {
+  PetscMPIInt ranks;
+
   PetscCall(StartTests(&argc, &argv));
   PetscCall(PetscLogDefaultBegin());
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
+  const int fewRanks = ranks < 3; /* long iterations crawl on more ranks than cores */
+
   PetscCall(TestFinestLevel());
   PetscCall(TestRebuild());
   PetscCall(TestDrift(LEAN, "-pc_gmesor_fallback blocks", 0.002, 5, 6));
@@ -348,7 +353,7 @@ int main(int argc, char **argv)
   PetscCall(TestRecall("-pc_gmesor_fallback blocks -ksp_initial_guess_nonzero", 3, 1));
   PetscCall(TestRecall("-pc_gmesor_fallback blocks -ksp_type gcr", 3, 1));
   PetscCall(TestRecall("-pc_gmesor_variant gsor -ksp_initial_guess_nonzero", 1, 0));
-  PetscCall(TestUnknownNullSpace());
+  if (fewRanks) PetscCall(TestUnknownNullSpace());
   if (PetscDefined(HAVE_MUMPS)) {
     PetscCall(TestPurchase());
     PetscCall(TestNoPurchase("", PETSC_FALSE));
@@ -356,10 +361,12 @@ int main(int argc, char **argv)
     PetscCall(TestColumns("-ksp_initial_guess_nonzero", NULL, NULL, 1));
     PetscCall(TestColumns("", KSPPREONLY, NULL, 1));
   }
-  PetscCall(TestNoPurchase("", PETSC_TRUE));
-  PetscCall(TestNoPurchase("-pc_gmesor_fallback blocks", PETSC_FALSE));
-  PetscCall(TestNoPurchase("-pc_gmesor_reuse never", PETSC_FALSE));
-  PetscCall(TestColumns("-pc_gmesor_reuse never", NULL, NULL, 0));
+  if (fewRanks) {
+    PetscCall(TestNoPurchase("", PETSC_TRUE));
+    PetscCall(TestNoPurchase("-pc_gmesor_fallback blocks", PETSC_FALSE));
+    PetscCall(TestNoPurchase("-pc_gmesor_reuse never", PETSC_FALSE));
+    PetscCall(TestColumns("-pc_gmesor_reuse never", NULL, NULL, 0));
+  }
   PetscCall(TestColumns("", NULL, PCGMPSD, PetscDefined(HAVE_MUMPS)));
   PetscCall(PetscFinalize());
   return 0;

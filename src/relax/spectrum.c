@@ -194,12 +194,9 @@ PetscErrorCode EstimateSpectrum(Relaxation *relaxation, PCGMESORTuning rule)
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(logEvents.spectrum, relaxation->owner, 0, 0, 0));
-  const PetscBool isNew = (PetscBool)!search->schur.shell;
-
-  PetscCall(isNew ? EstimatorGetEPS(relaxation, &eps) : StartSlepc());
-  eps = relaxation->estimator.eps;
+  PetscCall(EstimatorGetEPS(relaxation, &eps));
   PetscCall(BalancedSetUp(ApplySchur, relaxation, relaxation->schur.inverseDiagonal, &search->schur));
-  if (isNew) PetscCall(EPSSetOperators(eps, search->schur.shell, NULL));
+  PetscCall(EPSSetOperators(eps, search->schur.shell, NULL));
   PetscCall(EPSSetProblemType(eps, EPS_NHEP)); /* inexact solves leave no inner product that makes it Hermitian */
   PetscCall(SetAccuracy(relaxation, rule, eps));
   if (!relaxation->estimator.optionsRead) PetscCall(EPSSetFromOptions(eps)); /* each reading adds the monitors again */
