@@ -15,8 +15,9 @@ typedef struct {
   Model (*at)(double time);
   Form        form;
   const char *options;
-  const char *part; /* of the plan that it is to reach */
-  double      gap;  /* between the two preconditioners, or their Q; 0 if they differ by design, in their chains or their transfers */
+  const char *part;    /* of the plan that it is to reach */
+  double      gap;     /* between the two preconditioners, or their Q; 0 if they differ by design, in their chains or their transfers */
+  int         changes; /* halfway, so that the blocks are read anew. A second matrix then gets another C */
 } Case;
 
 /* One program: it fills K, and brings what its KSP has up to date. */
@@ -62,6 +63,15 @@ static Model Linear(double time)
   Model model = WithViscosity(ModelStokes((Grid){.n = 12}), 3, time);
 
   for (int k = 0; k < 3; k++) ModelAddPair(&model, ModelGrow(&model, U), 40 * k + ModelFirstRow(&model, U), 1 + time);
+  return model;
+}
+
+/* One of them gets an entry there. */
+static Model Quadratic(double time)
+{
+  Model model = Linear(time);
+
+  ModelAdd(&model, model.size - 1, model.size - 1, time > 0.5 ? 2 : 0);
   return model;
 }
 
@@ -167,7 +177,7 @@ static PetscErrorCode Fill(const Case *test, double time, Program *self)
     PetscCall(ModelRefill(&model, self->amat)); /* also at first, as PETSc takes a copy's first assembly for a new pattern */
   } else if (form != MATRIX_FREE) PetscCall(Assemble(&model, &self->amat));
   else if (!self->amat) PetscCall(CreateMatrixFree(self->K, &self->amat));
-  if (form == MASS_MATRIX) ModelAddToMultipliers(&model, -1 / (1 + time));
+  if (form == MASS_MATRIX || (test->changes && time > 0.5)) ModelAddToMultipliers(&model, -1 / (1 + time));
   if (form == MASS_MATRIX || form == SECOND_MATRIX || form == MATRIX_FREE) PetscCall(Assemble(&model, &self->pmat));
   if (form == USER_Q && self->Q) PetscCall(MatScale(self->Q, 0.9));
   else if (form == USER_Q) {
@@ -290,8 +300,8 @@ static PetscErrorCode Test(Case test)
   System *const system = &DriverIn(programs[0].pc)->system;
 
   PetscCall(Reaches(programs[0].pc, test.part, &reached));
-  PetscCall(Check(reached && system->refilled && counts[1] > 0 && !counts[0], "%s %s, with %s: %d allocations in place of %d", test.name,
-                  test.options, test.part, counts[0], counts[1]));
+  PetscCall(Check(reached && (test.changes || (system->refilled && counts[1] > 0 && !counts[0])), "%s %s, with %s: %d allocations in place of %d",
+                  test.name, test.options, test.part, counts[0], counts[1]));
   if (!system->filled) PetscCall(MeasureBlockError(system, programs[0].amat, &errors[0]));
   const Mat Q = DriverIn(programs[0].pc)->relaxation.schur.Q; /* whose step rests on a rough estimate */
 
@@ -339,29 +349,32 @@ int main(int argc, char **argv)
   const double      single = 1e-3, exact = 1e-7, fill = 0.1; /* the last where ILU has the entries that cancelled too */
 
   PetscCall(StartTests(&argc, &argv));
-  PetscCall(Test((Case){"a grid with wall rows", Staggered, PLAIN, "", "multigrid", single}));
-  PetscCall(Test((Case){"a stabilised grid", Stabilised, PLAIN, full, "multigrid", exact}));
-  PetscCall(Test((Case){"a nest", Stabilised, NEST, full, "multigrid", exact}));
-  PetscCall(Test((Case){"a nest of components", Stabilised, NEST_OF_COMPONENTS, full, "multigrid", exact}));
-  PetscCall(Test((Case){"BAIJ", Stabilised, BLOCK_FORMAT, full, "multigrid", exact}));
-  PetscCall(Test((Case){"two equal matrices", Stabilised, SECOND_MATRIX, full, "multigrid", exact}));
-  PetscCall(Test((Case){"a matrix-free operator", Stabilised, MATRIX_FREE, full, "multigrid", exact}));
-  PetscCall(Test((Case){"a mass matrix", Triangles, MASS_MATRIX, full, "multigrid", exact}));
-  PetscCall(Test((Case){"triangles", Triangles, PLAIN, "", "linear", single}));
-  PetscCall(Test((Case){"tetrahedra", Tetrahedra, PLAIN, "", "linear", single}));
-  PetscCall(Test((Case){"a band along a jump", Sinker, PLAIN, "", "linear", single}));
-  PetscCall(Test((Case){"convection", Windy, PLAIN, "", "ilu", fill}));
-  PetscCall(Test((Case){"convection", Windy, PLAIN, full, "ilu", exact}));
-  PetscCall(Test((Case){"an ice sheet", IceSheet, PLAIN, "-pc_gmesormg_fallback blocks", "lines", 0}));
-  PetscCall(Test((Case){"iron", Iron, PLAIN, "", "edges", 0}));
-  PetscCall(Test((Case){"an aquifer", Aquifer, PLAIN, "", "faces", 0}));
-  PetscCall(Test((Case){"zeros on the diagonal of A", Linear, NAMED_FIELDS, "", "factorisation", exact}));
-  PetscCall(Test((Case){"a cavity", ScaledCavity, PLAIN, WITH_Q("selfp"), "selfp", exact}));
-  PetscCall(Test((Case){"a cavity", Cavity, USER_Q, WITH_Q("user"), "user", exact}));
-  PetscCall(Test((Case){"a mass matrix", Triangles, MASS_MATRIX, WITH_Q("a11"), "a11", exact}));
-  PetscCall(Test((Case){"a stabilised grid", Stabilised, PLAIN, WITH_Q("selfp_diag"), "selfp_diag", exact}));
-  PetscCall(Test((Case){"a stabilised grid", Stabilised, PLAIN, WITH_Q("selfp_tridiag"), "selfp_tridiag", exact}));
-  PetscCall(Test((Case){"a dense constraint", MeanPressure, NAMED_FIELDS, WITH_Q("weighted"), "weighted", exact}));
+  PetscCall(Test((Case){"a grid with wall rows", Staggered, PLAIN, "", "multigrid", single, 0}));
+  PetscCall(Test((Case){"a stabilised grid", Stabilised, PLAIN, full, "multigrid", exact, 0}));
+  PetscCall(Test((Case){"a nest", Stabilised, NEST, full, "multigrid", exact, 0}));
+  PetscCall(Test((Case){"a nest of components", Stabilised, NEST_OF_COMPONENTS, full, "multigrid", exact, 0}));
+  PetscCall(Test((Case){"BAIJ", Stabilised, BLOCK_FORMAT, full, "multigrid", exact, 0}));
+  PetscCall(Test((Case){"two equal matrices", Stabilised, SECOND_MATRIX, full, "multigrid", exact, 0}));
+  PetscCall(Test((Case){"a matrix-free operator", Stabilised, MATRIX_FREE, full, "multigrid", exact, 0}));
+  PetscCall(Test((Case){"a mass matrix", Triangles, MASS_MATRIX, full, "multigrid", exact, 0}));
+  PetscCall(Test((Case){"triangles", Triangles, PLAIN, "", "linear", single, 0}));
+  PetscCall(Test((Case){"tetrahedra", Tetrahedra, PLAIN, "", "linear", single, 0}));
+  PetscCall(Test((Case){"a band along a jump", Sinker, PLAIN, "", "linear", single, 0}));
+  PetscCall(Test((Case){"convection", Windy, PLAIN, "", "ilu", fill, 0}));
+  PetscCall(Test((Case){"convection", Windy, PLAIN, full, "ilu", exact, 0}));
+  PetscCall(Test((Case){"an ice sheet", IceSheet, PLAIN, "-pc_gmesormg_fallback blocks", "lines", 0, 0}));
+  PetscCall(Test((Case){"iron", Iron, PLAIN, "", "edges", 0, 0}));
+  PetscCall(Test((Case){"an aquifer", Aquifer, PLAIN, "", "faces", 0, 0}));
+  PetscCall(Test((Case){"zeros on the diagonal of A", Linear, NAMED_FIELDS, "", "factorisation", exact, 0}));
+  PetscCall(Test((Case){"a cavity", ScaledCavity, PLAIN, WITH_Q("selfp"), "selfp", exact, 0}));
+  PetscCall(Test((Case){"a cavity", Cavity, USER_Q, WITH_Q("user"), "user", exact, 0}));
+  PetscCall(Test((Case){"a mass matrix", Triangles, MASS_MATRIX, WITH_Q("a11"), "a11", exact, 0}));
+  PetscCall(Test((Case){"a stabilised grid", Stabilised, PLAIN, WITH_Q("selfp_diag"), "selfp_diag", exact, 0}));
+  PetscCall(Test((Case){"a stabilised grid", Stabilised, PLAIN, WITH_Q("selfp_tridiag"), "selfp_tridiag", exact, 0}));
+  PetscCall(Test((Case){"a dense constraint", MeanPressure, NAMED_FIELDS, WITH_Q("weighted"), "weighted", exact, 0}));
+  PetscCall(Test((Case){"two matrices that part", Stabilised, SECOND_MATRIX, "-pc_type gmesor -pc_gmesor_fallback blocks", "a11", exact, 1}));
+  PetscCall(Test((Case){"an operator that parts from its matrix", Stabilised, MATRIX_FREE, "-pc_type gmesor", "a11", exact, 1}));
+  PetscCall(Test((Case){"a zero leaves the diagonal", Quadratic, NAMED_FIELDS, "-pc_gmesormg_fallback blocks", "blocks", exact, 1}));
   PetscCall(TestMisfit(0, "a stored zero of A becomes an entry"));
   PetscCall(TestMisfit(1, "a C appears"));
   PetscCall(TestMisfit(2, "a row becomes fixed"));

@@ -98,7 +98,7 @@ static PetscInt FaceCount(const Cells *self)
 /* Copies the cell's entries of B, and its rows and columns of A. Gives the number of those off the diagonal, or -1 if any is complex. */
 static PetscInt ReadCell(const CsrView *D, const Overlap *A, PetscInt row, Cell *cell)
 {
-  PetscInt  column[MOST_FACES], links = 0;
+  PetscInt  column[MOST_FACES] = {0}, links = 0;
   PetscReal imaginary = 0;
 
   FOR_SCALAR_ROW (entry, D, row) {

@@ -121,7 +121,7 @@ static PetscErrorCode SetUp(LevelOperator *level, void **data, PetscBool *single
   PetscCall(FormCorner(self, level));
   PetscCall(SubdomainSetUp((const Mat[]){level->upwinded, system->B, system->D, self->corner}, &self->subdomain, self->local));
   *failed = PETSC_FALSE;
-  if (level->kernels == PC_GMESOR_KERNELS_SINGLE) PetscCall(SingleIluFactor(self->local, &self->single));
+  if (level->kernels == PC_GMESOR_KERNELS_SINGLE && HAVE_SINGLE) PetscCall(SingleIluFactor(self->local, &self->single));
   else PetscCall(SingleIluDestroy(&self->single));
   PetscCall(self->single ? DropFullFactor(self) : FactorInFull(self, failed));
   PetscCall(IsHeld(level->upwinded, &held));

@@ -233,7 +233,7 @@ static PetscErrorCode Attach(Mat matrix, Mat mirror, PCGMESORKernels type, Kerne
   PetscCall(StoredGet(matrix, &stored)); /* while the old copy can still restore it */
   if (alike && kernel->lender) PetscCall(GetOriginal(mirror, &mirror));
   if (alike && kernel->lender) PetscCall(PetscObjectQuery((PetscObject)mirror, kernelKey, &lender));
-  if (alike && stored && stored->held && kernel->type == type && kernel->pattern.id && kernel->lender == lender)
+  if (alike && stored && stored->held && (kernel->type == type || !HAVE_SINGLE) && kernel->pattern.id && kernel->lender == lender)
     PetscCall(TryRefill(matrix, kernel, &refilled));
   if (refilled) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(HasRows(matrix, &hasRows));
