@@ -372,7 +372,7 @@ int main(int argc, char **argv)
   PetscCall(Test((Case){"a stabilised grid", Stabilised, PLAIN, WITH_Q("selfp_diag"), "selfp_diag", exact, 0}));
   PetscCall(Test((Case){"a stabilised grid", Stabilised, PLAIN, WITH_Q("selfp_tridiag"), "selfp_tridiag", exact, 0}));
   PetscCall(Test((Case){"a dense constraint", MeanPressure, NAMED_FIELDS, WITH_Q("weighted"), "weighted", exact, 0}));
-  PetscCall(Test((Case){"two matrices that part", Stabilised, SECOND_MATRIX, "-pc_type gmesor -pc_gmesor_fallback blocks", "a11", exact, 1}));
+  PetscCall(Test((Case){"two matrices that part", Stabilised, SECOND_MATRIX, WITH_Q("a11"), "a11", exact, 1}));
   PetscCall(Test((Case){"an operator that parts from its matrix", Stabilised, MATRIX_FREE, "-pc_type gmesor", "a11", exact, 1}));
   PetscCall(Test((Case){"a zero leaves the diagonal", Quadratic, NAMED_FIELDS, "-pc_gmesormg_fallback blocks", "blocks", exact, 1}));
   PetscCall(TestMisfit(0, "a stored zero of A becomes an entry"));

@@ -1,5 +1,6 @@
 #include "sparse/pieces.h"
 #include "sparse/placement.h"
+#include "sparse/reshape.h"
 #include "sparse/scratch.h"
 #include "sys/object.h"
 #include "sys/reduce.h"
@@ -246,6 +247,10 @@ PetscErrorCode PiecesAssemble(Pieces *pieces, Mat *whole)
   Origin *origins;
 
   PetscFunctionBegin;
+  if (!*whole && pieces->count == 1 && !pieces->piece->rowAt) {
+    PetscCall(ScalarCopy(pieces->piece->csr.matrix, whole));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCall(ScratchMalloc(pieces->lender, pieces->count, &origins));
   for (PetscInt p = 0; p < pieces->count; p++) {
     Piece *piece = &pieces->piece[p];
