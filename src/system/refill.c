@@ -224,7 +224,7 @@ static PetscErrorCode FillRest(System *system, Pieces *const pieces[], int *misf
 static PetscErrorCode FinishDiagonal(System *system, const Pass *pass, PetscReal roundedSpread, PetscBool *fits)
 {
   const PetscInt     count = system->fields.unknowns.count[PRIMAL], size = system->nodeSize;
-  const PetscScalar *diagonal, *filled                                   = NULL;
+  const PetscScalar *filled = NULL, *diagonal;
   PetscScalar        typical;
   PetscReal          least = PETSC_MAX_REAL, largest = 0;
   PetscBool          moved = PETSC_FALSE;
