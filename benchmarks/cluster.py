@@ -25,12 +25,12 @@ def count(launcher: Launcher, runs: list[str], ranks: int) -> list[Optional[Resu
 
 
 def iterations(launcher: Launcher, cases: list[Case], rank_counts: list[int]) -> str:
-    rows = [(case, name, transfers) for case in cases for name in PLAIN for transfers in ("geometric", "algebraic")]
-    runs = [f"{case.options()} {PLAIN[name]} -pc_{name}_coarsening {transfers}" for case, name, transfers in rows]
-    columns = [count(launcher, runs, ranks) for ranks in rank_counts]
-    return table(["Problem", "Solver", "Transfers", *(f"{ranks} rank{'s' * (ranks > 1)}" for ranks in rank_counts)],
-                 ([case.name(), f"`{name}`", transfers, *(result["steps"] if result else MISSING for result in results)]
-                  for (case, name, transfers), *results in zip(rows, *columns)))
+    rows = [(case, name) for case in cases for name in PLAIN]
+    runs = [f"{case.options()} {PLAIN[name]} -pc_{name}_coarsening {transfers}" for case, name in rows for transfers in ("geometric", "algebraic")]
+    columns = [[result["steps"] if result else MISSING for result in count(launcher, runs, ranks)] for ranks in rank_counts]
+    return table(["Problem", "Solver", *(f"{ranks} rank{'s' * (ranks > 1)}" for ranks in rank_counts)],
+                 ([case.name(), f"`{name}`", *(f"{column[2 * k]}, {column[2 * k + 1]}" for column in columns)]
+                  for k, (case, name) in enumerate(rows)))
 
 
 def modelled_iteration(alone: Result, shared: Result, shared_ranks: int, ranks: int) -> float:

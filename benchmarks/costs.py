@@ -10,6 +10,7 @@ GROWTH_PAIRS = [(Case("staggered", 2, 256), Case("staggered", 2, 810)), (Case("s
 
 
 def sweeps(launcher: Launcher, cases: list[Case], rank_counts: list[int]) -> str:
+    """A third of a call of three sweeps from a nonzero guess. The bandwidth counts the least that a sweep must move, beside a STREAM triad's."""
     def cells(case: Case, ranks: int) -> list[str]:
         r = launcher.run("sweep", f"{case.options()} {sweep_options(case)}", ranks).get("sweep")
         if not r:
@@ -49,6 +50,6 @@ def growth(launcher: Launcher, pairs: list[tuple[Case, Case]], repeat: int) -> s
         return [ratio(plain, "size"), ratio(plain, "seconds"), ratio(touched, "seconds"), ratio(touched, "product"), ratio(plain, "megabytes"),
                 ", ".join(str(run["steps"]) for run in plain) or MISSING]
 
-    return table(["Problem", "Solver", "Unknowns", "Time", "Time on a touched heap", "One `MatMult`", "Peak memory", "Iterations"],
+    return table(["Problem", "Solver", "Unknowns", "Time", "Time without first touch", "One `MatMult`", "Peak memory", "Iterations"],
                  ([f"{pair[0].name()} to {pair[1].name().split()[-1]}", f"`{name}`", *cells(pair, options)]
                   for pair in pairs for name, options in OURS.items()))

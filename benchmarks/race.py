@@ -62,22 +62,24 @@ def run_race(launcher: Launcher, case: Case, ranks: int, repeat: int) -> Race:
     return Race(case, ranks, solves, fastest, iterative)
 
 
-def first_solves(races: list[Race]) -> str:
-    def cell(race: Race, solver: str) -> str:
-        gain = f", **×{shown(race.speed_up(solver, 'first'))}**" if solver in OURS else ""
+def all_solves(races: list[Race]) -> str:
+    """For the first number of ranks, like the figure."""
+    def first(race: Race, solver: str) -> str:
         seconds = race.figure(solver, "first")
-        products, steps = (race.figure(solver, "first", key) for key in ("products", "steps"))
-        return f"{seconds:.2f} s = {products} ({steps}){gain}" if seconds else MISSING
+        return f"{seconds:.2f} s ({race.figure(solver, 'first', 'steps')})" if seconds else MISSING
 
-    def memory(race: Race) -> str:
-        return ", ".join(shown(race.figure(solver, "first", "megabytes"), ".0f") for solver in (race.fastest_iterative, *OURS))
+    def cells(race: Race) -> list[str]:
+        later = (", ".join(shown(race.figure(solver, solve)) for solver in (race.fastest, "gmesor")) for solve in ("values", "load"))
+        memory = ", ".join(shown(race.figure(solver, "first", "megabytes"), ".0f") for solver in (race.fastest_iterative, "gmesor"))
+        return [f"{race.fastest} {first(race, race.fastest)}", f"{first(race, 'gmesor')}, ×{shown(race.speed_up('gmesor', 'first'))}", *later, memory]
 
-    return table(["Problem", "Ranks", "Fastest peer", *(f"`{name}`" for name in OURS), "Peak MB"],
-                 ([race.case.name(), race.ranks, f"{race.fastest} {cell(race, race.fastest)}", *(cell(race, name) for name in OURS), memory(race)]
-                  for race in races))
+    ranks = races[0].ranks
+    heads = ["First solve: fastest peer", "`gmesor`", "New values (s)", "New right-hand side (s)", "Memory (MB)"]
+    return table([f"Problem on {ranks} rank{'s' * (ranks > 1)}", *heads], ([race.case.name(), *cells(race)] for race in races if race.ranks == ranks))
 
 
 def later_solves(races: list[Race]) -> str:
+    """For the fastest peer and each of our types, also in products with the matrix. The shares are for the first new values, and the next."""
     def cells(race: Race) -> list[str]:
         times = [", ".join(f"{shown(race.figure(solver, solve))} = {shown(race.figure(solver, solve, 'products'), 'g')}"
                            for solver in (race.fastest, *OURS)) for solve in ("values", "load")]

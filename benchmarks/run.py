@@ -19,6 +19,7 @@ from solvers import OURS, Case
 
 RESULTS = BUILD / "bench"
 Tables = Iterator[tuple[str, str]]  # each with the name of its place in the page
+PRINTED_ONLY = {"later", "long", "sweep"}  # tables for developers, which have no place there
 
 
 def sized(case: Case, arguments: argparse.Namespace) -> Case:
@@ -30,7 +31,7 @@ def speed(launcher: Launcher, arguments: argparse.Namespace) -> Tables:
     (RESULTS / "details.md").write_text(race.details(races) + "\n")
     write_plot(arguments.folder / "times.svg", f"Seconds for set-up and solve, on {races[0].ranks} rank{'s' * (races[0].ranks > 1)}",
                ["fastest peer", *OURS], race.bars(races))
-    yield "first", race.first_solves(races)
+    yield "solves", race.all_solves(races)
     yield "later", race.later_solves(races)
     yield "summary", race.summary(races)
 
@@ -102,7 +103,8 @@ def main() -> int:
     for name in arguments.parts or PARTS:
         start = time.monotonic()
         for place, text in PARTS[name](launcher, arguments):
-            fill(page, place, text)
+            if place not in PRINTED_ONLY:
+                fill(page, place, text)
             print(text, end="\n\n", flush=True)
             summary = text if place == "summary" else summary
         print(f"{name} took {time.monotonic() - start:.0f} s\n", flush=True)

@@ -46,7 +46,7 @@ def simulations(launcher: Launcher, cases: list[Case], steps: int) -> str:
     def cells(case: Case, script: Script) -> list[str]:
         name, peer = fastest_peer(launcher, case, script, steps)
         alone, ours = (run(launcher, case, f"-steps {steps} {script.options} {options}") for options in (NEVER["gmesor"], OURS["gmesor"]))
-        return [f"{name} {shown(peer)}", shown(alone), shown(ours) + (f", **×{peer['seconds'] / ours['seconds']:.2f}**" if peer and ours else "")]
+        return [f"{name} {shown(peer)}", shown(alone), shown(ours) + (f", ×{peer['seconds'] / ours['seconds']:.2f}" if peer and ours else "")]
 
     return table(["Problem", "Simulation", "Fastest peer", "`gmesor`, reuse `never`", "`gmesor`"],
                  ([case.name(), script.name, *cells(case, script)] for case in cases for script in SCRIPTS))
