@@ -49,14 +49,14 @@ $(BUILD)/src/%.o: src/%.c | need-petsc
 $(LIBRARY): $(OBJECTS) src/exports.map
 	@mkdir -p $(@D)
 	@echo LD $@
-	@$(CC) -shared -Wl,-soname,libgmesor.so.$(MAJOR) -Wl,-z,nodelete -Wl,--version-script=src/exports.map $(OBJECTS) $(LDFLAGS) $(PETSC_LIBS) -ldl -o $@.$(VERSION)
+	@$(CC) -shared -Wl,-soname,libgmesor.so.$(MAJOR) -Wl,-z,nodelete -Wl,--version-script=src/exports.map $(OBJECTS) $(LDFLAGS) $(PETSC_LIBS) -lz -ldl -o $@.$(VERSION)
 	@ln -sf libgmesor.so.$(VERSION) $@.$(MAJOR)
 	@ln -sf libgmesor.so.$(MAJOR) $@
 
 $(BUILD)/tools/%.o: tools/%.c | need-petsc
 	@mkdir -p $(@D)
 	@echo CC $<
-	@$(COMPILE) -MMD -MP -c $< -o $@
+	@$(COMPILE) -Isrc -MMD -MP -c $< -o $@
 
 $(SOLVE): $(SOLVE_OBJECTS) $(LIBRARY)
 	@mkdir -p $(@D)

@@ -27,7 +27,7 @@ $(BUILD)/tests/counts: $(BUILD)/tutorials/paper
 INSIDE_TESTS := $(addprefix $(BUILD)/tests/,plans kernels factors memory rounding refills)
 $(INSIDE_TESTS): $(OBJECTS)
 $(INSIDE_TESTS): private COMPILE += -Isrc
-$(INSIDE_TESTS): private PETSC_LIBS += -ldl
+$(INSIDE_TESTS): private PETSC_LIBS += -lz -ldl
 
 $(BUILD)/%: %.c $(wildcard include/*.h) | $(LIBRARY)
 	@mkdir -p $(@D)
