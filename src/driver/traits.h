@@ -6,6 +6,7 @@
 typedef enum {
   TRAIT_STATIONARY,    /* it runs the relaxation itself */
   TRAIT_LINEAR,        /* a fixed number of its steps is a linear operator, as an outer method may assume */
+  TRAIT_ONE_STEP,      /* it applies the preconditioner once, and tests nothing */
   TRAIT_DEFINITE,      /* it needs a definite preconditioner */
   TRAIT_FLEXIBLE,      /* it allows for a preconditioner that varies */
   TRAIT_RESUMABLE,     /* it takes any guess, measures the true residual, and goes by the KSP's count alone, so it can go on from one */

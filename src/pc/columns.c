@@ -5,6 +5,7 @@
 #include "pc/columns.h"
 #include "pc/family.h"
 #include "sys/bulk.h"
+#include "watch/preonly.h"
 
 /* More would take more memory than time. */
 enum { BATCH = 32 };
@@ -28,6 +29,7 @@ PetscErrorCode PCMatApply_Family(PC pc, Mat B, Mat X)
     PetscCall(MatDenseRestoreColumnVecWrite(X, j, &x));
     PetscCall(MatDenseRestoreColumnVecRead(B, j, &b));
   }
+  PetscCall(CheckPreonlyColumns(self, B, X));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

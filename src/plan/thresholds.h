@@ -211,6 +211,9 @@ enum { MOST_RUNS = 24 };
 /* The true residual may exceed the tolerance by this factor, since the KSP may measure another norm. */
 static const PetscReal slack = 10;
 
+/* No relative residual below this is worth a warning under KSPPREONLY: a direct solver leaves as much on a hard system. */
+static const PetscReal directResidual = PETSC_SQRT_MACHINE_EPSILON;
+
 /* A null vector is known to half the digits, so a smaller share of a right-hand side along it proves nothing. */
 static const PetscReal provenImbalance = 100 * PETSC_SQRT_MACHINE_EPSILON;
 

@@ -4,3 +4,4 @@
 #include "sys/compat.h"
 
 PetscBool IsInsideAnotherSolver(void);
+PetscBool IsAppliedByOutermost(uintptr_t method);

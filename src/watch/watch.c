@@ -11,6 +11,7 @@
 #include "watch/balance.h"
 #include "watch/ending.h"
 #include "watch/observe.h"
+#include "watch/preonly.h"
 #include "watch/sequel.h"
 #include "watch/watch.h"
 
@@ -229,5 +230,6 @@ PetscErrorCode WatchSolve(Driver *driver, KSP ksp, MethodSolve *method)
 
   if (self.driver) self.driver->watch = NULL;
   PetscCall(code);
+  if (self.driver) PetscCall(CheckPreonly(self.driver, ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -10,4 +10,5 @@ for program in claims changes calls callbacks nesting; do
   checks 2 $program -except gmpsd
   checks 3 $program -only gmpsd
 done
+for ranks in 1 2 3; do checks $ranks preonly -fp_trap; done
 checks 1 nesting -only "NaN from the program"
