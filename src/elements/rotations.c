@@ -34,16 +34,21 @@ static PetscErrorCode Extend(Basis *basis, Vec vector)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* PCSetCoordinates() is given a point for each row of the system, or for each primal row, or for each primal node. */
+/* PCSetCoordinates() is given a point for each row of the system, or for each primal row, or for each primal node. -1 for a row without one. */
+static PetscInt PointIndex(const System *system, PetscInt row)
+{
+  const PetscInt  count    = system->coordinates->count;
+  const Unknowns *unknowns = &system->fields.unknowns;
+  const Nodes    *nodes    = &system->elements.nodes;
+
+  if (count == unknowns->size) return unknowns->rows[PRIMAL][row];
+  if (count == unknowns->count[PRIMAL]) return row;
+  return nodes->interleaved ? row / nodes->size : nodes->node[row];
+}
+
 static const PetscReal *PointOfRow(const System *system, PetscInt row)
 {
-  const Coordinates *given    = system->coordinates;
-  const Unknowns    *unknowns = &system->fields.unknowns;
-  const PetscInt     index    = given->count == unknowns->size            ? unknowns->rows[PRIMAL][row]
-                                : given->count == unknowns->count[PRIMAL] ? row
-                                                                          : system->elements.nodes.node[row];
-
-  return given->values + index * given->dimension;
+  return system->coordinates->values + PointIndex(system, row) * system->coordinates->dimension;
 }
 
 static PetscErrorCode CoordinatesFit(const System *system, PetscBool *fit)
@@ -57,6 +62,36 @@ static PetscErrorCode CoordinatesFit(const System *system, PetscBool *fit)
   if (!misfit) misfit = (PetscBool)(given->count != unknowns->size && given->count != unknowns->count[PRIMAL] && given->count != nodes->count);
   PetscCall(AnyRank(system->comm, &misfit));
   *fit = (PetscBool)!misfit;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Of the program's coordinates; 0 if it gave none that fit. */
+PetscErrorCode SystemCountAxes(System *system, PetscInt *dimension)
+{
+  const Nodes *nodes;
+  PetscBool    fit;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Allreduce(&system->coordinates->dimension, dimension, 1, MPIU_INT, MPI_MAX, system->comm));
+  if (!*dimension) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SystemGetNodes(system, &nodes));
+  PetscCall(CoordinatesFit(system, &fit));
+  if (!fit) *dimension = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Then gives each primal row of the application's vector its point's coordinate, and the other rows zero. */
+PetscErrorCode SystemCopyAxis(const System *system, PetscInt axis, Vec whole)
+{
+  const Unknowns *unknowns = &system->fields.unknowns;
+  PetscScalar    *values;
+
+  PetscFunctionBegin;
+  PetscCall(VecZeroEntries(whole));
+  PetscCall(VecGetArray(whole, &values));
+  for (PetscInt i = 0; i < unknowns->count[PRIMAL] && axis < system->coordinates->dimension; i++)
+    if (unknowns->rows[PRIMAL][i] < unknowns->size && PointIndex(system, i) >= 0) values[unknowns->rows[PRIMAL][i]] = PointOfRow(system, i)[axis];
+  PetscCall(VecRestoreArray(whole, &values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

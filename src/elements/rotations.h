@@ -3,4 +3,6 @@
 
 #include "system/system.h"
 
+PetscErrorCode SystemCountAxes(System *system, PetscInt *dimension);
+PetscErrorCode SystemCopyAxis(const System *system, PetscInt axis, Vec whole);
 PetscErrorCode SystemCreateRotations(System *system, PetscInt *count, Vec **rotations);

@@ -7,7 +7,7 @@ typedef struct {
   Driver                   driver;
   PCFieldSplitSchurPreType splitSchurPre; /* as the program last set it */
   char                    *dumpFile;
-  PetscInt                 dumps;
+  PetscBool                dumped;
 } PC_GMESOR;
 
 /* For a PC that is known to be of the family. */

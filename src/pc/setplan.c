@@ -229,9 +229,11 @@ PetscErrorCode PCGMESORGetPlan(PC pc, PCGMESORPlanPart part, const char *choice[
 
   Level: beginner
 
-  Note:
+  Notes:
   The file is PETSc binary: the operator as `MATAIJ`, the right-hand side, the `IS` of the multipliers, and the preconditioning
-  matrix if that is another one.
+  matrix if that is another one. An appendix holds the program's Q, null spaces and coordinates, and a checksum; see docs/tool.md.
+
+  All PCs that are given one numbered name share its count, so none overwrites another's files.
 
 .seealso: `PCGMESOR`, `PCGMESORGetDump()`
 @*/
@@ -250,7 +252,7 @@ PetscErrorCode PCGMESORSetDump(PC pc, const char file[])
   if (same) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscFree(family->dumpFile));
   if (file && *file) PetscCall(PetscStrallocpy(file, &family->dumpFile));
-  family->dumps = 0;
+  family->dumped = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

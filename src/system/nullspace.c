@@ -80,7 +80,8 @@ static PetscErrorCode CopyFromSet(const System *system, int field, Vec from, Vec
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode QuerySet(const System *system, int field, const char name[], MatNullSpace *space)
+/* What the program has composed with its index set of a field, or NULL. */
+PetscErrorCode SystemQuerySet(const System *system, int field, const char name[], MatNullSpace *space)
 {
   PetscFunctionBegin;
   *space = NULL;
@@ -110,14 +111,14 @@ static PetscErrorCode ConsiderDeclared(System *system, MatNullSpace space, Petsc
 }
 
 /* Looks where PCFIELDSPLIT does: on the primal index set, on a nest's block and on the DM's field; and on the whole matrix. */
-static PetscErrorCode LocateNearNull(const System *system, Mat pmat, MatNullSpace *space, PetscBool *whole)
+PetscErrorCode SystemLocateNearNull(const System *system, Mat pmat, MatNullSpace *space, PetscBool *whole)
 {
   const DM dm     = system->fields.unknowns.dm;
   PetscInt blocks = 0, fields = 0;
 
   PetscFunctionBegin;
   *whole = PETSC_FALSE;
-  PetscCall(QuerySet(system, PRIMAL, "nearnullspace", space));
+  PetscCall(SystemQuerySet(system, PRIMAL, "nearnullspace", space));
   if (HasType(pmat, MATNEST) && system->fields.origin[PRIMAL]) PetscCall(MatNestGetSize(pmat, &blocks, NULL));
   for (PetscInt b = 0; blocks == FIELD_COUNT && b < blocks && !*space; b++) {
     IS  sets[FIELD_COUNT];
@@ -150,7 +151,7 @@ static PetscErrorCode FindNearNull(System *system, Mat pmat, Vec pair[FIELD_COUN
 
   PetscFunctionBegin;
   PetscCall(MatNullSpaceDestroy(&system->nearNull));
-  PetscCall(LocateNearNull(system, pmat, &space, &whole));
+  PetscCall(SystemLocateNearNull(system, pmat, &space, &whole));
   if (space) PetscCall(MatNullSpaceGetVecs(space, NULL, &count, &vectors));
   if (!count) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecGetSize(vectors[0], &size));
@@ -238,9 +239,9 @@ PetscErrorCode SystemFindNullSpaces(System *system, Mat amat, Mat pmat)
   PetscCall(MatGetNullSpace(pmat, &onPmat));
   PetscCall(ConsiderDeclared(system, onAmat, PETSC_TRUE, pair));
   if (onPmat != onAmat) PetscCall(ConsiderDeclared(system, onPmat, PETSC_TRUE, pair));
-  PetscCall(QuerySet(system, MULTIPLIER, "nullspace", &onSet));
+  PetscCall(SystemQuerySet(system, MULTIPLIER, "nullspace", &onSet));
   PetscCall(ConsiderDeclared(system, onSet, PETSC_FALSE, pair));
-  PetscCall(QuerySet(system, PRIMAL, "nullspace", &onSet));
+  PetscCall(SystemQuerySet(system, PRIMAL, "nullspace", &onSet));
   if (onSet) system->singularA = PETSC_TRUE;
   if (!system->singularA) PetscCall(DetectUniformFlow(system, pair[PRIMAL]));
   if (!keepsNearNull) PetscCall(FindNearNull(system, pmat, pair));

@@ -4,6 +4,8 @@
 #include "fields/unknowns.h"
 #include "system/system.h"
 
+PetscErrorCode SystemQuerySet(const System *system, int field, const char name[], MatNullSpace *space);
+PetscErrorCode SystemLocateNearNull(const System *system, Mat pmat, MatNullSpace *space, PetscBool *whole);
 PetscErrorCode SystemFindNullSpaces(System *system, Mat amat, Mat pmat);
 PetscErrorCode SystemKeepsNullSpaces(const System *system, Mat amat, Mat pmat, PetscBool newC, PetscBool *keeps);
 PetscErrorCode SystemProject(const System *system, Vec y);
