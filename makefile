@@ -66,7 +66,9 @@ $(SOLVE): $(SOLVE_OBJECTS) $(LIBRARY)
 include programs.mk
 
 $(BUILD)/tests/reader: $(READER:%.c=$(BUILD)/%.o)
-$(BUILD)/tests/reader: private PETSC_LIBS += -lz
+$(BUILD)/tests/dumps: $(filter-out %/main.o $(BUILD)/tools/compare/%,$(SOLVE_OBJECTS))
+$(BUILD)/tests/dumps: private COMPILE += -Isrc
+$(BUILD)/tests/reader $(BUILD)/tests/dumps: private PETSC_LIBS += -lz
 
 ifeq ($(HAVE_PETSC),yes)
 demo:

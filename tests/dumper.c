@@ -1,6 +1,7 @@
 /*
   A program for the tool suite to dump: three solves with one MATNEST whose values change. Solve s has the solution (s + 1) (1, 2, 3, ...).
-  Its multiplier block has the sign of A, so only the nest tells the fields. With -mass it has a preconditioning matrix too.
+  Its multiplier block has the sign of A, so only the nest tells the fields. With -mass it has a preconditioning matrix too,
+  and with -hints a Q and a near-null space.
 */
 #include <petscgmesor.h>
 
@@ -41,16 +42,36 @@ static PetscErrorCode SolveForMultiple(KSP ksp, Mat matrix, PetscInt multiple)
   PetscFunctionReturn(0);
 }
 
+static PetscErrorCode GiveHints(KSP ksp, Mat A, Mat q)
+{
+  MatNullSpace space;
+  Vec          constant;
+  PC           pc;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatCreateVecs(A, &constant, NULL));
+  PetscCall(VecSet(constant, 1));
+  PetscCall(VecNormalize(constant, NULL));
+  PetscCall(MatNullSpaceCreate(PETSC_COMM_WORLD, PETSC_FALSE, 1, &constant, &space));
+  PetscCall(MatSetNearNullSpace(A, space));
+  PetscCall(MatNullSpaceDestroy(&space));
+  PetscCall(VecDestroy(&constant));
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PCGMESORSetSchurPre(pc, PC_GMESOR_SCHUR_PRE_USER, q));
+  PetscFunctionReturn(0);
+}
+
 int main(int argc, char **argv)
 {
   const PetscScalar laplacian[] = {-1, 3, -1}, difference[] = {1, -1}, small = 1e-3, one = 1;
-  PetscBool         withMass = PETSC_FALSE;
+  PetscBool         withMass = PETSC_FALSE, withHints = PETSC_FALSE;
   Mat               blocks[4], mass, matrix, pmat;
   KSP               ksp;
 
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
   PetscCall(GMESORInitializePackage());
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-mass", &withMass, NULL));
+  PetscCall(PetscOptionsGetBool(NULL, NULL, "-hints", &withHints, NULL));
   PetscCall(CreateBand(PRIMAL_SIZE, PRIMAL_SIZE, 1, -1, 3, laplacian, &blocks[0]));
   PetscCall(CreateBand(MULTIPLIER_SIZE, PRIMAL_SIZE, 3, 0, 2, difference, &blocks[2]));
   PetscCall(MatTranspose(blocks[2], MAT_INITIAL_MATRIX, &blocks[1]));
@@ -61,6 +82,7 @@ int main(int argc, char **argv)
   PetscCall(KSPCreate(PETSC_COMM_WORLD, &ksp));
   PetscCall(KSPSetOperators(ksp, matrix, withMass ? pmat : matrix));
   PetscCall(KSPSetFromOptions(ksp));
+  if (withHints) PetscCall(GiveHints(ksp, blocks[0], mass));
   for (PetscInt solve = 0; solve < SOLVES; solve++) {
     PetscCall(SolveForMultiple(ksp, matrix, solve + 1));
     PetscCall(MatShift(blocks[0], 1));

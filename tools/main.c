@@ -3,16 +3,19 @@ Solves a saddle-point system, by default with -ksp_type fgmres -pc_type gmesor -
   FILE, -f FILE          Matrix Market, a SuiteSparse archive, PETSc binary or a -pc_gmesor_dump; plain or .gz\n\
   -rhs VECTOR            if absent: the one in FILE, or else the matrix times a seeded random vector\n\
   -o SOLUTION            Matrix Market if the name ends in .mtx, else PETSc binary\n\
-  -compare               times the plugin, tuned PCFIELDSPLITs and a direct solver, and prints the fastest one's options\n\
-  -compare_time_limit S  seconds for each; if absent, 5 times the best time so far\n\
+  -compare               times the plugin, tuned PCFIELDSPLITs, ILU and a direct solver, and prints the fastest one's options\n\
+  -compare_runs N        timed runs of each, after a warm-up; if absent, 3\n\
+  -compare_time_limit S  seconds for each run; if absent, 5 times the best time so far\n\
   -ignore_pmat           leaves out the preconditioning matrix of a dump\n\
   -unpack_limit MIB      for a .gz file; if absent, 64 MiB or 100 times its size, whichever is more\n\
+  --version, --help\n\
 Exit status, by the true residual: 0 converged, 2 not converged; 1 on an error.\n";
 
 #include <petscgmesor.h>
 #include "compare/compare.h"
 #include "errors.h"
 #include "files/output.h"
+#include "flags.h"
 #include "solve/single.h"
 
 typedef struct {
@@ -51,14 +54,19 @@ static PetscErrorCode GetPositionalPath(int argc, char **argv, char path[PETSC_M
 
 static PetscErrorCode ReadCommand(int argc, char **argv, Command *command)
 {
+  static const char *const readLater[] = {"-compare_runs", "-compare_time_limit", "-unpack_limit", "-matload_block_size"};
+  PetscBool                given;
+
   PetscFunctionBeginUser;
   PetscCall(GetPath("-f", command->matrixPath));
   PetscCall(GetPositionalPath(argc, argv, command->matrixPath));
-  PetscCheck(command->matrixPath[0], PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT, "no matrix given; put its file before the options\n%s", help);
   PetscCall(GetPath("-rhs", command->rhsPath));
   PetscCall(GetPath("-o", command->solutionPath));
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-compare", &command->compare, NULL));
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-ignore_pmat", &command->ignorePmat, NULL));
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(readLater); k++) PetscCall(PetscOptionsHasName(NULL, NULL, readLater[k], &given));
+  PetscCall(RejectUnknownFlags(argc, argv));
+  PetscCheck(command->matrixPath[0], PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT, "no matrix given; put its file before the options\n%s", help);
   PetscFunctionReturn(0);
 }
 
@@ -72,7 +80,7 @@ static PetscErrorCode Run(int argc, char **argv, PetscBool *solved)
   PetscCall(GMESORInitializePackage());
   PetscCall(ReadCommand(argc, argv, &command));
   PetscCall(ProblemRead(command.matrixPath, command.rhsPath, &problem));
-  if (command.ignorePmat) PetscCall(MatDestroy(&problem.pmat));
+  if (command.ignorePmat) PetscCall(ProblemDropPmat(&problem));
   PetscCall(VecDuplicate(problem.rhs, &solution));
   if (command.compare) PetscCall(Compare(&problem, command.solutionPath[0] ? solution : NULL, solved));
   else PetscCall(SolveOnce(&problem, solution, solved));
@@ -82,11 +90,21 @@ static PetscErrorCode Run(int argc, char **argv, PetscBool *solved)
   PetscFunctionReturn(0);
 }
 
+static int PrintVersion(void)
+{
+  return printf("gmesor-solve %d.%d.%d (PETSc %d.%d.%d, %d-bit indices, %s scalars)\n", GMESOR_VERSION_MAJOR, GMESOR_VERSION_MINOR,
+                GMESOR_VERSION_SUBMINOR, PETSC_VERSION_MAJOR, PETSC_VERSION_MINOR, PETSC_VERSION_SUBMINOR, (int)(8 * sizeof(PetscInt)),
+                PetscDefined(USE_COMPLEX) ? "complex" : "real");
+}
+
 int main(int argc, char **argv)
 {
   PetscBool solved = PETSC_FALSE;
 
-  if (argc == 2 && (!strcmp(argv[1], "-h") || !strcmp(argv[1], "--help") || !strcmp(argv[1], "-help"))) return fputs(help, stdout) < 0;
+  for (int k = 1; k < argc; k++) { /* beside other arguments, -h and -help are PETSc's, and list the solver's options */
+    if (!strcmp(argv[k], "--version")) return PrintVersion() < 0;
+    if (!strcmp(argv[k], "--help") || (argc == 2 && (!strcmp(argv[k], "-h") || !strcmp(argv[k], "-help")))) return fputs(help, stdout) < 0;
+  }
   RestartWithHugePages(argc, argv);
   PetscCall(PetscInitialize(&argc, &argv, NULL, help));
   PetscCall(PushErrorPrinter());

@@ -1,20 +1,8 @@
 # shellcheck shell=bash
 # shellcheck disable=SC2034,SC2154 # tests/run shares `output` and `steps` with its suites
-solve=$OUT/bin/gmesor-solve data=$ROOT/tests/data
+# shellcheck source=tests/support/tool.sh
+. "$ROOT/tests/support/tool.sh"
 checks 1 reader
-export OMPI_MCA_odls_base_sigkill_timeout=0 # else Open MPI lingers for seconds after each nonzero status
-
-# counts_up FILE LENGTH [STEP]: the file holds STEP, 2 STEP, 3 STEP and so on.
-counts_up() {
-  awk -v n="$2" -v step="${3:-1}" 'NR > 2 && ($1 / (step * (NR - 2)) - 1) ^ 2 < 1e-10 { good++ } END { exit good != n || NR != n + 2 }' "$1"
-  verdict $? "the solution in $1"
-}
-
-# also PATTERN: the last command's output matches this too.
-also() {
-  grep -Eq -- "$1" <<<"$output"
-  verdict $? "/$1/ as well"
-}
 
 # Reading.
 for ranks in 1 2 5; do
@@ -78,61 +66,30 @@ prints 1 "cannot be written" 2 "$solve" "$data/small.mtx" -o absent/u.mtx
 prints 1 "two files given" 1 "$solve" "$data/small.mtx" "$data/small_rhs.mtx"
 prints 1 "Usage" 1 "$solve"
 
-# Dumps, of a nest that is solved three times.
-dumper=("$PROGRAMS/tests/dumper" -ksp_type fgmres -ksp_converged_reason -malloc_dump)
-converges 60 2 "${dumper[@]}" -pc_type gmesor -pc_gmesor_dump first.bin
-converges 60 3 "${dumper[@]}" -pc_type gmpsd -pc_gmpsd_dump every%d.bin -mass
-[[ $(echo every*.bin) == "every0.bin every1.bin every2.bin" ]]
-verdict $? "a dump for each solve"
-prints 0 "60 primal unknowns and 20 multipliers" 3 "$solve" first.bin -ksp_rtol 1e-12 -o first.mtx -malloc_dump
-also "entries$"
-counts_up first.mtx 80
-prints 0 "and a preconditioning matrix" 2 "$solve" every2.bin -ksp_rtol 1e-12 -o third.mtx -malloc_dump
-also "^plan: .*schur: a11"
-counts_up third.mtx 80 3
-prints 0 "^fieldsplit amg, a11\+ilu +[0-9]+ +[0-9.]+e-(09|1.) " 2 "$solve" every1.bin -compare -ksp_rtol 1e-9
-prints 0 "entries.*preconditioning" 1 "$solve" every1.bin -ignore_pmat
-! grep -q "schur: a11" <<<"$output"
-verdict $? "-ignore_pmat"
-index_bytes=4
-! petsc_has USE_64BIT_INDICES || index_bytes=8
-{ head -c -1 first.bin && printf '\377'; } >stray.bin
-{ head -c -$index_bytes first.bin && tail -c $((2 * index_bytes)) first.bin | head -c $index_bytes; } >repeated.bin
-prints 1 "holds 255, which is not a row" 2 "$solve" stray.bin
-prints 1 "is in the index set twice" 2 "$solve" repeated.bin
+# An info file gives the block size, and nothing else.
+cp system.bin info.bin
+printf -- '-ksp_rtol 0.5 -ksp_max_it 0\r\n# -matload_block_size 4\n-o written.mtx\n-ksp_view_rhs :viewed.txt\n-matload_block_size 2,2\n' >info.bin.info
+prints 0 "bs=2" 2 "$solve" info.bin -ksp_view -o info.mtx
+also "relative=1e-08"
+counts_up info.mtx 4
+[[ ! -e written.mtx && ! -e viewed.txt ]]
+verdict $? "an info file writes no file"
+echo "-matload_block_size 3" >info.bin.info
+prints 1 "the block size 3 does not divide" 1 "$solve" info.bin
+prints 0 "^converged" 1 "$solve" info.bin -matload_block_size 1
+echo "-matload_block_size two" >info.bin.info
+prints 1 "info.bin.info: -matload_block_size needs a positive integer" 2 "$solve" info.bin
 
-# The comparison. cube SIDE writes a 3D Laplacian in which some pairs of neighbours are constrained to be equal.
-cube() {
-  awk -v s="$1" 'BEGIN { n = s ^ 3; m = int(n / 7); print "%%MatrixMarket matrix coordinate real symmetric"; print n + m, n + m, n + 3 * (n - s * s) + 2 * m
-    for (i = 1; i <= n; i++) { print i, i, 6; for (d = 1; d < n; d *= s) if (int((i - 1) / d) % s) print i, i - d, -1 }
-    for (j = 1; j <= m; j++) { print n + j, 7 * j, 1; print n + j, 7 * j - 1, -1 } }'
-}
-cube 8 >cube8.mtx
-cube 36 >cube36.mtx
-row=" +[0-9]+ +[0-9.]+e-(09|1.)( +[0-9.]+){3} +[0-9.-]+$"
-for ranks in 1 2; do
-  prints 0 "^gmesormg$row" $ranks "$solve" -compare cube8.mtx -ksp_rtol 1e-9 -malloc_dump
-  also "^fieldsplit amg, selfp\+amg$row"
-  if petsc_has HAVE_MUMPS; then
-    also "^direct$row"
-  elif ((ranks == 1)); then
-    also "^direct($row| +error: Matrix is missing diagonal)" # as PETSc's own LU says in newer releases
-  else also "^direct +skipped"; fi
-  awk '/^fastest/ { sub(/^fastest: /, ""); sub(/, [0-9.]+ times.*/, ""); exit total[$0] != best }
-       / [0-9.]+e-[0-9]+ .*[0-9-]$/ { name = substr($0, 1, 31); sub(/ +$/, "", name); total[name] = $(NF - 1); if (best == "" || $(NF - 1) < best) best = $(NF - 1) }
-       END { if (best == "") exit 1 }' <<<"$output"
-  verdict $? "the winner has the least total time"
-
-  # The plugin's three types all meet an error, so one of PETSc's solvers wins; its options must repeat its row.
-  prints 0 "^gmpsd +error: .*absent" $ranks "$solve" cube8.mtx -compare -gmesor_a_pc_type absent -gmpsd_a_pc_type absent -pc_gmesormg_variant absent
-  read -ra options <<<"$(sed -n 's/^options: //p' <<<"$output")"
-  steps=$(grep -F "$(sed -n 's/^fastest: //p' <<<"$output") " <<<"$output" | cut -c 32-42 | tr -d ' \n')
-  prints 0 "^converged: .* iterations $steps," $ranks "$solve" cube8.mtx "${options[@]}"
+# Flags.
+for flag in -b -comapre --compare -ksp_rtoll -pc_gmesor_falback -gmesor_a_pc_typ -ksp_gmres_restrat; do
+  prints 1 "unknown option $flag\b" 1 "$solve" "$data/small.mtx" $flag
 done
-prints 2 "^direct +too slow" 1 "$solve" cube36.mtx -compare -compare_time_limit 1e-3 -ksp_rtol 1e-30
-also "^no solver reached"
-! petsc_has HAVE_MUMPS || prints 2 "^direct +too slow: the factorisation would take" 2 "$solve" cube36.mtx -compare -compare_time_limit 1e-3 -ksp_rtol 1e-30
-also "^fieldsplit ilu, selfp\+amg +too slow: stopped"
-prints 0 "^your options$row" 2 "$solve" system.bin -compare -pc_type none -o winner.mtx
-counts_up winner.mtx 4
+prints 1 "unknown option -tolerance" 2 "$solve" "$data/small.mtx" -compare -tolerance 1e-3
+PETSC_OPTIONS=-for_another_program prints 0 "^converged" 2 "$solve" "$data/small.mtx" -compare_time_limit 1 -unpack_limit 1 -ksp_gmres_restart 50 \
+  -pc_gmpsd_fallback none -pc_gmesormg_kernels full -gmesor_mg_levels_ksp_max_it 2 -pc_mg_levels 2 -ksp_gmesor_chebyshev -gmesor_eps_tol 1e-3 \
+  -gmesor_whole_mat_mumps_icntl_14 50 -fieldsplit_0_pc_gamg_threshold 0.1 -sub_pc_factor_levels 1 -ksp_monitor_true_residual \
+  -pc_use_amat -ksp_converged_reason -KSP_RTOL 1e-9 -pc_fieldsplit_1_fields 1 -random_seed 2 -log_view :log.txt -options_left 0
+version=$(sed -n 's/^#define GMESOR_VERSION_[A-Z]* *//p' "$ROOT/include/petscgmesor.h" | paste -sd .)
+output=$("$solve" --version) && [[ $output == "gmesor-solve $version (PETSc 3."* ]]
+verdict $? "--version"
 unset OMPI_MCA_odls_base_sigkill_timeout

@@ -1,10 +1,10 @@
 #include <petscgmesor.h>
 #include "candidates.h"
 
-typedef enum { JACOBI, ILU, AMG, FACTOR } BlockSolver;
+typedef enum { JACOBI, ILU, AMG, GAMG, FACTOR } BlockSolver;
 typedef enum { MASS, SELFP, LSC } Schur;
 
-static const char *const blockSolverNames[] = {"jacobi", "ilu", "amg", "factor"}, *const schurNames[] = {"a11", "selfp", "lsc"};
+static const char *const blockSolverNames[] = {"jacobi", "ilu", "amg", "gamg", "factor"}, *const schurNames[] = {"a11", "selfp", "lsc"};
 
 typedef struct {
   BlockSolver a;
@@ -16,6 +16,9 @@ typedef struct {
 static const Recipe recipes[] = {
   {AMG, MASS, ILU},                            /* Stokes flow and elasticity, with the program's mass matrix */
   {AMG, MASS, AMG},                            /* poroelasticity, where that block holds a Laplacian */
+  {GAMG, MASS, ILU},                           /* solids and viscosity jumps, where A needs its rigid motions */
+  {GAMG, MASS, AMG},                           /* the same in poroelasticity */
+  {GAMG, SELFP, JACOBI},                       /* the same without a mass matrix */
   {AMG, SELFP, JACOBI},                        /* Stokes flow without a mass matrix */
   {AMG, SELFP, AMG},                           /* drag, channels and time steps */
   {ILU, SELFP, AMG},                           /* Darcy flow and optimisation, where A is like a mass matrix */
@@ -73,18 +76,43 @@ static PetscErrorCode AddFactorisation(Candidate *candidate, const char prefix[]
   PetscFunctionReturn(0);
 }
 
-PetscBool CandidateEnlargeWorkspace(Candidate *candidate)
-{
-  char *percentage = strstr(candidate->settings.text, "icntl_14 100");
-
-  if (percentage) percentage[strlen("icntl_14 ")] = '9';
-  return (PetscBool)(percentage != NULL);
-}
-
-static PetscErrorCode AddBlockSolver(Candidate *candidate, const char prefix[], BlockSolver solver, PetscInt components, PetscBool symmetric)
+static PetscErrorCode AddAggregation(Candidate *candidate, const char prefix[], const Split *split)
 {
   PetscFunctionBeginUser;
-  if (solver == AMG) PetscCall(AddMultigrid(&candidate->settings, prefix, components));
+  if (split->hasNearNull) candidate->need = "give the near-null space of A, as MatSetNearNullSpace() does";
+  PetscCall(SettingsAdd(&candidate->settings, "-%spc_type gamg -%spc_gamg_threshold 0.01", prefix, prefix));
+  PetscFunctionReturn(0);
+}
+
+/* The replacement is no longer than the original. */
+static PetscBool Replace(Settings *settings, const char original[], const char replacement[])
+{
+  char *place = strstr(settings->text, original);
+
+  if (!place) return PETSC_FALSE;
+  const char *rest = place + strlen(original);
+
+  while (*replacement) *place++ = *replacement++;
+  memmove(place, rest, strlen(rest) + 1);
+  return PETSC_TRUE;
+}
+
+/* A matrix may be symmetric only nearly, and a small pivot may be taken for a null one. */
+PetscBool CandidateStrengthen(Candidate *candidate, PCFailedReason failure)
+{
+  Settings *settings = &candidate->settings;
+
+  if (!candidate->factors) return PETSC_FALSE;
+  if (failure == PC_FACTOR_OUTMEMORY) return Replace(settings, "icntl_14 100", "icntl_14 900");
+  return (PetscBool)(Replace(settings, " -pc_type cholesky", " -pc_type lu") || Replace(settings, " -mat_mumps_icntl_24 1", ""));
+}
+
+/* The split is NULL for the multipliers. */
+static PetscErrorCode AddBlockSolver(Candidate *candidate, const char prefix[], BlockSolver solver, const Split *split, PetscBool symmetric)
+{
+  PetscFunctionBeginUser;
+  if (solver == AMG) PetscCall(AddMultigrid(&candidate->settings, prefix, split ? split->components : 1));
+  else if (solver == GAMG) PetscCall(AddAggregation(candidate, prefix, split));
   else if (solver == FACTOR) PetscCall(AddFactorisation(candidate, prefix, symmetric));
   else PetscCall(SettingsAdd(&candidate->settings, "-%spc_type %s", prefix, solver == ILU ? PCBJACOBI : PCJACOBI));
   PetscFunctionReturn(0);
@@ -99,28 +127,33 @@ static PetscBool Suits(Recipe recipe, const Traits *traits)
 
 static PetscErrorCode DescribeFieldSplit(Recipe recipe, const Split *split, const Traits *traits, Candidate *candidate)
 {
-  Settings *settings = &candidate->settings;
+  const PetscBool usesQ    = (PetscBool)(recipe.schur == MASS && traits->massIsQ);
+  const char     *schur    = usesQ ? "user" : schurNames[recipe.schur];
+  Settings       *settings = &candidate->settings;
 
   PetscFunctionBeginUser;
-  PetscCall(PetscSNPrintf(candidate->label, sizeof(candidate->label), "fieldsplit %s, %s+%s", blockSolverNames[recipe.a], schurNames[recipe.schur],
-                          blockSolverNames[recipe.q]));
+  PetscCall(
+    PetscSNPrintf(candidate->label, sizeof(candidate->label), "fieldsplit %s, %s+%s", blockSolverNames[recipe.a], schur, blockSolverNames[recipe.q]));
   candidate->needsFields = PETSC_TRUE;
-  candidate->usesPmat    = (PetscBool)(recipe.schur == MASS);
+  candidate->usesPmat    = (PetscBool)(recipe.schur == MASS && !usesQ);
   candidate->factors     = recipe.a == FACTOR ? FACTORS_A : recipe.q == FACTOR ? FACTORS_WHOLE : FACTORS_NOTHING;
   if (recipe.schur != MASS && traits->denseSelfp) candidate->obstacle = "its Schur approximation would be dense";
   if (recipe.schur != MASS && recipe.a != FACTOR && traits->zeroOnDiagonalOfA) candidate->obstacle = "A has a zero on its diagonal";
   PetscCall(SettingsAdd(settings,
                         "-ksp_type fgmres -ksp_gmres_restart %d -pc_type fieldsplit -pc_fieldsplit_type schur -pc_fieldsplit_schur_fact_type upper "
                         "-pc_fieldsplit_schur_precondition %s -fieldsplit_0_ksp_type preonly",
-                        recipe.schur == LSC ? 300 : 100, recipe.schur == LSC ? "self" : schurNames[recipe.schur]));
-  PetscCall(AddBlockSolver(candidate, "fieldsplit_0_", recipe.a, split->components, traits->symmetricA));
-  if (recipe.schur == MASS) PetscCall(SettingsAdd(settings, "-pc_fieldsplit_off_diag_use_amat"));
+                        recipe.schur == LSC ? 300 : 100, recipe.schur == LSC ? "self" : schur));
+  PetscCall(AddBlockSolver(candidate, "fieldsplit_0_", recipe.a, split, traits->symmetricA));
+  if (usesQ)
+    candidate->need =
+      candidate->need ? "give Q with PCFieldSplitSetSchurPre(), and the near-null space of A" : "give Q with PCFieldSplitSetSchurPre()";
+  if (candidate->usesPmat) PetscCall(SettingsAdd(settings, "-pc_fieldsplit_off_diag_use_amat"));
   if (recipe.schur == MASS && traits->massSign < 0) /* the one way to turn the sign by options */
     PetscCall(SettingsAdd(settings, "-fieldsplit_1_ksp_type richardson -fieldsplit_1_ksp_richardson_scale -1 -fieldsplit_1_ksp_max_it 1 "
                                     "-fieldsplit_1_ksp_norm_type none"));
   else PetscCall(SettingsAdd(settings, "-fieldsplit_1_ksp_type preonly"));
   if (recipe.schur == LSC) PetscCall(SettingsAdd(settings, "-fieldsplit_1_pc_type lsc -fieldsplit_1_lsc_ksp_type preonly"));
-  PetscCall(AddBlockSolver(candidate, recipe.schur == LSC ? "fieldsplit_1_lsc_" : "fieldsplit_1_", recipe.q, 1, traits->symmetric));
+  PetscCall(AddBlockSolver(candidate, recipe.schur == LSC ? "fieldsplit_1_lsc_" : "fieldsplit_1_", recipe.q, NULL, traits->symmetric));
   PetscFunctionReturn(0);
 }
 
@@ -151,6 +184,29 @@ static PetscErrorCode AppendUserChoice(const UserSettings *user, Candidates *can
   PetscFunctionReturn(0);
 }
 
+static PetscErrorCode AppendWholeSolvers(const Split *split, const Traits *traits, Candidates *candidates)
+{
+  const char *need = traits->zeroOnDiagonal ? "store the zeros of its diagonal" : NULL;
+  Candidate  *candidate;
+
+  PetscFunctionBeginUser;
+  if (!split->primal) {
+    candidate = Append(candidates, "gamg");
+    PetscCall(SettingsAdd(&candidate->settings, "-ksp_type fgmres -ksp_gmres_restart 100"));
+    PetscCall(AddAggregation(candidate, "", split));
+  }
+  candidate           = Append(candidates, "ilu");
+  candidate->reorders = traits->zerosComeEarly;
+  candidate->need     = candidate->reorders ? "store the zeros of its diagonal, and number those rows last on each rank" : need;
+  PetscCall(SettingsAdd(&candidate->settings, "-ksp_type fgmres -ksp_gmres_restart 300 -pc_type bjacobi -sub_pc_factor_shift_type nonzero"));
+  candidate          = Append(candidates, "direct");
+  candidate->factors = FACTORS_WHOLE;
+  if (!Has("mumps") || (traits->symmetric && IsParallel())) candidate->need = need;
+  PetscCall(SettingsAdd(&candidate->settings, "-ksp_type fgmres -ksp_max_it 10")); /* as iterative refinement */
+  PetscCall(AddFactorisation(candidate, "", traits->symmetric));
+  PetscFunctionReturn(0);
+}
+
 PetscErrorCode CandidatesList(const UserSettings *user, const Split *split, const Traits *traits, Candidates *candidates)
 {
   static const char *const pluginTypes[] = {PCGMESOR, PCGMPSD, PCGMESORMG};
@@ -167,10 +223,7 @@ PetscErrorCode CandidatesList(const UserSettings *user, const Split *split, cons
   for (size_t k = 0; split->primal && k < PETSC_STATIC_ARRAY_LENGTH(recipes); k++)
     if (Suits(recipes[k], traits)) PetscCall(DescribeFieldSplit(recipes[k], split, traits, Append(candidates, "")));
   if (!split->primal) Append(candidates, "fieldsplit")->obstacle = "no second field was found";
-  candidate          = Append(candidates, "direct");
-  candidate->factors = FACTORS_WHOLE;
-  PetscCall(SettingsAdd(&candidate->settings, "-ksp_type fgmres -ksp_max_it 10")); /* as iterative refinement */
-  PetscCall(AddFactorisation(candidate, "", traits->symmetric));
+  PetscCall(AppendWholeSolvers(split, traits, candidates));
   for (int k = 0; k < candidates->count; k++) PetscCall(SettingsAdd(&candidates->list[k].settings, "%s", user->outer.text));
   PetscCall(AppendUserChoice(user, candidates));
   PetscFunctionReturn(0);

@@ -1,4 +1,4 @@
-/* The solvers that -compare tries: the plugin's, PCFIELDSPLIT as an expert would tune it for each kind of system, and a direct one. */
+/* The solvers that -compare tries: the plugin's, PCFIELDSPLIT as an expert would tune it for each kind of system, ILU and a direct one. */
 #pragma once
 
 #include "traits.h"
@@ -10,11 +10,13 @@ typedef struct {
   Settings    settings;
   PetscBool   isPlugin, needsFields;
   PetscBool   usesPmat; /* else it takes the operator as both matrices */
+  PetscBool   reorders; /* the operator, to have the zeros of its diagonal last */
   Factors     factors;  /* the matrix whose factorisation costs about as much as this solver's */
+  const char *need;     /* NULL, or what a program must do for it beside the options and the fields */
   const char *obstacle; /* NULL, or why it cannot run */
 } Candidate;
 
-enum { MAX_CANDIDATES = 16 };
+enum { MAX_CANDIDATES = 20 };
 
 typedef struct {
   int       count;
@@ -23,5 +25,5 @@ typedef struct {
 
 PetscErrorCode CandidatesList(const UserSettings *user, const Split *split, const Traits *traits, Candidates *candidates);
 
-/* For a second try, after pivoting has overrun MUMPS's estimate. False if there is nothing to enlarge. */
-PetscBool CandidateEnlargeWorkspace(Candidate *candidate);
+/* Changes the options of a solver that has failed, as an expert would for another try. False if nothing is left to change. */
+PetscBool CandidateStrengthen(Candidate *candidate, PCFailedReason failure);

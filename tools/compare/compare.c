@@ -33,7 +33,7 @@ void RestartWithHugePages(int argc, char **argv)
 
 static Trial *Faster(Trial *a, Trial *b)
 {
-  return !a || (b && TotalSeconds(b) < TotalSeconds(a)) ? b : a;
+  return !a || (b && TotalSeconds(&b->outcome) < TotalSeconds(&a->outcome)) ? b : a;
 }
 
 static Trial *Winner(const Comparison *comparison)
@@ -45,6 +45,7 @@ static void Conclude(const Comparison *comparison)
 {
   const Trial *winner = Winner(comparison);
 
+  PrintPlans(comparison->candidates.count, comparison->trials);
   PrintVerdict(winner, winner ? comparison->fastest[!winner->candidate->isPlugin] : NULL, &comparison->traits);
   (void)fflush(stdout);
 }
@@ -72,35 +73,34 @@ static PetscErrorCode Screen(Comparison *comparison, Trial *trial)
   PetscFunctionReturn(0);
 }
 
-static PetscErrorCode RunCandidates(const Problem *problem, PetscReal fixedLimit, Comparison *comparison)
+static PetscErrorCode RunCandidates(const Problem *problem, PetscReal fixedLimit, int runs, Comparison *comparison)
 {
   PetscMPIInt rank, ranks;
 
   PetscFunctionBeginUser;
   PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
   PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
-  if (!rank) PrintHeading(&comparison->split);
+  if (!rank) PrintHeading(&comparison->split, runs);
   for (int k = 0; k < comparison->candidates.count; k++) {
     Candidate   *candidate = &comparison->candidates.list[k];
     const Trial *winner    = Winner(comparison);
     Trial       *trial     = &comparison->trials[k];
 
-    *trial         = (Trial){.problem = problem, .split = &comparison->split, .candidate = candidate};
-    trial->seconds = fixedLimit > 0 ? (double)fixedLimit : winner ? fmax(slownessAllowed * TotalSeconds(winner), leastSeconds) : secondsWithNoWinner;
+    *trial         = (Trial){.problem = problem, .split = &comparison->split, .candidate = candidate, .runs = runs, .first = comparison->trials};
+    trial->seconds = fixedLimit > 0 ? (double)fixedLimit
+                     : winner       ? fmax(slownessAllowed * TotalSeconds(&winner->outcome), leastSeconds)
+                                    : secondsWithNoWinner;
     if (candidate->obstacle) (void)snprintf(trial->remark, MESSAGE_LENGTH, "skipped: %s", candidate->obstacle);
     else if (ranks > 1) PetscCall(Screen(comparison, trial));
     if (!trial->remark[0]) PetscCall(TrialRun(trial));
-    if (trial->ran && trial->outcome.failure == PC_FACTOR_OUTMEMORY && CandidateEnlargeWorkspace(candidate)) {
-      trial->ran = PETSC_FALSE;
-      PetscCall(TrialRun(trial));
-    }
+    while (trial->ran && !trial->outcome.solved && CandidateStrengthen(candidate, trial->outcome.failure)) PetscCall(TrialRun(trial));
     if (!rank || trial->stranded) PrintRow(trial);
     if (trial->stranded) {
       printf("Only some ranks met that error, so the comparison ends here. On one rank it would go on.\n");
       Conclude(comparison);
       PetscCallMPI(MPI_Abort(PETSC_COMM_WORLD, STATUS_ERROR));
     }
-    if (trial->ran && trial->outcome.solved) comparison->fastest[candidate->isPlugin] = Faster(comparison->fastest[candidate->isPlugin], trial);
+    if (IsContender(trial)) comparison->fastest[candidate->isPlugin] = Faster(comparison->fastest[candidate->isPlugin], trial);
   }
   if (!rank) Conclude(comparison);
   PetscFunctionReturn(0);
@@ -109,6 +109,7 @@ static PetscErrorCode RunCandidates(const Problem *problem, PetscReal fixedLimit
 PetscErrorCode Compare(const Problem *problem, Vec solution, PetscBool *solved)
 {
   PetscReal    fixedLimit = 0;
+  PetscInt     runs       = 3;
   PetscBool    limited;
   UserSettings user;
   Comparison  *comparison;
@@ -116,12 +117,14 @@ PetscErrorCode Compare(const Problem *problem, Vec solution, PetscBool *solved)
   PetscFunctionBeginUser;
   PetscCall(PetscOptionsGetReal(NULL, NULL, "-compare_time_limit", &fixedLimit, &limited));
   PetscCheck(!limited || fixedLimit > 0, PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT, "-compare_time_limit needs a positive number of seconds");
+  PetscCall(PetscOptionsGetInt(NULL, NULL, "-compare_runs", &runs, NULL));
+  PetscCheck(runs > 0 && runs <= MOST_RUNS, PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT, "-compare_runs needs a number from 1 to %d", MOST_RUNS);
   PetscCall(PetscNew(&comparison));
   PetscCall(UserSettingsCollect(&user));
   PetscCall(SplitCreate(problem, &user, &comparison->split));
   PetscCall(TraitsFind(problem, &comparison->split, &comparison->traits));
   PetscCall(CandidatesList(&user, &comparison->split, &comparison->traits, &comparison->candidates));
-  PetscCall(RunCandidates(problem, fixedLimit, comparison));
+  PetscCall(RunCandidates(problem, fixedLimit, (int)runs, comparison));
   *solved = (PetscBool)(Winner(comparison) != NULL);
   if (*solved && solution) PetscCall(TrialRepeat(Winner(comparison), solution));
   PetscCall(SplitDestroy(&comparison->split));

@@ -22,20 +22,28 @@ static void ReleaseOpenMPThreads(void)
   if (release) (void)release(softPause);
 }
 
-/* PETSc's handlers would call MPI_Abort(), and so end the parent too. */
-static void PrepareToDie(double seconds)
+static bool isCopy = false;
+
+void IsolateAllow(double seconds)
 {
-  static const int       fatal[] = {SIGALRM, SIGABRT, SIGBUS, SIGFPE, SIGHUP, SIGILL, SIGPIPE, SIGQUIT, SIGSEGV, SIGSYS, SIGTERM, SIGTRAP};
   const double           bounded = fmin(fmax(seconds, 1e-3), 1e8);
   const struct itimerval timer   = {.it_value = {(time_t)bounded, (suseconds_t)(1e6 * fmod(bounded, 1))}};
-  const struct rlimit    noCore  = {0, 0};
+
+  if (isCopy) (void)setitimer(ITIMER_REAL, &timer, NULL);
+}
+
+/* PETSc's handlers would call MPI_Abort(), and so end the parent too. */
+static void PrepareToDie(void)
+{
+  static const int    fatal[] = {SIGALRM, SIGABRT, SIGBUS, SIGFPE, SIGHUP, SIGILL, SIGPIPE, SIGQUIT, SIGSEGV, SIGSYS, SIGTERM, SIGTRAP};
+  const struct rlimit noCore  = {0, 0};
 
   for (size_t k = 0; k < sizeof(fatal) / sizeof(*fatal); k++) (void)signal(fatal[k], SIG_DFL);
   (void)setrlimit(RLIMIT_CORE, &noCore);
-  (void)setitimer(ITIMER_REAL, &timer, NULL);
+  isCopy = true;
 }
 
-int Isolate(void (*function)(void *data), void *data, size_t bytes, double seconds)
+int Isolate(void (*function)(void *data), void *data, size_t bytes)
 {
   char *shared = mmap(NULL, bytes + 1, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0); /* the data, then whether it is complete */
   int   status = 0;
@@ -46,7 +54,7 @@ int Isolate(void (*function)(void *data), void *data, size_t bytes, double secon
   const pid_t child = fork();
 
   if (!child) {
-    PrepareToDie(seconds);
+    PrepareToDie();
     function(data);
     memcpy(shared, data, bytes);
     shared[bytes] = true;

@@ -5,5 +5,8 @@
 
 enum { ISOLATE_RETURNED = 0, ISOLATE_IMPOSSIBLE = -1, ISOLATE_EXITED = -2 };
 
-/* Returns one of the above, or the signal that ended the copy: SIGALRM after `seconds`. The data comes back if the function returned. */
-int Isolate(void (*function)(void *data), void *data, size_t bytes, double seconds);
+/* Returns one of the above, or the signal that ended the copy. The data comes back if the function returned. */
+int Isolate(void (*function)(void *data), void *data, size_t bytes);
+
+/* In a copy, has SIGALRM end it after so many seconds from now. Elsewhere it does nothing. */
+void IsolateAllow(double seconds);

@@ -6,12 +6,13 @@
 
 enum { LABEL_WIDTH = 31 };
 
-void PrintHeading(const Split *split)
+void PrintHeading(const Split *split, int runs)
 {
   PetscInt primal, multipliers;
 
   if (split->primal && !ISGetSize(split->primal, &primal) && !ISGetSize(split->multipliers, &multipliers))
     printf("fields: %" PetscInt_FMT " primal unknowns and %" PetscInt_FMT " multipliers\n", primal, multipliers);
+  printf("timing: the median of %d run%s of each solver, after a warm-up\n", runs, runs > 1 ? "s" : "");
   printf("\n%-*s %10s %9s %9s %9s %9s %10s\n", LABEL_WIDTH, "solver", "iterations", "residual", "set-up/s", "solve/s", "total/s", "memory/MB");
   (void)fflush(stdout);
 }
@@ -22,15 +23,27 @@ void PrintRow(const Trial *trial)
 
   printf("%-*s ", LABEL_WIDTH, trial->candidate->label);
   if (!trial->ran) printf("%s", trial->remark);
+  else if (trial->twin) printf("the same solver as %s", trial->twin->candidate->label);
   else {
     printf("%10" PetscInt_FMT " %9.1e %9.3f %9.3f %9.3f ", outcome->iterations, outcome->residual, outcome->setUpSeconds, outcome->solveSeconds,
-           TotalSeconds(trial));
+           TotalSeconds(outcome));
     if (trial->bytes < 0) printf("%10s", "-");
     else printf("%10.1f", trial->bytes / 1e6);
     if (!outcome->solved) printf("  failed: %s", outcome->reason > 0 ? "the true residual is too large" : KSPConvergedReasons[outcome->reason]);
   }
   printf("\n");
   (void)fflush(stdout);
+}
+
+void PrintPlans(int count, const Trial trials[])
+{
+  const char *gap = "\n";
+
+  for (const Trial *trial = trials; trial < trials + count; trial++) {
+    if (!trial->ran || trial->twin || !trial->outcome.plan[0]) continue;
+    printf("%splan of %s: %s\n", gap, trial->candidate->label, trial->outcome.plan);
+    gap = "";
+  }
 }
 
 /* The library that this program runs with, under the name that -dll_append needs. */
@@ -54,11 +67,12 @@ void PrintVerdict(const Trial *winner, const Trial *rival, const Traits *traits)
   const int        detectable = traits->zerosMarkMultipliers && !(winner->problem->pmat && candidate->usesPmat);
 
   printf("\nfastest: %s", candidate->label);
-  if (rival) printf(", %.2f times as fast as %s", TotalSeconds(rival) / TotalSeconds(winner), rival->candidate->label);
+  if (rival) printf(", %.2f times as fast as %s", TotalSeconds(&rival->outcome) / TotalSeconds(&winner->outcome), rival->candidate->label);
   printf("\n");
   if (candidate->needsFields && detectable) printf("If your program names its fields, put the names in place of 0 and 1.\n");
   else if (candidate->needsFields) printf("Your program must give the fields, as PCFieldSplitSetIS() does; put their names in place of 0 and 1.\n");
   if (winner->problem->pmat && !candidate->usesPmat) printf("Give the operator as both matrices; here, -ignore_pmat does that.\n");
+  if (candidate->need) printf("Your program must %s.\n", candidate->need);
   printf("options: ");
   if (candidate->isPlugin) PrintLoadOption();
   printf("%s%s\n", candidate->settings.text, candidate->needsFields && detectable ? " -pc_fieldsplit_detect_saddle_point" : "");

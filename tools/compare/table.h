@@ -3,13 +3,9 @@
 
 #include "trial.h"
 
-void PrintHeading(const Split *split);
+void PrintHeading(const Split *split, int runs);
 void PrintRow(const Trial *trial);
+void PrintPlans(int count, const Trial trials[]);
 
 /* `rival` is the fastest on the other side, the plugin's or PETSc's. Either may be NULL. */
 void PrintVerdict(const Trial *winner, const Trial *rival, const Traits *traits);
-
-static inline double TotalSeconds(const Trial *trial)
-{
-  return trial->outcome.setUpSeconds + trial->outcome.solveSeconds;
-}

@@ -30,17 +30,53 @@ static PetscErrorCode CountZeros(Vec diagonal, IS rows, PetscInt *zeros)
 
   PetscFunctionBeginUser;
   *zeros = 0;
-  PetscCall(VecGetSubVector(diagonal, rows, &part));
+  PetscCall(CreatePart(diagonal, rows, &part));
   PetscCall(VecGetLocalSize(part, &count));
   PetscCall(VecGetArrayRead(part, &values));
   for (PetscInt k = 0; k < count; k++) *zeros += values[k] == 0;
   PetscCall(VecRestoreArrayRead(part, &values));
-  PetscCall(VecRestoreSubVector(diagonal, rows, &part));
+  PetscCall(VecDestroy(&part));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, zeros, 1, MPIU_INT, MPI_SUM, PETSC_COMM_WORLD));
   PetscFunctionReturn(0);
 }
 
-/* Compares the signs of y.(K11 - K10 inv(diag K00) K01) y and y.P11 y, for noise y on the multipliers. */
+static PetscErrorCode DoZerosComeEarly(Vec diagonal, PetscBool *early)
+{
+  const PetscScalar *values;
+  PetscInt           count;
+  int                found = 0;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecGetLocalSize(diagonal, &count));
+  PetscCall(VecGetArrayRead(diagonal, &values));
+  for (PetscInt k = 1; k < count && !found; k++) found = values[k - 1] == 0 && values[k] != 0;
+  PetscCall(VecRestoreArrayRead(diagonal, &values));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &found, 1, MPI_INT, MPI_MAX, PETSC_COMM_WORLD));
+  *early = (PetscBool)found;
+  PetscFunctionReturn(0);
+}
+
+/* y.M y for a vector y that vanishes on the primal rows; 0 if M has a zero on its diagonal, for which ILU would raise an error on some ranks only. */
+static PetscErrorCode MeasureMass(const Problem *problem, const Split *split, Vec y, PetscReal *energy)
+{
+  const Mat mass = split->q ? split->q : problem->pmat;
+  PetscInt  zeros;
+  Vec       part, image;
+
+  PetscFunctionBeginUser;
+  PetscCall(CreatePart(y, split->q ? split->multipliers : NULL, &part));
+  PetscCall(VecDuplicate(part, &image));
+  PetscCall(MatMult(mass, part, image));
+  PetscCall(VecDotRealPart(image, part, energy));
+  PetscCall(MatGetDiagonal(mass, image));
+  PetscCall(CountZeros(image, split->q ? NULL : split->multipliers, &zeros));
+  if (zeros) *energy = 0;
+  PetscCall(VecDestroy(&part));
+  PetscCall(VecDestroy(&image));
+  PetscFunctionReturn(0);
+}
+
+/* Compares the signs of y.(K11 - K10 inv(diag K00) K01) y and y.M y, for noise y on the multipliers. */
 static PetscErrorCode FindMassSign(const Problem *problem, const Split *split, Vec diagonal, PetscReal *sign)
 {
   PetscReal schur, mass;
@@ -51,8 +87,7 @@ static PetscErrorCode FindMassSign(const Problem *problem, const Split *split, V
   PetscCall(VecDuplicate(y, &lifted));
   PetscCall(FillWithNoise(y));
   PetscCall(VecISSet(y, split->primal, 0));
-  PetscCall(MatMult(problem->pmat, y, image));
-  PetscCall(VecDotRealPart(image, y, &mass));
+  PetscCall(MeasureMass(problem, split, y, &mass));
   PetscCall(MatMult(problem->matrix, y, lifted));
   PetscCall(VecISSet(lifted, split->multipliers, 0));
   PetscCall(VecCopy(diagonal, image));
@@ -91,33 +126,40 @@ static PetscErrorCode IsSelfpDense(const Problem *problem, const Split *split, P
   PetscFunctionReturn(0);
 }
 
-PetscErrorCode TraitsFind(const Problem *problem, const Split *split, Traits *traits)
+static PetscErrorCode ExamineFields(const Problem *problem, const Split *split, Vec diagonal, Traits *traits)
 {
   PetscInt primalZeros, multiplierZeros, multipliers;
-  Vec      diagonal;
   Mat      A;
 
   PetscFunctionBeginUser;
-  PetscCall(PetscMemzero(traits, sizeof(*traits)));
-  PetscCall(IsSymmetric(problem->matrix, &traits->symmetric));
-  if (!split->primal) PetscFunctionReturn(0);
   PetscCall(MatCreateSubMatrix(problem->matrix, split->primal, split->primal, MAT_INITIAL_MATRIX, &A));
   PetscCall(IsSymmetric(A, &traits->symmetricA));
   PetscCall(MatDestroy(&A));
-  PetscCall(MatCreateVecs(problem->matrix, NULL, &diagonal));
-  PetscCall(MatGetDiagonal(problem->matrix, diagonal));
   PetscCall(CountZeros(diagonal, split->primal, &primalZeros));
   PetscCall(CountZeros(diagonal, split->multipliers, &multiplierZeros));
   PetscCall(ISGetSize(split->multipliers, &multipliers));
   traits->zeroOnDiagonalOfA    = (PetscBool)(primalZeros > 0);
   traits->zerosMarkMultipliers = (PetscBool)(!primalZeros && multiplierZeros == multipliers);
-  if (problem->pmat) {
-    PetscCall(FindMassSign(problem, split, diagonal, &traits->massSign));
-    PetscCall(MatGetDiagonal(problem->pmat, diagonal));
-    PetscCall(CountZeros(diagonal, split->multipliers, &multiplierZeros));
-    if (multiplierZeros) traits->massSign = 0; /* ILU would raise an error on some ranks only */
-  }
-  PetscCall(VecDestroy(&diagonal));
+  traits->massIsQ              = (PetscBool)(split->q != NULL);
+  if (split->q || problem->pmat) PetscCall(FindMassSign(problem, split, diagonal, &traits->massSign));
   PetscCall(IsSelfpDense(problem, split, &traits->denseSelfp));
+  PetscFunctionReturn(0);
+}
+
+PetscErrorCode TraitsFind(const Problem *problem, const Split *split, Traits *traits)
+{
+  PetscInt zeros;
+  Vec      diagonal;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscMemzero(traits, sizeof(*traits)));
+  PetscCall(IsSymmetric(problem->matrix, &traits->symmetric));
+  PetscCall(MatCreateVecs(problem->matrix, NULL, &diagonal));
+  PetscCall(MatGetDiagonal(problem->matrix, diagonal));
+  PetscCall(CountZeros(diagonal, NULL, &zeros));
+  traits->zeroOnDiagonal = (PetscBool)(zeros > 0);
+  PetscCall(DoZerosComeEarly(diagonal, &traits->zerosComeEarly));
+  if (split->primal) PetscCall(ExamineFields(problem, split, diagonal, traits));
+  PetscCall(VecDestroy(&diagonal));
   PetscFunctionReturn(0);
 }

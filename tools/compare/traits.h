@@ -5,11 +5,13 @@
 
 typedef struct {
   PetscBool symmetric, symmetricA;
-  PetscBool zeroOnDiagonalOfA;
+  PetscBool zeroOnDiagonal, zeroOnDiagonalOfA;
+  PetscBool zerosComeEarly;       /* before some other diagonal entry of their rank */
   PetscBool zerosMarkMultipliers; /* so -pc_fieldsplit_detect_saddle_point finds the same fields */
-  PetscReal massSign;             /* gives the multiplier block of the second matrix the sign of the Schur complement; 0 with no such block */
+  PetscReal massSign;             /* gives the mass matrix the sign of the Schur complement; 0 if there is none */
+  PetscBool massIsQ;              /* it is the program's Q, and not the multiplier block of the second matrix */
   PetscBool denseSelfp;
 } Traits;
 
-/* Without fields, only `symmetric` is found. */
+/* Without fields, only those of the whole matrix are found. */
 PetscErrorCode TraitsFind(const Problem *problem, const Split *split, Traits *traits);

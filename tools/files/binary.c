@@ -3,8 +3,7 @@
 
 static const int64_t indexBytes = sizeof(PetscInt), scalarBytes = sizeof(PetscScalar);
 
-/* Big-endian. -1 at the end of the file. */
-static int64_t ReadInteger(Input *input)
+int64_t ReadInteger(Input *input)
 {
   uint64_t value = 0;
 
@@ -17,7 +16,7 @@ static int64_t ReadInteger(Input *input)
   return (PetscInt)value;
 }
 
-static int64_t BytesLeft(const Input *input)
+int64_t BytesLeft(const Input *input)
 {
   return input->stream.bytes - StreamTell(&input->stream);
 }
@@ -67,25 +66,6 @@ PetscErrorCode BinaryStart(Input *input, int64_t *classId)
   PetscFunctionReturn(0);
 }
 
-static PetscBool AtObjectBoundary(Input *input)
-{
-  const int64_t classId = BinaryPeek(input);
-
-  return (PetscBool)(!BytesLeft(input) || classId == MAT_FILE_CLASSID || classId == VEC_FILE_CLASSID || classId == IS_FILE_CLASSID);
-}
-
-/* The format does not record the scalars. Wider ones show in where the next object starts. */
-static PetscErrorCode RejectWiderScalars(Input *input, int64_t count)
-{
-  const int64_t position = StreamTell(&input->stream);
-
-  PetscFunctionBeginUser;
-  if (AtObjectBoundary(input) || !StreamSeek(&input->stream, position + count * scalarBytes)) PetscFunctionReturn(0);
-  Require(!AtObjectBoundary(input) && StreamSeek(&input->stream, position), input->name, "%s",
-          "written by a PETSc with other scalars, such as complex ones");
-  PetscFunctionReturn(0);
-}
-
 /* Gives where this rank's rows start among its own entries, and how many entries come before them. */
 static PetscErrorCode ReadRowStarts(Input *input, PetscLayout layout, int64_t entries, PetscInt start[], int64_t *before)
 {
@@ -114,36 +94,47 @@ static PetscInt FirstRowWithBadColumns(PetscLayout layout, const PetscInt start[
   return PETSC_MAX_INT;
 }
 
-PetscErrorCode ReadBinaryMatrix(Input *input, Mat matrix)
+/* PETSc would raise its error on some ranks only. */
+static PetscErrorCode CreateLayout(const Input *input, Partition partition, PetscInt rows, PetscLayout *layout)
+{
+  const PetscInt size = partition.blockSize, local = partition.localRows;
+  double         sums[2] = {(double)local, size > 0 && local % size != 0};
+
+  PetscFunctionBeginUser;
+  Require(size > 0 && rows % size == 0, input->name, "the block size %" PetscInt_FMT " does not divide its %" PetscInt_FMT " rows", size, rows);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 2, MPI_DOUBLE, MPI_SUM, PETSC_COMM_WORLD));
+  Require(local == PETSC_DECIDE || sums[0] == (double)rows, input->name, "a matrix has %" PetscInt_FMT " rows, where %.0f are needed", rows, sums[0]);
+  PetscCall(PetscLayoutCreateFromSizes(PETSC_COMM_WORLD, sums[1] > 0 ? PETSC_DECIDE : local, rows, size, layout));
+  PetscFunctionReturn(0);
+}
+
+PetscErrorCode ReadBinaryMatrix(Input *input, Partition partition, Mat *matrix)
 {
   const int64_t classId = ReadInteger(input), rows = ReadInteger(input), width = ReadInteger(input), entries = ReadInteger(input);
   int64_t       before;
-  PetscInt      blockSize = 1, *start, *columns;
+  PetscInt     *start, *columns;
   PetscScalar  *values;
   PetscLayout   layout;
 
   PetscFunctionBeginUser;
   Require(classId == MAT_FILE_CLASSID && rows > 0 && rows == width && entries >= 0, input->name, "%s",
           "the header is not that of a square sparse matrix");
-  Require(rows <= BytesLeft(input) / indexBytes && entries <= (BytesLeft(input) - rows * indexBytes) / (indexBytes + scalarBytes), input->name,
-          "the header claims %lld rows and %lld entries, more than the file holds; is it truncated, or from a PETSc with other scalars?",
-          (long long)rows, (long long)entries);
-  PetscCall(PetscOptionsGetInt(NULL, NULL, "-matload_block_size", &blockSize, NULL));
-  Require(blockSize > 0 && rows % blockSize == 0, input->name, "-matload_block_size %" PetscInt_FMT " does not divide its %lld rows", blockSize,
-          (long long)rows);
-  PetscCall(PetscLayoutCreateFromSizes(PETSC_COMM_WORLD, PETSC_DECIDE, (PetscInt)rows, blockSize, &layout));
+  Require(rows <= BytesLeft(input) / indexBytes && entries <= (BytesLeft(input) - rows * indexBytes) / (indexBytes + scalarBytes), input->name, "%s",
+          "the matrix is truncated");
+  PetscCall(CreateLayout(input, partition, (PetscInt)rows, &layout));
   PetscCall(PetscMalloc1(layout->n + 1, &start));
   PetscCall(ReadRowStarts(input, layout, entries, start, &before));
   PetscCall(PetscMalloc2(start[layout->n], &columns, start[layout->n], &values));
   PetscCall(ReadSlice(input, PETSC_INT, entries, before, start[layout->n], columns));
   PetscCall(RequireNoFaultyRow(input, FirstRowWithBadColumns(layout, start, columns), "has a column out of range or out of order"));
   PetscCall(ReadSlice(input, PETSC_SCALAR, entries, before, start[layout->n], values));
-  PetscCall(RejectWiderScalars(input, entries));
-  PetscCall(MatSetSizes(matrix, layout->n, layout->n, layout->N, layout->N));
-  PetscCall(MatSetBlockSize(matrix, blockSize));
-  PetscCall(MatSeqAIJSetPreallocationCSR(matrix, start, columns, values));
-  PetscCall(MatMPIAIJSetPreallocationCSR(matrix, start, columns, values));
-  PetscCall(MatSetOption(matrix, MAT_NEW_NONZERO_LOCATION_ERR, PETSC_FALSE)); /* a solver may shift the diagonal of a copy */
+  PetscCall(MatCreate(PETSC_COMM_WORLD, matrix));
+  PetscCall(MatSetType(*matrix, MATAIJ));
+  PetscCall(MatSetSizes(*matrix, layout->n, layout->n, layout->N, layout->N));
+  PetscCall(MatSetBlockSize(*matrix, partition.blockSize));
+  PetscCall(MatSeqAIJSetPreallocationCSR(*matrix, start, columns, values));
+  PetscCall(MatMPIAIJSetPreallocationCSR(*matrix, start, columns, values));
+  PetscCall(MatSetOption(*matrix, MAT_NEW_NONZERO_LOCATION_ERR, PETSC_FALSE)); /* a solver may shift the diagonal of a copy */
   PetscCall(PetscFree2(columns, values));
   PetscCall(PetscFree(start));
   PetscCall(PetscLayoutDestroy(&layout));
@@ -165,7 +156,6 @@ PetscErrorCode ReadBinaryVector(Input *input, Vec vector)
   PetscCall(VecGetArray(vector, &values));
   PetscCall(ReadSlice(input, PETSC_SCALAR, length, first, end - first, values));
   PetscCall(VecRestoreArray(vector, &values));
-  PetscCall(RejectWiderScalars(input, length));
   PetscFunctionReturn(0);
 }
 

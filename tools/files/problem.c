@@ -1,5 +1,7 @@
-#include "binary.h"
+#include "appendix.h"
+#include "info.h"
 #include "problem.h"
+#include "survey.h"
 #include "text.h"
 
 /* The mixing function is SplitMix64's. */
@@ -23,58 +25,67 @@ PetscErrorCode FillWithNoise(Vec vector)
   PetscFunctionReturn(0);
 }
 
-static PetscErrorCode CreateMatrix(Mat *matrix)
+static PetscErrorCode ReadFields(Input *input, Problem *problem)
 {
-  PetscFunctionBeginUser;
-  PetscCall(MatCreate(PETSC_COMM_WORLD, matrix));
-  PetscCall(MatSetType(*matrix, MATAIJ));
-  PetscFunctionReturn(0);
-}
-
-/* PETSc keeps the block size in FILE.info, as an option. */
-static PetscErrorCode ReadInfoFile(const char path[])
-{
-  char      infoPath[PETSC_MAX_PATH_LEN + 8];
-  PetscBool skip = PETSC_FALSE, packed;
+  PetscInt first, end, count;
 
   PetscFunctionBeginUser;
-  PetscCall(PetscOptionsGetBool(NULL, NULL, "-viewer_binary_skip_info", &skip, NULL));
-  PetscCall(PetscStrendswith(path, ".gz", &packed));
-  (void)snprintf(infoPath, sizeof(infoPath), "%.*s.info", (int)strlen(path) - (packed ? 3 : 0), path);
-  if (!skip) PetscCall(PetscOptionsInsertFile(PETSC_COMM_WORLD, NULL, infoPath, PETSC_FALSE));
+  PetscCall(ReadBinaryRows(input, problem->matrix, &problem->multipliers));
+  PetscCall(MatGetOwnershipRange(problem->matrix, &first, &end));
+  PetscCall(ISGetSize(problem->multipliers, &count));
+  PetscCall(count ? ISComplement(problem->multipliers, first, end, &problem->primal) : ISDestroy(&problem->multipliers));
   PetscFunctionReturn(0);
 }
 
 /* A matrix that follows with no index set before it belongs to a later solve, as -ksp_view_mat appends them. */
-static PetscErrorCode ReadBinarySystem(Input *input, Problem *problem)
+static PetscErrorCode ReadObjects(Input *input, Partition partition, Problem *problem)
 {
-  PetscInt rows, pmatRows, multipliers;
-
   PetscFunctionBeginUser;
-  PetscCall(ReadInfoFile(input->path));
-  PetscCall(ReadBinaryMatrix(input, problem->matrix));
-  PetscCall(MatGetSize(problem->matrix, &rows, NULL));
+  PetscCall(ReadBinaryMatrix(input, partition, &problem->matrix));
   if (BinaryPeek(input) == VEC_FILE_CLASSID) {
     PetscCall(MatCreateVecs(problem->matrix, NULL, &problem->rhs));
     PetscCall(ReadBinaryVector(input, problem->rhs));
   }
   if (BinaryPeek(input) != IS_FILE_CLASSID) PetscFunctionReturn(0);
-  PetscCall(ReadBinaryRows(input, problem->matrix, &problem->multipliers));
-  PetscCall(ISGetSize(problem->multipliers, &multipliers));
-  if (!multipliers) PetscCall(ISDestroy(&problem->multipliers));
-  if (BinaryPeek(input) != MAT_FILE_CLASSID) PetscFunctionReturn(0);
-  PetscCall(CreateMatrix(&problem->pmat));
-  PetscCall(ReadBinaryMatrix(input, problem->pmat));
-  PetscCall(MatGetSize(problem->pmat, &pmatRows, NULL));
-  Require(pmatRows == rows, input->name, "the preconditioning matrix has %" PetscInt_FMT " rows, but the operator has %" PetscInt_FMT, pmatRows,
-          rows);
+  PetscCall(ReadFields(input, problem));
+  PetscCall(MatGetLocalSize(problem->matrix, &partition.localRows, NULL));
+  if (BinaryPeek(input) == MAT_FILE_CLASSID) PetscCall(ReadBinaryMatrix(input, partition, &problem->pmat));
+  PetscFunctionReturn(0);
+}
+
+static PetscErrorCode ReadBinarySystem(Input *input, Problem *problem)
+{
+  Appendix appendix = {.partition = {1, PETSC_DECIDE}};
+  int64_t  position;
+
+  PetscFunctionBeginUser;
+  PetscCall(Survey(input, &position));
+  if (position >= 0) PetscCall(ReadAppendixHeader(input, position, problem, &appendix));
+  PetscCall(ReadBlockSize(input->path, &appendix.partition.blockSize));
+  PetscCall(ReadObjects(input, appendix.partition, problem));
+  if (position >= 0) PetscCall(ReadAppendixRecords(input, &appendix, problem));
+  PetscFunctionReturn(0);
+}
+
+/* Prints nothing for a file without any of these. */
+static PetscErrorCode PrintExtras(const Problem *problem)
+{
+  const PetscBool   hasQ = (PetscBool)(problem->q || problem->schurType || problem->schurHint), *has = problem->hasSpace;
+  const char *const names[] = {hasQ ? "Q" : NULL, has[DUMP_NULL] ? "null space" : NULL, has[DUMP_TRANSPOSE_NULL] ? "transpose null space" : NULL,
+                               has[DUMP_NEAR_NULL] ? "near-null space" : NULL, problem->dimension ? "coordinates" : NULL};
+  int printed = 0;
+
+  PetscFunctionBeginUser;
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(names); k++)
+    if (names[k]) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%s%s", printed++ ? ", " : "from the program: ", names[k]));
+  if (printed) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "\n"));
   PetscFunctionReturn(0);
 }
 
 static PetscErrorCode ReadRhsFile(const char path[], Vec rhs)
 {
   Input   input;
-  int64_t classId;
+  int64_t classId, appendix;
 
   PetscFunctionBeginUser;
   PetscCall(InputOpen(path, &input));
@@ -82,6 +93,7 @@ static PetscErrorCode ReadRhsFile(const char path[], Vec rhs)
   PetscCall(BinaryStart(&input, &classId));
   Require(classId != MAT_FILE_CLASSID, path, "%s", "holds a matrix, not a vector");
   PetscCall(VecZeroEntries(rhs));
+  if (classId == VEC_FILE_CLASSID) PetscCall(Survey(&input, &appendix));
   if (classId == VEC_FILE_CLASSID) PetscCall(ReadBinaryVector(&input, rhs));
   else PetscCall(ReadTextVector(&input, PETSC_FALSE, rhs));
   InputClose(&input);
@@ -121,19 +133,32 @@ PetscErrorCode ProblemRead(const char matrixPath[], const char rhsPath[], Proble
   MatInfo  info;
 
   PetscFunctionBeginUser;
-  *problem = (Problem){NULL, NULL, NULL, NULL};
+  *problem = (Problem){.matrix = NULL};
   PetscCall(InputOpen(matrixPath, &input));
   PetscCall(BinaryStart(&input, &classId));
   Require(classId != VEC_FILE_CLASSID, matrixPath, "%s", "holds a vector, not a matrix");
-  PetscCall(CreateMatrix(&problem->matrix));
   if (classId == MAT_FILE_CLASSID) PetscCall(ReadBinarySystem(&input, problem));
-  else PetscCall(ReadTextMatrix(&input, problem->matrix));
+  else PetscCall(ReadTextMatrix(&input, &problem->matrix));
   PetscCall(MatGetSize(problem->matrix, &rows, NULL));
   PetscCall(MatGetInfo(problem->matrix, MAT_GLOBAL_SUM, &info));
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "matrix: %" PetscInt_FMT " rows, %.0f entries%s\n", rows, info.nz_used,
                         problem->pmat ? ", and a preconditioning matrix" : ""));
+  PetscCall(PrintExtras(problem));
   PetscCall(ChooseRhs(&input, rhsPath, problem));
   InputClose(&input);
+  PetscFunctionReturn(0);
+}
+
+PetscErrorCode ProblemDropPmat(Problem *problem)
+{
+  MatNullSpace space;
+
+  PetscFunctionBeginUser;
+  for (int role = 0; role < DUMP_ROLES && problem->pmat; role++) {
+    PetscCall(GetSpace(problem->pmat, (DumpRole)role, &space));
+    PetscCall(OfferSpace(problem->matrix, (DumpRole)role, space));
+  }
+  PetscCall(MatDestroy(&problem->pmat));
   PetscFunctionReturn(0);
 }
 
@@ -143,6 +168,9 @@ PetscErrorCode ProblemDestroy(Problem *problem)
   PetscCall(MatDestroy(&problem->matrix));
   PetscCall(MatDestroy(&problem->pmat));
   PetscCall(VecDestroy(&problem->rhs));
+  PetscCall(ISDestroy(&problem->primal));
   PetscCall(ISDestroy(&problem->multipliers));
+  PetscCall(MatDestroy(&problem->q));
+  PetscCall(PetscFree(problem->coordinates));
   PetscFunctionReturn(0);
 }

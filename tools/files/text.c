@@ -23,7 +23,7 @@ static PetscErrorCode GetValue(const Input *input, const MarketReader *reader, M
 }
 
 /* The first pass checks the file and counts this rank's entries; the second stores them. Repeated entries add up. */
-PetscErrorCode ReadTextMatrix(Input *input, Mat matrix)
+PetscErrorCode ReadTextMatrix(Input *input, Mat *matrix)
 {
   MarketReader reader;
   MarketEntry  entry;
@@ -53,9 +53,11 @@ PetscErrorCode ReadTextMatrix(Input *input, Mat matrix)
     columns[stored] = (PetscInt)entry.column;
     PetscCall(GetValue(input, &reader, entry, &values[stored++]));
   }
-  PetscCall(MatSetSizes(matrix, local, local, size, size));
-  PetscCall(MatSetPreallocationCOO(matrix, stored, rows, columns));
-  PetscCall(MatSetValuesCOO(matrix, values, ADD_VALUES));
+  PetscCall(MatCreate(PETSC_COMM_WORLD, matrix));
+  PetscCall(MatSetType(*matrix, MATAIJ));
+  PetscCall(MatSetSizes(*matrix, local, local, size, size));
+  PetscCall(MatSetPreallocationCOO(*matrix, stored, rows, columns));
+  PetscCall(MatSetValuesCOO(*matrix, values, ADD_VALUES));
   PetscCall(PetscFree3(rows, columns, values));
   PetscFunctionReturn(0);
 }

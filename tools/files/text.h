@@ -4,8 +4,7 @@
 #include <petscmat.h>
 #include "input.h"
 
-/* The matrix has its type, but no sizes yet. */
-PetscErrorCode ReadTextMatrix(Input *input, Mat matrix);
+PetscErrorCode ReadTextMatrix(Input *input, Mat *matrix);
 
 /* Adds to the vector. With firstOfMany the file may have further columns, which are ignored. */
 PetscErrorCode ReadTextVector(Input *input, PetscBool firstOfMany, Vec vector);

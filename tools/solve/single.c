@@ -17,28 +17,18 @@ static PetscErrorCode PrintFields(PC pc, const Problem *problem)
   PetscFunctionReturn(0);
 }
 
-/* The reasons are left to -ksp_view. */
-static PetscErrorCode PrintPlan(KSP ksp, const Problem *problem)
+static PetscErrorCode PrintPlan(KSP ksp, const Problem *problem, const char plan[])
 {
-  PetscBool isPlugin;
-  KSPType   outer;
-  PCType    type;
-  PC        pc;
+  KSPType outer;
+  PCType  type;
+  PC      pc;
 
   PetscFunctionBeginUser;
   PetscCall(KSPGetType(ksp, &outer));
   PetscCall(KSPGetPC(ksp, &pc));
   PetscCall(PCGetType(pc, &type));
-  PetscCall(IsPluginType(pc, &isPlugin));
-  if (isPlugin) PetscCall(PrintFields(pc, problem));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "plan: %s with %s", outer, type));
-  for (int part = PC_GMESOR_PLAN_METHOD; isPlugin && part <= PC_GMESOR_PLAN_SMOOTHER; part++) {
-    const char *choice, *reason;
-
-    PetscCall(PCGMESORGetPlan(pc, (PCGMESORPlanPart)part, &choice, &reason));
-    if (strcmp(choice, "none") != 0) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "; %s: %s", PCGMESORPlanParts[part], choice));
-  }
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "\n"));
+  if (plan[0]) PetscCall(PrintFields(pc, problem));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "plan: %s with %s%s%s\n", outer, type, plan[0] ? "; " : "", plan));
   PetscFunctionReturn(0);
 }
 
@@ -64,7 +54,7 @@ PetscErrorCode SolveOnce(const Problem *problem, Vec solution, PetscBool *solved
     PetscCall(SplitDestroy(&split));
   }
   PetscCall(SolverRun(ksp, problem, INFINITY, solution, &outcome));
-  PetscCall(PrintPlan(ksp, problem));
+  PetscCall(PrintPlan(ksp, problem, outcome.plan));
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "time: set-up %.3f s, solve %.3f s\n", outcome.setUpSeconds, outcome.solveSeconds));
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%s: %s, iterations %" PetscInt_FMT ", true relative residual %.1e\n",
                         outcome.solved ? "converged" : "not converged", KSPConvergedReasons[outcome.reason], outcome.iterations, outcome.residual));

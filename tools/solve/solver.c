@@ -6,26 +6,65 @@ PetscErrorCode IsPluginType(PC pc, PetscBool *isPlugin)
   return PetscObjectTypeCompareAny((PetscObject)pc, isPlugin, PCGMESOR, PCGMPSD, PCGMESORMG, "");
 }
 
-/* Fields that the options describe overrule those of a file. */
-static PetscErrorCode OptionsGiveFields(PC pc, PetscBool *given)
+static PetscErrorCode HasPluginOption(PC pc, const char suffix[], PetscBool *given)
 {
-  static const char *const suffixes[] = {"block_size", "multiplier_fields"};
-  char                     name[64];
-  PCType                   type;
+  char   name[64];
+  PCType type;
 
   PetscFunctionBeginUser;
   PetscCall(PCGetType(pc, &type));
-  *given = PETSC_FALSE;
-  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(suffixes) && !*given; k++) {
-    PetscCall(PetscSNPrintf(name, sizeof(name), "-pc_%s_%s", type, suffixes[k]));
-    PetscCall(PetscOptionsHasName(NULL, NULL, name, given));
-  }
+  PetscCall(PetscSNPrintf(name, sizeof(name), "-pc_%s_%s", type, suffix));
+  PetscCall(PetscOptionsHasName(NULL, NULL, name, given));
+  PetscFunctionReturn(0);
+}
+
+/* Repeats the program's calls. The options overrule them, and other fields than the file's rule out its Q. */
+static PetscErrorCode TellPlugin(const Problem *problem, PC pc)
+{
+  PetscBool otherFields, otherQ;
+  PetscInt  rows;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatGetLocalSize(problem->matrix, &rows, NULL));
+  if (problem->dimension) PetscCall(PCSetCoordinates(pc, problem->dimension, rows, problem->coordinates));
+  PetscCall(HasPluginOption(pc, "block_size", &otherFields));
+  if (!otherFields) PetscCall(HasPluginOption(pc, "multiplier_fields", &otherFields));
+  if (otherFields || !problem->multipliers) PetscFunctionReturn(0);
+  PetscCall(PCGMESORSetIS(pc, problem->primal, problem->multipliers));
+  if (problem->schurHint) PetscCall(PCFieldSplitSetSchurPre(pc, PC_FIELDSPLIT_SCHUR_PRE_SELFP, NULL));
+  PCGMESORSchurPreType type = problem->schurType;
+
+  PetscCall(HasPluginOption(pc, "schur_precondition", &otherQ));
+  if (otherQ) PetscCall(PCGMESORGetSchurPre(pc, &type, NULL));
+  PetscCall(PCGMESORSetSchurPre(pc, type, problem->q));
+  PetscFunctionReturn(0);
+}
+
+/*
+  A file need not store the zeros of the diagonal, but a program that wants one of these solvers would. Without them PETSc's own
+  factorisations raise an error, and on several ranks its Cholesky by MUMPS silently loses the rest of those rows.
+*/
+static PetscErrorCode StoreDiagonalIfNeeded(PC pc)
+{
+  MatSolverType package = NULL;
+  PetscBool     needed, isLU;
+  Mat           amat, pmat, copy;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &needed, PCBJACOBI, PCASM, PCILU, PCCHOLESKY, ""));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCLU, &isLU));
+  if (isLU) PetscCall(PCFactorGetMatSolverType(pc, &package));
+  if (!needed && !(isLU && (!package || !strcmp(package, MATSOLVERPETSC)))) PetscFunctionReturn(0);
+  PetscCall(PCGetOperators(pc, &amat, &pmat));
+  PetscCall(CopyWithDiagonal(pmat, &copy));
+  PetscCall(PCSetOperators(pc, amat, copy));
+  PetscCall(MatDestroy(&copy));
   PetscFunctionReturn(0);
 }
 
 PetscErrorCode SolverCreate(const Problem *problem, KSP *ksp)
 {
-  PetscBool isPlugin, given = PETSC_FALSE;
+  PetscBool isPlugin;
   PC        pc;
 
   PetscFunctionBeginUser;
@@ -37,8 +76,26 @@ PetscErrorCode SolverCreate(const Problem *problem, KSP *ksp)
   PetscCall(PCSetType(pc, PCGMESOR));
   PetscCall(KSPSetFromOptions(*ksp));
   PetscCall(IsPluginType(pc, &isPlugin));
-  if (isPlugin) PetscCall(OptionsGiveFields(pc, &given));
-  if (isPlugin && !given && problem->multipliers) PetscCall(PCGMESORSetIS(pc, NULL, problem->multipliers));
+  PetscCall(isPlugin ? TellPlugin(problem, pc) : StoreDiagonalIfNeeded(pc));
+  PetscFunctionReturn(0);
+}
+
+/* The reasons are left to -ksp_view. */
+static PetscErrorCode DescribePlan(PC pc, char plan[PLAN_LENGTH])
+{
+  PetscBool isPlugin;
+
+  PetscFunctionBeginUser;
+  plan[0] = '\0';
+  PetscCall(IsPluginType(pc, &isPlugin));
+  for (int part = PC_GMESOR_PLAN_METHOD; isPlugin && part <= PC_GMESOR_PLAN_SMOOTHER; part++) {
+    const size_t used = strlen(plan);
+    const char  *choice, *reason;
+
+    PetscCall(PCGMESORGetPlan(pc, (PCGMESORPlanPart)part, &choice, &reason));
+    if (strcmp(choice, "none") != 0)
+      PetscCall(PetscSNPrintf(plan + used, PLAN_LENGTH - used, "%s%s: %s", used ? "; " : "", PCGMESORPlanParts[part], choice));
+  }
   PetscFunctionReturn(0);
 }
 
@@ -79,6 +136,7 @@ static PetscErrorCode Judge(KSP ksp, const Problem *problem, Vec solution, Outco
   PetscCall(VecDestroy(&work));
   PetscCall(KSPGetConvergedReason(ksp, &outcome->reason));
   PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(DescribePlan(pc, outcome->plan));
   PetscCall(PCGetFailedReason(pc, &outcome->failure));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &outcome->failure, 1, MPI_INT, MPI_MAX, PETSC_COMM_WORLD));
   PetscCall(KSPGetIterationNumber(ksp, &outcome->iterations));

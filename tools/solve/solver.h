@@ -4,6 +4,8 @@
 #include <petscksp.h>
 #include "../files/problem.h"
 
+enum { PLAN_LENGTH = 256 };
+
 typedef struct {
   PetscBool          solved, interrupted;
   KSPConvergedReason reason;
@@ -11,9 +13,10 @@ typedef struct {
   PetscInt           iterations;
   double             residual; /* true, and relative unless the right-hand side is zero */
   double             setUpSeconds, solveSeconds;
+  char               plan[PLAN_LENGTH]; /* after the solve; empty unless the PC is the plugin's */
 } Outcome;
 
-/* FGMRES around gmesor, unless the options say otherwise. The plugin's types get the fields if the problem has them. */
+/* FGMRES around gmesor, unless the options say otherwise. The plugin's types get all that the program gave them. */
 PetscErrorCode SolverCreate(const Problem *problem, KSP *ksp);
 
 /* Once set-up and solve together have taken `seconds`, which may be infinite, all ranks raise an error and set outcome->interrupted. */

@@ -1,5 +1,6 @@
 #include <petscgmesor.h>
 #include "../errors.h"
+#include "modes.h"
 #include "solver.h"
 #include "split.h"
 
@@ -56,7 +57,7 @@ static PetscErrorCode HashNodes(Mat A, PetscInt row, PetscInt components, uint64
   PetscFunctionReturn(0);
 }
 
-/* A file has no block size for A, but algebraic multigrid needs it. The components at a node are coupled to the same nodes. */
+/* Most files have no block size for A, but algebraic multigrid needs it. The components at a node are coupled to the same nodes. */
 static PetscErrorCode CountComponents(Mat A, PetscInt *components)
 {
   const double nearlyAll = 0.9;
@@ -85,46 +86,81 @@ static PetscErrorCode CountComponents(Mat A, PetscInt *components)
   PetscFunctionReturn(0);
 }
 
-/* PETSc takes a block size only from a set whose blocks are runs of rows on one rank. */
-static PetscErrorCode DeclareComponents(const Split *split)
+static PetscErrorCode CopyComposed(IS from, const char name[], IS to)
 {
-  const PetscInt *rows;
-  PetscInt        count;
-  int             fits;
+  PetscObject object;
 
   PetscFunctionBeginUser;
-  PetscCall(ISGetLocalSize(split->primal, &count));
-  PetscCall(ISGetIndices(split->primal, &rows));
-  fits = count % split->components == 0;
-  for (PetscInt k = 1; k < count && fits; k++) fits = k % split->components == 0 || rows[k] == rows[k - 1] + 1;
-  PetscCall(ISRestoreIndices(split->primal, &rows));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &fits, 1, MPI_INT, MPI_MIN, PETSC_COMM_WORLD));
-  if (fits) PetscCall(ISSetBlockSize(split->primal, split->components));
+  PetscCall(PetscObjectQuery((PetscObject)from, name, &object));
+  if (object) PetscCall(PetscObjectCompose((PetscObject)to, name, object));
+  PetscFunctionReturn(0);
+}
+
+/* PCFIELDSPLIT looks for null spaces on its index sets, and only there. */
+static PetscErrorCode AttachSpaces(const Problem *problem, PetscBool fromFile, Split *split)
+{
+  MatNullSpace space;
+  PetscObject  attached;
+  PetscInt     blockSize;
+
+  PetscFunctionBeginUser;
+  PetscCall(ISGetBlockSize(split->primal, &blockSize));
+  PetscCall(CreateNearNullSpace(problem, split->primal, blockSize, &space));
+  PetscCall(PetscObjectCompose((PetscObject)split->primal, "nearnullspace", (PetscObject)space));
+  PetscCall(MatNullSpaceDestroy(&space));
+  if (fromFile) {
+    PetscCall(CopyComposed(problem->primal, "nearnullspace", split->primal));
+    PetscCall(CopyComposed(problem->primal, "nullspace", split->primal));
+    PetscCall(CopyComposed(problem->multipliers, "nullspace", split->multipliers));
+  }
+  PetscCall(PetscObjectQuery((PetscObject)split->primal, "nearnullspace", &attached));
+  split->hasNearNull = (PetscBool)(attached != NULL);
+  PetscFunctionReturn(0);
+}
+
+/* With no second field, A is the operator. */
+static PetscErrorCode KeepWhole(const Problem *problem, Split *split)
+{
+  MatNullSpace space;
+  PetscInt     blockSize;
+
+  PetscFunctionBeginUser;
+  PetscCall(ISDestroy(&split->multipliers));
+  PetscCall(MatGetBlockSize(problem->matrix, &blockSize));
+  PetscCall(CreateNearNullSpace(problem, NULL, blockSize, &space));
+  PetscCall(OfferSpace(problem->matrix, DUMP_NEAR_NULL, space));
+  split->hasNearNull = (PetscBool)(space != NULL);
+  PetscCall(MatNullSpaceDestroy(&space));
   PetscFunctionReturn(0);
 }
 
 PetscErrorCode SplitCreate(const Problem *problem, const UserSettings *user, Split *split)
 {
-  PetscInt size, count = 0, first, end;
-  Mat      A;
+  const PetscBool fromFile = (PetscBool)(problem->multipliers && !strstr(user->plugin.text, "_block_size"));
+  PetscInt        size, count = 0, first, end;
+  Mat             A;
 
   PetscFunctionBeginUser;
-  *split = (Split){NULL, NULL, 1};
-  if (problem->multipliers && !strstr(user->plugin.text, "_block_size")) PetscCall(ISDuplicate(problem->multipliers, &split->multipliers));
+  *split = (Split){.components = 1, .q = fromFile ? problem->q : NULL};
+  if (fromFile) PetscCall(ISDuplicate(problem->multipliers, &split->multipliers));
   else PetscCall(FindMultipliers(problem, user, &split->multipliers));
   if (split->multipliers) PetscCall(ISGetSize(split->multipliers, &count));
   PetscCall(MatGetSize(problem->matrix, &size, NULL));
   if (!count || count == size) {
-    PetscCall(ISDestroy(&split->multipliers));
+    PetscCall(KeepWhole(problem, split));
     PetscFunctionReturn(0);
   }
   PetscCall(MatGetOwnershipRange(problem->matrix, &first, &end));
   PetscCall(ISSort(split->multipliers));
   PetscCall(ISComplement(split->multipliers, first, end, &split->primal));
-  PetscCall(MatCreateSubMatrix(problem->matrix, split->primal, split->primal, MAT_INITIAL_MATRIX, &A));
-  PetscCall(CountComponents(A, &split->components));
-  PetscCall(MatDestroy(&A));
-  PetscCall(DeclareComponents(split));
+  if (fromFile) PetscCall(ISGetBlockSize(problem->primal, &split->components));
+  if (split->components == 1) {
+    PetscCall(MatCreateSubMatrix(problem->matrix, split->primal, split->primal, MAT_INITIAL_MATRIX, &A));
+    PetscCall(CountComponents(A, &split->components));
+    PetscCall(MatDestroy(&A));
+  }
+  PetscCall(OfferBlockSize(split->primal, split->components));
+  PetscCall(AttachSpaces(problem, fromFile, split));
   PetscFunctionReturn(0);
 }
 
@@ -156,9 +192,14 @@ PetscErrorCode SplitIsWanted(PC pc, const Problem *problem, PetscBool *wanted)
 
 PetscErrorCode SplitGive(const Split *split, PC pc)
 {
+  PCFieldSplitSchurPreType type;
+  Mat                      given;
+
   PetscFunctionBeginUser;
   if (!split->primal) PetscFunctionReturn(0);
   PetscCall(PCFieldSplitSetIS(pc, "0", split->primal));
   PetscCall(PCFieldSplitSetIS(pc, "1", split->multipliers));
+  PetscCall(PCFieldSplitGetSchurPre(pc, &type, &given));
+  if (split->q && type == PC_FIELDSPLIT_SCHUR_PRE_USER) PetscCall(PCFieldSplitSetSchurPre(pc, type, split->q));
   PetscFunctionReturn(0);
 }

@@ -1,4 +1,4 @@
-/* The two fields, for PCFIELDSPLIT: the same that the plugin uses. */
+/* The two fields, for PCFIELDSPLIT: the same that the plugin uses, with all that it is told about them. */
 #pragma once
 
 #include <petscpc.h>
@@ -6,8 +6,10 @@
 #include "settings.h"
 
 typedef struct {
-  IS       primal, multipliers; /* NULL if there is no second field */
-  PetscInt components;          /* interleaved in the primal field */
+  IS        primal, multipliers; /* NULL if there is no second field */
+  PetscInt  components;          /* interleaved in the primal field */
+  Mat       q;                   /* the program's, which stays the problem's; or NULL */
+  PetscBool hasNearNull;         /* on the primal set; with no second field, on the operator */
 } Split;
 
 /* From the file, or else as the plugin finds them. */
