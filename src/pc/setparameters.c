@@ -140,7 +140,7 @@ PetscErrorCode PCGMESORGetTuning(PC pc, PCGMESORTuning *tuning)
   Input Parameters:
 + pc    - the preconditioner
 . which - a `PCGMESORParameter`
-- value - its value, for the system written as [A B; -B^T C]
+- value - its value
 
   Options Database Key:
 . -pc_gmesor_tau1 value - and likewise _tau2, _omega1, _omega2 and _a

@@ -1,4 +1,4 @@
-/* The family of methods as scalars, in the paper's convention K = [A B; -B^T C]. docs/methods.md has the formulas. */
+/* The family of methods as scalars, for the normal form K = [A B; -B^T C]. docs/methods.md has the formulas, with the second row negated. */
 #pragma once
 
 #include <petscgmesor.h>
