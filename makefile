@@ -18,6 +18,7 @@ OBJECTS := $(SOURCES:%.c=$(BUILD)/%.o)
 
 SOLVE := $(OUT)/bin/gmesor-solve
 SOLVE_OBJECTS := $(patsubst %.c,$(BUILD)/%.o,$(wildcard tools/*.c tools/*/*.c))
+SOLVE_LIBS = $(LDFLAGS) $(PETSC_LIBS) -lz -ldl
 READER := tools/files/stream.c tools/files/archive.c tools/files/market.c
 JOBS = $(if $(findstring jobserver,$(MAKEFLAGS)),,-j$(shell getconf _NPROCESSORS_ONLN))
 RUN_ENV = OUT='$(abspath $(OUT))' MPIEXEC='$(MPIEXEC)' PETSC_PREFIX='$(PETSC_PREFIX)' PETSC_DIR='$(PETSC_DIR)' CC='$(CC) $(LDFLAGS)' FC='$(FC)' \
@@ -61,9 +62,9 @@ $(BUILD)/tools/%.o: tools/%.c | need-petsc
 $(SOLVE): $(SOLVE_OBJECTS) $(LIBRARY)
 	@mkdir -p $(@D)
 	@echo LD $@
-	@$(CC) $(SOLVE_OBJECTS) -L$(OUT)/lib -Wl,-rpath,'$$ORIGIN/../lib' -lgmesor $(LDFLAGS) $(PETSC_LIBS) -lz -ldl -o $@
+	@$(CC) $(SOLVE_OBJECTS) -L$(OUT)/lib -Wl,-rpath,'$$ORIGIN/../lib' -lgmesor $(SOLVE_LIBS) -o $@
 
-include programs.mk
+include programs.mk package.mk
 
 $(BUILD)/tests/reader: $(READER:%.c=$(BUILD)/%.o)
 $(BUILD)/tests/dumps: $(filter-out %/main.o $(BUILD)/tools/compare/%,$(SOLVE_OBJECTS))
@@ -135,10 +136,10 @@ uninstall:
 DISTRIBUTED := $(wildcard .ci .clang-format .clang-tidy .gitignore CITATION.cff LICENSE MANIFEST.in README.md benchmarks docs gmesor.pc.in include makefile \
   *.mk pyproject.toml python scripts setup.py src tests tools tutorials)
 dist:
-	tar --transform 's|^|gmesor-$(VERSION)/|' --exclude __pycache__ --exclude '*.egg-info' --exclude 'libgmesor.*' \
+	tar --transform 's|^|gmesor-$(VERSION)/|' --exclude __pycache__ --exclude '*.egg-info' --exclude 'libgmesor.*' --exclude gmesor-solve \
 	  --owner 0 --group 0 -czf $(OUT)/gmesor-$(VERSION).tar.gz $(DISTRIBUTED)
 
 clean:
-	rm -rf build lib bin dist gmesor-*.tar.gz python/*.egg-info python/gmesor/libgmesor.*
+	rm -rf build lib bin dist gmesor-*.tar.gz python/*.egg-info python/gmesor/libgmesor.* python/gmesor/gmesor-solve
 
 -include $(OBJECTS:.o=.d) $(SOLVE_OBJECTS:.o=.d)

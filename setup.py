@@ -1,7 +1,8 @@
-"""Has the makefile build libgmesor.so against the PETSc of the installed petsc4py, and puts it into the package."""
+"""Has the makefile build the library and gmesor-solve against the PETSc of the installed petsc4py, and puts them into the package."""
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -54,20 +55,25 @@ class BuildWithMake(build_ext):  # type: ignore[misc]
         settings = {**installation["petsc4py"], "SLEPC_DIR": next(slepc_directories(installation)), "OUT": out}
         # Only PETSc's own compiler is sure to bring its MPI. -B, since objects from an earlier build may be for another PETSc.
         environment = {name: value for name, value in os.environ.items() if name not in ("CC", "MAKEFLAGS")}
-        command = ["make", "-B", f"-j{os.cpu_count() or 1}", *(f"{name}={value}" for name, value in settings.items()), f"{out}/lib/libgmesor.so"]
+        command = ["make", "-B", f"-j{os.cpu_count() or 1}", *(f"{name}={value}" for name, value in settings.items()), "package"]
         try:
             subprocess.run(command, cwd=ROOT, env=environment, check=True)
         except (OSError, subprocess.CalledProcessError) as error:
-            sys.exit(f"gmesor needs make, pkg-config, a C compiler, and the development files of PETSc and SLEPc: {error}")
-        target = Path(self.get_ext_fullpath(extension.name))
-        target.parent.mkdir(parents=True, exist_ok=True)
-        self.copy_file(str(ROOT / out / "lib/libgmesor.so"), str(target))
-        target.with_suffix(".json").write_text(json.dumps(installation["abi"]))
+            sys.exit(f"gmesor needs make, pkg-config, a C compiler, and the development files of PETSc, SLEPc and zlib: {error}")
+        built = ROOT / out / "build/package"
+        (built / "libgmesor.json").write_text(json.dumps({**installation["abi"], "gmesor": version()}))
+        self.built_files = sorted(built.iterdir())
+        self.copy_built_files(Path(self.get_ext_fullpath(extension.name)).parent)
 
     def copy_extensions_to_source(self) -> None:
         """For an editable installation."""
-        super().copy_extensions_to_source()
-        self.copy_file(os.path.join(self.build_lib, "gmesor/libgmesor.json"), str(ROOT / "python/gmesor"))
+        self.copy_built_files(ROOT / "python/gmesor")
+
+    def copy_built_files(self, package: Path) -> None:
+        package.mkdir(parents=True, exist_ok=True)
+        for file in self.built_files:
+            (package / file.name).unlink(missing_ok=True)  # a running program may have it mapped
+            shutil.copy(file, package)
 
 
 setup(version=version(), ext_modules=[Extension("gmesor.libgmesor", sources=[])], cmdclass={"build_ext": BuildWithMake})

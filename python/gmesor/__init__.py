@@ -7,10 +7,11 @@ from typing import NamedTuple, Optional
 
 import numpy
 
-from ._library import PATH, PETSc, call
+from ._library import PATH, VERSION, PETSc, call
 
 __all__ = ["Choice", "Cycle", "Parameters", "Plan", "get_cycle", "get_eigenvalues", "get_library", "get_parameters", "get_plan",
            "set_fields", "set_schur_pre"]
+__version__ = VERSION
 
 _Real = numpy.ctypeslib.as_ctypes_type(PETSc.RealType)
 _SCHUR_PRE_USER = 1

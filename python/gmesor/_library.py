@@ -27,12 +27,17 @@ def _provider(library: ctypes.CDLL, symbol: str) -> str:
     return os.path.realpath(os.fsdecode(info.file))
 
 
-def _check_record() -> None:
-    """Two builds of PETSc may have one soname, and then the loader takes either for the other."""
+def _read_record() -> dict[str, str]:
+    """What setup.py noted of the build: gmesor's version, and the traits of its PETSc."""
     try:
-        built = json.loads(PATH.with_suffix(".json").read_text())
+        record: dict[str, str] = json.loads(PATH.with_suffix(".json").read_text())
     except FileNotFoundError:
         raise ImportError(f"{PATH} has not been built. Install the package with pip.") from None
+    return record
+
+
+def _check_record(built: dict[str, str]) -> None:
+    """Two builds of PETSc may have one soname, and then the loader takes either for the other."""
     differences = [f"{key} {built.get(key)!r}, not {value!r}" for key, value in describe_abi(PETSc).items() if built.get(key) != value]
     if differences:
         raise ImportError(f"gmesor was built for another PETSc than petsc4py's ({'; '.join(differences)}). {REBUILD}")
@@ -50,7 +55,6 @@ def _check_linkage(library: ctypes.CDLL) -> None:
 
 
 def _load() -> ctypes.CDLL:
-    _check_record()
     try:
         library = ctypes.PyDLL(str(PATH))  # keeps the interpreter lock, since PETSc may call back into Python
     except OSError as error:
@@ -59,7 +63,10 @@ def _load() -> ctypes.CDLL:
     return library
 
 
+_record = _read_record()
+_check_record(_record)
 _library = _load()
+VERSION = _record["gmesor"]
 
 
 def call(function: str, *arguments: object) -> None:
