@@ -1,4 +1,5 @@
 """Has the makefile build the library and gmesor-solve against the PETSc of the installed petsc4py, and puts them into the package."""
+import functools
 import json
 import os
 import re
@@ -18,18 +19,31 @@ def version() -> str:
     return ".".join(re.findall(r"#define GMESOR_VERSION_\w+ +(\d+)", (ROOT / "include/petscgmesor.h").read_text()))
 
 
+@functools.cache
 def describe_installation() -> dict[str, dict[str, str]]:
-    """Asks a new interpreter, since pip's isolated build hides the installed packages from this one."""
+    """Asks a new interpreter, since pip's isolated build hides the installed packages from this one. Exits if petsc4py is missing."""
     unisolated = {name: value for name, value in os.environ.items() if name not in ("PYTHONPATH", "PYTHONNOUSERSITE")}
-    unisolated["PYTHONPATH"] = os.pathsep.join(str(Path(os.environ[root], os.environ.get("PETSC_ARCH", ""), "lib"))
-                                               for root in ("PETSC_DIR", "SLEPC_DIR") if os.environ.get(root))
+    beside_petsc = [str(Path(os.environ[root], os.environ.get("PETSC_ARCH", ""), "lib"))
+                    for root in ("PETSC_DIR", "SLEPC_DIR") if os.environ.get(root)]
     for environment in (dict(os.environ), unisolated):
-        probe = subprocess.run([sys.executable, ROOT / "python/gmesor/_installation.py"], env=environment, capture_output=True, text=True)
+        probe = subprocess.run([sys.executable, ROOT / "python/gmesor/_installation.py", *beside_petsc],
+                               env=environment, capture_output=True, text=True)
         if probe.returncode == 0:
             description: dict[str, dict[str, str]] = json.loads(probe.stdout.splitlines()[-1])
             return description
-    sys.exit(f"{probe.stderr}\ngmesor builds against the PETSc of petsc4py, which {sys.executable} cannot import. Install it first. "
-             "If it is on PYTHONPATH, add --no-build-isolation; if it is the system's, make the venv with --system-site-packages.")
+    sys.exit(f"{probe.stderr}If petsc4py is on PYTHONPATH, give pip --no-build-isolation.")
+
+
+def dependencies() -> list[str]:
+    """pip fetches a dependency that has no metadata or the wrong version, and for petsc4py that means compiling a second PETSc.
+
+    So an installation stops here, before pip resolves anything, if petsc4py is missing; it leaves out what is there but hidden from
+    pip; and it sets no bounds. A source archive needs no PETSc, and lists both.
+    """
+    names = ["numpy", "petsc4py"]
+    if {"dist_info", "bdist_wheel", "editable_wheel"}.isdisjoint(sys.argv):
+        return names
+    return [name for name in names if name in describe_installation()["known_to_pip"]]
 
 
 def slepc_directories(installation: dict[str, dict[str, str]]) -> Iterator[str]:
@@ -76,4 +90,5 @@ class BuildWithMake(build_ext):  # type: ignore[misc]
             shutil.copy(file, package)
 
 
-setup(version=version(), ext_modules=[Extension("gmesor.libgmesor", sources=[])], cmdclass={"build_ext": BuildWithMake})
+setup(version=version(), install_requires=dependencies(), ext_modules=[Extension("gmesor.libgmesor", sources=[])],
+      cmdclass={"build_ext": BuildWithMake})

@@ -5,9 +5,9 @@ PETSc's options set everything else. The functions here do what options cannot, 
 import ctypes
 from typing import NamedTuple, Optional
 
-import numpy
+from ._library import PATH, VERSION, PETSc, call  # before numpy, which is often missing when petsc4py is, for the advice
 
-from ._library import PATH, VERSION, PETSc, call
+import numpy
 
 __all__ = ["Choice", "Cycle", "Parameters", "Plan", "get_cycle", "get_eigenvalues", "get_library", "get_parameters", "get_plan",
            "set_fields", "set_schur_pre"]

@@ -5,15 +5,18 @@ import os
 import sys
 from pathlib import Path
 
-import petsc4py
+from ._installation import advise, describe_abi
 
-from ._installation import describe_abi
+try:
+    import petsc4py
 
-petsc4py.init(sys.argv)  # does nothing if PETSc has started; without it, a later petsc4py.init(sys.argv) would come too late
-from petsc4py import PETSc as PETSc  # noqa: E402
+    petsc4py.init(sys.argv)  # does nothing if PETSc has started; without it, a later petsc4py.init(sys.argv) would come too late
+    from petsc4py import PETSc as PETSc
+except ImportError as error:
+    raise type(error)(advise(error), name=error.name) from None
 
 PATH = Path(__file__).resolve().with_name("libgmesor.so")
-REBUILD = "Build it for this one: pip install --force-reinstall --no-cache-dir, with gmesor's source."
+REBUILD = "Build it for this one: pip install --force-reinstall --no-deps --no-cache-dir, with gmesor's source."
 
 
 class _SymbolInfo(ctypes.Structure):
