@@ -1,4 +1,5 @@
 ! The problem of link.c from Fortran. One C function registers the types; options do the rest.
+!   mpif90 fortran.F90 $(pkg-config --cflags --libs gmesor)
 program supported_string
 #include <petsc/finclude/petscksp.h>
   use, intrinsic :: iso_c_binding, only: c_int
@@ -22,45 +23,53 @@ program supported_string
   KSP :: solver
   PC :: preconditioner
 
-  PetscCallA(PetscInitialize(ierr))
-  ierr = GMESORInitializePackage()
-  CHKERRA(ierr)
+  call PetscInitialize(ierr); call check(ierr)
+  ierr = GMESORInitializePackage(); call check(ierr)
 
-  PetscCallA(MatCreate(PETSC_COMM_WORLD, K, ierr))
-  PetscCallA(MatSetSizes(K, PETSC_DECIDE, PETSC_DECIDE, n + one, n + one, ierr))
-  PetscCallA(MatSetUp(K, ierr))
-  PetscCallA(MatCreateVecs(K, u, b, ierr))
-  PetscCallA(MatGetOwnershipRange(K, first, last, ierr))
+  call MatCreate(PETSC_COMM_WORLD, K, ierr); call check(ierr)
+  call MatSetSizes(K, PETSC_DECIDE, PETSC_DECIDE, n + one, n + one, ierr); call check(ierr)
+  call MatSetUp(K, ierr); call check(ierr)
+  call MatCreateVecs(K, u, b, ierr); call check(ierr)
+  call MatGetOwnershipRange(K, first, last, ierr); call check(ierr)
   do i = first, min(last, n) - 1
-    PetscCallA(MatSetValue(K, i, i, 2*stiffness, INSERT_VALUES, ierr))
-    PetscCallA(VecSetValue(b, i, load, INSERT_VALUES, ierr))
+    call MatSetValue(K, i, i, 2*stiffness, INSERT_VALUES, ierr); call check(ierr)
+    call VecSetValue(b, i, load, INSERT_VALUES, ierr); call check(ierr)
     if (i == 0) cycle
-    PetscCallA(MatSetValue(K, i, i - one, -stiffness, INSERT_VALUES, ierr))
-    PetscCallA(MatSetValue(K, i - one, i, -stiffness, INSERT_VALUES, ierr))
+    call MatSetValue(K, i, i - one, -stiffness, INSERT_VALUES, ierr); call check(ierr)
+    call MatSetValue(K, i - one, i, -stiffness, INSERT_VALUES, ierr); call check(ierr)
   end do
-  PetscCallA(MatSetValue(K, middle, n, unit, INSERT_VALUES, ierr))
-  PetscCallA(MatSetValue(K, n, middle, unit, INSERT_VALUES, ierr))
-  PetscCallA(MatAssemblyBegin(K, MAT_FINAL_ASSEMBLY, ierr))
-  PetscCallA(MatAssemblyEnd(K, MAT_FINAL_ASSEMBLY, ierr))
-  PetscCallA(VecAssemblyBegin(b, ierr))
-  PetscCallA(VecAssemblyEnd(b, ierr))
+  call MatSetValue(K, middle, n, unit, INSERT_VALUES, ierr); call check(ierr)
+  call MatSetValue(K, n, middle, unit, INSERT_VALUES, ierr); call check(ierr)
+  call MatAssemblyBegin(K, MAT_FINAL_ASSEMBLY, ierr); call check(ierr)
+  call MatAssemblyEnd(K, MAT_FINAL_ASSEMBLY, ierr); call check(ierr)
+  call VecAssemblyBegin(b, ierr); call check(ierr)
+  call VecAssemblyEnd(b, ierr); call check(ierr)
 
-  PetscCallA(KSPCreate(PETSC_COMM_WORLD, solver, ierr))
-  PetscCallA(KSPSetOperators(solver, K, K, ierr))
-  PetscCallA(KSPSetType(solver, KSPFGMRES, ierr))
-  PetscCallA(KSPSetTolerances(solver, tolerance, PETSC_DEFAULT_REAL, PETSC_DEFAULT_REAL, n, ierr))
-  PetscCallA(KSPGetPC(solver, preconditioner, ierr))
-  PetscCallA(PCSetType(preconditioner, 'gmesor', ierr))
-  PetscCallA(KSPSetFromOptions(solver, ierr))
-  PetscCallA(KSPSolve(solver, b, u, ierr))
+  call KSPCreate(PETSC_COMM_WORLD, solver, ierr); call check(ierr)
+  call KSPSetOperators(solver, K, K, ierr); call check(ierr)
+  call KSPSetType(solver, KSPFGMRES, ierr); call check(ierr)
+  call KSPSetTolerances(solver, tolerance, PETSC_DEFAULT_REAL, PETSC_DEFAULT_REAL, n, ierr); call check(ierr)
+  call KSPGetPC(solver, preconditioner, ierr); call check(ierr)
+  call PCSetType(preconditioner, 'gmesor', ierr); call check(ierr)
+  call KSPSetFromOptions(solver, ierr); call check(ierr)
+  call KSPSolve(solver, b, u, ierr); call check(ierr)
 
   if (first <= n .and. n < last) then
-    PetscCallA(VecGetValues(u, one, [n], force, ierr))
+    call VecGetValues(u, one, [n], force, ierr); call check(ierr)
     print '(a, f6.4, a)', 'The support carries ', PetscRealPart(force(1)), ' of the load'
   end if
-  PetscCallA(KSPDestroy(solver, ierr))
-  PetscCallA(VecDestroy(u, ierr))
-  PetscCallA(VecDestroy(b, ierr))
-  PetscCallA(MatDestroy(K, ierr))
-  PetscCallA(PetscFinalize(ierr))
+  call KSPDestroy(solver, ierr); call check(ierr)
+  call VecDestroy(u, ierr); call check(ierr)
+  call VecDestroy(b, ierr); call check(ierr)
+  call MatDestroy(K, ierr); call check(ierr)
+  call PetscFinalize(ierr); call check(ierr)
+
+contains
+
+  ! PETSc's PetscCallA() puts the path of this file into the line, which then exceeds Fortran's 132 columns.
+  subroutine check(code)
+    PetscErrorCode, intent(in) :: code
+
+    if (code /= 0) error stop 'A call to PETSc failed'
+  end subroutine check
 end program supported_string

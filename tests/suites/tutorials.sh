@@ -15,11 +15,15 @@ for source in "$ROOT"/tutorials/*.c; do
   verdict $? "${source##*/} builds alone"
 done
 
-if [[ -z $FC ]] || ! command -v "${FC%% *}" >/dev/null; then
-  skip "the Fortran tutorial, because this PETSc has no Fortran"
+echo 'use petscksp; end' >modules.f90
+# shellcheck disable=SC2086 # lists of flags
+if [[ -z $FC ]] || ! $FC -c modules.f90 ${APP_FLAGS//-isystem /-I} &>/dev/null; then
+  skip "the Fortran tutorial, because no compiler here reads this PETSc's modules"
 else
-  # shellcheck disable=SC2086 # lists of flags
-  output=$($FC -ffree-line-length-none "$ROOT/tutorials/fortran.F90" -L"$OUT/lib" -Wl,-rpath,"$OUT/lib" -lgmesor ${APP_FLAGS//-isystem /-I} -o fortran 2>&1)
-  verdict $? "the Fortran tutorial builds"
+  folder=$SCRATCH/$(printf 'long%.0s' {1..40}) # a macro that expands __FILE__ would overrun the line
+  mkdir "$folder" && cp "$ROOT/tutorials/fortran.F90" "$folder"
+  output=$($FC "$folder/fortran.F90" -L"$OUT/lib" -Wl,-rpath,"$OUT/lib" -lgmesor ${APP_FLAGS//-isystem /-I} -o fortran 2>&1)
+  verdict $? "the Fortran tutorial builds with no extra flag"
   prints 0 "carries 0.5000" 2 ./fortran
+  prints 1 "A call to PETSc failed" 1 ./fortran -pc_type absent
 fi
