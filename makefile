@@ -41,10 +41,11 @@ ifneq ($(HAVE_PETSC),yes)
 	@exit 1
 endif
 
+# CC_LAUNCHER may name a compiler cache.
 $(BUILD)/src/%.o: src/%.c | need-petsc
 	@mkdir -p $(@D)
 	@echo CC $<
-	@$(COMPILE) -Isrc -fPIC -MMD -MP -c $< -o $@
+	@$(CC_LAUNCHER) $(COMPILE) -Isrc -fPIC -MMD -MP -c $< -o $@
 
 # nodelete: PetscFinalize() closes loaded libraries, and may call into this one afterwards.
 $(LIBRARY): $(OBJECTS) src/exports.map
@@ -57,7 +58,7 @@ $(LIBRARY): $(OBJECTS) src/exports.map
 $(BUILD)/tools/%.o: tools/%.c | need-petsc
 	@mkdir -p $(@D)
 	@echo CC $<
-	@$(COMPILE) -Isrc -MMD -MP -c $< -o $@
+	@$(CC_LAUNCHER) $(COMPILE) -Isrc -MMD -MP -c $< -o $@
 
 $(SOLVE): $(SOLVE_OBJECTS) $(LIBRARY)
 	@mkdir -p $(@D)

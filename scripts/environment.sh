@@ -6,6 +6,9 @@ export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rmaps_
 export PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe OMPI_MCA_pml=ob1 OMPI_MCA_btl=^tcp,openib,ofi
 export OMPI_MCA_btl_vader_single_copy_mechanism=none OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 export PLUGIN=$OUT/lib/libgmesor.so PYTHON=${PYTHON:-/usr/bin/python3}
+# The environment in which a test builds the project again. Such builds share their objects.
+# shellcheck disable=SC2034 # for the suites
+QUICK_BUILD=(CFLAGS=-O0 "CC_LAUNCHER=$PWD/scripts/compile-once $OUT/build/compiled-once")
 
 # launch RANKS COMMAND...
 launch() {

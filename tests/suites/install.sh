@@ -3,7 +3,8 @@
 # From the source archive to an installation that works with the source gone. MAKEFLAGS carries the choice of PETSc and flags.
 prefix=$SCRATCH/prefix
 output=$({ make -C "$ROOT" dist OUT="$SCRATCH" && tar xzf gmesor-*.tar.gz && rm gmesor-*.tar.gz &&
-  make -C gmesor-* -j2 install OUT=. PREFIX="$prefix" && make -C gmesor-* install OUT=. PREFIX=/opt/g DESTDIR="$SCRATCH/stage"; } 2>&1)
+  env "${QUICK_BUILD[@]}" make -C gmesor-* -j2 install OUT=. PREFIX="$prefix" &&
+  make -C gmesor-* install OUT=. PREFIX=/opt/g DESTDIR="$SCRATCH/stage"; } 2>&1)
 verdict $? "make dist, then make install"
 [[ -f stage/opt/g/lib/libgmesor.so ]] && grep -qx prefix=/opt/g stage/opt/g/lib/pkgconfig/gmesor.pc &&
   make -s -C gmesor-* uninstall OUT=. PREFIX=/opt/g DESTDIR="$SCRATCH/stage" >/dev/null && [[ -z $(find stage ! -type d) ]]
