@@ -26,7 +26,7 @@ RUN_ENV = OUT='$(abspath $(OUT))' MPIEXEC='$(MPIEXEC)' PETSC_PREFIX='$(PETSC_PRE
 
 PACKAGES := build-essential pkg-config petsc-dev slepc-dev openmpi-bin zlib1g-dev
 EXAMPLES_PACKAGE := '^libpetsc[0-9.]+-dev-examples$$'
-PYTHON_PACKAGES := python3-petsc4py python3-dolfinx python3-dev python3-matplotlib python3-venv python3-pip python3-setuptools python3-wheel
+PYTHON_PACKAGES := python3-petsc4py python3-dolfinx python3-dolfin python3-dev python3-matplotlib python3-venv python3-pip python3-setuptools python3-wheel
 PREFIX ?= /usr/local
 
 .PHONY: all demo test test-int64 test-complex test-sanitizers test-python fuzz lint install uninstall dist clean need-petsc
