@@ -10,7 +10,9 @@ from ._installation import advise, describe_abi
 try:
     import petsc4py
 
-    petsc4py.init(sys.argv)  # does nothing if PETSc has started; without it, a later petsc4py.init(sys.argv) would come too late
+    # Does nothing if PETSc has started; without it, a later petsc4py.init(sys.argv) would come too late. Under `python -c` or `-m`,
+    # that flag stands in for the program's name, and PETSc would warn of it as an unused option.
+    petsc4py.init([sys.executable, *sys.argv[1:]] if sys.argv and sys.argv[0].startswith("-") else sys.argv)
     from petsc4py import PETSc as PETSc
 except ImportError as error:
     raise type(error)(advise(error), name=error.name) from None

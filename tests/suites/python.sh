@@ -83,6 +83,8 @@ grep -q "carries 0.5000" <<<"$output"
 verdict $? "the support carries half of the load"
 PETSC_OPTIONS="-dll_append $("$in_venv" -c 'import gmesor; print(gmesor.get_library())') -pc_type gmesormg" \
   prints 0 "^gmesormg" 1 "$PYTHON" -c 'from petsc4py import PETSc; pc = PETSc.PC().create(); pc.setFromOptions(); print(pc.getType())'
+output=$("$in_venv" -c 'import gmesor' -options_left 2>&1) && grep -q "no unused options" <<<"$output"
+verdict $? "PETSc does not take Python's -c for an option"
 
 # Copies of the package that belong to another PETSc: by their record, by what they link, and by a library that is gone.
 mkdir recorded linked missing
