@@ -5,7 +5,8 @@ PETSc's options set everything else. The functions here do what options cannot, 
 import ctypes
 from typing import NamedTuple, Optional
 
-from ._library import PATH, VERSION, PETSc, call  # before numpy, which is often missing when petsc4py is, for the advice
+# First, so that a Python with neither petsc4py nor numpy gets its advice.
+from ._library import PATH, VERSION, PETSc, call
 
 import numpy
 
