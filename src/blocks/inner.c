@@ -189,7 +189,7 @@ static PetscErrorCode PrepareAndTry(Inner *inner, Mat matrix, Mat approximation,
   PetscFunctionBegin;
   PetscCall(Prepare(inner, matrix, approximation, shift, request, failure));
   if (onTrial && !failure->reason) PetscCall(MeasureContraction(approximation, inner->ksp->pc, 1, &contraction));
-  if (contraction > poorFactor) PetscCall(FailureSet(failure, PC_FACTOR_NUMERIC_ZEROPIVOT, "the block is singular, or needs pivoting"));
+  if (contraction > poorFactor) PetscCall(FailureSet(failure, PC_FACTOR_NUMERIC_ZEROPIVOT, "its matrix is singular, or needs pivoting"));
   if (onTrial && failure->reason && failure->reason != PC_FACTOR_OUTMEMORY && request->field == MULTIPLIER) {
     PetscCall(PetscInfo(inner->owner, "Regularising the singular Q\n"));
     PetscCall(Prepare(inner, matrix, approximation, REGULARISATION, request, failure));

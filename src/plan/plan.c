@@ -53,8 +53,8 @@ static const char *RefuseForUse(const SystemFacts *facts, const Settings *settin
   if (context->onLevel) return "it is the smoother of a level";
   if (context->definite) return "the KSP needs a definite preconditioner";
   if (settings->multigrid) return NULL;
-  if (context->use != PC_GMESOR_TUNING_KRYLOV) return "the KSP runs the relaxation itself";
-  if (!settings->fallback || context->inspected || ChoosesOneLevel(settings, context)) return "the user asked for the one-level method";
+  if (context->use != PC_GMESOR_TUNING_KRYLOV) return "the KSP runs the block method itself";
+  if (!settings->fallback || context->inspected || ChoosesOneLevel(settings, context)) return "the user asked for the block method";
   return facts->A.entries <= fewEntries ? "the system is small" : NULL;
 }
 

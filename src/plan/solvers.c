@@ -124,12 +124,12 @@ PetscErrorCode PlanSolver(Mat matrix, PetscBool hermitian, int field, Plan *plan
   PetscFunctionBegin;
   *solver = (SolverPlan){.shift = solver->shift, .shiftWhereConstrained = solver->shiftWhereConstrained};
   PetscCall(MeasureBlock(matrix, hermitian, &solver->facts));
-  if (!facts->hasEntries) Choose(solver, SOLVER_UNPRECONDITIONED, "the block has no entries");
-  else if (facts->diagonal) Choose(solver, SOLVER_JACOBI, "the block is diagonal");
+  if (!facts->hasEntries) Choose(solver, SOLVER_UNPRECONDITIONED, "its matrix has no entries");
+  else if (facts->diagonal) Choose(solver, SOLVER_JACOBI, "its matrix is diagonal");
   else if (plan->need == NEED_SMOOTHING) Choose(solver, SOLVER_GAUSS_SEIDEL, "a smoother needs no more");
   else if (plan->escalation.factor[field]) PetscCall(ChooseToFactor(matrix, plan->escalation.factor[field], PETSC_FALSE, solver, &memory));
   else if (plan->multigridAsked && field == PRIMAL) Choose(solver, SOLVER_MULTIGRID, "the user chose the transfers");
-  else if (facts->package && IsSmall(facts, plan)) PetscCall(ChooseToFactor(matrix, "the block is small", PETSC_TRUE, solver, &memory));
+  else if (facts->package && IsSmall(facts, plan)) PetscCall(ChooseToFactor(matrix, "its matrix is small", PETSC_TRUE, solver, &memory));
   else if (facts->package && plan->need == NEED_ACCURACY) PetscCall(ChooseAccurateSolver(matrix, solver));
   if (solver->solver) PetscFunctionReturn(PETSC_SUCCESS);
   if (field == PRIMAL) solver->facts.contraction = plan->sweepContraction;

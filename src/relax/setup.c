@@ -49,7 +49,7 @@ static PetscErrorCode SetUpInnerSolvers(Relaxation *self, PetscBool sameStructur
   PetscFunctionBegin;
   if (system->filled && self->use != PC_GMESOR_TUNING_KRYLOV)
     PetscCall(FailureSet(&self->failure, PC_FACTOR_NUMERIC_ZEROPIVOT,
-                         "A has a zero diagonal entry, so the relaxation cannot converge by itself. Check the fields, or use -ksp_type fgmres"));
+                         "A has a zero diagonal entry, so the block method cannot converge by itself. Check the fields, or use -ksp_type fgmres"));
   if (self->failure.reason) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(InnerSetUp(&self->a, system->A, system->A, &forA, &fault));
   if (fault.reason) PetscCall(FailureSet(&self->failure, fault.reason, "The solver of A failed: %s", fault.cause));
