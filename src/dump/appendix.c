@@ -50,7 +50,7 @@ static PetscErrorCode WriteHeader(const Driver *driver, PetscBool hasQ, PetscVie
   PetscCall(MatGetOwnershipRanges(pmat, &ranges));
   if (!HasType(pmat, MATNEST)) PetscCall(MatGetBlockSize(pmat, &header[DUMP_BLOCK_SIZE]));
   if (fields->origin[PRIMAL] && !fields->order[PRIMAL]) PetscCall(ISGetBlockSize(fields->origin[PRIMAL], &header[DUMP_PRIMAL_BLOCK_SIZE]));
-  header[DUMP_SCHUR_TYPE] = settings->schurType == PC_GMESOR_SCHUR_PRE_USER && !hasQ ? PC_GMESOR_SCHUR_PRE_AUTO : settings->schurType;
+  header[DUMP_SCHUR_TYPE] = (PetscInt)(settings->schurType == PC_GMESOR_SCHUR_PRE_USER && !hasQ ? PC_GMESOR_SCHUR_PRE_AUTO : settings->schurType);
   header[DUMP_SCHUR_HINT] = settings->schurHint;
   header[DUMP_RANKS]      = ranks;
   PetscCall(PetscViewerBinaryWrite(viewer, DUMP_MARK, DUMP_MARK_BYTES, PETSC_CHAR));

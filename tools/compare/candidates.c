@@ -76,11 +76,10 @@ static PetscErrorCode AddFactorisation(Candidate *candidate, const char prefix[]
   PetscFunctionReturn(0);
 }
 
-static PetscErrorCode AddAggregation(Candidate *candidate, const char prefix[], const Split *split)
+static PetscErrorCode AddAggregation(Settings *settings, const char prefix[])
 {
   PetscFunctionBeginUser;
-  if (split->hasNearNull) candidate->need = "give the near-null space of A, as MatSetNearNullSpace() does";
-  PetscCall(SettingsAdd(&candidate->settings, "-%spc_type gamg -%spc_gamg_threshold 0.01", prefix, prefix));
+  PetscCall(SettingsAdd(settings, "-%spc_type gamg -%spc_gamg_threshold 0.01", prefix, prefix));
   PetscFunctionReturn(0);
 }
 
@@ -107,12 +106,11 @@ PetscBool CandidateStrengthen(Candidate *candidate, PCFailedReason failure)
   return (PetscBool)(Replace(settings, " -pc_type cholesky", " -pc_type lu") || Replace(settings, " -mat_mumps_icntl_24 1", ""));
 }
 
-/* The split is NULL for the multipliers. */
-static PetscErrorCode AddBlockSolver(Candidate *candidate, const char prefix[], BlockSolver solver, const Split *split, PetscBool symmetric)
+static PetscErrorCode AddBlockSolver(Candidate *candidate, const char prefix[], BlockSolver solver, PetscInt components, PetscBool symmetric)
 {
   PetscFunctionBeginUser;
-  if (solver == AMG) PetscCall(AddMultigrid(&candidate->settings, prefix, split ? split->components : 1));
-  else if (solver == GAMG) PetscCall(AddAggregation(candidate, prefix, split));
+  if (solver == AMG) PetscCall(AddMultigrid(&candidate->settings, prefix, components));
+  else if (solver == GAMG) PetscCall(AddAggregation(&candidate->settings, prefix));
   else if (solver == FACTOR) PetscCall(AddFactorisation(candidate, prefix, symmetric));
   else PetscCall(SettingsAdd(&candidate->settings, "-%spc_type %s", prefix, solver == ILU ? PCBJACOBI : PCJACOBI));
   PetscFunctionReturn(0);
@@ -143,17 +141,16 @@ static PetscErrorCode DescribeFieldSplit(Recipe recipe, const Split *split, cons
                         "-ksp_type fgmres -ksp_gmres_restart %d -pc_type fieldsplit -pc_fieldsplit_type schur -pc_fieldsplit_schur_fact_type upper "
                         "-pc_fieldsplit_schur_precondition %s -fieldsplit_0_ksp_type preonly",
                         recipe.schur == LSC ? 300 : 100, recipe.schur == LSC ? "self" : schur));
-  PetscCall(AddBlockSolver(candidate, "fieldsplit_0_", recipe.a, split, traits->symmetricA));
-  if (usesQ)
-    candidate->need =
-      candidate->need ? "give Q with PCFieldSplitSetSchurPre(), and the near-null space of A" : "give Q with PCFieldSplitSetSchurPre()";
+  PetscCall(AddBlockSolver(candidate, "fieldsplit_0_", recipe.a, split->components, traits->symmetricA));
+  if (usesQ) candidate->needs |= NEEDS_Q;
+  if (recipe.a == GAMG && split->hasNearNull) candidate->needs |= NEEDS_NEAR_NULL;
   if (candidate->usesPmat) PetscCall(SettingsAdd(settings, "-pc_fieldsplit_off_diag_use_amat"));
   if (recipe.schur == MASS && traits->massSign < 0) /* the one way to turn the sign by options */
     PetscCall(SettingsAdd(settings, "-fieldsplit_1_ksp_type richardson -fieldsplit_1_ksp_richardson_scale -1 -fieldsplit_1_ksp_max_it 1 "
                                     "-fieldsplit_1_ksp_norm_type none"));
   else PetscCall(SettingsAdd(settings, "-fieldsplit_1_ksp_type preonly"));
   if (recipe.schur == LSC) PetscCall(SettingsAdd(settings, "-fieldsplit_1_pc_type lsc -fieldsplit_1_lsc_ksp_type preonly"));
-  PetscCall(AddBlockSolver(candidate, recipe.schur == LSC ? "fieldsplit_1_lsc_" : "fieldsplit_1_", recipe.q, NULL, traits->symmetric));
+  PetscCall(AddBlockSolver(candidate, recipe.schur == LSC ? "fieldsplit_1_lsc_" : "fieldsplit_1_", recipe.q, 1, traits->symmetric));
   PetscFunctionReturn(0);
 }
 
@@ -186,22 +183,22 @@ static PetscErrorCode AppendUserChoice(const UserSettings *user, Candidates *can
 
 static PetscErrorCode AppendWholeSolvers(const Split *split, const Traits *traits, Candidates *candidates)
 {
-  const char *need = traits->zeroOnDiagonal ? "store the zeros of its diagonal" : NULL;
-  Candidate  *candidate;
+  Candidate *candidate;
 
   PetscFunctionBeginUser;
   if (!split->primal) {
     candidate = Append(candidates, "gamg");
+    if (split->hasNearNull) candidate->needs |= NEEDS_NEAR_NULL;
     PetscCall(SettingsAdd(&candidate->settings, "-ksp_type fgmres -ksp_gmres_restart 100"));
-    PetscCall(AddAggregation(candidate, "", split));
+    PetscCall(AddAggregation(&candidate->settings, ""));
   }
-  candidate           = Append(candidates, "ilu");
-  candidate->reorders = traits->zerosComeEarly;
-  candidate->need     = candidate->reorders ? "store the zeros of its diagonal, and number those rows last on each rank" : need;
+  candidate = Append(candidates, "ilu");
+  if (traits->zeroOnDiagonal) candidate->needs |= NEEDS_DIAGONAL;
+  if (traits->zerosComeEarly) candidate->needs |= NEEDS_ZEROS_LAST;
   PetscCall(SettingsAdd(&candidate->settings, "-ksp_type fgmres -ksp_gmres_restart 300 -pc_type bjacobi -sub_pc_factor_shift_type nonzero"));
   candidate          = Append(candidates, "direct");
   candidate->factors = FACTORS_WHOLE;
-  if (!Has("mumps") || (traits->symmetric && IsParallel())) candidate->need = need;
+  if (traits->zeroOnDiagonal && (!Has("mumps") || (traits->symmetric && IsParallel()))) candidate->needs |= NEEDS_DIAGONAL;
   PetscCall(SettingsAdd(&candidate->settings, "-ksp_type fgmres -ksp_max_it 10")); /* as iterative refinement */
   PetscCall(AddFactorisation(candidate, "", traits->symmetric));
   PetscFunctionReturn(0);

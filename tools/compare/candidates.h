@@ -5,14 +5,16 @@
 
 typedef enum { FACTORS_NOTHING, FACTORS_A, FACTORS_WHOLE } Factors;
 
+/* What a program must do for a solver, beside giving the options and the fields. */
+enum { NEEDS_Q = 1, NEEDS_NEAR_NULL = 2, NEEDS_DIAGONAL = 4, NEEDS_ZEROS_LAST = 8 };
+
 typedef struct {
   char        label[48];
   Settings    settings;
   PetscBool   isPlugin, needsFields;
   PetscBool   usesPmat; /* else it takes the operator as both matrices */
-  PetscBool   reorders; /* the operator, to have the zeros of its diagonal last */
   Factors     factors;  /* the matrix whose factorisation costs about as much as this solver's */
-  const char *need;     /* NULL, or what a program must do for it beside the options and the fields */
+  unsigned    needs;
   const char *obstacle; /* NULL, or why it cannot run */
 } Candidate;
 

@@ -72,7 +72,10 @@ void PrintVerdict(const Trial *winner, const Trial *rival, const Traits *traits)
   if (candidate->needsFields && detectable) printf("If your program names its fields, put the names in place of 0 and 1.\n");
   else if (candidate->needsFields) printf("Your program must give the fields, as PCFieldSplitSetIS() does; put their names in place of 0 and 1.\n");
   if (winner->problem->pmat && !candidate->usesPmat) printf("Give the operator as both matrices; here, -ignore_pmat does that.\n");
-  if (candidate->need) printf("Your program must %s.\n", candidate->need);
+  if (candidate->needs & NEEDS_Q) printf("Your program must give Q with PCFieldSplitSetSchurPre().\n");
+  if (candidate->needs & NEEDS_NEAR_NULL) printf("Your program must give A its near-null space, as MatSetNearNullSpace() does.\n");
+  if (candidate->needs & NEEDS_DIAGONAL) printf("Your program must store the zeros of its diagonal.\n");
+  if (candidate->needs & NEEDS_ZEROS_LAST) printf("Your program must number the rows with such a zero last on each rank.\n");
   printf("options: ");
   if (candidate->isPlugin) PrintLoadOption();
   printf("%s%s\n", candidate->settings.text, candidate->needsFields && detectable ? " -pc_fieldsplit_detect_saddle_point" : "");

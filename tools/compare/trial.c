@@ -27,7 +27,7 @@ static PetscErrorCode Solve(Trial *trial, KSP *ksp, Vec solution, MemoryMark *ma
 
   PetscFunctionBeginUser;
   if (!trial->candidate->usesPmat) problem.pmat = NULL;
-  if (!trial->candidate->reorders) {
+  if (!(trial->candidate->needs & NEEDS_ZEROS_LAST)) {
     PetscCall(SolveAsGiven(trial, &problem, ksp, solution, mark));
     PetscFunctionReturn(0);
   }
