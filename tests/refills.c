@@ -5,19 +5,27 @@
 #include "support/body.h"
 #include "support/series.h"
 #include "support/spaces.h"
+#include "sys/object.h"
 
 #define WITH_Q(type) "-pc_type gmesor -pc_gmesor_schur_precondition " type
 
 typedef enum { PLAIN, MASS_MATRIX, SECOND_MATRIX, MATRIX_FREE, NEST, NEST_OF_COMPONENTS, BLOCK_FORMAT, NAMED_FIELDS, USER_Q } Form;
+
+/* How the second program comes by the set-up that the first is compared with. */
+typedef enum {
+  READ_ANEW,
+  BOTH_READ_ANEW, /* the blocks change halfway, so that the first program must do that too. A second matrix then gets another C */
+  SAME_TRANSFERS  /* on edges and faces, where reading anew finds others: it takes the values in place, and forms its levels anew */
+} Twin;
 
 typedef struct {
   const char *name;
   Model (*at)(double time);
   Form        form;
   const char *options;
-  const char *part;    /* of the plan that it is to reach */
-  double      gap;     /* between the two preconditioners, or their Q; 0 if they differ by design, in their chains or their transfers */
-  int         changes; /* halfway, so that the blocks are read anew. A second matrix then gets another C */
+  const char *part; /* of the plan that it is to reach */
+  double      gap;  /* between the two preconditioners, or their Q; 0 if they differ by design, in their chains or their transfers */
+  Twin        twin;
 } Case;
 
 /* One program: it fills K, and brings what its KSP has up to date. */
@@ -33,14 +41,17 @@ static Model Staggered(double time)
   return WithViscosity(ModelStokes((Grid){.n = 76, .wallRows = 1, .open = 1}), 3, time);
 }
 
+static Model WithCoupling(Model model, double factor)
+{
+  ModelScaleBlock(&model, 0, 1, factor);
+  ModelScaleBlock(&model, 1, 0, factor);
+  return model;
+}
+
 /* B, D and C move too. */
 static Model Stabilised(double time)
 {
-  Model model = WithViscosity(ModelStokes((Grid){.n = 24, .stabilisation = 0.05 + 0.02 * time, .open = 1}), 3, time);
-
-  ModelScaleBlock(&model, 0, 1, 1 + time);
-  ModelScaleBlock(&model, 1, 0, 1 + time);
-  return model;
+  return WithCoupling(WithViscosity(ModelStokes((Grid){.n = 24, .stabilisation = 0.05 + 0.02 * time, .open = 1}), 3, time), 1 + time);
 }
 
 static Model Cavity(double time)
@@ -114,31 +125,46 @@ static Model MeanPressure(double time)
 }
 
 /* The cells grow, so B changes too. */
-static Model IceSheet(double time)
+static Model SpreadingIce(double time)
 {
   return ModelBricks((Bricks){3, 2, {6, 6, 4}, {40 + 10 * time, 40, 1}, .held = BACK | LEFT}, NULL);
 }
 
-static Model WithCoupling(Model model, Mesh *mesh, double factor)
+/* In this and the next two, A alone changes. Here it does so by powers of 2, as rounding would decide between equal links of the chains. */
+static Model IceSheet(double time)
 {
-  MeshFree(mesh);
-  ModelScaleBlock(&model, 0, 1, factor);
-  ModelScaleBlock(&model, 1, 0, factor);
+  Model model = SpreadingIce(0);
+
+  ModelScaleBlock(&model, 0, 0, exp2(round(5 * time)));
   return model;
 }
 
 static Model Iron(double time)
 {
-  Mesh mesh = MeshCreate(3, 7, 1);
+  Mesh  mesh  = MeshCreate(3, 7, 1);
+  Model model = ModelMagnet(&mesh, 1e2 * (1 + 9 * time));
 
-  return WithCoupling(ModelMagnet(&mesh, 1e2 * (1 + 9 * time)), &mesh, 1 + time);
+  MeshFree(&mesh);
+  return model;
 }
 
 static Model Aquifer(double time)
 {
-  Mesh mesh = MeshCreate(3, 10, 1);
+  Mesh  mesh  = MeshCreate(3, 10, 1);
+  Model model = ModelAquifer(&mesh, 1e3 * (1 + time), 0);
 
-  return WithCoupling(ModelAquifer(&mesh, 1e3 * (1 + time), 0), &mesh, 1 + time);
+  MeshFree(&mesh);
+  return model;
+}
+
+static Model ScaledIron(double time)
+{
+  return WithCoupling(Iron(time), 1 + time);
+}
+
+static Model ScaledAquifer(double time)
+{
+  return WithCoupling(Aquifer(time), 1 + time);
 }
 
 static PetscErrorCode FillNest(const Model *model, Form form, Program *self)
@@ -175,12 +201,14 @@ static PetscErrorCode Fill(const Case *test, double time, Program *self)
   else if (form == BLOCK_FORMAT) {
     if (!self->amat) PetscCall(MatConvert(self->K, MATBAIJ, MAT_INITIAL_MATRIX, &self->amat));
     PetscCall(ModelRefill(&model, self->amat)); /* also at first, as PETSc takes a copy's first assembly for a new pattern */
-  } else if (form != MATRIX_FREE) PetscCall(Assemble(&model, &self->amat));
-  else if (!self->amat) PetscCall(CreateMatrixFree(self->K, &self->amat));
-  if (form == MASS_MATRIX || (test->changes && time > 0.5)) ModelAddToMultipliers(&model, -1 / (1 + time));
+  } else if (!self->amat && form == MATRIX_FREE) PetscCall(CreateMatrixFree(self->K, &self->amat));
+  else if (!self->amat) PetscCall(ShareMatrix(self->K, &self->amat));
+  if (form == MASS_MATRIX || (test->twin == BOTH_READ_ANEW && time > 0.5)) ModelAddToMultipliers(&model, -1 / (1 + time));
   if (form == MASS_MATRIX || form == SECOND_MATRIX || form == MATRIX_FREE) PetscCall(Assemble(&model, &self->pmat));
-  if (form == USER_Q && self->Q) PetscCall(MatScale(self->Q, 0.9));
-  else if (form == USER_Q) {
+  if (form == USER_Q && self->Q) {
+    PetscCall(MatZeroEntries(self->Q));
+    PetscCall(MatShift(self->Q, -1 / (1 + time)));
+  } else if (form == USER_Q) {
     PetscCall(ModelCreateIS(&model, self->K, PRESSURE, &multipliers));
     PetscCall(CreateDiagonal(multipliers, -1, &self->Q));
     PetscCall(ISDestroy(&multipliers));
@@ -191,7 +219,6 @@ static PetscErrorCode Fill(const Case *test, double time, Program *self)
 
 static PetscErrorCode Begin(const Case *test, Program *self)
 {
-  Model   model = test->at(0);
   Outcome outcome;
   IS      multipliers;
 
@@ -202,11 +229,13 @@ static PetscErrorCode Begin(const Case *test, Program *self)
                          "-pc_type gmesormg -pc_gmesormg_reuse never -pc_gmesor_reuse never %s", test->options));
   if (self->Q) PetscCall(PCGMESORSetSchurPre(self->pc, PC_GMESOR_SCHUR_PRE_USER, self->Q));
   if (test->form == NAMED_FIELDS) {
+    Model model = test->at(0);
+
     PetscCall(ModelCreateIS(&model, self->K, PRESSURE, &multipliers));
     PetscCall(PCGMESORSetIS(self->pc, NULL, multipliers));
     PetscCall(ISDestroy(&multipliers));
+    ModelFree(&model);
   }
-  ModelFree(&model);
   PetscCall(Solve(self->ksp, self->b, self->u, &outcome));
   return 0;
 }
@@ -275,7 +304,27 @@ static PetscErrorCode CompareActions(Mat got, Mat expected, double *error)
   return 0;
 }
 
-/* Both programs pass through the same times. The second is kept from making any record. */
+/* The one that A feeds. */
+static const Cycle *CycleOf(PC pc)
+{
+  const Multigrid *multigrid = &DriverIn(pc)->multigrid;
+
+  if (multigrid->hybrid.solver) return &multigrid->hybrid.levels.cycle;
+  return multigrid->gauge.gradient ? &multigrid->gauge.edgeLevels.cycle : &multigrid->hierarchy.cycle;
+}
+
+/* Every product on the way down leaves its mark there. */
+static PetscErrorCode CheckCoarsest(const Program programs[2], double rounding)
+{
+  const Cycle *cycle = CycleOf(programs[0].pc);
+  double       error;
+
+  PetscCall(CompareActions(cycle->coarsest, CycleOf(programs[1].pc)->coarsest, &error));
+  PetscCall(Check(cycle->count > 1 && error < rounding, "the coarsest of %d levels is off by %.0e", (int)cycle->count, error));
+  return 0;
+}
+
+/* The first program passes through all the times. The second skips to the last, and so has no record to go by. */
 static PetscErrorCode Test(Case test)
 {
   enum { STEPS = 4 };
@@ -289,10 +338,8 @@ static PetscErrorCode Test(Case test)
     Program *self = &programs[p];
 
     PetscCall(Begin(&test, self));
-    for (int k = 1; k <= STEPS; k++) {
-      if (p) DriverIn(self->pc)->system.refillRest.left = 1;
-      PetscCall(Advance(&test, 0.2 * k, self));
-    }
+    if (p && test.twin != SAME_TRANSFERS) DriverIn(self->pc)->system.refillRest.left = 1;
+    for (int k = p ? STEPS : 1; k <= STEPS; k++) PetscCall(Advance(&test, 0.2 * k, self));
     counts[p] = allocations;
     PetscCall(Solve(self->ksp, self->b, self->u, &outcomes[p]));
     PetscCall(PCApply(self->pc, self->b, self->u));
@@ -300,8 +347,8 @@ static PetscErrorCode Test(Case test)
   System *const system = &DriverIn(programs[0].pc)->system;
 
   PetscCall(Reaches(programs[0].pc, test.part, &reached));
-  PetscCall(Check(reached && (test.changes || (system->refilled && counts[1] > 0 && !counts[0])), "%s %s, with %s: %d allocations in place of %d",
-                  test.name, test.options, test.part, counts[0], counts[1]));
+  PetscCall(Check(reached && (test.twin == BOTH_READ_ANEW || (system->refilled && counts[1] > 0 && !counts[0])),
+                  "%s %s, with %s: %d allocations in place of %d", test.name, test.options, test.part, counts[0], counts[1]));
   if (!system->filled) PetscCall(MeasureBlockError(system, programs[0].amat, &errors[0]));
   const Mat Q = DriverIn(programs[0].pc)->relaxation.schur.Q; /* whose step rests on a rough estimate */
 
@@ -309,7 +356,10 @@ static PetscErrorCode Test(Case test)
               : RelativeDifference(programs[0].u, programs[1].u, &errors[1]));
   PetscCall(Check(errors[0] < rounding && (errors[1] < test.gap || test.gap == 0), "the blocks are off by %.0e, and %s by %.0e", errors[0],
                   Q ? "Q" : "the preconditioner", errors[1]));
-  if (DriverIn(programs[0].pc)->plan.method == METHOD_FACTORISATION)
+  const Plan *plan = &DriverIn(programs[0].pc)->plan;
+
+  if (plan->method == METHOD_MULTIGRID && (!plan->cycle.own || test.twin == SAME_TRANSFERS)) PetscCall(CheckCoarsest(programs, rounding));
+  if (plan->method == METHOD_FACTORISATION)
     PetscCall(Check(DriverIn(programs[0].pc)->facts.nullSpaceProven, "a factorisation proves its null space for the new values"));
   PetscCall(Check(outcomes[0].reason > 0 && outcomes[0].residual < 1e-7 && abs(outcomes[0].steps - outcomes[1].steps) <= 2,
                   "the solve takes %d steps, beside %d", outcomes[0].steps, outcomes[1].steps));
@@ -349,32 +399,36 @@ int main(int argc, char **argv)
   const double      single = 1e-3, exact = 1e-7, fill = 0.1; /* the last where ILU has the entries that cancelled too */
 
   PetscCall(StartTests(&argc, &argv));
-  PetscCall(Test((Case){"a grid with wall rows", Staggered, PLAIN, "", "multigrid", single, 0}));
-  PetscCall(Test((Case){"a stabilised grid", Stabilised, PLAIN, full, "multigrid", exact, 0}));
-  PetscCall(Test((Case){"a nest", Stabilised, NEST, full, "multigrid", exact, 0}));
-  PetscCall(Test((Case){"a nest of components", Stabilised, NEST_OF_COMPONENTS, full, "multigrid", exact, 0}));
-  PetscCall(Test((Case){"BAIJ", Stabilised, BLOCK_FORMAT, full, "multigrid", exact, 0}));
-  PetscCall(Test((Case){"two equal matrices", Stabilised, SECOND_MATRIX, full, "multigrid", exact, 0}));
-  PetscCall(Test((Case){"a matrix-free operator", Stabilised, MATRIX_FREE, full, "multigrid", exact, 0}));
-  PetscCall(Test((Case){"a mass matrix", Triangles, MASS_MATRIX, full, "multigrid", exact, 0}));
-  PetscCall(Test((Case){"triangles", Triangles, PLAIN, "", "linear", single, 0}));
-  PetscCall(Test((Case){"tetrahedra", Tetrahedra, PLAIN, "", "linear", single, 0}));
-  PetscCall(Test((Case){"a band along a jump", Sinker, PLAIN, "", "linear", single, 0}));
-  PetscCall(Test((Case){"convection", Windy, PLAIN, "", "ilu", fill, 0}));
-  PetscCall(Test((Case){"convection", Windy, PLAIN, full, "ilu", exact, 0}));
-  PetscCall(Test((Case){"an ice sheet", IceSheet, PLAIN, "-pc_gmesormg_fallback blocks", "lines", 0, 0}));
-  PetscCall(Test((Case){"iron", Iron, PLAIN, "", "edges", 0, 0}));
-  PetscCall(Test((Case){"an aquifer", Aquifer, PLAIN, "", "faces", 0, 0}));
-  PetscCall(Test((Case){"zeros on the diagonal of A", Linear, NAMED_FIELDS, "", "factorisation", exact, 0}));
-  PetscCall(Test((Case){"a cavity", ScaledCavity, PLAIN, WITH_Q("selfp"), "selfp", exact, 0}));
-  PetscCall(Test((Case){"a cavity", Cavity, USER_Q, WITH_Q("user"), "user", exact, 0}));
-  PetscCall(Test((Case){"a mass matrix", Triangles, MASS_MATRIX, WITH_Q("a11"), "a11", exact, 0}));
-  PetscCall(Test((Case){"a stabilised grid", Stabilised, PLAIN, WITH_Q("selfp_diag"), "selfp_diag", exact, 0}));
-  PetscCall(Test((Case){"a stabilised grid", Stabilised, PLAIN, WITH_Q("selfp_tridiag"), "selfp_tridiag", exact, 0}));
-  PetscCall(Test((Case){"a dense constraint", MeanPressure, NAMED_FIELDS, WITH_Q("weighted"), "weighted", exact, 0}));
-  PetscCall(Test((Case){"two matrices that part", Stabilised, SECOND_MATRIX, WITH_Q("a11"), "a11", exact, 1}));
-  PetscCall(Test((Case){"an operator that parts from its matrix", Stabilised, MATRIX_FREE, "-pc_type gmesor", "a11", exact, 1}));
-  PetscCall(Test((Case){"a zero leaves the diagonal", Quadratic, NAMED_FIELDS, "-pc_gmesormg_fallback blocks", "blocks", exact, 1}));
+  PetscCall(Test((Case){"a grid with wall rows", Staggered, PLAIN, "", "multigrid", single, READ_ANEW}));
+  PetscCall(Test((Case){"a stabilised grid", Stabilised, PLAIN, full, "multigrid", exact, READ_ANEW}));
+  PetscCall(Test((Case){"a nest", Stabilised, NEST, full, "multigrid", exact, READ_ANEW}));
+  PetscCall(Test((Case){"a nest of components", Stabilised, NEST_OF_COMPONENTS, full, "multigrid", exact, READ_ANEW}));
+  PetscCall(Test((Case){"BAIJ", Stabilised, BLOCK_FORMAT, full, "multigrid", exact, READ_ANEW}));
+  PetscCall(Test((Case){"two equal matrices", Stabilised, SECOND_MATRIX, full, "multigrid", exact, READ_ANEW}));
+  PetscCall(Test((Case){"a matrix-free operator", Stabilised, MATRIX_FREE, full, "multigrid", exact, READ_ANEW}));
+  PetscCall(Test((Case){"a mass matrix", Triangles, MASS_MATRIX, full, "multigrid", exact, READ_ANEW}));
+  PetscCall(Test((Case){"triangles", Triangles, PLAIN, "", "linear", single, READ_ANEW}));
+  PetscCall(Test((Case){"tetrahedra", Tetrahedra, PLAIN, "", "linear", single, READ_ANEW}));
+  PetscCall(Test((Case){"a band along a jump", Sinker, PLAIN, "", "linear", single, READ_ANEW}));
+  PetscCall(Test((Case){"convection", Windy, PLAIN, "", "ilu", fill, READ_ANEW}));
+  PetscCall(Test((Case){"convection", Windy, PLAIN, full, "ilu", exact, READ_ANEW}));
+  PetscCall(Test((Case){"an ice sheet", IceSheet, PLAIN, "-pc_gmesormg_fallback blocks", "lines", single, READ_ANEW}));
+  PetscCall(Test((Case){"an ice sheet", IceSheet, PLAIN, "-pc_gmesormg_fallback blocks -pc_gmesormg_kernels full", "lines", exact, READ_ANEW}));
+  PetscCall(Test((Case){"spreading ice", SpreadingIce, PLAIN, "-pc_gmesormg_fallback blocks", "lines", 0, READ_ANEW}));
+  PetscCall(Test((Case){"iron", Iron, PLAIN, "", "edges", single, SAME_TRANSFERS}));
+  PetscCall(Test((Case){"iron with a new B", ScaledIron, PLAIN, "", "edges", 0, READ_ANEW}));
+  PetscCall(Test((Case){"an aquifer", Aquifer, PLAIN, "", "faces", single, SAME_TRANSFERS}));
+  PetscCall(Test((Case){"an aquifer with a new B", ScaledAquifer, PLAIN, "", "faces", 0, READ_ANEW}));
+  PetscCall(Test((Case){"zeros on the diagonal of A", Linear, NAMED_FIELDS, "", "factorisation", exact, READ_ANEW}));
+  PetscCall(Test((Case){"a cavity", ScaledCavity, PLAIN, WITH_Q("selfp"), "selfp", exact, READ_ANEW}));
+  PetscCall(Test((Case){"a cavity", Cavity, USER_Q, WITH_Q("user"), "user", exact, READ_ANEW}));
+  PetscCall(Test((Case){"a mass matrix", Triangles, MASS_MATRIX, WITH_Q("a11"), "a11", exact, READ_ANEW}));
+  PetscCall(Test((Case){"a stabilised grid", Stabilised, PLAIN, WITH_Q("selfp_diag"), "selfp_diag", exact, READ_ANEW}));
+  PetscCall(Test((Case){"a stabilised grid", Stabilised, PLAIN, WITH_Q("selfp_tridiag"), "selfp_tridiag", exact, READ_ANEW}));
+  PetscCall(Test((Case){"a dense constraint", MeanPressure, NAMED_FIELDS, WITH_Q("weighted"), "weighted", exact, READ_ANEW}));
+  PetscCall(Test((Case){"two matrices that part", Stabilised, SECOND_MATRIX, WITH_Q("a11"), "a11", exact, BOTH_READ_ANEW}));
+  PetscCall(Test((Case){"an operator that parts from its matrix", Stabilised, MATRIX_FREE, "-pc_type gmesor", "a11", exact, BOTH_READ_ANEW}));
+  PetscCall(Test((Case){"a zero leaves the diagonal", Quadratic, NAMED_FIELDS, "-pc_gmesormg_fallback blocks", "blocks", exact, BOTH_READ_ANEW}));
   PetscCall(TestMisfit(0, "a stored zero of A becomes an entry"));
   PetscCall(TestMisfit(1, "a C appears"));
   PetscCall(TestMisfit(2, "a row becomes fixed"));
