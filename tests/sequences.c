@@ -249,7 +249,7 @@ static PetscErrorCode TestPurchase(void)
   return 0;
 }
 
-static PetscErrorCode TestNoPurchase(const char options[], PetscBool lags)
+static PetscErrorCode TestNoPurchase(const char options[], PetscBool lags, int loads)
 {
   Series series;
   SetUps counts;
@@ -259,10 +259,11 @@ static PetscErrorCode TestNoPurchase(const char options[], PetscBool lags)
   PetscCall(SeriesSolve(&series, NULL));
   PetscCall(KSPSetReusePreconditioner(series.ksp, lags));
   if (lags) PetscCall(SeriesRefill(&series, Fluid(SMALL, 3, 0.5)));
-  PetscCall(LoadUntilFactored(&series, 20, &solves));
+  PetscCall(LoadUntilFactored(&series, loads, &solves));
   PetscCall(SeriesSetUps(&series, &counts));
-  PetscCall(Check(!series.wrong && (solves < 20) == (!*options && !lags) && solves > 0 && (solves < 20 || counts.refreshed + counts.rebuilt == 1),
-                  "many loads, %s: %d come before any factorisation", lags ? "the program keeps the PC" : options, solves));
+  PetscCall(
+    Check(!series.wrong && (solves < loads) == (!*options && !lags) && solves > 0 && (solves < loads || counts.refreshed + counts.rebuilt == 1),
+          "many loads, %s: %d come before any factorisation", lags ? "the program keeps the PC" : options, solves));
   PetscCall(SeriesDestroy(&series));
   return 0;
 }
@@ -332,7 +333,7 @@ int main(int argc, char **argv)
   PetscCall(StartTests(&argc, &argv));
   PetscCall(PetscLogDefaultBegin());
   PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
-  const int fewRanks = ranks < 3; /* long iterations crawl on more ranks than cores */
+  const int loads = ranks < 3 ? 20 : 6; /* long iterations crawl on more ranks than cores */
 
   PetscCall(TestFinestLevel());
   PetscCall(TestRebuild());
@@ -353,20 +354,18 @@ int main(int argc, char **argv)
   PetscCall(TestRecall("-pc_gmesor_fallback blocks -ksp_initial_guess_nonzero", 3, 1));
   PetscCall(TestRecall("-pc_gmesor_fallback blocks -ksp_type gcr", 3, 1));
   PetscCall(TestRecall("-pc_gmesor_variant gsor -ksp_initial_guess_nonzero", 1, 0));
-  if (fewRanks) PetscCall(TestUnknownNullSpace());
+  PetscCall(TestUnknownNullSpace());
   if (PetscDefined(HAVE_MUMPS)) {
     PetscCall(TestPurchase());
-    PetscCall(TestNoPurchase("", PETSC_FALSE));
+    PetscCall(TestNoPurchase("", PETSC_FALSE, loads));
     PetscCall(TestColumns("", NULL, NULL, 1));
     PetscCall(TestColumns("-ksp_initial_guess_nonzero", NULL, NULL, 1));
     PetscCall(TestColumns("", KSPPREONLY, NULL, 1));
   }
-  if (fewRanks) {
-    PetscCall(TestNoPurchase("", PETSC_TRUE));
-    PetscCall(TestNoPurchase("-pc_gmesor_fallback blocks", PETSC_FALSE));
-    PetscCall(TestNoPurchase("-pc_gmesor_reuse never", PETSC_FALSE));
-    PetscCall(TestColumns("-pc_gmesor_reuse never", NULL, NULL, 0));
-  }
+  PetscCall(TestNoPurchase("", PETSC_TRUE, loads));
+  PetscCall(TestNoPurchase("-pc_gmesor_fallback blocks", PETSC_FALSE, loads));
+  PetscCall(TestNoPurchase("-pc_gmesor_reuse never", PETSC_FALSE, loads));
+  PetscCall(TestColumns("-pc_gmesor_reuse never", NULL, NULL, 0));
   PetscCall(TestColumns("", NULL, PCGMPSD, PetscDefined(HAVE_MUMPS)));
   PetscCall(PetscFinalize());
   return 0;
