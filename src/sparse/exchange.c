@@ -14,7 +14,6 @@ static PetscErrorCode Pull(MPI_Comm comm, Shape shape, const CsrArrays *offered,
 {
   PetscInt     total = 0;
   PetscSFNode *sources;
-  MPI_Datatype block;
   PetscSF      sf;
 
   PetscFunctionBegin;
@@ -27,11 +26,9 @@ static PetscErrorCode Pull(MPI_Comm comm, Shape shape, const CsrArrays *offered,
   }
   PetscCall(PetscSFCreate(comm, &sf));
   PetscCall(PetscSFSetGraph(sf, offered->count, total, NULL, PETSC_OWN_POINTER, sources, PETSC_OWN_POINTER));
-  PetscCall(GetBlockType(ValuesOf(shape), MPIU_SCALAR, &block));
   PetscCall(PetscSFBcastBegin(sf, MPIU_INT, offered->column, rows->column, MPI_REPLACE));
-  PetscCall(PetscSFBcastBegin(sf, block, offered->value, rows->value, MPI_REPLACE));
+  PetscCall(SendBlocks(sf, shape, offered->value, rows->value));
   PetscCall(PetscSFBcastEnd(sf, MPIU_INT, offered->column, rows->column, MPI_REPLACE));
-  PetscCall(PetscSFBcastEnd(sf, block, offered->value, rows->value, MPI_REPLACE));
   if (kept) *kept = sf;
   else PetscCall(PetscSFDestroy(&sf));
   PetscFunctionReturn(PETSC_SUCCESS);
