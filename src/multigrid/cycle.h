@@ -7,11 +7,11 @@
 #include "multigrid/level.h"
 #include "multigrid/pcmg.h"
 
-/* Level 0 is the finest, unlike in PCMG. */
 /* Why a cycle is of no use. */
 #define LEVEL_FAILED  "a level could not be set up"
 #define NO_COARSENING "the system does not coarsen"
 
+/* Level 0 is the finest, unlike in PCMG. */
 typedef struct {
   PetscInt      count;
   Level         levels[MAX_LEVELS];
