@@ -44,7 +44,6 @@ static PetscErrorCode FindMultiplierShifts(const System *system, PetscReal shift
 */
 PetscErrorCode SystemJoinBlocks(const System *system, const PetscReal shift[FIELD_COUNT], PetscBool symmetric, Mat *matrix)
 {
-
   Vec pair[FIELD_COUNT], whole;
 
   PetscFunctionBegin;
