@@ -6,7 +6,6 @@
 #include "sparse/combine.h"
 #include "sparse/kernel.h"
 #include "sparse/probe.h"
-#include "sparse/recipe.h"
 #include "sparse/scratch.h"
 #include "sparse/view.h"
 #include "sys/bulk.h"
