@@ -128,19 +128,6 @@ UNROLLED void ScalePart(Shape shape, PetscInt rows, const CsrArrays *part, Petsc
   }
 }
 
-/* The vector's entries on the owned columns, and then on the ghosts. */
-static PetscErrorCode CopyColumnValues(CsrView *view, Vec vector, PetscScalar values[])
-{
-  const PetscScalar *owned;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetArrayRead(vector, &owned));
-  PetscCall(PetscArraycpy(values, owned, ScalarColumns(view)));
-  PetscCall(VecRestoreArrayRead(vector, &owned));
-  PetscCall(CsrViewFetchGhostBlocks(view, WidthOf(view->shape), MPIU_SCALAR, values, values + ScalarColumns(view)));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode ScaleAll(Mat matrix, PetscScalar factor, Vec left, Vec right)
 {
   const PetscScalar *ofRow    = NULL;
@@ -154,7 +141,7 @@ static PetscErrorCode ScaleAll(Mat matrix, PetscScalar factor, Vec left, Vec rig
   PetscCall(CsrViewOpenNodes(matrix, &view));
   if (left) PetscCall(VecGetArrayRead(left, &ofRow));
   if (right) PetscCall(ScratchMalloc(matrix, ScalarColumns(&view) + ScalarGhosts(&view), &ofColumn));
-  if (right) PetscCall(CopyColumnValues(&view, right, ofColumn));
+  if (right) PetscCall(CsrViewCopyColumnValues(&view, 1, right, ofColumn));
   FOR_SHAPE(self->shape, ScalePart, self->rows, &self->owned, factor, ofRow, ofColumn);
   if (self->ghosts) FOR_SHAPE(self->shape, ScalePart, self->rows, &self->ghost, factor, ofRow, ofColumn ? ofColumn + ScalarColumns(&view) : NULL);
   if (left) PetscCall(VecRestoreArrayRead(left, &ofRow));

@@ -244,17 +244,9 @@ static PetscErrorCode Record(Product *self, const Mat operands[MOST_INPUTS], Mat
 /* `weights` may be NULL. */
 static PetscErrorCode TakeWeights(Product *self, PetscReal factor, Vec weights)
 {
-  const PetscInt     columns = ScalarColumns(&self->middle);
-  const PetscScalar *owned;
-
   PetscFunctionBegin;
-  if (!weights) PetscCall(PetscFree(self->weights));
-  if (!weights) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!self->weights) PetscCall(BulkMalloc(columns + ScalarGhosts(&self->middle), &self->weights));
-  PetscCall(VecGetArrayRead(weights, &owned));
-  for (PetscInt j = 0; j < columns; j++) self->weights[j] = factor * owned[j];
-  PetscCall(VecRestoreArrayRead(weights, &owned));
-  PetscCall(CsrViewFetchGhostBlocks(&self->middle, WidthOf(self->middle.shape), MPIU_SCALAR, self->weights, self->weights + columns));
+  if (weights && !self->weights) PetscCall(BulkMalloc(ScalarColumns(&self->middle) + ScalarGhosts(&self->middle), &self->weights));
+  PetscCall(weights ? CsrViewCopyColumnValues(&self->middle, factor, weights, self->weights) : PetscFree(self->weights));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -187,6 +187,20 @@ PetscErrorCode CsrViewFetchGhostBlocks(CsrView *view, PetscInt size, MPI_Datatyp
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A multiple of the vector's entries on the owned columns, and then on the ghosts. */
+PetscErrorCode CsrViewCopyColumnValues(CsrView *view, PetscReal factor, Vec vector, PetscScalar values[])
+{
+  const PetscInt     columns = ScalarColumns(view);
+  const PetscScalar *owned;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArrayRead(vector, &owned));
+  for (PetscInt j = 0; j < columns; j++) values[j] = factor * owned[j];
+  PetscCall(VecRestoreArrayRead(vector, &owned));
+  PetscCall(CsrViewFetchGhostBlocks(view, WidthOf(view->shape), MPIU_SCALAR, values, values + columns));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Combines the item of each ghost column with that of its owner. */
 PetscErrorCode CsrViewReturnGhosts(CsrView *view, MPI_Datatype type, const void *ghost, void *owned, MPI_Op op)
 {

@@ -252,5 +252,6 @@ PetscErrorCode CsrViewClose(CsrView *view);
 PetscErrorCode CsrViewGetHalo(CsrView *view);
 PetscErrorCode CsrViewFetchGhosts(CsrView *view, MPI_Datatype type, const void *owned, void *ghost);
 PetscErrorCode CsrViewFetchGhostBlocks(CsrView *view, PetscInt size, MPI_Datatype type, const void *owned, void *ghost);
+PetscErrorCode CsrViewCopyColumnValues(CsrView *view, PetscReal factor, Vec vector, PetscScalar values[]);
 PetscErrorCode CsrViewReturnGhosts(CsrView *view, MPI_Datatype type, const void *ghost, void *owned, MPI_Op op);
 PetscErrorCode CsrViewReturnGhostBlocks(CsrView *view, PetscInt size, const PetscScalar ghost[], PetscScalar owned[]);
