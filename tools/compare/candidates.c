@@ -42,13 +42,18 @@ static PetscBool IsParallel(void)
   return (PetscBool)(!MPI_Comm_size(PETSC_COMM_WORLD, &ranks) && ranks > 1);
 }
 
+static PetscBool HasBoomerAMG(void)
+{
+  return (PetscBool)(Has("hypre") && !PetscDefined(USE_COMPLEX));
+}
+
 /* hypre's defaults date from before its low-complexity coarsening. Its exact coarse solve fails on a singular block. */
 static PetscErrorCode AddMultigrid(Settings *settings, const char prefix[], PetscInt components)
 {
   static const char *const tuning[] = {"coarsen_type HMIS", "interp_type ext+i", "P_max 4", "relax_type_coarse symmetric-SOR/Jacobi"};
 
   PetscFunctionBeginUser;
-  if (!Has("hypre") || PetscDefined(USE_COMPLEX)) {
+  if (!HasBoomerAMG()) {
     PetscCall(SettingsAdd(settings, "-%spc_type gamg -%smg_levels_ksp_type richardson -%smg_levels_ksp_max_it 1 -%smg_levels_pc_type sor", prefix,
                           prefix, prefix, prefix));
     PetscFunctionReturn(0);
@@ -76,6 +81,7 @@ static PetscErrorCode AddFactorisation(Candidate *candidate, const char prefix[]
   PetscFunctionReturn(0);
 }
 
+/* With its own smoother, as a near-null space can put zeros on a coarse diagonal, where SOR fails. */
 static PetscErrorCode AddAggregation(Settings *settings, const char prefix[])
 {
   PetscFunctionBeginUser;
@@ -181,6 +187,24 @@ static PetscErrorCode AppendUserChoice(const UserSettings *user, Candidates *can
   PetscFunctionReturn(0);
 }
 
+/* The GAMG that stands in for BoomerAMG cannot take a near-null space, so two recipes may come to the same. */
+static PetscErrorCode AppendFieldSplits(const Split *split, const Traits *traits, Candidates *candidates)
+{
+  PetscFunctionBeginUser;
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(recipes); k++) {
+    Recipe recipe = recipes[k];
+
+    if (!Suits(recipe, traits)) continue;
+    if (recipe.a == AMG && split->hasNearNull && !HasBoomerAMG()) recipe.a = GAMG;
+    Candidate *candidate = Append(candidates, ""), *same = candidates->list;
+
+    PetscCall(DescribeFieldSplit(recipe, split, traits, candidate));
+    while (strcmp(same->label, candidate->label) != 0) same++;
+    if (same < candidate) candidates->count--;
+  }
+  PetscFunctionReturn(0);
+}
+
 static PetscErrorCode AppendWholeSolvers(const Split *split, const Traits *traits, Candidates *candidates)
 {
   Candidate *candidate;
@@ -217,9 +241,8 @@ PetscErrorCode CandidatesList(const UserSettings *user, const Split *split, cons
     PetscCall(SettingsAdd(&candidate->settings, "-ksp_type fgmres -pc_type %s", pluginTypes[k]));
     PetscCall(SettingsAdd(&candidate->settings, "%s", user->plugin.text));
   }
-  for (size_t k = 0; split->primal && k < PETSC_STATIC_ARRAY_LENGTH(recipes); k++)
-    if (Suits(recipes[k], traits)) PetscCall(DescribeFieldSplit(recipes[k], split, traits, Append(candidates, "")));
-  if (!split->primal) Append(candidates, "fieldsplit")->obstacle = "no second field was found";
+  if (split->primal) PetscCall(AppendFieldSplits(split, traits, candidates));
+  else Append(candidates, "fieldsplit")->obstacle = "no second field was found";
   PetscCall(AppendWholeSolvers(split, traits, candidates));
   for (int k = 0; k < candidates->count; k++) PetscCall(SettingsAdd(&candidates->list[k].settings, "%s", user->outer.text));
   PetscCall(AppendUserChoice(user, candidates));
