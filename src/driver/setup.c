@@ -233,7 +233,8 @@ PetscErrorCode DriverEnsureRelaxation(Driver *self)
   if (relaxation->rule || self->failure.reason || self->facts.multipliers == 0) PetscFunctionReturn(PETSC_SUCCESS);
   context.inspected = PETSC_TRUE;
   PetscCall(DriverRestoreBlocks(self));
-  PlanChoose(&self->facts, &relaxation->settings, &context, &(Escalation){.noMultigrid = "the program asked about the block method"}, &self->blockPlan);
+  PlanChoose(&self->facts, &relaxation->settings, &context, &(Escalation){.noMultigrid = "the program asked about the block method"},
+             &self->blockPlan);
   CallUntrapped(RelaxationSetUp(relaxation, &self->blockPlan, context.use, PETSC_FALSE));
   self->pc->failedreason = PC_NOERROR;
   PetscFunctionReturn(PETSC_SUCCESS);
