@@ -68,9 +68,10 @@ $(SOLVE): $(SOLVE_OBJECTS) $(LIBRARY)
 include programs.mk package.mk
 
 $(BUILD)/tests/reader: $(READER:%.c=$(BUILD)/%.o)
-$(BUILD)/tests/dumps: $(filter-out %/main.o $(BUILD)/tools/compare/%,$(SOLVE_OBJECTS))
-$(BUILD)/tests/dumps: private COMPILE += -Isrc
-$(BUILD)/tests/reader $(BUILD)/tests/dumps: private PETSC_LIBS += -lz
+TOOL_TESTS := $(BUILD)/tests/dumps $(BUILD)/tests/peers
+$(TOOL_TESTS): $(filter-out %/main.o,$(SOLVE_OBJECTS))
+$(TOOL_TESTS): private COMPILE += -Isrc
+$(BUILD)/tests/reader $(TOOL_TESTS): private PETSC_LIBS += -lz -ldl
 
 ifeq ($(HAVE_PETSC),yes)
 demo:

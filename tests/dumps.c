@@ -226,6 +226,16 @@ static PetscErrorCode GiveCoordinates(const Program *self, int byNodes)
   return PetscFree(points);
 }
 
+static PetscErrorCode GiveSetOfEachRank(Program *self)
+{
+  IS own;
+
+  PetscCall(ISOnComm(self->sets[0], PETSC_COMM_SELF, PETSC_COPY_VALUES, &own));
+  PetscCall(ISDestroy(&self->sets[0]));
+  self->sets[0] = own;
+  return PCGMESORSetIS(self->pc, own, self->sets[1]);
+}
+
 static PetscErrorCode TestRotation(void)
 {
   const char *const names[] = {"a near-null space on the matrix", "a near-null space on a set", "a point for each row", "a point for each node"};
@@ -237,6 +247,7 @@ static PetscErrorCode TestRotation(void)
     Problem      problem;
 
     PetscCall(ProgramCreate(5, 1, "-pc_type gmesormg -pc_gmesormg_fallback none", &program));
+    if (k == 1) PetscCall(GiveSetOfEachRank(&program));
     PetscCall(k < 2 ? CreateSpace(&program, Rotation, k ? program.sets[0] : NULL, &space) : GiveCoordinates(&program, k == 3));
     if (k == 0) PetscCall(MatSetNearNullSpace(program.cavity.K, space));
     if (k == 1) PetscCall(PetscObjectCompose((PetscObject)program.sets[0], "nearnullspace", (PetscObject)space));

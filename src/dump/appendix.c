@@ -5,6 +5,7 @@
 #include "dump/format.h"
 #include "elements/rotations.h"
 #include "sys/object.h"
+#include "sys/reduce.h"
 #include "system/nullspace.h"
 
 #define WriteIntegers(viewer, ...) \
@@ -63,13 +64,14 @@ static PetscErrorCode WriteHeader(const Driver *driver, PetscBool hasQ, PetscVie
 /* From a vector whose entries follow the set, in any distribution. The other rows get zeros. */
 static PetscErrorCode Embed(Vec part, IS rows, Vec whole)
 {
-  PetscLayout layout;
-  VecScatter  scatter;
-  IS          positions;
+  PetscInt   count, first;
+  VecScatter scatter;
+  IS         positions;
 
   PetscFunctionBegin;
-  PetscCall(ISGetLayout(rows, &layout));
-  PetscCall(ISCreateStride(CommOf(whole), layout->n, layout->rstart, 1, &positions));
+  PetscCall(ISGetLocalSize(rows, &count));
+  PetscCall(OffsetOfRank(CommOf(whole), count, &first)); /* the program's set may be each rank's own */
+  PetscCall(ISCreateStride(CommOf(whole), count, first, 1, &positions));
   PetscCall(VecZeroEntries(whole));
   PetscCall(VecScatterCreate(part, positions, whole, rows, &scatter));
   PetscCall(VecScatterBegin(scatter, part, whole, INSERT_VALUES, SCATTER_FORWARD));
@@ -91,7 +93,7 @@ static PetscErrorCode WriteSpace(const Fields *fields, DumpHolder holder, DumpRo
   PetscFunctionBegin;
   if (!space) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatNullSpaceGetVecs(space, &constant, &count, &vectors));
-  PetscCall(rows ? ISGetSize(rows, &expected) : VecGetSize(work, &expected));
+  PetscCall(rows ? ISGetSize(fields->sets[field], &expected) : VecGetSize(work, &expected));
   if (count) PetscCall(VecGetSize(vectors[0], &size));
   if (count && size != expected) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(WriteIntegers(viewer, DUMP_SPACE, holder, role, constant, count));
@@ -138,7 +140,7 @@ static PetscErrorCode WriteCoordinates(Driver *driver, Vec work, PetscViewer vie
     PetscCall(SystemCopyAxis(&driver->system, axis, work));
     PetscCall(DumpVector(work, viewer));
   }
-  PetscCall(DriverReleaseBlocks(driver)); /* finding the nodes may have unpacked A */
+  if (driver->system.precision == BLOCKS_RELEASED) PetscCall(DriverReleaseBlocks(driver)); /* finding the nodes may have unpacked A */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -2,6 +2,7 @@
 # shellcheck disable=SC2034,SC2154 # tests/run shares `output` and `steps` with its suites
 # shellcheck source=tests/support/tool.sh
 . "$ROOT/tests/support/tool.sh"
+for ranks in 1 3; do checks $ranks peers; done
 
 # cube SIDE writes a 3D Laplacian in which some pairs of neighbours are constrained to be equal.
 cube() {
