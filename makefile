@@ -22,7 +22,7 @@ SOLVE_LIBS = $(LDFLAGS) $(PETSC_LIBS) -lz -ldl
 READER := tools/files/stream.c tools/files/archive.c tools/files/market.c
 JOBS = $(if $(findstring jobserver,$(MAKEFLAGS)),,-j$(shell getconf _NPROCESSORS_ONLN))
 RUN_ENV = OUT='$(abspath $(OUT))' MPIEXEC='$(MPIEXEC)' PETSC_PREFIX='$(PETSC_PREFIX)' PETSC_DIR='$(PETSC_DIR)' CC='$(CC) $(LDFLAGS)' FC='$(FC)' \
-  APP_FLAGS='$(PETSC_CFLAGS) $(LDFLAGS) $(PETSC_LIBS)'
+  COMPILE='$(COMPILE)' APP_FLAGS='$(PETSC_CFLAGS) $(LDFLAGS) $(PETSC_LIBS)'
 
 PACKAGES := build-essential pkg-config petsc-dev slepc-dev openmpi-bin zlib1g-dev
 EXAMPLES_PACKAGE := '^libpetsc[0-9.]+-dev-examples$$'

@@ -1,6 +1,6 @@
 /* The copies of a system that -compare makes for PETSc's solvers are the same system. */
 #include "../tools/compare/reorder.h"
-#include "support/model.h"
+#include "support/spaces.h"
 
 static PetscErrorCode CountZerosOutOfPlace(Mat matrix, int *count)
 {
@@ -60,6 +60,7 @@ int main(int argc, char **argv)
   Problem   problem = {.matrix = NULL};
 
   PetscCall(StartTests(&argc, &argv));
+  ModelDropZeros(&model);
   PetscCall(ModelAssemble(&model, PETSC_DECIDE, &problem.matrix));
   PetscCall(CreateRhs(problem.matrix, &problem.rhs));
   PetscCall(TestReordering(&problem));

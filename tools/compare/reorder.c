@@ -35,8 +35,12 @@ PetscErrorCode ReorderedCreate(const Problem *original, Reordered *reordered)
 
 PetscErrorCode ReorderedFinish(Reordered *reordered, Vec solution)
 {
+  Vec view; /* VecISCopy() ignores a set that has all the rows */
+
   PetscFunctionBeginUser;
-  PetscCall(VecISCopy(solution, reordered->rows, SCATTER_FORWARD, reordered->solution));
+  PetscCall(VecGetSubVector(solution, reordered->rows, &view));
+  PetscCall(VecCopy(reordered->solution, view));
+  PetscCall(VecRestoreSubVector(solution, reordered->rows, &view));
   PetscCall(VecDestroy(&reordered->solution));
   PetscCall(ISDestroy(&reordered->rows));
   PetscCall(ProblemDestroy(&reordered->problem));
