@@ -125,7 +125,7 @@ static PetscErrorCode TestUnderSNES(void)
   (void)StopCountingStderr();
   const char *heard = HeardOnStderr();
 
-  PetscCall(Check(strstr(heard, "Use -flow_ksp_type fgmres") != NULL, "under a SNES: %s", heard));
+  PetscCall(Check(strstr(heard, "1e-10, under this solver's prefix flow_") != NULL, "under a SNES: %s", heard));
   PetscCall(SNESDestroy(&snes));
   PetscCall(VecDestroy(&u));
   return CavityDestroy(&cavity, &unused);

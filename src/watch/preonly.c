@@ -55,8 +55,8 @@ static PetscErrorCode WarnOfResidual(const Driver *driver, PetscBool transpose, 
 
   PetscCall(PetscFPrintf(CommOf(pc), PETSC_STDERR,
                          "PC %s: warning: KSP preonly applies the preconditioner once, which is not a direct solve, and left a true relative "
-                         "residual of %.1e. Use -%sksp_type fgmres -%sksp_rtol 1e-10\n",
-                         driver->request.name, (double)(residual / size), prefix, prefix));
+                         "residual of %.1e. Use -ksp_type fgmres -ksp_rtol 1e-10%s%s\n",
+                         driver->request.name, (double)(residual / size), *prefix ? ", under this solver's prefix " : "", prefix));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
